@@ -1,0 +1,89 @@
+"""Place smart-grid aggregation points: a Gymnasium environment and a solver benchmark."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from apenv.errors import InputError
+from apenv.problem.channel import Channel
+from apenv.problem.generation import generate
+from apenv.problem.instance import Instance
+from apenv.problem.verification import verify
+
+if TYPE_CHECKING:
+    from apenv.env.policy import policy_solver
+    from apenv.evaluation.evaluator import Evaluator
+    from apenv.formats.grid import import_grid
+    from apenv.formats.instances import read, write
+    from apenv.formats.planner import import_csv
+    from apenv.formats.plans import read_plan, write_plan
+    from apenv.plots.plan_map import plot_plan
+    from apenv.solving.conformance import check_solver
+    from apenv.solving.registry import register, solver_names
+    from apenv.solving.result import Result, Status
+    from apenv.solving.run import Run
+    from apenv.solving.solve import solve
+
+__version__ = "1.0.0"
+__all__ = [
+    "Channel",
+    "Evaluator",
+    "InputError",
+    "Instance",
+    "Result",
+    "Run",
+    "Status",
+    "check_solver",
+    "generate",
+    "import_csv",
+    "import_grid",
+    "plot_plan",
+    "policy_solver",
+    "read",
+    "read_plan",
+    "register",
+    "solve",
+    "solver_names",
+    "verify",
+    "write",
+    "write_plan",
+]
+
+# These load numba, pydantic or matplotlib, so they wait until they are used.
+_LAZY = {
+    "Evaluator": "evaluation.evaluator",
+    "Result": "solving.result",
+    "Run": "solving.run",
+    "Status": "solving.result",
+    "check_solver": "solving.conformance",
+    "import_csv": "formats.planner",
+    "import_grid": "formats.grid",
+    "plot_plan": "plots.plan_map",
+    "policy_solver": "env.policy",
+    "read": "formats.instances",
+    "read_plan": "formats.plans",
+    "register": "solving.registry",
+    "solve": "solving.solve",
+    "solver_names": "solving.registry",
+    "write": "formats.instances",
+    "write_plan": "formats.plans",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'apenv' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"apenv.{_LAZY[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+gymnasium.register(
+    "apenv/APPlanning-v0",
+    entry_point="apenv.env.single:APPlanningEnv",
+    vector_entry_point="apenv.env.vector:APPlanningVectorEnv",
+)

@@ -1,0 +1,73 @@
+"""The one error that bad input raises, and the helpers that word it."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A file, option or argument cannot be used. The message names the place and the cause."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place`, usually a file, in front of any input or file-system error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{place}: {error.strerror or error}") from None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones."""
+    names = sorted(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    return InputError(f"unknown {kind} {name!r}{hint}; known: {', '.join(names) or 'none'}")
+
+
+def listing(items: Sequence[str], most: int = 10, separator: str = ", ") -> str:
+    """Join the first few items and count the rest."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return separator.join(items[:most]) + rest
+
+
+def check_number(
+    name: str, value: object, *, positive: bool = False, most: float = math.inf
+) -> float:
+    """Return `value` if it is a finite number from zero to `most`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e300 else math.nan
+        if 0 <= number <= most and (number > 0 or not positive):
+            return number
+    low = "above 0" if positive else "of at least 0"
+    high = f" and at most {most:g}" if most < math.inf else ""
+    raise InputError(f"{name} must be a finite number {low}{high}, got {value!r}")
+
+
+def check_count(name: str, value: object, least: int = 1) -> int:
+    """Return `value` if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs the '{extra}' extra ({error}); in apenv's source folder, "
+            f'run: pip install ".[{extra}]"'
+        ) from None

@@ -1,0 +1,78 @@
+"""JSON and TOML documents: parsing, version checks, and validation errors in plain words."""
+
+import json
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from apenv.errors import InputError, listing
+
+
+class Document(BaseModel):
+    """A model that converts nothing and refuses unknown keys, which are usually misspelt ones."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse_json(text: str) -> Any:
+    """Parse JSON, refusing repeated keys."""
+    try:
+        return json.loads(text, object_pairs_hook=_unique)
+    except json.JSONDecodeError as error:
+        cut = " (is the file truncated?)" if not text.rstrip().endswith(("}", "]")) else ""
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON: {error.msg}{cut}") from None
+    except RecursionError:
+        raise InputError("not usable JSON: it is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(str(error).partition(";")[0]) from None
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document = {}
+    for key, value in pairs:
+        if key in document:
+            raise InputError(f"the key {key!r} appears twice")
+        document[key] = value
+    return document
+
+
+def folded(document: Any) -> Any:
+    """A mapping with its keys in lower case and trimmed; anything else as it is."""
+    if not isinstance(document, dict):
+        return document
+    return _unique([(str(key).strip().lower(), value) for key, value in document.items()])
+
+
+def check_version(version: Any, newest: int) -> None:
+    """Refuse a format version that this release does not know."""
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"format version {version!r} is unknown: this apenv reads up to version {newest}; "
+            "upgrade it if the file is newer"
+        )
+
+
+def validate(model: type[Model], document: Any) -> Model:
+    """Build a model, or name the keys that are wrong."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        faults = [_wording(fault) for fault in error.errors(include_url=False)]
+        raise InputError(listing(faults, 3, "; ")) from None
+
+
+def _wording(fault: Any) -> str:
+    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in fault["loc"])
+    cause = fault["msg"].removeprefix("Value error, ")
+    cause = cause[0].lower() + cause[1:]
+    if fault["type"] == "extra_forbidden":
+        cause = "unknown key"
+    elif fault["type"] == "model_type":
+        cause = "expected a set of keys and values"
+    elif isinstance(fault["input"], str | float | bool):
+        cause += f", got {fault['input']!r:.40}"
+    return f"{place.lstrip('.')}: {cause}" if place else cause

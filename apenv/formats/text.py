@@ -1,0 +1,126 @@
+"""The one place that turns a user's file into text, and text into a file."""
+
+import codecs
+import os
+import re
+import secrets
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from apenv.errors import InputError, located
+
+FilePath = str | os.PathLike[str]
+
+MAX_INSTANCE_BYTES = 3_000_000_000
+# For tables, plans, suites and networks.
+MAX_FILE_BYTES = 256_000_000
+_HEAD_BYTES = 65_536
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Other code pages, read as Windows-1252, give runs of accented letters or symbols within words.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[ðþýÐÞÝ\x80-\x9f]|[A-Za-zÀ-ÿ][¡-©«¬®-±¶-¸»-¿†‡ˆ‰‹›˜™ƒ„‚¹³][A-Za-zÀ-ÿ]"  # noqa: RUF001
+    r"|[£¥¦¯¼½¾][A-Za-zÀ-ÿ]|Ã[^\x00-\x7f]"
+)
+
+
+def read_text(path: FilePath, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
+    """The text of a file, with `\\n` line ends and no byte-order mark."""
+    data = _checked(path, limit).read_bytes()
+    chosen = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        if chosen:
+            raise InputError(f"byte {start} is not valid {chosen}") from None
+        text = _as_windows_1252(path, data, start)
+    return _normalised(text)
+
+
+def read_head(path: FilePath, limit: int) -> str:
+    """The start of a file's text, to check a header before the rest is read."""
+    with _checked(path, limit).open("rb") as file:
+        data = file.read(_HEAD_BYTES)
+    return _normalised(data.decode(_marked_encoding(data) or "utf-8", "replace"))
+
+
+def _normalised(text: str) -> str:
+    text = text.lstrip("\ufeff")
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+
+
+def _checked(file: FilePath, limit: int) -> Path:
+    path = Path(file)
+    size = path.stat().st_size
+    if not path.is_file():
+        raise InputError("this is a folder" if path.is_dir() else "this is not a regular file")
+    if size > limit:
+        raise InputError(f"too large: the file has {size:,} bytes and the limit is {limit:,}")
+    return path
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError("this is a workbook or an archive; save or unpack it as text first")
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: mostly ASCII, so nearly every other byte is zero.
+    even, odd = data[:64:2], data[1:64:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) <= len(letters) / 8:
+            return encoding
+    return None
+
+
+def _as_windows_1252(path: FilePath, data: bytes, first: int) -> str:
+    """Accept Western text, and say so. Nothing in a file names its code page."""
+    line = data.count(b"\n", 0, first) + 1
+    text = data.decode("cp1252", "replace")
+    if "\ufffd" in text or _NOT_WESTERN.search(text):
+        raise InputError(
+            f"line {line} is neither UTF-8 nor Western Windows text; save the file as UTF-8, "
+            "or name its encoding (such as --encoding cp1251) where the command allows"
+        )
+    sample = text[max(first - 10, text.rfind("\n", 0, first) + 1) : first + 10].split("\n")[0]
+    warnings.warn(
+        f"{path} is not UTF-8 and was read as Windows-1252; line {line} has {sample!r}",
+        stacklevel=2,
+    )
+    return text
+
+
+@contextmanager
+def replacing(file: FilePath) -> Iterator[Path]:
+    """A temporary path that takes the file's place only once it is written in full."""
+    path = Path(os.path.realpath(file))
+    draft = path.with_name(f".apenv-{secrets.token_hex(6)}{path.suffix}")
+    with located(file):
+        if path.exists() and not path.is_file():
+            raise InputError("this is not a regular file")
+        try:
+            yield draft
+            with draft.open("ab") as written:
+                os.fsync(written.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_text(path: FilePath, text: str) -> None:
+    """Write UTF-8. A failure leaves any existing file as it was."""
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode(errors="backslashreplace"))

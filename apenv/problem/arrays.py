@@ -1,0 +1,75 @@
+"""Array types, and the checks that turn a user's values into read-only arrays."""
+
+from collections.abc import Sized
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apenv.errors import InputError
+from apenv.problem.limits import MAX_VALUE
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def length(name: str, values: Any) -> int:
+    """The length of what must be a list of values."""
+    if not isinstance(values, Sized) or isinstance(values, str) or getattr(values, "ndim", 1) == 0:
+        raise InputError(f"{name} must be a list, got {values!r}")
+    return len(values)
+
+
+def frozen_floats(
+    name: str, values: Any, shape: tuple[int, ...], *, signed: bool = False, inf: bool = False
+) -> Floats:
+    """A read-only copy of `values`, checked for shape, NaN, sign and size."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be numbers in the shape {shape}: {error}") from None
+    if array.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, got {array.shape}")
+    least = -MAX_VALUE if signed else 0.0
+    if array.size and not (array.min() >= least and array.max() <= MAX_VALUE):
+        valid = (array >= least) & (array <= MAX_VALUE)
+        if inf:
+            valid |= array == np.inf
+        if not valid.all():
+            place = np.unravel_index(valid.argmin(), shape)
+            value = array[place]
+            cause = "negative" if value < 0 and not signed else f"beyond {MAX_VALUE:g}"
+            cause = "NaN is not a number" if np.isnan(value) else f"{value:g} is {cause}"
+            raise InputError(f"{name}[{', '.join(map(str, place))}]: {cause}")
+    array.flags.writeable = False
+    return array
+
+
+def frozen_indices(name: str, values: Any, shape: tuple[int, ...], count: int) -> Ints:
+    """A read-only copy of `values`, each a whole number below `count`."""
+    array = frozen_floats(name, values, shape)
+    if (array >= count).any() or (array % 1).any():
+        raise InputError(f"{name} must be whole numbers from 0 to {count - 1}")
+    indices = array.astype(np.int64)
+    indices.flags.writeable = False
+    return indices
+
+
+def as_mask(values: Any, sites: int) -> Mask:
+    """One boolean per site. A list of site indices is refused, never read as a mask."""
+    try:
+        mask = np.asarray(values)
+    except ValueError:
+        mask = np.empty(0)
+    if mask.shape == (sites,) and mask.dtype == np.bool_:
+        return mask if mask.flags.carray else mask.copy()
+    # With two sites or fewer, [0, 1] would be both a mask and a list of indices.
+    if mask.shape == (sites,) and sites > 2 and np.isin(mask, (0, 1)).all():
+        return mask.astype(np.bool_)
+    raise InputError(
+        f"an open mask is one boolean for each of the {sites} sites, not a list of indices; "
+        f"got {mask.dtype} in the shape {mask.shape}"
+    )

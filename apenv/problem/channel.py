@@ -1,0 +1,81 @@
+"""The power-line channel, and the links that it forbids."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from apenv.errors import check_number
+from apenv.problem.arrays import Floats, Mask
+
+SPEED_OF_LIGHT = 299_792_458.0
+_DB_PER_NEPER = 20 / math.log(10)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """|H| = gain · exp(−(a0 + a1 · frequency^k) · metres), with the paper's cable by default.
+
+    `frequency` is in hertz, `loss_budget` in dB and `delay_limit` in seconds. A limit of `None`
+    forbids nothing. `permittivity` is the insulation's, relative to a vacuum.
+    """
+
+    frequency: float = 15e6
+    loss_budget: float | None = None
+    delay_limit: float | None = None
+    a0: float = 6.5e-3
+    a1: float = 2.46e-9
+    k: float = 1.0
+    gain: float = 1.0
+    permittivity: float = 4.0
+
+    def __post_init__(self) -> None:
+        check_number("frequency", self.frequency, positive=True, most=1e12)
+        check_number("gain", self.gain, positive=True, most=1.0)
+        check_number("permittivity", self.permittivity, positive=True)
+        check_number("k", self.k, most=10.0)
+        for name in ("a0", "a1", "loss_budget", "delay_limit"):
+            if name in ("a0", "a1") or getattr(self, name) is not None:
+                check_number(name, getattr(self, name))
+
+    @property
+    def db_per_metre(self) -> float:
+        """The cable's attenuation."""
+        return float(_DB_PER_NEPER * (self.a0 + self.a1 * self.frequency**self.k))
+
+    @property
+    def reach(self) -> float:
+        """The longest link in metres that meets both limits."""
+        reach = math.inf
+        if self.loss_budget is not None:
+            margin = self.loss_budget - float(self.loss_db(0.0))
+            if self.db_per_metre > 0:
+                reach = margin / self.db_per_metre
+            elif margin < 0:
+                reach = -math.inf
+        if self.delay_limit is not None:
+            reach = min(reach, self.delay_limit / float(self.delay(1.0)))
+        return reach
+
+    def loss_db(self, metres: ArrayLike) -> Floats:
+        """The loss over a link."""
+        return self.db_per_metre * np.asarray(metres, float) - 20 * math.log10(self.gain)
+
+    def delay(self, metres: ArrayLike) -> Floats:
+        """The seconds that a signal takes over a link."""
+        return np.asarray(metres, float) * math.sqrt(self.permittivity) / SPEED_OF_LIGHT
+
+    def transfer(self, metres: ArrayLike) -> NDArray[np.complex128]:
+        """The complex transfer function H of a link."""
+        phase = 2j * np.pi * self.frequency * self.delay(metres)
+        return np.exp(-self.loss_db(metres) / _DB_PER_NEPER - phase)
+
+    def noise_db(self, level: float) -> float:
+        """The noise density 10^(level − 3.95e-5 · frequency), in dB because it underflows."""
+        return 10 * (level - 3.95e-5 * self.frequency)
+
+    def allows(self, metres: ArrayLike) -> Mask:
+        """Whether links of these lengths meet both limits."""
+        lengths = np.asarray(metres, float)
+        return (lengths <= self.reach) & (lengths < math.inf)

@@ -1,0 +1,165 @@
+"""One problem to solve."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apenv.errors import InputError
+from apenv.problem.arrays import Floats, frozen_floats, length
+from apenv.problem.cables import Cables
+from apenv.problem.geometry import check_lonlat
+from apenv.problem.limits import check_size
+
+_NUMBERS = ("install_cost", "backhaul_cost", "capacity", "demand", "link_cost")
+_PLACES = ("site_xy", "meter_xy", "control_centre")
+_OTHERS = ("geographic", "cables", "site_ids", "meter_ids", "name")
+
+
+class Instance:
+    """Candidate sites, meters and the costs between them. Immutable and validated.
+
+    `link_cost[site, meter]` is the cost of serving all of that meter's demand; `inf` forbids the
+    link. Coordinates are optional: x and y in metres or, if `geographic`, longitude and latitude.
+    """
+
+    install_cost: Floats
+    backhaul_cost: Floats
+    opening_cost: Floats
+    capacity: Floats
+    demand: Floats
+    link_cost: Floats
+    site_xy: Floats | None
+    meter_xy: Floats | None
+    control_centre: Floats | None
+    geographic: bool
+    cables: Cables | None
+    site_ids: tuple[str, ...] | None
+    meter_ids: tuple[str, ...] | None
+    name: str
+    n_sites: int
+    n_meters: int
+
+    def __init__(
+        self,
+        install_cost: ArrayLike,
+        capacity: ArrayLike,
+        demand: ArrayLike,
+        link_cost: ArrayLike,
+        *,
+        backhaul_cost: ArrayLike | None = None,
+        site_xy: ArrayLike | None = None,
+        meter_xy: ArrayLike | None = None,
+        control_centre: ArrayLike | None = None,
+        geographic: bool = False,
+        cables: Cables | None = None,
+        site_ids: Sequence[str] | None = None,
+        meter_ids: Sequence[str] | None = None,
+        name: str = "",
+    ) -> None:
+        sites, meters = length("install_cost", install_cost), length("demand", demand)
+        check_size(sites, meters)
+        if (site_xy is None) != (meter_xy is None):
+            raise InputError("give both site_xy and meter_xy, or neither")
+        if cables and (len(cables.site_node), len(cables.meter_node)) != (sites, meters):
+            raise InputError(f"cables must place {sites} sites and {meters} meters")
+        if backhaul_cost is None:
+            backhaul_cost = np.zeros(sites)
+        vars(self).update(
+            install_cost=frozen_floats("install_cost", install_cost, (sites,)),
+            backhaul_cost=frozen_floats("backhaul_cost", backhaul_cost, (sites,)),
+            capacity=frozen_floats("capacity", capacity, (sites,)),
+            demand=frozen_floats("demand", demand, (meters,)),
+            link_cost=frozen_floats("link_cost", link_cost, (sites, meters), inf=True),
+            site_xy=_places("site_xy", site_xy, (sites, 2), geographic),
+            meter_xy=_places("meter_xy", meter_xy, (meters, 2), geographic),
+            control_centre=_places("control_centre", control_centre, (2,), geographic),
+            geographic=bool(geographic),
+            cables=cables,
+            site_ids=_ids("site_ids", site_ids, sites),
+            meter_ids=_ids("meter_ids", meter_ids, meters),
+            name=str(name),
+            n_sites=sites,
+            n_meters=meters,
+        )
+        vars(self)["opening_cost"] = self.install_cost + self.backhaul_cost
+        self.opening_cost.flags.writeable = False
+
+    def site_id(self, site: int | np.integer) -> str:
+        """The site's id, or its index where the instance has no ids."""
+        return self.site_ids[site] if self.site_ids else str(site)
+
+    def meter_id(self, meter: int | np.integer) -> str:
+        """The meter's id, or its index where the instance has no ids."""
+        return self.meter_ids[meter] if self.meter_ids else str(meter)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the numbers that define the problem, whatever its name or file format."""
+        digest = hashlib.sha256(f"{self.n_sites} {self.n_meters}".encode())
+        for row in (self.opening_cost, self.capacity, self.demand, *self.link_cost):
+            # Adding zero turns -0.0 into 0.0.
+            digest.update((row + 0.0).astype("<f8").tobytes())
+        return digest.hexdigest()[:20]
+
+    def fields(self) -> dict[str, Any]:
+        """The arguments that build this instance."""
+        return {name: getattr(self, name) for name in (*_NUMBERS, *_PLACES, *_OTHERS)}
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A copy with some fields changed."""
+        return Instance(**self.fields() | changes)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"an Instance is immutable; use instance.replace({name}=...)")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("an Instance is immutable")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.fields()
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # Unpickled arrays are writable again, so go through the constructor.
+        Instance.__init__(self, **fields)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Instance)
+            and all(getattr(self, name) == getattr(other, name) for name in _OTHERS)
+            and all(
+                np.array_equal(getattr(self, name), getattr(other, name))
+                for name in (*_NUMBERS, *_PLACES)
+            )
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {self.n_sites} sites, {self.n_meters} meters>"
+
+
+def _places(name: str, values: Any, shape: tuple[int, ...], geographic: bool) -> Floats | None:
+    if values is None:
+        return None
+    places = frozen_floats(name, values, shape, signed=True)
+    if geographic:
+        check_lonlat(name, places)
+    return places
+
+
+def _ids(name: str, values: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
+    if values is None:
+        return None
+    if length(name, values) != count:
+        raise InputError(f"{name} must have {count} entries, got {len(values)}")
+    ids = tuple(map(str, values))
+    (commonest, uses), *_ = Counter(ids).most_common(1)
+    if uses > 1:
+        raise InputError(f"{name} has {commonest!r} {uses} times")
+    return ids

@@ -1,0 +1,79 @@
+"""The named families of random instances, and their parameters."""
+
+from dataclasses import dataclass, fields
+
+from apenv.errors import InputError, check_count, check_number
+from apenv.problem.channel import Channel
+from apenv.problem.limits import MAX_METERS, check_size
+from apenv.problem.pricing import COST_PER_METRE
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """How to draw an instance. The defaults are the paper's; a value is base + spread · U(0, 1)."""
+
+    sites: int
+    meters: int
+    side: float = 1000.0
+    install_cost: float = 1.0
+    install_spread: float = 0.0
+    capacity: float = 500.0
+    capacity_spread: float = 100.0
+    demand: float = 20.0
+    demand_spread: float = 10.0
+    cost_per_metre: float = COST_PER_METRE
+    # If set, capacities are scaled until their sum is this many times the total demand.
+    capacity_ratio: float | None = None
+    # Installation is multiplied by 1 + size_premium · (√(capacity / mean capacity) − 1).
+    size_premium: float = 0.0
+    villages: int = 0
+    village_radius: float = 100.0
+    # Per metre to the control centre, which is in the middle unless placed.
+    fibre_cost: float = 0.0
+    control_centre: tuple[float, float] | None = None
+    channel: Channel = Channel()  # noqa: RUF009 - immutable
+
+    def __post_init__(self) -> None:
+        check_size(check_count("sites", self.sites), check_count("meters", self.meters))
+        if check_count("villages", self.villages, 0) > MAX_METERS:
+            raise InputError(f"villages must be at most {MAX_METERS:,}")
+        check_number("size_premium", self.size_premium, most=1.0)
+        if self.capacity_ratio is not None:
+            check_number("capacity_ratio", self.capacity_ratio, positive=True)
+        if not isinstance(self.channel, Channel):
+            raise InputError(f"channel must be an apenv.Channel, got {self.channel!r}")
+        for field in fields(self):
+            if field.type is float:
+                check_number(field.name, getattr(self, field.name))
+        if self.capacity + self.capacity_spread == 0:
+            raise InputError("capacity and capacity_spread cannot both be 0")
+
+
+SCENARIOS = {
+    "rural": Scenario(sites=10, meters=20),
+    "suburban": Scenario(sites=35, meters=70),
+    "urban": Scenario(sites=70, meters=140),
+    "tight": Scenario(
+        sites=40,
+        meters=160,
+        install_cost=2.0,
+        install_spread=1.0,
+        capacity=60.0,
+        capacity_spread=200.0,
+        demand=5.0,
+        demand_spread=30.0,
+        capacity_ratio=1.4,
+        size_premium=1.0,
+    ),
+    "clustered": Scenario(
+        sites=80,
+        meters=400,
+        side=4000.0,
+        install_spread=0.5,
+        villages=9,
+        village_radius=350.0,
+        fibre_cost=0.001,
+    ),
+    "plc": Scenario(sites=100, meters=300, channel=Channel(loss_budget=60.0)),
+    "city": Scenario(sites=1000, meters=10_000, side=8000.0, install_cost=2.0, install_spread=1.0),
+}

@@ -1,0 +1,1 @@
+"""Running a solver: the registry, the clock and the verified result."""

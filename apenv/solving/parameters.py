@@ -1,0 +1,57 @@
+"""A solver's parameters, read from its signature and checked against its annotations."""
+
+import inspect
+from typing import Any
+
+from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
+
+from apenv.errors import InputError, unknown
+from apenv.solving.registry import Solver
+
+_NAMED = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+
+
+def parameters_of(solver: Solver) -> dict[str, inspect.Parameter]:
+    """The parameters after `instance` and `run`."""
+    rest = list(_signature(solver).parameters.values())[2:]
+    return {parameter.name: parameter for parameter in rest if parameter.kind in _NAMED}
+
+
+def check_parameters(solver: Solver, given: dict[str, Any]) -> dict[str, Any]:
+    """Refuse unknown, missing and ill-typed parameters. Return them converted."""
+    signature, known = _signature(solver), parameters_of(solver)
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    for name in () if takes_any else sorted(given.keys() - known.keys()):
+        raise unknown("solver parameter", name, known)
+    try:
+        signature.bind(None, None, **given)
+    except TypeError as error:
+        raise InputError(f"cannot call the solver as f(instance, run, ...): {error}") from None
+    return {
+        name: _converted(known[name], value) if name in known else value
+        for name, value in given.items()
+    }
+
+
+def _signature(solver: Solver) -> inspect.Signature:
+    try:
+        return inspect.signature(solver, eval_str=True)
+    except (NameError, AttributeError):
+        return inspect.signature(solver)
+
+
+def _converted(parameter: inspect.Parameter, value: Any) -> Any:
+    annotated = parameter.annotation is not parameter.empty
+    plain = isinstance(value, int | float | str | None) or parameter.default is not None
+    if not annotated or not plain or isinstance(parameter.annotation, str):
+        return value
+    try:
+        adapter = TypeAdapter(parameter.annotation, config=ConfigDict(allow_inf_nan=False))
+        converted = adapter.validate_python(value)
+    except PydanticUserError:
+        return value  # A type of the author's own.
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].lower()
+        raise InputError(f"solver parameter {parameter.name}={value!r}: {cause}") from None
+    # Validation copies containers, and a caller may want to see its own filled.
+    return converted if isinstance(converted, int | float | str) else value

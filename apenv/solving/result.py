@@ -1,0 +1,74 @@
+"""What a run of a solver came to."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from apenv.problem.arrays import Ints
+
+# Two costs within this share of each other count as equal.
+COST_TOLERANCE = 1e-7
+
+
+class Status(StrEnum):
+    """How a run ended. Only a benchmark gives `error` and `timeout`."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    NO_PLAN = "no_plan"
+    INVALID = "invalid"
+    ERROR = "error"
+    TIMEOUT = "timeout"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best verified plan of a run. Without one, `cost` is `inf` and `assignment` is `None`.
+
+    `trace` has a pair of seconds and cost for each improvement. `message` explains any status but
+    `optimal` and `feasible`, and notes plans or bounds that were rejected.
+    """
+
+    status: Status
+    cost: float = math.inf
+    assignment: Ints | None = None
+    lower_bound: float | None = None
+    seconds: float = 0.0
+    iterations: int = 0
+    trace: tuple[tuple[float, float], ...] = ()
+    message: str = ""
+    interrupted: bool = False
+
+    @property
+    def open_sites(self) -> list[int]:
+        """The indices of the sites that the plan uses."""
+        return [] if self.assignment is None else np.unique(self.assignment).tolist()
+
+    @property
+    def gap(self) -> float | None:
+        """The certified gap: how far the cost is above the lower bound, as a share of the bound."""
+        if self.status is Status.OPTIMAL:
+            return 0.0
+        if self.assignment is None or not self.lower_bound:
+            return None
+        return self.cost / self.lower_bound - 1
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON values, with `None` where there is no plan."""
+        return {
+            "status": str(self.status),
+            "cost": None if self.assignment is None else self.cost,
+            "lower_bound": self.lower_bound,
+            "gap": self.gap,
+            "seconds": self.seconds,
+            "iterations": self.iterations,
+            "message": self.message,
+            "interrupted": self.interrupted,
+            "open_sites": self.open_sites,
+            "assignment": None if self.assignment is None else self.assignment.tolist(),
+            "trace": [list(point) for point in self.trace],
+        }

@@ -1,0 +1,178 @@
+"""A solver's only link to the outside: its clock, its randomness, and the judge of its plans."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from apenv.errors import check_count, check_number
+from apenv.evaluation.jit import compiling_seconds
+from apenv.problem.arrays import Ints
+from apenv.problem.instance import Instance
+from apenv.problem.verification import verify
+from apenv.solving.result import COST_TOLERANCE, Result, Status
+
+DEFAULT_TIME_LIMIT = 10.0
+
+
+def allowed_seconds(time_limit: float) -> float:
+    """How long a solver may take in all, since it cannot stop on the dot."""
+    return 1.1 * time_limit + 0.2
+
+
+class Run:
+    """Keeps the budget, verifies what is submitted, and records the best plan over time.
+
+    The clock starts at once and leaves out numba's compilation. With `strict`, what is submitted
+    well after the time limit is ignored.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        time_limit: float | None = None,
+        iterations: int | None = None,
+        seed: int = 0,
+        strict: bool = False,
+    ) -> None:
+        if time_limit is not None:
+            time_limit = check_number("time_limit", time_limit, positive=True)
+        elif iterations is None:
+            time_limit = DEFAULT_TIME_LIMIT
+        self.time_limit = time_limit or math.inf
+        self.iteration_limit = None if iterations is None else check_count("iterations", iterations)
+        self.rng = np.random.default_rng(check_count("seed", seed, 0))
+        # Compiled loops cannot read the clock; they watch this instead.
+        self.alarm: Ints = np.zeros(1, np.int64)
+        self._instance = instance
+        self._closing_time = allowed_seconds(self.time_limit) if strict else math.inf
+        self._iterations = self._rejected = 0
+        self._best: Ints | None = None
+        self._trace: list[tuple[float, float]] = []
+        self._bound = -math.inf
+        self._violation = ""
+        self._verdict = (Status.NO_PLAN, "no valid plan was found within the budget")
+        self._start = time.perf_counter() - compiling_seconds()
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the start."""
+        return time.perf_counter() - compiling_seconds() - self._start
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; `inf` under an iteration budget alone."""
+        return max(self.time_limit - self.elapsed, 0.0)
+
+    @property
+    def best_cost(self) -> float:
+        """The verified cost of the best plan so far, or `inf`."""
+        return self._trace[-1][1] if self._trace else math.inf
+
+    @property
+    def best_assignment(self) -> Ints | None:
+        """The best plan so far."""
+        return None if self._best is None else self._best.copy()
+
+    @property
+    def lower_bound(self) -> float | None:
+        """The highest bound submitted, unless a valid plan has disproved it."""
+        if self._bound < 0 or self._bound_disproved():
+            return None
+        return min(self._bound, self.best_cost)
+
+    def exhausted(self) -> bool:
+        """Whether to stop: the budget is spent or the plan is optimal. Counts one iteration."""
+        if self._iterations == self.iteration_limit or self.out_of_time() or self._optimal():
+            return True
+        self._iterations += 1
+        return False
+
+    def out_of_time(self) -> bool:
+        """Whether the time limit has passed. Counts nothing, so it suits inner loops."""
+        return self.elapsed >= self.time_limit
+
+    def submit(self, assignment: Any) -> bool:
+        """Offer a plan. Return whether it is valid and the best so far."""
+        now = self.elapsed
+        check = verify(self._instance, assignment)
+        if not check.feasible:
+            self._rejected += 1
+            self._violation = check.violations[0]
+        elif now > self._closing_time:
+            self._verdict = (Status.TIMEOUT, f"the first plan came late, after {now:.2f} s")
+        elif check.cost < self.best_cost:
+            self._best = np.array(assignment, dtype=np.int64)
+            self._trace.append((now, check.cost))
+            return True
+        return False
+
+    def submit_bound(self, value: float) -> None:
+        """Offer a proven lower bound on the cost of every valid plan."""
+        if self._bound < value < math.inf and self.elapsed <= self._closing_time:
+            self._bound = max(float(value), 0.0)
+
+    def submit_infeasible(self, reason: str) -> None:
+        """State that the solver has proved that no plan exists."""
+        self._verdict = (Status.INFEASIBLE, str(reason))
+
+    def decline(self, reason: str) -> None:
+        """State why the solver returns without a plan."""
+        self._verdict = (Status.NO_PLAN, str(reason))
+
+    def result(self, interrupted: bool = False) -> Result:
+        """What the run has come to."""
+        status, notes, cost = self._verdict[0], [self._verdict[1]], self.best_cost
+        if self._best is not None:
+            # From the plan itself, since Ctrl-C may have struck between it and the trace.
+            cost = verify(self._instance, self._best).cost
+            status, notes = Status.OPTIMAL if self._optimal() else Status.FEASIBLE, []
+        elif self._rejected:
+            status, notes = Status.INVALID, []
+        if self._rejected:
+            notes.append(f"{self._rejected} invalid plan(s) rejected; the last: {self._violation}")
+        if self._bound_disproved():
+            notes.append(f"the bound {self._bound:.10g} is wrong: a valid plan costs less")
+        return Result(
+            status,
+            cost,
+            self.best_assignment,
+            lower_bound=self.lower_bound,
+            seconds=self.elapsed,
+            iterations=self._iterations,
+            trace=tuple(self._trace),
+            message="; ".join(notes),
+            interrupted=interrupted,
+        )
+
+    @contextmanager
+    def alarm_armed(self) -> Iterator[None]:
+        """While inside, a thread sets `alarm` when time runs out."""
+        done = threading.Event()
+
+        def watch() -> None:
+            while not self.out_of_time():
+                if done.wait(min(self.remaining + 0.001, 60.0)):
+                    return
+            self.alarm[0] = 1
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
+    def _bound_disproved(self) -> bool:
+        return self._bound > _just_above(self.best_cost)
+
+    def _optimal(self) -> bool:
+        return self.best_cost <= _just_above(self._bound) and not self._bound_disproved()
+
+
+def _just_above(cost: float) -> float:
+    return cost * (1 + COST_TOLERANCE)

@@ -1,0 +1,67 @@
+"""Run one solver on one instance."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from apenv.errors import InputError
+from apenv.evaluation.evaluator import Evaluator
+from apenv.problem.diagnosis import why_infeasible
+from apenv.problem.generation import generate
+from apenv.problem.instance import Instance
+from apenv.solving.parameters import check_parameters
+from apenv.solving.registry import Solver, load_solver
+from apenv.solving.result import Result
+from apenv.solving.run import Run
+
+DEFAULT_SOLVER = "hybrid"
+
+
+def solve(
+    instance: Instance,
+    solver: str | Solver = DEFAULT_SOLVER,
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    **parameters: Any,
+) -> Result:
+    """Solve with a named solver or a function, and return its best verified plan.
+
+    The budget is `time_limit` seconds, `iterations`, or both; with neither it is 10 seconds.
+    Iterations alone repeat exactly. Ctrl-C returns the best plan so far.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an Instance, from apenv.read or apenv.generate: {instance!r}")
+    function = load_solver(solver)
+    parameters = check_parameters(function, parameters)
+    prepare(function)
+    run = Run(instance, time_limit=time_limit, iterations=iterations, seed=seed)
+    return execute(function, instance, run, parameters)
+
+
+def prepare(solver: Solver) -> None:
+    """Compile or load the kernels that the solver needs, before its clock starts."""
+    _prepare_evaluator()
+    if hook := getattr(solver, "prepare", None):
+        hook()
+
+
+def execute(solver: Solver, instance: Instance, run: Run, parameters: dict[str, Any]) -> Result:
+    """Call a prepared solver, unless the instance plainly has no plan."""
+    try:
+        if reason := why_infeasible(instance):
+            run.submit_infeasible(reason)
+        else:
+            with run.alarm_armed():
+                solver(instance, run, **parameters)
+    except KeyboardInterrupt:
+        return run.result(interrupted=True)
+    return run.result()
+
+
+@cache
+def _prepare_evaluator() -> None:
+    instance = generate("rural")
+    Evaluator(instance).neighbourhood(np.ones(instance.n_sites, bool))

@@ -1,0 +1,1 @@
+"""Reference solvers to compare against."""

@@ -1,0 +1,1 @@
+"""The paper's local search, and the strongest solver we have."""
