@@ -36,7 +36,7 @@ def price_open_set(
     if crowded:
         links = load_plan(problem, work, slots)
         if polish == 0:
-            shift_overload(problem, work, slots)
+            shift_overload(problem, work, slots, 2 * links / len(problem.demand))
             links = load_plan(problem, work, slots)
         valid = overload(slots) == 0
     if polish == NO_REPAIR or (valid and (polish == 0 or not crowded)):

@@ -18,6 +18,8 @@ from apenv.evaluation.state import LONGEST_CHAIN, NONE, Problem, Workspace
 
 # Repair gives up after this many rounds without less overload.
 _PATIENCE = 40
+# Long chains are followed from this many of a meter's choices.
+_FOLLOWED = 3
 
 
 @subroutine
@@ -50,8 +52,11 @@ def store_plan(problem: Problem, work: Workspace, slots: Record) -> None:
 
 
 @subroutine
-def shift_overload(problem: Problem, work: Workspace, slots: Record) -> None:
-    """Move single meters from overloaded slots to where they fit, cheapest relief first."""
+def shift_overload(problem: Problem, work: Workspace, slots: Record, dearest: float) -> None:
+    """Move single meters from overloaded slots to where they fit, cheapest relief first.
+
+    Overload stays where every shift would cost `dearest` more than the LP's price for it.
+    """
     members = work.cheapest_slot
     for source in range(len(slots)):
         origin = slots[source]
@@ -73,7 +78,7 @@ def shift_overload(problem: Problem, work: Workspace, slots: Record) -> None:
                         extra = problem.link_cost[slots[target].site, meter]
                         extra -= problem.link_cost[origin.site, meter]
                         relief = min(demand, origin.load - origin.limit)
-                        if extra < least * relief:
+                        if extra < min(least * relief, dearest + origin.price * demand):
                             least, moved, receiver = extra / relief, meter, target
             if moved == NONE:
                 break
@@ -192,6 +197,7 @@ def _best_chain(
     origin = slots[home]
     vacated = _stress(origin, -demand[first])
     best, best_steps = -least_gain - 1e-12 * origin.stress, 0
+    tried = 0
 
     if meters[first].choices == NONE:
         _rank_choices(problem, work, slots, first)
@@ -208,8 +214,9 @@ def _best_chain(
         if closed < best:
             best, best_steps = closed, _keep(work, 1)
 
-        steps = 1
-        while steps < LONGEST_CHAIN:
+        steps, longest = 1, LONGEST_CHAIN if tried < _FOLLOWED else 2
+        tried += 1
+        while steps < longest:
             host, incoming = slots[path[steps - 1].slot], demand[path[steps - 1].meter]
             host.settled = 1
             promise, next_meter, next_slot, next_change = best, NONE, NONE, 0.0

@@ -2,7 +2,7 @@
 
 from apenv.errors import InputError
 
-MAX_SITES = 20_000
+MAX_SITES = 10_000
 MAX_METERS = 500_000
 MAX_LINKS = 125_000_000
 # Keeps every sum and ratio of an instance's numbers far from overflow.

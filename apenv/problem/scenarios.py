@@ -75,5 +75,6 @@ SCENARIOS = {
         fibre_cost=0.001,
     ),
     "plc": Scenario(sites=100, meters=300, channel=Channel(loss_budget=60.0)),
-    "city": Scenario(sites=1000, meters=10_000, side=8000.0, install_cost=2.0, install_spread=1.0),
+    # The paper's costs and capacities, with as many meters to the square kilometre as in `urban`.
+    "city": Scenario(sites=1000, meters=10_000, side=8450.0),
 }

@@ -1,0 +1,170 @@
+"""The arrays behind one or many environments, and the threads that step them."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from apenv.env.dynamics import EPISODE, REFRESH, Worlds, advance
+from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES, Observation, View
+from apenv.env.moves import nearest_sites
+from apenv.errors import InputError, check_count
+from apenv.evaluation.savings import Ledger
+from apenv.evaluation.state import Problem, Workspace
+from apenv.problem.arrays import Ints, Mask
+from apenv.problem.instance import Instance
+
+DEFAULT_SWAP_NEIGHBORS = 8
+
+
+class State(NamedTuple):
+    """All that an episode's future depends on. The plan follows from the open set."""
+
+    instance: Instance
+    open_mask: Mask
+    steps: int
+    max_steps: int
+    reward_scale: float
+
+
+class Batch:
+    """`count` environments of up to `sites` sites. Room for meters grows as needed."""
+
+    def __init__(
+        self,
+        count: int,
+        sites: int,
+        swap_neighbors: int | None,
+        threads: int = 1,
+        alarm: Ints | None = None,
+    ) -> None:
+        wanted = sites if swap_neighbors is None else check_count("swap_neighbors", swap_neighbors)
+        width = max(min(wanted, sites - 1), 1)
+        self.sites, self.width, self.n_actions = sites, width, 1 + sites * (2 + width)
+        self.instances: dict[int, Instance] = {}
+        self.episodes = np.zeros(count, EPISODE)
+        self.open_mask = np.zeros((count, sites), bool)
+        self.assignment = np.zeros((count, 0), np.int64)
+        self.neighbors = np.zeros((count, sites, width), np.int64)
+        self.views = View(
+            sites=np.zeros((count, sites, len(SITE_FEATURES)), np.float32),
+            swaps=np.zeros((count, sites, width), np.float32),
+            neighbors=np.zeros((count, sites, width), np.float32),
+            summary=np.zeros((count, len(SUMMARY_FEATURES)), np.float32),
+            action_mask=np.zeros((count, self.n_actions), np.int8),
+        )
+        self._threads, self._alarm = min(threads, count), alarm
+        self._allocate(meters=1)
+
+    def step(self) -> None:
+        """Carry out every episode's `action`."""
+        count, threads = len(self.episodes), self._threads
+        helpers = [
+            _pool(os.getpid()).submit(
+                advance, *self._arguments[part], part * count // threads, (part + 1) * count // threads
+            )
+            for part in range(1, threads)
+        ]
+        advance(*self._arguments[0], 0, count // threads)
+        for helper in helpers:
+            helper.result()
+
+    def load(self, env: int, state: State) -> bool:
+        """Put an environment in a state. Return whether that has a valid plan."""
+        instance = state.instance
+        if instance.n_sites > self.sites:
+            raise InputError(
+                f"the instance has {instance.n_sites} sites, but the spaces were made for "
+                f"{self.sites}; pass max_sites= when making the environment"
+            )
+        if instance is not self.instances.get(env):
+            self._change_instance(env, instance)
+        self.open_mask[env] = False
+        self.open_mask[env, : instance.n_sites] = state.open_mask
+        episode = self.episodes[env]
+        episode["steps"], episode["max_steps"] = state.steps, state.max_steps
+        episode["reward_scale"], episode["action"] = state.reward_scale, REFRESH
+        advance(*self._arguments[0], env, env + 1)
+        return bool(episode["accepted"])
+
+    def state(self, env: int) -> State:
+        """The state of an environment."""
+        instance, episode = self.instances[env], self.episodes[env]
+        open_mask = self.open_mask[env, : instance.n_sites].copy()
+        steps, max_steps = int(episode["steps"]), int(episode["max_steps"])
+        return State(instance, open_mask, steps, max_steps, float(episode["reward_scale"]))
+
+    def plan(self, env: int) -> Ints:
+        """The assignment of an environment."""
+        return self.assignment[env, : self.instances[env].n_meters].copy()
+
+    def observe(self, envs: int | slice) -> Observation:
+        """A copy of the observations."""
+        views = self.views
+        return {
+            "sites": views.sites[envs].copy(),
+            "swaps": views.swaps[envs].copy(),
+            "neighbors": views.neighbors[envs].copy(),
+            "summary": views.summary[envs].copy(),
+        }
+
+    def _change_instance(self, env: int, instance: Instance) -> None:
+        self.instances[env] = instance
+        if instance.n_meters > self.assignment.shape[1]:
+            self._allocate(instance.n_meters)
+        else:
+            self._copy_numbers(env, instance)
+        nearest = nearest_sites(instance, self.width)
+        # A missing neighbour is the site itself, for which no swap is ever legal.
+        self.neighbors[env] = np.arange(self.sites)[:, None]
+        self.neighbors[env, : instance.n_sites, : nearest.shape[1]] = nearest
+        self.views.neighbors[env] = self.neighbors[env]
+        self.views.sites[env] = self.views.action_mask[env] = 0
+        self.views.swaps[env] = -1
+
+    def _copy_numbers(self, env: int, instance: Instance) -> None:
+        sites, meters, numbers = instance.n_sites, instance.n_meters, self._numbers
+        self.episodes[env]["sites"], self.episodes[env]["meters"] = sites, meters
+        numbers.link_cost[env, :sites, :meters] = instance.link_cost
+        numbers.opening_cost[env, :sites] = instance.opening_cost
+        numbers.capacity[env, :sites] = instance.capacity
+        numbers.demand[env, :meters] = instance.demand
+
+    def _allocate(self, meters: int) -> None:
+        count, sites = len(self.episodes), self.sites
+        self.assignment = np.pad(self.assignment, ((0, 0), (0, meters - self.assignment.shape[1])))
+        shapes = ((sites, meters), (sites,), (sites,), (meters,))
+        self._numbers = Problem(*(np.zeros((count, *shape)) for shape in shapes))
+        for env, instance in self.instances.items():
+            self._copy_numbers(env, instance)
+        # Read-only, like an instance's own arrays, so that the evaluator's kernels are reused.
+        problems = Problem(*(array.view() for array in self._numbers))
+        for array in problems:
+            array.flags.writeable = False
+        worlds = Worlds(self.episodes, self.open_mask, self.assignment, self.neighbors)
+        self._arguments: list[tuple[Problem, Worlds, View, Workspace, Ledger, np.ndarray]] = [
+            (
+                problems,
+                worlds,
+                self.views,
+                Workspace.sized(sites, meters, self._alarm),
+                Ledger.sized(sites, meters),
+                np.empty((1 + sites, sites)),
+            )
+            for _ in range(self._threads)
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: vars(self)[key] for key in vars(self).keys() - {"_numbers", "_arguments"}}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        self._allocate(self.assignment.shape[1])
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has a pool of its own."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"apenv-{process}")

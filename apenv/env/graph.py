@@ -1,0 +1,56 @@
+"""Observations as a graph of sites and meters, for graph networks."""
+
+from typing import Any, cast
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from apenv.env.features import SITE_FEATURES, Observation
+from apenv.env.single import APPlanningEnv
+from apenv.errors import check_count
+from apenv.problem.instance import Instance
+
+
+class GraphObservation(gymnasium.ObservationWrapper[spaces.GraphInstance, Any, Observation]):
+    """Nodes are the instance's sites, then its meters; padding is left out.
+
+    A site's node has its site features and then 0. A meter's has zeros and then its demand d as
+    d / (d + mean demand). Edges run from a site to a meter: from its `links` cheapest sites in
+    reach, and from the one that serves it. An edge has its cost c as c / (c + the mean cost of the
+    plan's links), and 1 if the plan uses it.
+    """
+
+    def __init__(self, env: gymnasium.Env[Observation, Any], links: int = 5) -> None:
+        super().__init__(env)
+        self._links = check_count("links", links)
+        self._cheapest: tuple[Instance, np.ndarray] | None = None
+        self.observation_space = spaces.Graph(
+            node_space=spaces.Box(-1, 1, (len(SITE_FEATURES) + 1,)),
+            edge_space=spaces.Box(0, 1, (2,)),
+        )
+
+    def observation(self, observation: Observation) -> spaces.GraphInstance:
+        """The graph of the current state."""
+        env = cast(APPlanningEnv, self.unwrapped)
+        instance, plan = env.instance, env.assignment
+        if self._cheapest is None or self._cheapest[0] is not instance:
+            ranked = np.argsort(instance.link_cost, axis=0, kind="stable")
+            self._cheapest = instance, ranked[: self._links].copy()
+
+        nodes = np.zeros((instance.n_sites + instance.n_meters, len(SITE_FEATURES) + 1), np.float32)
+        nodes[: instance.n_sites, :-1] = observation["sites"][: instance.n_sites]
+        nodes[instance.n_sites :, -1] = _relative(instance.demand, instance.demand.mean())
+
+        sites = np.vstack([plan, self._cheapest[1]])
+        meters = np.broadcast_to(np.arange(instance.n_meters), sites.shape)
+        costs, used = instance.link_cost[sites, meters], sites == plan
+        kept = np.isfinite(costs) & ~used
+        kept[0] = True
+        edges = np.column_stack([_relative(costs[kept], costs[0].mean()), used[kept]])
+        ends = np.column_stack([sites[kept], instance.n_sites + meters[kept]])
+        return spaces.GraphInstance(nodes, edges.astype(np.float32), ends)
+
+
+def _relative(values: np.ndarray, typical: float) -> np.ndarray:
+    return values / (values + (typical or 1.0))

@@ -1,0 +1,86 @@
+"""Moves, their numbers as actions, and the neighbours that a site can be swapped for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from apenv.errors import InputError, check_count, unknown
+from apenv.problem.arrays import Ints
+from apenv.problem.geometry import on_globe
+from apenv.problem.instance import Instance
+
+# Without coordinates, a site's whereabouts are told by this many of its cheapest meters.
+_HOME_METERS = 4
+
+
+class Move(NamedTuple):
+    """`kind` is stop, open, close or swap. A swap closes `site` and opens `other`."""
+
+    kind: str
+    site: int | None = None
+    other: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Actions:
+    """With N sites and K neighbours: 0 stops, 1 + i opens site i, 1 + N + i closes it, and
+    1 + 2N + K·i + j swaps it for `neighbors[i, j]`."""
+
+    neighbors: Ints
+
+    def encode(self, kind: str, site: int | None = None, other: int | None = None) -> int:
+        """The action for a move."""
+        sites, width = self.neighbors.shape
+        if kind not in ("stop", "open", "close", "swap"):
+            raise unknown("move", kind, ("stop", "open", "close", "swap"))
+        if kind == "stop":
+            return 0
+        index = check_count("site", site, 0)
+        if index >= sites:
+            raise InputError(f"site must be below {sites}, got {index}")
+        if kind != "swap":
+            return 1 + index + (sites if kind == "close" else 0)
+        near = self.neighbors[index].tolist()
+        if other not in near:
+            raise InputError(f"site {index} can be swapped only for one of {near}, not {other}")
+        return 1 + 2 * sites + width * index + near.index(other)
+
+    def decode(self, action: int) -> Move:
+        """The move behind an action."""
+        sites, width = self.neighbors.shape
+        number = check_count("action", action, 0)
+        if number > sites * (2 + width):
+            raise InputError(f"action must be at most {sites * (2 + width)}, got {number}")
+        if number == 0:
+            return Move("stop")
+        if number <= 2 * sites:
+            return Move("open" if number <= sites else "close", (number - 1) % sites)
+        site, rank = divmod(number - 1 - 2 * sites, width)
+        return Move("swap", site, int(self.neighbors[site, rank]))
+
+
+def nearest_sites(instance: Instance, count: int) -> Ints:
+    """For each site, up to `count` other sites, nearest first."""
+    sites = instance.n_sites
+    count = min(count, sites - 1)
+    if instance.site_xy is not None and instance.cables is None:
+        from scipy.spatial import KDTree
+
+        points = on_globe(instance.site_xy) if instance.geographic else instance.site_xy
+        nearest = np.reshape(KDTree(points).query(points, count + 1)[1], (sites, count + 1))
+    else:
+        nearest = np.array([_rivals(instance, site)[: count + 1].copy() for site in range(sites)])
+    # A site is not always its own nearest, so drop it wherever it is, or else the farthest.
+    dropped = nearest == np.arange(sites)[:, None]
+    dropped[~dropped.any(axis=1), -1] = True
+    return nearest[~dropped].reshape(sites, count)
+
+
+def _rivals(instance: Instance, site: int) -> Ints:
+    """All sites, by what they would charge the meters that this one serves best."""
+    per_unit = instance.link_cost[site] / np.maximum(instance.demand, 1e-100)
+    home = np.argsort(per_unit, kind="stable")[:_HOME_METERS]
+    # Finite, so that reaching more of those meters counts for something.
+    links = np.minimum(instance.link_cost[:, home], 1e100)
+    return np.argsort(links.sum(axis=1), kind="stable")

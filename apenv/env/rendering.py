@@ -1,0 +1,39 @@
+"""An environment's plan as text or as an image."""
+
+from typing import Any
+
+import numpy as np
+
+from apenv.env.batch import Batch
+from apenv.errors import unknown
+from apenv.problem.verification import verify
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}
+_BAR = 20
+
+
+def checked_mode(mode: str | None) -> str | None:
+    """The render mode, if it is one of ours."""
+    if mode is not None and mode not in METADATA["render_modes"]:
+        raise unknown("render_mode", mode, METADATA["render_modes"])
+    return mode
+
+
+def render(batch: Batch, env: int, mode: str | None) -> str | np.ndarray | None:
+    """One environment's plan."""
+    if mode is None:
+        return None
+    state, plan = batch.state(env), batch.plan(env)
+    instance = state.instance
+    check = verify(instance, plan, state.open_mask)
+    title = f"step {state.steps}: cost {check.cost:.6g}, {state.open_mask.sum()} sites open"
+    if mode == "rgb_array":
+        from apenv.plots.plan_map import plan_figure, to_pixels
+
+        return to_pixels(plan_figure(instance, plan, title, state.open_mask))
+    lines = [title]
+    for site in np.flatnonzero(state.open_mask):
+        load, capacity = check.load[site], instance.capacity[site]
+        bar = "#" * round(_BAR * load / (capacity or 1))
+        lines.append(f"{instance.site_id(site):>8} [{bar:.<{_BAR}}] {load:.6g} of {capacity:.6g}")
+    return "\n".join(lines)

@@ -1,0 +1,129 @@
+"""The environment behind `gymnasium.make`."""
+
+import operator
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Batch, State
+from apenv.env.dynamics import ILLEGAL
+from apenv.env.episodes import Episodes, restore
+from apenv.env.features import Observation, observation_space
+from apenv.env.moves import Actions, Move
+from apenv.env.rendering import METADATA, checked_mode, render
+from apenv.errors import InputError
+from apenv.problem.arrays import Ints, Mask
+from apenv.problem.instance import Instance
+
+
+class APPlanningEnv(gymnasium.Env[Observation, Any]):
+    """Open, close and swap aggregation points; the reward is the cost saved.
+
+    With N = `max_sites` and K = `swap_neighbors` (`None` for all other sites):
+
+    Action: `Discrete(1 + 2N + NK)`: stop, open a site, close a site, or swap a site for one of its
+    K nearest. A move that is illegal or leaves no valid plan changes nothing and earns 0.
+
+    Observation: float32 `sites` (N, 9), `swaps` (N, K), `neighbors` (N, K) and `summary` (4,).
+
+    Info: `cost`, which counts every open site, idle or not; `accepted`; int8 `action_mask`.
+
+    An episode terminates on stop, and is truncated after `max_steps` (4 per site by default).
+
+    Each reset draws from `scenario` (with its parameters, and the seeds of `split`), takes
+    `instance`, or draws from `instances`: a list, or a function of a random generator. `start` is
+    "all", "random", an open mask, or a function of the instance and a generator. `scale_rewards`
+    divides rewards by the starting cost per open site.
+    """
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        scenario: str | None = None,
+        *,
+        swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.render_mode = checked_mode(render_mode)
+        self._episodes = Episodes(scenario, **options)
+        self._batch = batch = Batch(1, self._episodes.max_sites, swap_neighbors)
+        self.action_space = gymnasium.spaces.Discrete(batch.n_actions)
+        self.observation_space = observation_space(batch.sites, batch.width)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Begin an episode. `options` may set its `instance` and its `start`."""
+        super().reset(seed=seed)
+        self._episodes.begin(self._batch, 0, self.np_random, options)
+        return self._batch.observe(0), self._info()
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Make one move."""
+        batch = self._started()
+        try:
+            number = operator.index(action)
+        except TypeError:
+            raise InputError(f"an action is a whole number, got {action!r}") from None
+        episode = batch.episodes[0]
+        episode["action"] = number if 0 <= number < batch.n_actions else ILLEGAL
+        batch.step()
+        ended = bool(episode["terminated"]), bool(episode["truncated"])
+        return batch.observe(0), float(episode["reward"]), *ended, self._info()
+
+    def render(self) -> Any:
+        """The current plan as an image or as text."""
+        return render(self._started(), 0, self.render_mode)
+
+    def action_masks(self) -> Mask:
+        """Which actions are not known to fail."""
+        return self._started().views.action_mask[0].astype(bool)
+
+    def encode(self, kind: str | Move, site: int | None = None, other: int | None = None) -> int:
+        """The action for a `Move`, or for its parts, as in `encode("swap", 3, 7)`."""
+        move = kind if isinstance(kind, tuple) else (kind, site, other)
+        return Actions(self._started().neighbors[0]).encode(*move)
+
+    def decode(self, action: int) -> Move:
+        """The move behind an action."""
+        return Actions(self._started().neighbors[0]).decode(action)
+
+    def get_state(self) -> State:
+        """A small snapshot of the episode, for `set_state`."""
+        return self._started().state(0)
+
+    def set_state(self, state: State) -> tuple[Observation, dict[str, Any]]:
+        """Return to a snapshot, which may come from another episode or environment."""
+        restore(self._batch, 0, state)
+        return self._batch.observe(0), self._info()
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of this episode."""
+        return self._started().instances[0]
+
+    @property
+    def open_mask(self) -> Mask:
+        """Which of the instance's sites are open."""
+        return self.get_state().open_mask
+
+    @property
+    def assignment(self) -> Ints:
+        """The current plan: a site for each meter."""
+        return self._started().plan(0)
+
+    def _started(self) -> Batch:
+        if not self._batch.instances:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._batch
+
+    def _info(self) -> dict[str, Any]:
+        episode = self._batch.episodes[0]
+        return {
+            "cost": float(episode["cost"]),
+            "accepted": bool(episode["accepted"]),
+            "action_mask": np.array(self._batch.views.action_mask[0]),
+        }

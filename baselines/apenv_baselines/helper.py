@@ -1,0 +1,63 @@
+"""General solvers run in a helper process, the one way to stop them on time and on Ctrl-C."""
+
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from apenv import Instance, Run
+from apenv.solving.child import Child
+from apenv_baselines.model import Request, available_backends
+
+# PuLP takes about 2 kB and 30 µs to a link.
+MOST_LINKS = 1_000_000
+
+# By process id: a fork must not talk to its parent's helpers.
+_idle: defaultdict[int, list[Child]] = defaultdict(list)
+
+
+@cache
+def start_helper() -> list[str]:
+    """Start the first helper, outside any clock. Return the back ends that it has."""
+    helper = Child()
+    helper.call(available_backends)
+    reply = helper.receive(timeout=120)
+    if reply is None or reply.kind != "returned":
+        raise RuntimeError(f"the helper process did not start: {reply}")
+    _idle[os.getpid()].append(helper)
+    return list(reply.value)
+
+
+def findings(
+    function: Callable[..., None], instance: Instance, run: Run, backend: str = "HiGHS"
+) -> Iterator[tuple[str, Any]]:
+    """What `function` emits in a helper, until it returns or time runs out."""
+    links = np.count_nonzero(instance.link_cost < np.inf)
+    if links > MOST_LINKS:
+        run.decline(f"the model is too large to build: {links:,} links, limit {MOST_LINKS:,}")
+        return
+    idle = _idle[os.getpid()]
+    helper = idle.pop() if idle else Child()
+    if not helper.alive:
+        helper = Child()
+    seed = int(run.rng.integers(2**31))
+    request = Request(time.time() + run.remaining, backend, run.iteration_limit, seed)
+    helper.call(function, instance, request)
+    patience, returned = 1.04 * run.time_limit + 0.05, False
+    try:
+        while not returned and run.elapsed < patience:
+            if message := helper.receive(min(patience - run.elapsed, 1.0)):
+                returned = message.kind == "returned"
+                if message.kind == "emitted":
+                    yield message.value
+                elif not returned:
+                    raise RuntimeError(f"{backend} failed: {message.value}")
+    finally:
+        if returned:
+            idle.append(helper)
+        else:
+            helper.kill()

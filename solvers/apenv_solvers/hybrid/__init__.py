@@ -1,0 +1,1 @@
+"""Our strongest solver. `solver.py` has the outline."""
