@@ -1,13 +1,13 @@
 """The arrays behind one or many environments, and the threads that step them."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
+import threading
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.env.dynamics import EPISODE, REFRESH, Worlds, advance
+from apenv.env.dynamics import EPISODE, REFRESH, Worlds, advance, advance_all
 from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES, Observation, View
 from apenv.env.moves import nearest_sites
 from apenv.errors import InputError, check_count
@@ -17,6 +17,9 @@ from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 
 DEFAULT_SWAP_NEIGHBORS = 8
+
+# Where there is no OpenMP, numba's threads serve one caller at a time.
+_one_at_a_time = threading.Lock()
 
 
 class State(NamedTuple):
@@ -60,16 +63,11 @@ class Batch:
 
     def step(self) -> None:
         """Carry out every episode's `action`."""
-        count, threads = len(self.episodes), self._threads
-        helpers = [
-            _pool(os.getpid()).submit(
-                advance, *self._arguments[part], part * count // threads, (part + 1) * count // threads
-            )
-            for part in range(1, threads)
-        ]
-        advance(*self._arguments[0], 0, count // threads)
-        for helper in helpers:
-            helper.result()
+        if self._threads > 1 and _thread_owner() == os.getpid():
+            with _one_at_a_time:
+                advance_all(*self._threaded)
+        else:
+            advance(*self._serial, 0, len(self.episodes))
 
     def load(self, env: int, state: State) -> bool:
         """Put an environment in a state. Return whether that has a valid plan."""
@@ -86,7 +84,7 @@ class Batch:
         episode = self.episodes[env]
         episode["steps"], episode["max_steps"] = state.steps, state.max_steps
         episode["reward_scale"], episode["action"] = state.reward_scale, REFRESH
-        advance(*self._arguments[0], env, env + 1)
+        advance(*self._serial, env, env + 1)
         return bool(episode["accepted"])
 
     def state(self, env: int) -> State:
@@ -144,20 +142,20 @@ class Batch:
         for array in problems:
             array.flags.writeable = False
         worlds = Worlds(self.episodes, self.open_mask, self.assignment, self.neighbors)
-        self._arguments: list[tuple[Problem, Worlds, View, Workspace, Ledger, np.ndarray]] = [
-            (
-                problems,
-                worlds,
-                self.views,
-                Workspace.sized(sites, meters, self._alarm),
-                Ledger.sized(sites, meters),
-                np.empty((1 + sites, sites)),
-            )
-            for _ in range(self._threads)
-        ]
+        work, ledger = Workspace.sized(sites, meters, self._alarm), Ledger.sized(sites, meters)
+        savings = np.empty((1 + sites, sites))
+        self._serial = (problems, worlds, self.views, work, ledger, savings)
+
+        def per_thread(array: np.ndarray) -> np.ndarray:
+            return np.zeros((self._threads, *array.shape), array.dtype)
+
+        works, ledgers = Workspace(*map(per_thread, work)), Ledger(*map(per_thread, ledger))
+        self._threaded = (problems, worlds, self.views, works, ledgers, per_thread(savings))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: vars(self)[key] for key in vars(self).keys() - {"_numbers", "_arguments"}}
+        return {
+            key: vars(self)[key] for key in vars(self).keys() - {"_numbers", "_serial", "_threaded"}
+        }
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
@@ -165,6 +163,6 @@ class Batch:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has a pool of its own."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"apenv-{process}")
+def _thread_owner() -> int:
+    """The process that first used numba's threads. OpenMP would abort a fork that did so too."""
+    return os.getpid()

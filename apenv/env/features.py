@@ -68,17 +68,18 @@ def describe_plan(
         row[LOAD] = row[PRICE] = row[LINKS] = 0.0
         row[OPENING] = _squash(problem.opening_cost[site], unit)
         row[CAPACITY] = _squash(problem.capacity[site], capacity / sites)
-    demand = 0.0
+    slots, demand = work.slots[:count], 0.0
+    for slot in slots:
+        slot.link_cost = 0.0
     for meter in range(len(problem.demand)):
-        site = work.assignment[meter]
-        demand += problem.demand[meter]
-        view.sites[site, LOAD] += problem.demand[meter] / max(problem.capacity[site], 1e-200)
-        view.sites[site, LINKS] += problem.link_cost[site, meter] / unit
-    for slot in work.slots[:count]:
+        slot = slots[work.meters[meter].slot]
+        slot.link_cost += problem.link_cost[slot.site, meter]
+    for slot in slots:
         row = view.sites[slot.site]
-        row[LOAD] = min(row[LOAD], 1.0)
+        row[LOAD] = min(slot.load / max(slot.capacity, 1e-200), 1.0)
         row[PRICE] = _squash(slot.price * slot.capacity, unit)
-        row[LINKS] = _squash(float(row[LINKS]), 1.0)
+        row[LINKS] = _squash(slot.link_cost, unit)
+        demand += slot.load
 
     view.summary[0] = count / sites
     view.summary[1] = min(demand / open_capacity, 1.0)
@@ -89,7 +90,13 @@ def describe_plan(
 
 @subroutine
 def describe_moves(
-    sites: int, open_mask: Mask, neighbors: Ints, flip: Floats, swap: Floats, unit: float, view: View
+    sites: int,
+    open_mask: Mask,
+    neighbors: Ints,
+    flip: Floats,
+    swap: Floats,
+    unit: float,
+    view: View,
 ) -> None:
     """Write the mask and the estimated savings, from the bounds of `bound_savings`."""
     padded, width = neighbors.shape
@@ -103,15 +110,21 @@ def describe_moves(
         view.sites[site, SWAP] = -1.0
     slot = 0
     for site in range(sites):
+        savings, legal = view.swaps[site], mask[1 + 2 * padded + site * width :]
+        if not open_mask[site]:
+            for rank in range(width):
+                savings[rank], legal[rank] = -1.0, 0
+            continue
+        best = np.float32(-1.0)
         for rank in range(width):
-            other = neighbors[site, rank]
-            saving = swap[slot, other] if open_mask[site] else -np.inf
-            mask[1 + 2 * padded + site * width + rank] = saving > -np.inf
-            scaled = _squash(max(saving, -1e100 * unit), unit)
-            view.swaps[site, rank] = scaled
-            view.sites[site, SWAP] = max(view.sites[site, SWAP], scaled)
+            other = np.uint32(neighbors[site, rank])
+            saving = swap[slot, other]
+            scaled = np.float32(_squash(max(saving, -1e100 * unit), unit))
+            savings[rank], legal[rank] = scaled, saving > -np.inf
+            best = max(best, scaled)
             view.sites[other, SWAP] = max(view.sites[other, SWAP], scaled)
-        slot += open_mask[site]
+        view.sites[site, SWAP] = best
+        slot += 1
 
 
 @subroutine

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.errors import InputError, check_count, unknown
-from apenv.problem.arrays import Ints
+from apenv.evaluation.jit import kernel
+from apenv.problem.arrays import Floats, Ints
 from apenv.problem.geometry import on_globe
 from apenv.problem.instance import Instance
 
@@ -64,17 +65,33 @@ def nearest_sites(instance: Instance, count: int) -> Ints:
     """For each site, up to `count` other sites, nearest first."""
     sites = instance.n_sites
     count = min(count, sites - 1)
-    if instance.site_xy is not None and instance.cables is None:
-        from scipy.spatial import KDTree
+    nearest = np.zeros((sites, count), np.int64)
+    if count and instance.site_xy is not None and instance.cables is None:
+        points = on_globe(instance.site_xy) if instance.geographic else instance.site_xy.copy()
+        _fill_nearest(points, nearest, np.zeros(count))
+    elif count:
+        for site in range(sites):
+            rivals = _rivals(instance, site)
+            nearest[site] = rivals[rivals != site][:count]
+    return nearest
 
-        points = on_globe(instance.site_xy) if instance.geographic else instance.site_xy
-        nearest = np.reshape(KDTree(points).query(points, count + 1)[1], (sites, count + 1))
-    else:
-        nearest = np.array([_rivals(instance, site)[: count + 1].copy() for site in range(sites)])
-    # A site is not always its own nearest, so drop it wherever it is, or else the farthest.
-    dropped = nearest == np.arange(sites)[:, None]
-    dropped[~dropped.any(axis=1), -1] = True
-    return nearest[~dropped].reshape(sites, count)
+
+@kernel
+def _fill_nearest(points: Floats, nearest: Ints, squares: Floats) -> None:
+    """Compiled because every reset needs it: a k-d tree's overhead would dominate it."""
+    for site in range(len(points)):
+        squares[:] = np.inf
+        for other in range(len(points)):
+            square = 0.0
+            for axis in range(points.shape[1]):
+                square += (points[site, axis] - points[other, axis]) ** 2
+            place = len(squares) - 1
+            if other == site or square >= squares[place]:
+                continue
+            while place > 0 and squares[place - 1] > square:
+                squares[place], nearest[site, place] = squares[place - 1], nearest[site, place - 1]
+                place -= 1
+            squares[place], nearest[site, place] = square, other
 
 
 def _rivals(instance: Instance, site: int) -> Ints:

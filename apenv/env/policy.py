@@ -36,7 +36,7 @@ def policy_solver(
         check_count("episodes", episodes)
     takes_rng = "rng" in inspect.signature(policy).parameters
 
-    @prepared_by(_compile)
+    @prepared_by(compile_environment)
     def solver(instance: Instance, run: Run) -> None:
         batch = Batch(1, max_sites or instance.n_sites, swap_neighbors, alarm=run.alarm)
         act = partial(policy, rng=run.rng) if takes_rng else policy
@@ -68,7 +68,9 @@ def _play(policy: Policy, instance: Instance, batch: Batch, run: Run) -> bool:
         batch.step()
         # Idle sites count in the episode's cost, but not in the plan's.
         plan = batch.plan(0)
-        idle = batch.open_mask[0, : instance.n_sites] & (np.bincount(plan, None, instance.n_sites) == 0)
+        idle = batch.open_mask[0, : instance.n_sites] & (
+            np.bincount(plan, None, instance.n_sites) == 0
+        )
         if episode["cost"] - instance.opening_cost[idle].sum() < run.best_cost:
             run.submit(plan)
     return True
@@ -80,6 +82,7 @@ def _begin(batch: Batch, instance: Instance) -> bool:
 
 
 @cache
-def _compile() -> None:
+def compile_environment() -> None:
+    """Compile or load the environment's kernels."""
     instance = generate("rural")
     _begin(Batch(1, instance.n_sites, DEFAULT_SWAP_NEIGHBORS), instance)

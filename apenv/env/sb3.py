@@ -47,7 +47,9 @@ class SB3VecEnv(VecEnv):
             for cost, accepted in zip(batched["cost"], batched["accepted"], strict=True)
         ]
         for env in np.flatnonzero(ended):
-            infos[env]["terminal_observation"] = {key: rows[env] for key, rows in observations.items()}
+            infos[env]["terminal_observation"] = {
+                key: rows[env] for key, rows in observations.items()
+            }
             infos[env]["TimeLimit.truncated"] = not terminated[env]
         if ended.any():
             observations, _ = self.envs.reset(options={"reset_mask": ended})

@@ -3,6 +3,7 @@
 from typing import Any
 
 import gymnasium
+import numba
 import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -15,10 +16,9 @@ from apenv.env.features import Observation, observation_space
 from apenv.env.rendering import METADATA, checked_mode, render
 from apenv.errors import InputError, check_count
 from apenv.problem.arrays import Ints, Mask
-from apenv.solving.child import usable_cores
 
 # With less work than this to a thread, waking it costs more than it saves.
-_SITES_PER_THREAD = 1000
+_SITES_PER_THREAD = 400
 
 
 class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
@@ -46,8 +46,12 @@ class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
         self._episodes = Episodes(scenario, **options)
         sites = self._episodes.max_sites
         if threads is None:
-            threads = max(min(usable_cores(), num_envs * sites // _SITES_PER_THREAD), 1)
-        self._batch = batch = Batch(num_envs, sites, swap_neighbors, check_count("threads", threads))
+            threads = max(
+                min(numba.config.NUMBA_NUM_THREADS, num_envs * sites // _SITES_PER_THREAD), 1
+            )
+        self._batch = batch = Batch(
+            num_envs, sites, swap_neighbors, check_count("threads", threads)
+        )
         self._step_limit = max_episode_steps and check_count("max_episode_steps", max_episode_steps)
         self._generators = [seeding.np_random()[0] for _ in range(num_envs)]
         self._ended = np.zeros(num_envs, bool)

@@ -29,17 +29,28 @@ _KERNELS = set()
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
+    return _cached(function, _OPTIONS)
+
+
+def threaded_kernel(function: Function) -> Function:
+    """A kernel whose `numba.prange` loop runs on several threads."""
+    return _cached(function, {"nogil": True, "parallel": True, "no_cfunc_wrapper": True})
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     # numba reads this setting once per function, as it is decorated.
     setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or setting
     try:
-        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        compiled = numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = setting
     _KERNELS.add(compiled)

@@ -11,10 +11,10 @@ import numpy as np
 
 from apenv.evaluation.jit import Record, kernel, subroutine
 from apenv.evaluation.state import LENIENCY, Problem, Workspace, record
-from apenv.problem.arrays import Floats, Ints, Mask
+from apenv.problem.arrays import Floats, Mask
 
 # `captives` counts the meters that reach no other open site.
-_TALLY = record("refund", "captives rescued")
+_TALLY = record("", "captives rescued")
 
 
 class Ledger(NamedTuple):
@@ -22,15 +22,15 @@ class Ledger(NamedTuple):
 
     best: Floats
     second: Floats
-    best_slot: Ints
-    tempted: Ints
+    best_slot: np.ndarray
+    tempted: np.ndarray
     tallies: Record
 
     @classmethod
     def sized(cls, sites: int, meters: int) -> "Ledger":
         """Space for any problem up to this size."""
-        ints = np.zeros((2, meters), np.int64)
-        return cls(np.zeros(meters), np.zeros(meters), ints[0], ints[1], np.zeros(sites, _TALLY))
+        best_slot, tempted = np.zeros((2, meters), np.uint32)
+        return cls(np.zeros(meters), np.zeros(meters), best_slot, tempted, np.zeros(sites, _TALLY))
 
 
 @kernel
@@ -57,7 +57,7 @@ def bound_savings(
     for index in range(count):
         slot = slots[index]
         flip[slot.site] = problem.opening_cost[slot.site] - slot.price * slot.capacity
-        tallies[index].captives = 0
+        tallies[index].captives = tallies[index].rescued = 0
     for meter in range(len(problem.demand)):
         index = ledger.best_slot[meter]
         if ledger.second[meter] == np.inf:
@@ -65,21 +65,29 @@ def bound_savings(
         else:
             flip[slots[index].site] -= ledger.second[meter] - ledger.best[meter]
 
-    for site in range(len(problem.capacity)):
-        if open_mask[site]:
-            for index in range(count):
-                swap[index, site] = -np.inf
-            continue
-        flip[site] = _tally_newcomer(problem, ledger, site, count) - problem.opening_cost[site]
-        room = spare + problem.capacity[site] * LENIENCY
-        for index in range(count):
-            slot, tally = slots[index], tallies[index]
-            possible = tally.rescued == tally.captives and room >= slot.limit
-            swap[index, site] = flip[site] + flip[slot.site] + tally.refund if possible else -np.inf
+    sites, captives = len(problem.capacity), 0
+    for index in range(count):
+        captives += tallies[index].captives
+        row = swap[index]
+        for site in range(sites):
+            row[site] = 0.0
+    for site in range(sites):
+        if not open_mask[site]:
+            gain = _tally_newcomer(problem, ledger, site, swap)
+            flip[site] = gain - problem.opening_cost[site]
+            for index in range(count if captives else 0):
+                if tallies[index].rescued < tallies[index].captives:
+                    swap[index, site] = -np.inf
+                tallies[index].rescued = 0
 
     for index in range(count):
-        if tallies[index].captives or spare < slots[index].limit or count == 1:
-            flip[slots[index].site] = -np.inf
+        slot, row = slots[index], swap[index]
+        closing, needed = flip[slot.site], (slot.limit - spare) / LENIENCY
+        for site in range(sites):
+            saving = row[site] + flip[site] + closing
+            row[site] = -np.inf if open_mask[site] | (problem.capacity[site] < needed) else saving
+        if tallies[index].captives or needed > 0 or count == 1:
+            flip[slot.site] = -np.inf
 
 
 @subroutine
@@ -95,25 +103,22 @@ def _rank_open_sites(problem: Problem, ledger: Ledger, slots: Record) -> float:
         links, price = problem.link_cost[slots[index].site], slots[index].price
         spare += slots[index].limit
         for meter in range(len(demand)):
-            value, least, holder = (
-                links[meter] + price * demand[meter],
-                best[meter],
-                best_slot[meter],
-            )
+            value = links[meter] + price * demand[meter]
+            least, holder = best[meter], best_slot[meter]
             second[meter] = min(second[meter], max(value, least))
-            best_slot[meter] = index if value < least else holder
+            best_slot[meter] = np.uint32(index) if value < least else holder
             best[meter] = min(least, value)
     return spare
 
 
 @subroutine
-def _tally_newcomer(problem: Problem, ledger: Ledger, site: int, count: int) -> float:
-    """Return what the meters gain if `site` opens, and tally how it softens each closure."""
+def _tally_newcomer(problem: Problem, ledger: Ledger, site: int, swap: Floats) -> float:
+    """Return what the meters gain if `site` opens, and add how it softens closures to `swap`."""
     links, demand, tallies = problem.link_cost[site], problem.demand, ledger.tallies
-    tempted = 0
+    tempted = np.uint64(0)
     for meter in range(len(demand)):
         ledger.tempted[tempted] = meter
-        tempted += links[meter] < ledger.second[meter]
+        tempted += np.uint64(links[meter] < ledger.second[meter])
 
     # Any price gives a bound. A tight one turns away the demand that does not fit.
     price, gain = 0.0, np.inf
@@ -135,15 +140,12 @@ def _tally_newcomer(problem: Problem, ledger: Ledger, site: int, count: int) -> 
         else:
             too_high, trial = trial, (trial + too_low) / 2
 
-    for index in range(count):
-        tallies[index].refund = 0.0
-        tallies[index].rescued = 0
     for meter in ledger.tempted[:tempted]:
-        tally = tallies[ledger.best_slot[meter]]
+        index = ledger.best_slot[meter]
         fallback = max(links[meter] + price * demand[meter], ledger.best[meter])
         if ledger.second[meter] == np.inf:
-            tally.rescued += 1
-            tally.refund -= fallback - ledger.best[meter]
+            tallies[index].rescued += 1
+            swap[index, site] -= fallback - ledger.best[meter]
         else:
-            tally.refund += max(ledger.second[meter] - fallback, 0.0)
+            swap[index, site] += max(ledger.second[meter] - fallback, 0.0)
     return gain

@@ -29,7 +29,8 @@ def record(floats: str, ints: str) -> np.dtype:
 
 # `first` starts a linked list: of shares in the LP, then of meters in the repair.
 SLOT = record(
-    "capacity limit load price penalty stress distance", "site first via settled row_owner"
+    "capacity limit load price penalty stress distance link_cost",
+    "site first via settled row_owner",
 )
 METER = record("per_unit value largest", "slot next choices")
 # Part of a meter's demand at one slot.

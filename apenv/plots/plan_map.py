@@ -100,7 +100,9 @@ def draw_map(
     axes.add_collection(LineCollection(links, colors=colour[assignment], linewidths=width))
     dots = {"linewidths": 0, "zorder": 3, "label": "meter"}
     axes.scatter(*meter_xy.T, s=size, c=colour[assignment], **dots)
-    axes.scatter(*site_xy[~open_mask].T, s=1.5 * size, c="0.6", marker="^", label="closed site", lw=0)
+    axes.scatter(
+        *site_xy[~open_mask].T, s=1.5 * size, c="0.6", marker="^", label="closed site", lw=0
+    )
     rim = {"edgecolors": "black", "linewidths": 0.6, "zorder": 4, "label": "open site"}
     large = float(np.clip(3000 / open_mask.sum(), 8, 90))
     axes.scatter(*site_xy[open_mask].T, s=large, c=colour[open_mask], marker="^", **rim)

@@ -23,11 +23,6 @@ _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 Emit = Callable[[Any], None]
 
 
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Message(NamedTuple):
     """What the function emitted or returned, its exception as text, or how the process ended."""
 

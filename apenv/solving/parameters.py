@@ -51,7 +51,7 @@ def _converted(parameter: inspect.Parameter, value: Any) -> Any:
     except PydanticUserError:
         return value  # A type of the author's own.
     except ValidationError as error:
-        cause = error.errors()[0]["msg"].lower()
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
         raise InputError(f"solver parameter {parameter.name}={value!r}: {cause}") from None
     # Validation copies containers, and a caller may want to see its own filled.
     return converted if isinstance(converted, int | float | str) else value

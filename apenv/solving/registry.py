@@ -96,8 +96,7 @@ def _address_of(registered: str) -> str:
             if value is function:
                 return f"{module.__name__ if module and module.__package__ else path}:{name}"
     raise InputError(
-        f"solver {registered!r} cannot run in another process: "
-        "define it at the top level of a file"
+        f"solver {registered!r} cannot run in another process: define it at the top level of a file"
     )
 
 

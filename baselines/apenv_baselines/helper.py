@@ -13,7 +13,7 @@ from apenv import Instance, Run
 from apenv.solving.child import Child
 from apenv_baselines.model import Request, available_backends
 
-# PuLP takes about 2 kB and 30 µs to a link.
+# Beyond this, building the model alone takes gigabytes and tens of seconds.
 MOST_LINKS = 1_000_000
 
 # By process id: a fork must not talk to its parent's helpers.
@@ -23,8 +23,7 @@ _idle: defaultdict[int, list[Child]] = defaultdict(list)
 @cache
 def start_helper() -> list[str]:
     """Start the first helper, outside any clock. Return the back ends that it has."""
-    helper = Child()
-    helper.call(available_backends)
+    helper = _warming_up()
     reply = helper.receive(timeout=120)
     if reply is None or reply.kind != "returned":
         raise RuntimeError(f"the helper process did not start: {reply}")
@@ -51,13 +50,21 @@ def findings(
     try:
         while not returned and run.elapsed < patience:
             if message := helper.receive(min(patience - run.elapsed, 1.0)):
-                returned = message.kind == "returned"
+                # A replacement helper first answers the call that warmed it up.
+                returned = message.kind == "returned" and message.value is None
                 if message.kind == "emitted":
                     yield message.value
-                elif not returned:
+                elif message.kind != "returned":
                     raise RuntimeError(f"{backend} failed: {message.value}")
     finally:
         if returned:
             idle.append(helper)
         else:
             helper.kill()
+            idle.append(_warming_up())
+
+
+def _warming_up() -> Child:
+    helper = Child()
+    helper.call(available_backends)
+    return helper

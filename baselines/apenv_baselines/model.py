@@ -49,19 +49,19 @@ class _Model:
         self.opens = [problem.add_variable(f"x{i}", 0, 1, category) for i in range(len(capacity))]
         self.uses = [problem.add_variable(f"y{i}", 0, 1, category) for i in range(len(self.sites))]
         costs = np.append(instance.opening_cost, instance.link_cost[self.sites, self.meters])
-        problem += _weighted([*self.opens, *self.uses], costs * self.cost_scale)
+        problem += _weighted([*self.opens, *self.uses], (costs * self.cost_scale).tolist())
 
         by_meter: list[list[Any]] = [[] for _ in demand]
         for use, site, meter in zip(self.uses, self.sites, self.meters, strict=True):
             by_meter[meter].append(use)
-            problem += use <= self.opens[site]
+            problem += _weighted([use, self.opens[site]], [1.0, -1.0]) <= 0
         for meter, uses in enumerate(by_meter):
-            problem += pulp.lpSum(uses) == 1, f"served{meter}"
+            problem += _weighted(uses, [1.0] * len(uses)) == 1, f"served{meter}"
         starts = np.searchsorted(self.sites, np.arange(len(capacity) + 1))
         for site, room in enumerate(np.minimum(capacity, demand.sum())):
             links = slice(starts[site], starts[site + 1])
             loads = np.append(demand[self.meters[links]], -room) * load_scale
-            problem += _weighted([*self.uses[links], self.opens[site]], loads) <= 0
+            problem += _weighted([*self.uses[links], self.opens[site]], loads.tolist()) <= 0
 
     def shares(self, values: Any) -> Floats:
         shares = np.zeros(self.instance.link_cost.shape)
@@ -74,19 +74,27 @@ class _Model:
 
 def _scale(typical: float) -> float:
     """A power of two, so that scaling is exact, and 1 for numbers of an ordinary size."""
-    return 1.0 if typical < 1e-200 or 1e2 <= typical <= 1e8 else 2.0 ** (12 - round(math.log2(typical)))
+    return (
+        1.0
+        if typical < 1e-200 or 1e2 <= typical <= 1e8
+        else 2.0 ** (12 - round(math.log2(typical)))
+    )
 
 
-def _weighted(variables: list[Any], weights: Floats) -> Any:
-    return pulp.lpSum(w * variable for variable, w in zip(variables, weights.tolist(), strict=True))
+def _weighted(variables: list[Any], weights: list[float]) -> Any:
+    terms = list(zip(variables, weights, strict=True))
+    # Several times as fast as lpSum. The first is PuLP 4's form, and the second PuLP 3's.
+    return getattr(pulp, "lpSum_vars_coefs", pulp.LpAffineExpression)(terms)
 
 
 class _Highs(pulp.HiGHS):
     """HiGHS with the time that is left once PuLP has handed over the model."""
 
     def __init__(self, model: _Model, request: Request, emit: Emit | None) -> None:
-        options = {"random_seed": request.seed % 2**31}
+        options: dict[str, Any] = {"random_seed": request.seed % 2**31}
         options |= {"mip_max_nodes": min(request.nodes, 2**31 - 1)} if request.nodes else {}
+        # Presolve finds nothing to remove from the LP.
+        options |= {} if emit else {"presolve": "off"}
         super().__init__(msg=False, gapRel=0.0, gapAbs=0.0, threads=1, **options)
         self._model, self._request, self._emit = model, request, emit
         self.highs: Any = None
@@ -145,7 +153,9 @@ def _solve_elsewhere(emit: Emit, model: _Model, request: Request) -> None:
     seconds = min(0.8 * (request.deadline - time.time()), 1e7)
     started = time.perf_counter()
     outcome = model.problem.solve(
-        pulp.getSolver(request.backend, msg=False, timeLimit=max(seconds, 0.01), gapRel=0, threads=1)
+        pulp.getSolver(
+            request.backend, msg=False, timeLimit=max(seconds, 0.01), gapRel=0, threads=1
+        )
     )
     # PuLP may call a run optimal or infeasible that its time limit stopped.
     finished = time.perf_counter() - started < 0.9 * seconds
@@ -169,7 +179,9 @@ def solve_relaxation(emit: Emit, instance: Instance, request: Request) -> None:
     if solver.status == highspy.HighsModelStatus.kInfeasible:
         emit(("infeasible", "even with demands split, the sites in reach lack capacity"))
     elif solver.status == highspy.HighsModelStatus.kOptimal:
-        served = (model.problem.get_constraint_by_name(f"served{m}") for m in range(instance.n_meters))
+        served = (
+            model.problem.get_constraint_by_name(f"served{m}") for m in range(instance.n_meters)
+        )
         relaxed = Relaxed(
             solver.highs.getInfo().objective_function_value / model.cost_scale,
             np.nan_to_num(np.array([variable.varValue for variable in model.opens], dtype=float)),

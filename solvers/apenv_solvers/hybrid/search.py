@@ -41,7 +41,9 @@ class Search:
             self.cost, self.assignment = check.cost, assignment
         return check.cost
 
-    def ascend(self, fixed: np.ndarray, rewards: Floats, steps: int, ambition: float = 0.1) -> tuple[float, float]:
+    def ascend(
+        self, fixed: np.ndarray, rewards: Floats, steps: int, ambition: float = 0.1
+    ) -> tuple[float, float]:
         """Improve `rewards` in place. Return the bound, and the one to which margins add."""
         sites = np.arange(self.instance.n_sites)
         problem = Problem.of(self.instance)

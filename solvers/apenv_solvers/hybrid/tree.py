@@ -117,7 +117,9 @@ class Tree:
             return
         sites = np.flatnonzero(node.fixed == OPEN)
         problem = self._restricted(sites, node)
-        allowed = (problem.link_cost < np.inf) & (instance.demand <= 1.01 * problem.capacity[:, None])
+        allowed = (problem.link_cost < np.inf) & (
+            instance.demand <= 1.01 * problem.capacity[:, None]
+        )
         options = allowed.sum(axis=0)
         if options.min() == 0:
             return
@@ -148,7 +150,9 @@ class Tree:
         for position, meter, required in node.links:
             if required:
                 links[:, meter] = np.inf
-            links[position, meter] = instance.link_cost[sites[position], meter] if required else np.inf
+            links[position, meter] = (
+                instance.link_cost[sites[position], meter] if required else np.inf
+            )
         arrays = (links, instance.opening_cost[sites], instance.capacity[sites])
         for array in arrays:
             array.flags.writeable = False

@@ -1,0 +1,83 @@
+"""Options that several commands share, and the checks on them."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import apenv
+from apenv.errors import InputError
+from apenv.problem.generation import configure
+from apenv.problem.instance import Instance
+from apenv.problem.scenarios import SCENARIOS
+
+Source = Annotated[
+    str, Argument(metavar="FILE|SCENARIO", help=f"An instance, or one of: {', '.join(SCENARIOS)}.")
+]
+Seed = Annotated[int, Option(help="Seeds the scenario and the solver.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A scenario parameter.")
+]
+Format = Annotated[
+    str | None, Option(help="json, holmberg, orlib, diaz or avella, if the file does not tell.")
+]
+Capacity = Annotated[float | None, Option(help="Give every site this capacity.")]
+Encoding = Annotated[str | None, Option(help="The text encoding, if not UTF-8 or UTF-16.")]
+TimeLimit = Annotated[float | None, Option(help="Seconds for each run.")]
+Iterations = Annotated[int | None, Option(help="A budget that repeats exactly.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def pairs(settings: Sequence[str] | None) -> dict[str, Any]:
+    """NAME=VALUE options as a dictionary. A value is JSON where it can be, and else text."""
+    values = {}
+    for setting in settings or ():
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"expected NAME=VALUE, got {setting!r}")
+        try:
+            value = json.loads(text.lower() if text.lower() in ("true", "false") else text)
+        except (ValueError, RecursionError):
+            value = text
+        values[name.strip().replace("-", "_")] = value
+    return values
+
+
+def generated(scenario: str, seed: int, parameters: dict[str, Any]) -> Instance:
+    """An instance of a scenario."""
+    configure(scenario, parameters)
+    return apenv.generate(scenario, seed, **parameters)
+
+
+def load(
+    source: str,
+    seed: int,
+    settings: Sequence[str] | None,
+    format: str | None,
+    capacity: float | None,
+    encoding: str | None,
+) -> Instance:
+    """The instance in a file or, if there is no such file, of a scenario."""
+    if source in SCENARIOS and not Path(source).is_file():
+        fixed = {} if capacity is None else {"capacity": capacity, "capacity_spread": 0.0}
+        return generated(source, seed, fixed | pairs(settings))
+    if not os.path.exists(source):  # noqa: PTH110 - Path.exists raises on a very long name
+        raise InputError(f"{source}: no such file, nor a scenario ({', '.join(SCENARIOS)})")
+    if settings:
+        raise InputError("--set changes a scenario, not a file")
+    return apenv.read(source, format, capacity=capacity, encoding=encoding)
+
+
+def check_output(path: Path, *inputs: str | Path | None) -> None:
+    """Refuse, before any work is done, an output that cannot or must not be written."""
+    folder = path.absolute().parent
+    if not folder.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    if path.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'cannot write here'}")
+    for source in inputs:
+        if source and path.exists() and Path(source).exists() and path.samefile(source):
+            raise InputError(f"{path}: this would overwrite an input file")

@@ -1,0 +1,35 @@
+"""Numbers as people write them, with a decimal point or comma and perhaps grouped thousands."""
+
+import math
+import re
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?!\d)", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether this could be either a little over one or over a thousand, as 1.234 can."""
+    return _EITHER.fullmatch(cell) is not None
+
+
+def decimal_mark(cell: str) -> str | None:
+    """The decimal mark that this number implies, if it implies one."""
+    last = max(cell.rfind("."), cell.rfind(","))
+    if last < 0 or is_ambiguous(cell):
+        return None
+    if cell.count(cell[last]) > 1:
+        return "," if cell[last] == "." else "."
+    return cell[last]
+
+
+def parse_number(cell: str, mark: str) -> float | None:
+    """The value of a cell with this decimal mark, or `None` if it is not a finite number."""
+    text = cell.replace("−", "-")
+    if (grouped := _GROUPED.match(text)) and grouped[1] != mark:
+        text = grouped[0].replace(grouped[1], "") + text[grouped.end() :]
+    if mark == ",":
+        text = text.replace(".", "?").replace(",", ".")
+    if len(text) > 400 or not _PLAIN.fullmatch(text):
+        return None
+    return float(text) if math.isfinite(float(text)) else None

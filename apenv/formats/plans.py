@@ -1,0 +1,140 @@
+"""Plans as JSON, CSV and GeoJSON. Each names every meter's site, and each can be read back."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apenv.errors import InputError, located, unknown
+from apenv.formats import geojson
+from apenv.formats.documents import check_version, folded, parse_json
+from apenv.formats.tables import inert, parse_table, write_table
+from apenv.formats.text import FilePath, read_text, write_text
+from apenv.problem.arrays import Ints
+from apenv.problem.instance import Instance
+from apenv.problem.limits import MAX_METERS
+from apenv.problem.summary import summarise
+from apenv.problem.verification import verify
+
+VERSION = 1
+ENDINGS = (".json", ".csv", ".geojson")
+UNASSIGNED = -1
+_COLUMNS = {"meter": ("meter", "meterid"), "site": ("site", "siteid"), "version": ("version",)}
+
+# Where in the file, a meter's id, and its site's id.
+_Link = tuple[str, Any, Any]
+
+
+def check_ending(path: FilePath) -> str:
+    """The ending of a plan's file name, if we can write it."""
+    ending = Path(path).suffix.lower()
+    if ending not in ENDINGS:
+        raise unknown("plan ending", ending, ENDINGS)
+    return ending
+
+
+def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> None:
+    """Write a valid plan in the format of the path's ending. A failure damages no existing file."""
+    ending, check = check_ending(path), verify(instance, assignment)
+    if not check.feasible:
+        raise InputError(f"the plan is not valid: {check.violations[0]}")
+    plan = np.asarray(assignment, np.int64)
+    if ending == ".csv":
+        demand, costs = (
+            instance.demand.tolist(),
+            instance.link_cost[plan, range(len(plan))].tolist(),
+        )
+        rows = (
+            (instance.meter_id(meter), instance.site_id(site), demand[meter], costs[meter], VERSION)
+            for meter, site in enumerate(plan)
+        )
+        write_table(path, ("meter", "site", "demand", "link_cost", "version"), rows)
+        return
+    document = {"format": "apenv-plan", "version": VERSION, "instance": instance.name}
+    if ending == ".json":
+        document |= summarise(instance, plan) | {"assignment": plan.tolist()}
+    else:
+        document |= {"cost": check.cost} | geojson.features(instance, plan)
+        if instance.site_xy is not None and not instance.geographic:
+            message = f"{path} has the instance's x and y in metres; set their system in your GIS"
+            warnings.warn(message, stacklevel=2)
+    write_text(path, json.dumps(document, ensure_ascii=False, indent=1) + "\n")
+
+
+def read_plan(instance: Instance, path: FilePath, *, encoding: str | None = None) -> Ints:
+    """Read a plan for this instance. A meter that the file leaves out gets site −1."""
+    with located(path):
+        text = read_text(path, encoding)
+        if Path(path).suffix.lower() == ".csv" or (
+            Path(path).suffix.lower() not in ENDINGS and text.lstrip()[:1] not in ("{", "[")
+        ):
+            return _from_csv(instance, text)
+        return _from_json(instance, folded(parse_json(text)))
+
+
+def _from_csv(instance: Instance, text: str) -> Ints:
+    table = parse_table(text, _COLUMNS, [{"meter", "site"}], ("meter", "site"), MAX_METERS)
+    for cell in set(table.cells.get("version", ())) - {""}:
+        whole = cell.replace(",", ".").partition(".")[0]
+        check_version(int(whole) if whole.isdecimal() and len(whole) < 9 else cell, VERSION)
+    places = (f"row {row}" for row in table.rows)
+    links = zip(places, table.texts("meter"), table.texts("site"), strict=True)
+    return _resolve(instance, links, spelling=inert)
+
+
+def _from_json(instance: Instance, document: Any) -> Ints:
+    if isinstance(document, list):
+        document = {"assignment": document}
+    if not isinstance(document, dict) or document.get("format", "apenv-plan") != "apenv-plan":
+        raise InputError("this is not a plan")
+    check_version(document.get("version", VERSION), VERSION)
+    if "features" in document:
+        return _resolve(instance, geojson.links(document["features"]))
+
+    indices, by_id = document.get("assignment"), document.get("links")
+    if indices is None and not isinstance(by_id, dict):
+        raise InputError('this is not a plan: it has neither "assignment" nor "links"')
+    if indices is not None and not (
+        isinstance(indices, list) and all(type(i) is int and abs(i) < 2**62 for i in indices)
+    ):
+        raise InputError('"assignment" must be a list of site indices')
+    if not isinstance(by_id, dict):
+        return np.array(indices, np.int64)
+    plan = _resolve(instance, (("links", meter, site) for meter, site in by_id.items()))
+    if indices is not None and indices != plan.tolist():
+        raise InputError('"assignment" and "links" disagree; remove the one that is out of date')
+    return plan
+
+
+def _resolve(
+    instance: Instance, links: Iterable[_Link], spelling: Callable[[str], str] = str
+) -> Ints:
+    """From ids to indices. `spelling` is how this format writes an id."""
+
+    def lookup(ids: list[str]) -> dict[str, int]:
+        # A spreadsheet may drop the guard that `spelling` adds, or trim the text.
+        forms = (str.strip, str, lambda text: spelling(text).strip(), spelling)
+        return {form(text): index for form in forms for index, text in enumerate(ids)}
+
+    meters = lookup([instance.meter_id(meter) for meter in range(instance.n_meters)])
+    sites = lookup([instance.site_id(site) for site in range(instance.n_sites)])
+    plan = np.full(instance.n_meters, UNASSIGNED)
+    for place, meter, site in links:
+        index = _index(place, "meter", meter, meters)
+        if plan[index] != UNASSIGNED:
+            raise InputError(f"{place}: meter {meter!r} appears twice")
+        plan[index] = _index(place, "site", site, sites)
+    return plan
+
+
+def _index(place: str, kind: str, name: Any, known: dict[str, int]) -> int:
+    text = str(name) if type(name) is int else name
+    if isinstance(text, str) and text in known:
+        return known[text]
+    stripped = any(other.lstrip("0") == text for other in known)
+    hint = "; did a spreadsheet drop its leading zeros?" if stripped else ""
+    raise InputError(f"{place}: the instance has no {kind} {name!r:.60}{hint}")

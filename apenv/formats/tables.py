@@ -1,0 +1,194 @@
+"""CSV files as spreadsheets and people save them, and as a spreadsheet can safely open them."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from apenv.errors import InputError, listing
+from apenv.formats.numbers import decimal_mark, is_ambiguous, parse_number
+from apenv.formats.text import FilePath, write_text
+from apenv.problem.arrays import Floats
+from apenv.problem.limits import MAX_VALUE
+
+# For each of our columns, its headings in lower case with only letters and digits, best first.
+Columns = Mapping[str, Sequence[str]]
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 100
+_FORMULA_STARTS = (*"=+-@\t\r\n'", *"\uff1d\uff0b\uff0d\uff20")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of the columns that were found. `rows` are line numbers in the file."""
+
+    cells: dict[str, list[str]]
+    headings: dict[str, str]
+    rows: list[int]
+    delimiter: str
+    text_columns: tuple[str, ...]
+
+    def fault(self, index: int, column: str, cause: str) -> str:
+        """Words for what is wrong with one cell."""
+        return f"row {self.rows[index]}, column {self.headings[column]!r}: {cause}"
+
+    def texts(self, column: str, unique: bool = False) -> list[str]:
+        """A column of text with no empty cell."""
+        # A spreadsheet keeps leading zeros with ="00001".
+        texts = [
+            cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell for cell in self.cells[column]
+        ]
+        faults, first = [], dict[str, int]()
+        for index, text in enumerate(texts):
+            if not text:
+                faults.append(self.fault(index, column, "the cell is empty"))
+            elif first.setdefault(text, index) != index and unique:
+                cause = f"duplicate id {text!r}, first in row {self.rows[first[text]]}"
+                faults.append(self.fault(index, column, cause))
+        _refuse(faults)
+        return texts
+
+    def numbers(
+        self, column: str, decimal: str | None, low: float = 0.0, high: float = MAX_VALUE
+    ) -> Floats:
+        """A column of numbers from `low` to `high`. `decimal` settles what the file leaves open."""
+        values, faults = np.zeros(len(self.rows)), []
+        for index, cell in enumerate(self.cells[column]):
+            mark = decimal or decimal_mark(cell) or self._mark_for(cell, column)
+            value = parse_number(cell, mark) if mark else None
+            if value is not None and low <= value <= high:
+                values[index] = value
+                continue
+            if not mark:
+                cause = f"{cell!r} may have a decimal or a thousands mark; say which with --decimal"
+            elif value is None:
+                cause = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
+            else:
+                cause = f"{cell} is " + ("negative" if value < 0 == low else "out of range")
+                cause += f" ({low:g} to {high:g})" if high < MAX_VALUE else ""
+            faults.append(self.fault(index, column, cause))
+        _refuse(faults)
+        return values
+
+    def _mark_for(self, cell: str, column: str) -> str | None:
+        if not is_ambiguous(cell):
+            return "."
+        if own := self._marks[column]:
+            return next(iter(own)) if len(own) == 1 else None
+        # Other columns may vouch for a decimal mark, but never turn a value into thousands.
+        others = set().union(*self._marks.values(), "." if self.delimiter == "," else "")
+        return cell[-4] if others == {cell[-4]} else None
+
+    @cached_property
+    def _marks(self) -> dict[str, set[str]]:
+        return {
+            column: {mark for cell in cells if (mark := decimal_mark(cell))}
+            for column, cells in self.cells.items()
+            if column not in self.text_columns
+        }
+
+
+def _refuse(faults: list[str]) -> None:
+    if faults:
+        raise InputError(listing(faults, 5, "; "))
+
+
+def parse_table(
+    text: str,
+    columns: Columns,
+    required: Sequence[set[str]],
+    text_columns: tuple[str, ...],
+    most_rows: int,
+) -> Table:
+    """Find the header, which has all columns of one of the `required` sets, and read what follows."""
+    text = text.rstrip("\0\x1a")
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    skipped, delimiter, header = _find_header(text, columns, required)
+    places = _places(header, columns)
+    lines = itertools.islice(io.StringIO(text), skipped, None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    records: list[list[str]] = []
+    rows: list[int] = []
+    try:
+        for record in reader:
+            if not "".join(record).strip():
+                continue
+            if len(rows) == most_rows:
+                raise InputError(f"too large: the limit here is {most_rows:,} rows")
+            rows.append(skipped + reader.line_num)
+            records.append(record)
+            if len(record) > len(header) and "".join(record[len(header) :]).strip():
+                raise InputError(
+                    f"row {rows[-1]} has {len(record)} cells, but the header has {len(header)}; "
+                    f"put quotes around any cell that contains {delimiter!r}"
+                )
+    except csv.Error as error:
+        row = rows[-1] if rows else skipped
+        raise InputError(f"after row {row}: {error}; is a quote left open?") from None
+    if not rows:
+        raise InputError("there are no rows under the header")
+    cells = {
+        column: [record[place].strip() if place < len(record) else "" for record in records]
+        for column, place in places.items()
+    }
+    headings = {column: header[place].strip() for column, place in places.items()}
+    return Table(cells, headings, rows, delimiter, text_columns)
+
+
+def _find_header(
+    text: str, columns: Columns, required: Sequence[set[str]]
+) -> tuple[int, str, list[str]]:
+    """The header's line number, the delimiter that it uses, and its cells."""
+    lines = [line[:100_000] for line in itertools.islice(io.StringIO(text), _HEADER_WITHIN)]
+    stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
+    delimiters = stated[1] if stated and stated[1] not in '" ' else _DELIMITERS
+    for (number, line), delimiter in itertools.product(enumerate(lines, 1), delimiters):
+        header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        names = set(map(_normalised, header))
+        found = {column for column, headings in columns.items() if names.intersection(headings)}
+        if any(needed <= found for needed in required):
+            while not header[-1].strip():
+                header.pop()
+            return number, delimiter, header
+    wanted = " or ".join(" and ".join(sorted(needed)) for needed in required)
+    first = next((line.strip() for line in lines if line.strip()), "")
+    raise InputError(f"found no header with the columns {wanted}; the file starts {first[:60]!r}")
+
+
+def _normalised(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower())
+
+
+def _places(header: list[str], columns: Columns) -> dict[str, int]:
+    names, places = list(map(_normalised, header)), {}
+    for column, headings in columns.items():
+        if name := next((heading for heading in headings if heading in names), None):
+            if names.count(name) > 1:
+                raise InputError(f"the column {header[names.index(name)]!r} appears twice")
+            places[column] = names.index(name)
+    return places
+
+
+def inert(text: str) -> str:
+    """Text that no spreadsheet takes for a formula: risky text gets an apostrophe in front."""
+    risky = text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{text}" if risky else text
+
+
+def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a CSV file whose text stays text."""
+    body = io.StringIO()
+    writer = csv.writer(body, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows(
+        [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    text = ",".join(header) + "\n" + body.getvalue()
+    # Excel reads UTF-8 only after a byte-order mark.
+    write_text(path, text if text.isascii() else "\ufeff" + text)

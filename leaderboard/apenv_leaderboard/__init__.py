@@ -1,0 +1,1 @@
+"""Benchmarks: suites, the runner, the result store, statistics and reports."""

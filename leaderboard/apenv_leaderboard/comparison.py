@@ -1,0 +1,95 @@
+"""Whether a new benchmark is really worse than an old one."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from apenv.errors import InputError, check_number, listing
+from apenv.solving.result import Status
+from apenv_leaderboard.row import Row
+from apenv_leaderboard.statistics import SIGNIFICANCE, signed_rank_p
+
+DEFAULT_TOLERANCE = 0.001
+# Under a time limit, the new run need only match where the old one stood at this share of it.
+_SLOWEST_MACHINE = 1 / 3
+# A loss of this many tolerances is a regression even on too few instances for a test.
+_BLATANT = 20
+
+
+class Verdict(NamedTuple):
+    """One solver's change."""
+
+    solver: str
+    regressed: bool
+    reason: str
+
+
+def compare(old: list[Row], new: list[Row], tolerance: float = DEFAULT_TOLERANCE) -> list[Verdict]:
+    """Judge each of the old solvers on the runs that it had, paired by instance and seed."""
+    check_number("tolerance", tolerance)
+    latest = {_identity(row): row for row in new}
+    if not any(_identity(row) in latest for row in old):
+        raise InputError("the two benchmarks have no solver, instance and seed in common")
+    pairs: defaultdict[str, list[tuple[Row, Row | None]]] = defaultdict(list)
+    for row in old:
+        pairs[row.solver].append((row, latest.get(_identity(row))))
+    return [_judge(solver, pairs[solver], tolerance) for solver in sorted(pairs)]
+
+
+def _identity(row: Row) -> tuple[str, str, int]:
+    return row.solver, row.fingerprint or row.instance, row.seed
+
+
+def _judge(solver: str, pairs: list[tuple[Row, Row | None]], tolerance: float) -> Verdict:
+    lost = [
+        f"{old.instance} ({new.status if new else 'missing'})"
+        for old, new in pairs
+        if _lost_plan(old, new)
+    ]
+    if lost:
+        return Verdict(solver, True, f"no valid plan any more on {listing(lost, 5)}")
+    both = [(old, new) for old, new in pairs if old.valid and new and new.valid]
+    if not both:
+        return Verdict(solver, False, "no valid plans to compare")
+
+    change = np.mean([_excess(new.final_cost, old.final_cost) for old, new in both])
+    reason = f"mean cost {change:+.3%} over {len(both)} run(s)"
+    # Per family too, so that a loss in one is not diluted by the others.
+    for family in [None, *sorted({old.family for old, _ in both})]:
+        if _worse([pair for pair in both if family in (None, pair[0].family)], tolerance):
+            return Verdict(solver, True, reason + (f"; worse on {family}" if family else ""))
+    return Verdict(solver, False, reason)
+
+
+def _lost_plan(old: Row, new: Row | None) -> bool:
+    if not old.valid or (new and new.valid):
+        return False
+    out_of_time = new is not None and new.status in (Status.NO_PLAN, Status.TIMEOUT)
+    return not (out_of_time and _yardstick(old) == np.inf)
+
+
+def _yardstick(old: Row) -> float:
+    """The cost that the old solver would surely have reached on a slower machine."""
+    if old.time_limit is None:
+        return old.final_cost
+    return old.cost_at(_SLOWEST_MACHINE * old.time_limit)
+
+
+def _worse(pairs: list[tuple[Row, Row]], tolerance: float) -> bool:
+    losses = defaultdict(list)
+    for old, new in pairs:
+        # Between the yardstick and the old final cost, a difference may be down to timing.
+        nearest = min(max(new.final_cost, old.final_cost), max(_yardstick(old), old.final_cost))
+        losses[old.instance].append(_excess(new.final_cost, nearest))
+    means = np.array([np.mean(values) for values in losses.values()])
+    repeatable = all(row.time_limit is None for pair in pairs for row in pair)
+    if means.mean() <= tolerance:
+        return False
+    if repeatable or means.mean() > _BLATANT * tolerance:
+        return True
+    return signed_rank_p(means, "greater") < SIGNIFICANCE
+
+
+def _excess(cost: float, base: float) -> float:
+    return cost / base - 1 if base else float(cost > 0)

@@ -1,0 +1,1 @@
+"""From stored rows to pages: HTML, Markdown and CSV."""

@@ -1,0 +1,114 @@
+"""Write a benchmark's reports from its rows alone."""
+
+from pathlib import Path
+
+import jinja2
+
+from apenv.formats.tables import write_table
+from apenv.formats.text import write_text
+from apenv_leaderboard.ranking import METHOD, Board, rank
+from apenv_leaderboard.report import charts, tables
+from apenv_leaderboard.report.markdown import markdown_page
+from apenv_leaderboard.row import Row
+from apenv_leaderboard.scoring import Contest, score
+
+# Pictures are slow to draw and large to embed.
+_MOST_FAMILIES_DRAWN = 8
+_MAPS_PER_FAMILY = 3
+
+
+def write_reports(rows: list[Row], folder: str | Path) -> list[Board]:
+    """Write report.html, leaderboard.md, leaderboard.csv and results.csv. Return the boards."""
+    out, contests = Path(folder), score(rows)
+    boards = rank(contests)
+    solvers = [line.solver for line in boards[0].standings] if boards else list(contests[0].scores)
+    title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
+    standings = [tables.standings_table(board) for board in boards]
+    failures, method = tables.failures_table(rows), [*METHOD, *tables.provenance(rows)]
+
+    write_text(out / "leaderboard.md", markdown_page(title, [*standings, failures], method))
+    _write_standings(boards, out / "leaderboard.csv")
+    _write_runs(contests, out / "results.csv")
+    look = charts.styles(solvers)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
+    )
+    page = templates.get_template("report.html").render(
+        title=title,
+        counts=f"{len(solvers)} solvers, {len(contests):,} instances, {len(rows):,} runs",
+        standings=standings,
+        look=look,
+        curves=_curves(boards, look),
+        profiles=_profiles(boards[0].contests, look) if boards else [],
+        instances=tables.instances_table(contests, solvers),
+        maps=_maps(contests, solvers),
+        failures=failures,
+        method=method,
+    )
+    write_text(out / "report.html", page)
+    return boards
+
+
+def _curves(boards: list[Board], look: dict[str, charts.Style]) -> list[tuple[str, str]]:
+    return [
+        (board.family or "Overall", charts.gap_against_time(board.contests, look))
+        for board in boards[: 1 + _MOST_FAMILIES_DRAWN]
+    ]
+
+
+def _profiles(contests: list[Contest], look: dict[str, charts.Style]) -> list[tuple[str, str]]:
+    return [
+        ("Quality of the final plan", charts.quality_profile(contests, look)),
+        ("Time to come within 1% of the reference", charts.time_profile(contests, look)),
+    ]
+
+
+def _maps(contests: list[Contest], solvers: list[str]) -> list[tuple[str, str]]:
+    """For each instance with a layout: the best plan, the worst, and one between."""
+    maps: list[tuple[str, str]] = []
+    for contest in contests:
+        rows = (score.row for solver in solvers for score in contest.scores[solver])
+        by_cost: dict[float, Row] = {}
+        for row in rows:
+            if row and row.layout and row.valid:
+                by_cost.setdefault(round(row.final_cost, 6), row)
+        ordered = [by_cost[cost] for cost in sorted(by_cost)]
+        for index in sorted({0, len(ordered) // 2, len(ordered) - 1}) if ordered else ():
+            row = ordered[index]
+            if len(maps) < _MAPS_PER_FAMILY * _MOST_FAMILIES_DRAWN and (
+                image := charts.plan_map(row)
+            ):
+                aps = len(set(row.assignment or ()))
+                maps.append((f"{row.instance} by {row.solver}: {row.cost:,.6g}, {aps} APs", image))
+    return maps
+
+
+def _write_standings(boards: list[Board], path: Path) -> None:
+    header = "family rank solver runs valid_share mean_gap gap_low gap_high hits seconds_to_best"
+    lines = (
+        (
+            *(board.family or "overall", line.rank, line.solver, line.runs, line.valid_share),
+            *(line.mean_gap, *line.interval, line.hits, line.seconds_to_best),
+            *(line.primal_integral, " ".join(map(str, sorted(line.tied_with)))),
+        )
+        for board in boards
+        for line in board.standings
+    )
+    write_table(path, [*header.split(), "primal_integral", "tied_with"], lines)
+
+
+def _write_runs(contests: list[Contest], path: Path) -> None:
+    header = "family instance solver seed status cost gap reference reference_kind lower_bound"
+    lines = (
+        (
+            *(row.family, row.instance, row.solver, row.seed, str(row.status)),
+            *((row.cost, run.gap) if row.valid else (None, None)),
+            *(contest.reference[:2] if contest.reference else (None, None)),
+            *(row.lower_bound, row.seconds, row.iterations, row.message),
+        )
+        for contest in contests
+        for runs in contest.scores.values()
+        for run in runs
+        if (row := run.row)
+    )
+    write_table(path, [*header.split(), "seconds", "iterations", "message"], lines)

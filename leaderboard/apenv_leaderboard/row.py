@@ -1,0 +1,73 @@
+"""One run, as a line of results.jsonl. A row holds all that a report needs to know about it."""
+
+import math
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, model_validator
+
+from apenv.solving.result import Status
+
+VERSION = 1
+VALID = (Status.OPTIMAL, Status.FEASIBLE)
+
+
+class Layout(BaseModel):
+    """Where sites and meters are, on a grid of 0 to 1000."""
+
+    sites: list[tuple[int, int]]
+    meters: list[tuple[int, int]]
+
+
+class Row(BaseModel):
+    """`key` stands for everything that the result depends on; see `running.jobs`."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    version: int = VERSION
+    solver: str
+    instance: str
+    seed: int
+    status: Status
+    cost: NonNegativeFloat | None = None
+    seconds: NonNegativeFloat = 0.0
+    lower_bound: float | None = None
+    iterations: int = 0
+    message: str = ""
+    family: str = "all"
+    fingerprint: str = ""
+    best_known: NonNegativeFloat | None = None
+    best_known_proven: bool = False
+    time_limit: float | None = None
+    iteration_limit: int | None = None
+    parameters: dict[str, Any] = {}
+    suite: str = ""
+    key: str = ""
+    machine: dict[str, str] = {}
+    trace: list[tuple[float, float]] = []
+    assignment: list[int] | None = None
+    layout: Layout | None = None
+
+    @model_validator(mode="after")
+    def _valid_rows_have_a_cost(self) -> Self:
+        if self.valid and self.cost is None:
+            raise ValueError(f"the status is {self.status}, but there is no cost")
+        return self
+
+    @property
+    def valid(self) -> bool:
+        """Whether the run gave a verified plan."""
+        return self.status in VALID
+
+    @property
+    def final_cost(self) -> float:
+        """The cost, or `inf` for a run that failed."""
+        return self.cost if self.valid and self.cost is not None else math.inf
+
+    @property
+    def history(self) -> list[tuple[float, float]]:
+        """The seconds and cost of each improvement; empty for a run that failed."""
+        return (self.trace or [(self.seconds, self.final_cost)]) if self.valid else []
+
+    def cost_at(self, seconds: float) -> float:
+        """The cost of the best plan at that time, or `inf`."""
+        return min((cost for time, cost in self.history if time <= seconds), default=math.inf)

@@ -1,0 +1,123 @@
+"""A benchmark's folder: rows are appended as they finish, and none is ever thrown away."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from apenv.errors import InputError, located
+from apenv.formats.documents import check_version, parse_json, validate
+from apenv.formats.text import MAX_INSTANCE_BYTES, read_text, replacing
+from apenv_leaderboard.row import VERSION, Row
+
+RESULTS = "results.jsonl"
+# Rows that are not part of the latest benchmark. They come back if it asks for them again.
+SUPERSEDED = "superseded.jsonl"
+
+
+class NewerFormatError(InputError):
+    """A row was written by a later release."""
+
+
+def read_rows(place: str | Path) -> list[Row]:
+    """The rows of a folder or a results file, without a last line that a kill cut short."""
+    path = Path(place) / RESULTS if Path(place).is_dir() else Path(place)
+    rows = []
+    with located(path):
+        lines = _whole_lines(path)
+        for number, line in enumerate(lines, 1):
+            if line.strip():
+                with located(f"line {number}"):
+                    rows.append(_parse(line))
+        if not rows:
+            raise InputError("there are no results")
+    return rows
+
+
+def _whole_lines(path: Path) -> list[str]:
+    *lines, last = read_text(path, limit=MAX_INSTANCE_BYTES).split("\n")
+    try:
+        parse_json(last)
+    except InputError:
+        return lines
+    return [*lines, last]
+
+
+def _parse(line: str) -> Row:
+    document = parse_json(line)
+    if isinstance(document, dict):
+        try:
+            check_version(document.get("version", VERSION), VERSION)
+        except InputError as error:
+            raise NewerFormatError(str(error)) from None
+    return validate(Row, document)
+
+
+class Store:
+    """Use `open_store`, which holds the folder's lock."""
+
+    def __init__(self, folder: Path) -> None:
+        self._results, self._superseded = folder / RESULTS, folder / SUPERSEDED
+
+    def resume(self, reusable: Callable[[Row], bool]) -> list[Row]:
+        """Leave in the results exactly the reusable rows, once each, and return them."""
+        kept: dict[str, tuple[bytes, Row]] = {}
+        lines = dict.fromkeys([*self._lines(self._results), *self._lines(self._superseded)])
+        for line in lines:
+            try:
+                row = _parse(line.decode("utf-8-sig"))
+            except NewerFormatError as error:
+                raise InputError(f"{self._results}: {error}") from None
+            except (InputError, UnicodeError):
+                continue
+            if row.key not in kept and reusable(row):
+                kept[row.key] = line, row
+        current = dict.fromkeys(line for line, _ in kept.values())
+        # Every line is in at least one file at every moment, wherever a kill strikes.
+        if len(current) < len(lines):
+            self._rewrite(self._superseded, list(lines))
+        self._rewrite(self._results, list(current))
+        if len(current) < len(lines):
+            self._rewrite(self._superseded, [line for line in lines if line not in current])
+        else:
+            self._superseded.unlink(missing_ok=True)
+        return [row for _, row in kept.values()]
+
+    def append(self, row: Row) -> None:
+        """Add a row, durably. It is plain ASCII, so no cut can split a character."""
+        line = json.dumps(row.model_dump(mode="json"), separators=(",", ":"))
+        with located(self._results), self._results.open("ab") as file:
+            file.write(line.encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+
+    @staticmethod
+    def _lines(path: Path) -> list[bytes]:
+        with located(path):
+            return (
+                [line for line in path.read_bytes().splitlines() if line] if path.exists() else []
+            )
+
+    @staticmethod
+    def _rewrite(path: Path, lines: list[bytes]) -> None:
+        with replacing(path) as draft:
+            draft.write_bytes(b"".join(line + b"\n" for line in lines))
+
+
+@contextmanager
+def open_store(folder: Path) -> Iterator[Store]:
+    """The folder's store, unless another run has it. The system frees the lock if we are killed."""
+    lock = FileLock(folder / ".lock")
+    with located(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError("another benchmark is running in this folder") from None
+    try:
+        yield Store(folder)
+    finally:
+        lock.release()

@@ -1,0 +1,127 @@
+"""A suite: which solvers run on which instances, how often, and within what budget."""
+
+import glob
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from apenv.errors import InputError, located, unknown
+from apenv.formats.documents import Document, check_version, folded, validate
+from apenv.formats.text import read_text
+
+VERSION = 1
+BUILT_IN = {path.stem: path for path in Path(__file__).with_name("suites").glob("*.toml")}
+MAX_RUNS = 1_000_000
+
+_Name = Annotated[str, Field(min_length=1)]
+_Count = Annotated[int, Field(gt=0, le=MAX_RUNS)]
+
+
+class _Table(Document):
+    time_limit: PositiveFloat | None = None
+    iterations: PositiveInt | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_letter_case(cls, keys: Any) -> Any:
+        return folded(keys)
+
+
+class InstanceGroup(_Table):
+    """A scenario with seeds (a list, or how many from 0), file patterns, or a pandapower grid."""
+
+    scenario: _Name | None = None
+    seeds: _Count | Annotated[list[NonNegativeInt], Field(min_length=1)] | None = None
+    files: _Name | Annotated[list[_Name], Field(min_length=1)] | None = None
+    grid: _Name | None = None
+    format: str | None = None
+    capacity: float | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    family: _Name | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = {"scenario": "seeds parameters", "files": "format capacity", "grid": "parameters"}
+        given = [kind for kind in kinds if getattr(self, kind) is not None]
+        if len(given) != 1:
+            raise ValueError("give exactly one of scenario, files and grid")
+        for key in sorted(
+            {"seeds", "parameters", "format", "capacity"} - {*kinds[given[0]].split()}
+        ):
+            if getattr(self, key) not in (None, {}):
+                raise ValueError(f"{key} does not go with {given[0]}")
+        return self
+
+
+class Entrant(_Table):
+    """A solver with its parameters, under the label that the leaderboard shows."""
+
+    name: _Name
+    label: _Name | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, entry: Any) -> Any:
+        return {"name": entry} if isinstance(entry, str) else entry
+
+    @property
+    def title(self) -> str:
+        """The label, or else the name with any parameters."""
+        name = self.name.replace("\\", "/").rpartition("/")[2]
+        settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
+        return self.label or (f"{name}({settings})" if settings else name)
+
+
+class Suite(_Table):
+    """A solver's own budget comes first, then its instance group's, then the suite's."""
+
+    version: int = VERSION
+    name: str = ""
+    instances: Annotated[list[InstanceGroup], Field(min_length=1)]
+    solvers: Annotated[list[Entrant], Field(min_length=1)]
+    repetitions: _Count = 1
+    seed: NonNegativeInt = 0
+    memory_mb: PositiveInt = 4096
+    # Seconds after which a run with no time limit is killed.
+    deadline: PositiveFloat = 600.0
+
+    def with_budget(self, time_limit: float | None, iterations: int | None) -> "Suite":
+        """The suite with one budget in place of all of its own."""
+        document = self.model_dump() | {"time_limit": time_limit, "iterations": iterations}
+        for table in (*document["instances"], *document["solvers"]):
+            table.update(time_limit=None, iterations=None)
+        return validate(Suite, document)
+
+
+def load_suite(source: str | Path) -> Suite:
+    """A built-in suite or a TOML file. Paths in a file are relative to it."""
+    path = BUILT_IN.get(str(source), Path(source))
+    if not path.suffix and not path.exists():
+        raise unknown("suite", str(source), BUILT_IN)
+    with located(source):
+        try:
+            document = folded(tomllib.loads(read_text(path)))
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}") from None
+        check_version(document.get("version", VERSION), VERSION)
+        suite = validate(Suite, {"name": path.stem} | document)
+    _anchor(suite, path.parent)
+    return suite
+
+
+def _anchor(suite: Suite, folder: Path) -> None:
+    for group in suite.instances:
+        if group.files:
+            patterns = [group.files] if isinstance(group.files, str) else group.files
+            group.files = [str(Path(glob.escape(str(folder)), pattern)) for pattern in patterns]
+        if group.grid and group.grid.lower().endswith(".json"):
+            group.grid = str(folder / group.grid)
+    for entrant in suite.solvers:
+        entrant.label = entrant.title
+        if entrant.name.rpartition(":")[0].endswith(".py"):
+            entrant.name = str(folder / entrant.name)
