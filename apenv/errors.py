@@ -43,8 +43,8 @@ def check_number(
 ) -> float:
     """Return `value` if it is a finite number from zero to `most`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.nan
-        if 0 <= number <= most and (number > 0 or not positive):
+        number = math.nan if isinstance(value, int) and value.bit_length() > 999 else float(value)
+        if 0 <= number <= most and number < math.inf and (number > 0 or not positive):
             return number
     low = "above 0" if positive else "of at least 0"
     high = f" and at most {most:g}" if most < math.inf else ""

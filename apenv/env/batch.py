@@ -11,7 +11,6 @@ from apenv.env.dynamics import EPISODE, REFRESH, Worlds, advance, advance_all
 from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES, Observation, View
 from apenv.env.moves import nearest_sites
 from apenv.errors import InputError, check_count
-from apenv.evaluation.savings import Ledger
 from apenv.evaluation.state import Problem, Workspace
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
@@ -142,15 +141,15 @@ class Batch:
         for array in problems:
             array.flags.writeable = False
         worlds = Worlds(self.episodes, self.open_mask, self.assignment, self.neighbors)
-        work, ledger = Workspace.sized(sites, meters, self._alarm), Ledger.sized(sites, meters)
+        work = Workspace.sized(sites, meters, self._alarm)
         savings = np.empty((1 + sites, sites))
-        self._serial = (problems, worlds, self.views, work, ledger, savings)
+        self._serial = (problems, worlds, self.views, work, savings)
 
         def per_thread(array: np.ndarray) -> np.ndarray:
             return np.zeros((self._threads, *array.shape), array.dtype)
 
-        works, ledgers = Workspace(*map(per_thread, work)), Ledger(*map(per_thread, ledger))
-        self._threaded = (problems, worlds, self.views, works, ledgers, per_thread(savings))
+        works = Workspace(*map(per_thread, work))
+        self._threaded = (problems, worlds, self.views, works, per_thread(savings))
 
     def __getstate__(self) -> dict[str, Any]:
         return {

@@ -1,6 +1,6 @@
 """One compiled step of any number of environments."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from apenv.env.features import View, describe_moves, describe_plan
 from apenv.evaluation.jit import Record, kernel, threaded_kernel
 from apenv.evaluation.pricing import price_open_set
-from apenv.evaluation.savings import Ledger, bound_savings
+from apenv.evaluation.savings import bound_savings
 from apenv.evaluation.state import Problem, Workspace
 from apenv.problem.arrays import Floats, Ints, Mask
 
@@ -39,7 +39,6 @@ def advance(
     worlds: Worlds,
     views: View,
     work: Workspace,
-    ledger: Ledger,
     savings: Floats,
     start: int,
     stop: int,
@@ -75,7 +74,7 @@ def advance(
             problems.capacity[env, :sites],
             problems.demand[env, :meters],
         )
-        no_polish = np.int64(0)  # Not a literal, which would compile the kernel once more.
+        no_polish: Any = np.int64(0)  # Not a literal, which would compile the kernel once more.
         lp_cost, cost, episode.accepted = price_open_set(
             problem, work, open_mask, np.inf, no_polish, no_polish
         )
@@ -98,7 +97,7 @@ def advance(
             views.action_mask[env],
         )
         flip, swap = savings[0], savings[1:]
-        bound_savings(problem, work, ledger, open_mask, flip, swap)
+        bound_savings(problem, work, open_mask, flip, swap)
         unit = describe_plan(problem, work, open_mask, lp_cost, cost, view)
         describe_moves(sites, open_mask, worlds.neighbors[env], flip, swap, unit, view)
 
@@ -109,13 +108,12 @@ def advance_all(
     worlds: Worlds,
     views: View,
     works: Workspace,
-    ledgers: Ledger,
     savings: Floats,
 ) -> None:
     """`advance` every episode. The first axis of the scratch space is the thread."""
     count, threads = len(worlds.episodes), len(savings)
     for index in numba.prange(threads):
-        thread = np.int64(index)
+        thread: Any = np.int64(index)
         work = Workspace(
             works.slots[thread],
             works.meters[thread],
@@ -123,17 +121,12 @@ def advance_all(
             works.edges[thread],
             works.choices[thread],
             works.chains[thread],
-            works.cheapest[thread],
-            works.cheapest_slot[thread],
+            works.best[thread],
+            works.second[thread],
+            works.best_slot[thread],
+            works.shortlist[thread],
             works.assignment[thread],
             works.alarm[thread],
         )
-        ledger = Ledger(
-            ledgers.best[thread],
-            ledgers.second[thread],
-            ledgers.best_slot[thread],
-            ledgers.tempted[thread],
-            ledgers.tallies[thread],
-        )
         start, stop = thread * count // threads, (thread + 1) * count // threads
-        advance(problems, worlds, views, work, ledger, savings[thread], start, stop)
+        advance(problems, worlds, views, work, savings[thread], start, stop)

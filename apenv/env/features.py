@@ -1,6 +1,6 @@
 """The observation and the action mask of a state. docs/environment.md describes each feature."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -36,7 +36,7 @@ class View(NamedTuple):
     action_mask: np.ndarray
 
 
-def observation_space(sites: int, neighbors: int) -> spaces.Dict:
+def observation_space(sites: int, neighbors: int) -> spaces.Space[Any]:
     """The space of observations, for this many sites with this many neighbours each."""
     low = np.zeros((sites, len(SITE_FEATURES)), np.float32)
     low[:, [FLIP, SWAP]] = -1

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from apenv.errors import check_count
 from apenv.evaluation.neighbourhood import Neighbourhood
 from apenv.evaluation.pricing import NO_REPAIR, price_open_set
-from apenv.evaluation.savings import Ledger, bound_savings
+from apenv.evaluation.savings import bound_savings
 from apenv.evaluation.state import Problem, Workspace
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 from apenv.problem.instance import Instance
@@ -77,7 +77,7 @@ class Evaluator:
         lp_cost = self.lp_cost(mask)
         bounds = np.full((1 + np.count_nonzero(mask), len(mask)), -np.inf)
         if lp_cost < math.inf:
-            bound_savings(self._problem, self._work, self._ledger, mask, bounds[0], bounds[1:])
+            bound_savings(self._problem, self._work, mask, bounds[0], bounds[1:])
         return Neighbourhood(mask, np.subtract(lp_cost, bounds, out=bounds))
 
     def complete(self, open_mask: ArrayLike, order: Ints) -> tuple[Mask, Evaluation]:
@@ -100,7 +100,7 @@ class Evaluator:
         instance = self.instance
         mask = as_mask(open_mask, instance.n_sites).copy()
         if (in_reach := self._in_reach) is not None:
-            stranded = ~in_reach[mask].any(axis=0)
+            stranded = np.asarray(~in_reach[mask].any(axis=0))
             while stranded.any():
                 meter = stranded.argmax()
                 site = order[in_reach[order, meter].argmax()]
@@ -111,10 +111,6 @@ class Evaluator:
             closed = order[~mask[order]]
             mask[closed[: 1 + np.searchsorted(instance.capacity[closed].cumsum(), missing)]] = True
         return mask
-
-    @cached_property
-    def _ledger(self) -> Ledger:
-        return Ledger.sized(self.instance.n_sites, self.instance.n_meters)
 
     @cached_property
     def _in_reach(self) -> Mask | None:

@@ -23,8 +23,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array. Only numba gives its fields as attributes.
 Record = Any
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_KERNELS = set()
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+_KERNELS: set[object] = set()
 
 
 def subroutine(function: Function) -> Function:

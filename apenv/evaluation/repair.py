@@ -57,7 +57,7 @@ def shift_overload(problem: Problem, work: Workspace, slots: Record, dearest: fl
 
     Overload stays where every shift would cost `dearest` more than the LP's price for it.
     """
-    members = work.cheapest_slot
+    members = work.shortlist
     for source in range(len(slots)):
         origin = slots[source]
         if origin.load <= origin.limit:

@@ -30,7 +30,7 @@ def record(floats: str, ints: str) -> np.dtype:
 # `first` starts a linked list: of shares in the LP, then of meters in the repair.
 SLOT = record(
     "capacity limit load price penalty stress distance link_cost",
-    "site first via settled row_owner",
+    "site first via settled row_owner captives rescued",
 )
 METER = record("per_unit value largest", "slot next choices")
 # Part of a meter's demand at one slot.
@@ -64,8 +64,11 @@ class Workspace(NamedTuple):
     edges: Record
     choices: Record
     chains: Record
-    cheapest: Floats
-    cheapest_slot: Ints
+    # Each meter's least and second-least link cost plus price, and the slot of the least.
+    best: Floats
+    second: Floats
+    best_slot: Ints
+    shortlist: np.ndarray
     assignment: Ints
     # Kernels give up when another thread sets `alarm[0]`.
     alarm: Ints
@@ -80,8 +83,10 @@ class Workspace(NamedTuple):
             edges=np.empty((min(sites, meters), sites), EDGE),
             choices=np.empty((meters, min(sites, CHOICES)), CHOICE),
             chains=np.zeros((2, LONGEST_CHAIN + 1), STEP),
-            cheapest=np.zeros(meters),
-            cheapest_slot=np.zeros(meters, np.int64),
+            best=np.zeros(meters),
+            second=np.zeros(meters),
+            best_slot=np.zeros(meters, np.int64),
+            shortlist=np.zeros(meters, np.uint32),
             assignment=np.zeros(meters, np.int64),
             alarm=np.zeros(1, np.int64) if alarm is None else alarm,
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.state import LENIENCY, NONE, Problem, Workspace
-from apenv.problem.arrays import Mask
+from apenv.problem.arrays import Floats, Mask
 
 
 @subroutine
@@ -30,24 +30,48 @@ def open_slots(problem: Problem, work: Workspace, open_mask: Mask) -> tuple[int,
 
 
 @subroutine
+def rank_slots(problem: Problem, work: Workspace, slots: Record) -> None:
+    """Find each meter's two best slots, by link cost plus price."""
+    demand, last = problem.demand, len(slots) - 1
+    work.best[:] = np.inf
+    work.second[:] = np.inf
+    work.best_slot[:] = 0
+    # Four slots to a pass, because storing the ranking costs more than comparing.
+    for start in range(0, len(slots), 4):
+        block = (
+            _terms(problem, slots, start, last),
+            _terms(problem, slots, start + 1, last),
+            _terms(problem, slots, start + 2, last),
+            _terms(problem, slots, start + 3, last),
+        )
+        for meter in range(len(demand)):
+            best, second, holder = work.best[meter], work.second[meter], work.best_slot[meter]
+            for offset in range(4):
+                links, price, absent = block[offset]
+                value = links[meter] + price * demand[meter] + absent
+                second = min(second, max(value, best))
+                holder = start + offset if value < best else holder
+                best = min(best, value)
+            work.best[meter], work.second[meter], work.best_slot[meter] = best, second, holder
+
+
+@subroutine
+def _terms(problem: Problem, slots: Record, index: int, last: int) -> tuple[Floats, float, float]:
+    """A slot's links and price, and an infinite surcharge if there is no such slot."""
+    slot = slots[min(index, last)]
+    return problem.link_cost[slot.site], slot.price, np.inf if index > last else 0.0
+
+
+@subroutine
 def attach_to_cheapest(problem: Problem, work: Workspace, slots: Record) -> float:
     """Put every meter at its cheapest slot, whatever the capacities. Return the links' cost."""
-    meters = len(problem.demand)
-    cheapest, cheapest_slot = work.cheapest, work.cheapest_slot
-    for meter in range(meters):
-        cheapest[meter] = np.inf
-        cheapest_slot[meter] = 0
-    for slot in range(len(slots)):
-        links = problem.link_cost[slots[slot].site]
-        for meter in range(meters):
-            link, least, holder = links[meter], cheapest[meter], cheapest_slot[meter]
-            cheapest_slot[meter] = slot if link < least else holder
-            cheapest[meter] = min(least, link)
+    rank_slots(problem, work, slots)
     cost = 0.0
-    for meter in range(meters):
-        work.meters[meter].slot = cheapest_slot[meter]
-        slots[cheapest_slot[meter]].load += problem.demand[meter]
-        cost += cheapest[meter]
+    for meter in range(len(problem.demand)):
+        state = work.meters[meter]
+        state.slot = work.best_slot[meter]
+        slots[state.slot].load += problem.demand[meter]
+        cost += work.best[meter]
     return cost
 
 
@@ -93,7 +117,7 @@ def relax_and_round(problem: Problem, work: Workspace, slots: Record) -> float:
                 state.largest, state.slot = share.amount, share.slot
     for meter in range(meters):
         if problem.demand[meter] == 0:
-            cost += work.cheapest[meter]
+            cost += work.best[meter]
     return cost
 
 

@@ -147,7 +147,7 @@ def _ids(tables: dict[str, Any]) -> list[str]:
 
 
 def _is_lonlat(cables: Cables) -> bool:
-    """Networks also come in metres or as a schematic, so see if degrees match the cables' lengths."""
+    """Networks also come in metres or as schematics, so see if degrees fit the cable lengths."""
     if (np.abs(cables.node_xy) > (180, 90)).any():
         return False
     points: Floats = on_globe(cables.node_xy)

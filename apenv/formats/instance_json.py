@@ -73,7 +73,8 @@ def parse_instance(text: str) -> Instance:
     link_cost = np.array(rows, dtype=float)
     link_cost[np.isnan(link_cost)] = np.inf
     if cables := fields["cables"]:
-        fields["cables"] = Cables(**dict(cables) | {"ends": cables.ends or np.empty((0, 2))})
+        cables.ends = cables.ends or np.empty((0, 2))
+        fields["cables"] = Cables(**dict(cables))
     del fields["format"], fields["version"]
     return Instance(link_cost=link_cost, **fields)
 

@@ -137,7 +137,7 @@ def _detect(numbers: _Numbers, counts: tuple[int, int], fitting: list[str], endi
         candidates = [layout for layout in candidates if has_room(layout)] or candidates
     if len(candidates) != 1:
         raise InputError(
-            f"cannot tell the format from the lines; it could be {' or '.join(candidates or fitting)}"
+            f"cannot tell the format from the lines; it may be {' or '.join(candidates or fitting)}"
             ": name it with --format, or format= in Python"
         )
     return candidates[0]

@@ -106,7 +106,7 @@ def parse_table(
     text_columns: tuple[str, ...],
     most_rows: int,
 ) -> Table:
-    """Find the header, which has all columns of one of the `required` sets, and read what follows."""
+    """Find the header, which has one of the `required` sets of columns, and read what follows."""
     text = text.rstrip("\0\x1a")
     if not text or text.isspace():
         raise InputError("the file is empty")

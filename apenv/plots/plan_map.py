@@ -98,14 +98,15 @@ def draw_map(
     links = routes or list(np.stack([meter_xy, site_xy[assignment]], axis=1))
     width = 0.9 if routes else 0.3 + size / 30
     axes.add_collection(LineCollection(links, colors=colour[assignment], linewidths=width))
-    dots = {"linewidths": 0, "zorder": 3, "label": "meter"}
-    axes.scatter(*meter_xy.T, s=size, c=colour[assignment], **dots)
-    axes.scatter(
-        *site_xy[~open_mask].T, s=1.5 * size, c="0.6", marker="^", label="closed site", lw=0
-    )
-    rim = {"edgecolors": "black", "linewidths": 0.6, "zorder": 4, "label": "open site"}
+
+    def mark(points: Floats, area: float, label: str, **style: Any) -> None:
+        axes.scatter(points[:, 0], points[:, 1], area, label=label, **style)
+
     large = float(np.clip(3000 / open_mask.sum(), 8, 90))
-    axes.scatter(*site_xy[open_mask].T, s=large, c=colour[open_mask], marker="^", **rim)
+    rim = {"edgecolors": "black", "lw": 0.6}
+    mark(meter_xy, size, "meter", c=colour[assignment], lw=0, zorder=3)
+    mark(site_xy[~open_mask], 1.5 * size, "closed site", c="0.6", marker="^", lw=0)
+    mark(site_xy[open_mask], large, "open site", c=colour[open_mask], marker="^", zorder=4, **rim)
     axes.set_aspect("equal", adjustable="datalim")
 
 

@@ -10,7 +10,7 @@ from apenv.problem.arrays import Floats, Ints, frozen_floats, frozen_indices, le
 
 @dataclass(frozen=True, eq=False)
 class Cables:
-    """Cable `i` joins the nodes `ends[i]` and is `metres[i]` long. Sites and meters sit on nodes."""
+    """Cable `i` joins nodes `ends[i]` and is `metres[i]` long. Sites and meters sit on nodes."""
 
     node_xy: Floats
     ends: Ints

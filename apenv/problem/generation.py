@@ -66,21 +66,21 @@ def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
     capacity = recipe.capacity + recipe.capacity_spread * stream.uniform(recipe.sites)
     demand = recipe.demand + recipe.demand_spread * stream.uniform(recipe.meters)
     install = recipe.install_cost + recipe.install_spread * stream.uniform(recipe.sites)
-    install *= 1 + recipe.size_premium * (np.sqrt(capacity * recipe.sites / _sum(capacity)) - 1)
+    if recipe.size_premium:
+        size = capacity * recipe.sites / _sum(capacity)
+        install *= 1 + recipe.size_premium * (np.sqrt(size) - 1)
     if recipe.capacity_ratio is not None:
         capacity *= recipe.capacity_ratio * _sum(demand) / _sum(capacity)
-    if _sum(capacity) < _sum(demand):
-        return None
 
-    metres = distances(site_xy, meter_xy)
+    metres, reach = distances(site_xy, meter_xy), recipe.channel.reach
     # Nobody installs a meter where no signal can arrive, so those are placed again.
-    for _ in range(200):
-        stranded = np.flatnonzero(metres.min(axis=0) > recipe.channel.reach)
+    for _ in range(200 if reach < np.inf else 0):
+        stranded = np.flatnonzero(metres.min(axis=0) > reach)
         if not stranded.size:
             break
         meter_xy[stranded] = _scatter(recipe, villages, stranded.size, stream)
         metres[:, stranded] = distances(site_xy, meter_xy[stranded])
-    if not _has_plan(metres, recipe.channel.reach, capacity, demand):
+    if not _has_plan(metres, reach, capacity, demand):
         return None
 
     centre = recipe.control_centre
@@ -101,7 +101,7 @@ def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
 
 def _sum(values: Floats) -> float:
     """A sum in a fixed order, so that it rounds alike on every machine."""
-    return float(np.cumsum(values)[-1])
+    return float(values.cumsum()[-1])
 
 
 def _scatter(recipe: Scenario, villages: Floats, count: int, stream: _Stream) -> Floats:
@@ -117,7 +117,7 @@ def _has_plan(metres: Floats, reach: float, capacity: Floats, demand: Floats) ->
 
     It must not use the evaluator: improving that would change which draws are kept.
     """
-    if reach >= metres.max() and _sum(np.maximum(capacity - demand.max(), 0)) > _sum(demand):
+    if reach == np.inf and _sum(np.maximum(capacity - demand.max(), 0)) > _sum(demand):
         return True  # Filling the sites in turn wastes less than one demand at each.
     in_reach = metres <= reach
     room = capacity.copy()

@@ -13,11 +13,12 @@ def distances(origins: Floats, targets: Floats, geographic: bool = False) -> Flo
     if geographic:
         origins, targets = on_globe(origins), on_globe(targets)
     # Only correctly rounded operations, so that generated instances agree on every machine.
-    squares = np.zeros((len(origins), len(targets)))
-    offset = np.empty_like(squares)
-    for axis in range(origins.shape[1]):
-        np.subtract.outer(origins[:, axis], targets[:, axis], out=offset)
-        squares += np.square(offset, out=offset)
+    squares, offset = (np.empty((len(origins), len(targets))) for _ in range(2))
+    for axis, positions in enumerate(np.ascontiguousarray(targets.T)):
+        np.subtract(origins[:, axis, None], positions, out=offset)
+        np.square(offset, out=offset if axis else squares)
+        if axis:
+            squares += offset
     metres = np.sqrt(squares, out=squares)
     if geographic:
         half_chord = np.minimum(metres / (2 * EARTH_RADIUS), 1.0, out=offset)

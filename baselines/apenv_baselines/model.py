@@ -33,7 +33,7 @@ class Relaxed(NamedTuple):
 
 
 class _Model:
-    """min f·x + c·y, with Σ y[·, meter] = 1, Σ d·y[site, ·] ≤ w·x[site] and y[site, ·] ≤ x[site]."""
+    """min f·x + c·y with Σ y[·, meter] = 1, Σ d·y[site, ·] ≤ w·x[site], y[site, ·] ≤ x[site]."""
 
     def __init__(self, instance: Instance, category: str) -> None:
         self.instance = instance
@@ -52,7 +52,9 @@ class _Model:
         problem += _weighted([*self.opens, *self.uses], (costs * self.cost_scale).tolist())
 
         by_meter: list[list[Any]] = [[] for _ in demand]
-        for use, site, meter in zip(self.uses, self.sites, self.meters, strict=True):
+        for use, site, meter in zip(
+            self.uses, self.sites.tolist(), self.meters.tolist(), strict=True
+        ):
             by_meter[meter].append(use)
             problem += _weighted([use, self.opens[site]], [1.0, -1.0]) <= 0
         for meter, uses in enumerate(by_meter):

@@ -90,7 +90,8 @@ class Suite(_Table):
 
     def with_budget(self, time_limit: float | None, iterations: int | None) -> "Suite":
         """The suite with one budget in place of all of its own."""
-        document = self.model_dump() | {"time_limit": time_limit, "iterations": iterations}
+        document = self.model_dump()
+        document.update(time_limit=time_limit, iterations=iterations)
         for table in (*document["instances"], *document["solvers"]):
             table.update(time_limit=None, iterations=None)
         return validate(Suite, document)

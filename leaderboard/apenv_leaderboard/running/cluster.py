@@ -28,7 +28,7 @@ def connect(address: str) -> Any:
 def run_on_cluster(jobs: Sequence[Job], client: Any) -> Outcomes:
     """Each job's outcome as it finishes. Dask reruns the job of a worker that is lost."""
     distributed = import_extra("distributed", "cluster")
-    waiting, running = iter(jobs), {}
+    waiting, running = iter(jobs), dict[str, Job]()
     finished = distributed.as_completed(loop=client.loop)
 
     def top_up() -> None:

@@ -61,7 +61,7 @@ class Shortlist:
             self.consider(self._neighbours.pop(), rewards)
             return
         search = self._search
-        plan = [] if search.assignment is None else search.assignment
+        plan = np.zeros(0) if search.assignment is None else search.assignment
         key = np.isin(np.arange(search.instance.n_sites), plan).tobytes()
         while key in self._explored and self._unexplored:
             key = heapq.heappop(self._unexplored)[1]

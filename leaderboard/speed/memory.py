@@ -1,0 +1,45 @@
+"""Memory over a million steps, and the peak of a `city` environment and of `hybrid` on `city`."""
+
+import resource
+from typing import Any
+
+import gymnasium
+import numpy as np
+import psutil
+
+import apenv
+
+
+def play(env: Any, steps: int) -> None:
+    """Random legal moves."""
+    rng = np.random.default_rng(0)
+    _, info = env.reset()
+    for _ in range(steps):
+        legal = np.flatnonzero(info["action_mask"])
+        *_, terminated, truncated, info = env.step(legal[rng.integers(len(legal))])
+        if terminated or truncated:
+            _, info = env.reset()
+
+
+def peak() -> str:
+    """The most memory that this process has held, on Linux."""
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+
+
+if __name__ == "__main__":
+    urban = gymnasium.make("apenv/APPlanning-v0", scenario="urban")
+    for done in range(200_000, 1_000_001, 200_000):
+        play(urban, 200_000)
+        print(f"{done:,} steps: {psutil.Process().memory_info().rss / 2**20:.1f} MB")
+
+    city = gymnasium.make("apenv/APPlanning-v0", scenario="city")
+    for _ in range(3):
+        play(city, 50)
+    print(f"city environment: peak {peak()}")
+    del city
+
+    result = apenv.solve(apenv.generate("city"), "hybrid", time_limit=60)
+    first = result.trace[0][0]
+    print(
+        f"hybrid on city: first plan {first:.2f} s, certified gap {result.gap:.2%}, peak {peak()}"
+    )
