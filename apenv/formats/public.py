@@ -117,9 +117,15 @@ def _detect(numbers: _Numbers, counts: tuple[int, int], fitting: list[str], endi
     def block_starts(layout: str) -> Ints:
         return np.cumsum([rows * length for _, rows, length in _blocks(layout, counts)[:-1]])
 
-    def rows_start_lines(layout: str) -> bool:
+    def row_lengths(layout: str) -> Ints:
         _, rows, lengths = zip(*_blocks(layout, counts), strict=True)
-        return bool(np.isin(np.repeat(lengths, rows).cumsum()[:-1], numbers.lines).all())
+        return np.repeat(lengths, rows)
+
+    def rows_start_lines(layout: str) -> bool:
+        return bool(np.isin(row_lengths(layout).cumsum()[:-1], numbers.lines).all())
+
+    def rows_are_lines(layout: str) -> bool:
+        return len(row_lengths(layout)) == len(numbers.lines)
 
     def has_room(layout: str) -> bool:
         blocks = _split(numbers.values, layout, counts)
@@ -133,8 +139,9 @@ def _detect(numbers: _Numbers, counts: tuple[int, int], fitting: list[str], endi
         parted = np.isin(block_starts("avella"), numbers.paragraphs).all()
         candidates = ["avella"] if parted and "avella" in fitting else []
     if candidates == ["diaz", "avella"]:
-        # Read the wrong way round, both demands and capacities come from the link costs.
-        candidates = [layout for layout in candidates if has_room(layout)] or candidates
+        # Read the wrong way round, demands and capacities are link costs, and do not fit.
+        for evidence in (rows_are_lines, has_room):
+            candidates = list(filter(evidence, candidates)) or candidates
     if len(candidates) != 1:
         raise InputError(
             f"cannot tell the format from the lines; it may be {' or '.join(candidates or fitting)}"

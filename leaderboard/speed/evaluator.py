@@ -35,7 +35,8 @@ def measure(counts: range) -> None:
     )
     print(
         f"{counts[0]} to {counts[-1]} open: {micros(times['ours'])}; "
-        f"linprog {ratio(times['linprog'], times['ours'])}; POT {ratio(times['pot'], times['ours'])}"
+        f"linprog {ratio(times['linprog'], times['ours'])}; "
+        f"POT {ratio(times['pot'], times['ours'])}"
     )
 
 

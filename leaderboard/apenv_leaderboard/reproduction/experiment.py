@@ -38,7 +38,7 @@ def paper_suite(draws: int) -> Suite:
         for value in values
     ]
     literal = {"name": "ls", "label": LITERAL, "parameters": {"repair": False}}
-    solvers = ["ls", literal, "lp", {"name": "hybrid", "label": OPTIMUM}]
+    solvers = ["ls", literal, "lp", {"name": "hybrid", "label": OPTIMUM, "iterations": 2000}]
     document = {"name": "reproduction", "instances": groups, "solvers": solvers}
     return validate(Suite, document | {"iterations": 20_000})
 

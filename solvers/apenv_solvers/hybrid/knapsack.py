@@ -15,6 +15,7 @@ from apenv.problem.arrays import Floats, Ints
 _ITEM = record("profit weight", "name taken")
 _BRANCH = record("gain room", "inner outer flipped best_flipped")
 _MOST_NODES = 3000
+_BISECTIONS = 12
 
 
 class Knapsack(NamedTuple):
@@ -39,29 +40,78 @@ def pack(sack: Knapsack, count: int, room: float) -> tuple[float, float]:
     Return an upper bound on its profit, exact unless the search was cut short, and the profit per
     weight of the first item that the greedy packing leaves out.
     """
-    items, ratio, order = sack.items, sack.ratio, sack.order
+    items = sack.items
     for place in range(count):
         items[place].taken = 0
-        ratio[place] = items[place].profit / max(items[place].weight, 1e-200)
-        order[place] = place
-    for place in range(count // 2 - 1, -1, -1):
-        _sift(sack, place, count)
-
-    profit, unsorted = 0.0, count
-    while unsorted > 0:
-        unsorted = _sort_one_more(sack, unsorted)
-        item = items[order[unsorted]]
-        if item.weight > room:
-            return _branch(sack, count, unsorted, profit, room), ratio[unsorted]
-        item.taken = 1
-        profit += item.profit
-        room -= item.weight
-    return profit, 0.0
+        sack.ratio[place] = items[place].profit / max(items[place].weight, 1e-200)
+    edge, profit, left = _fill(sack, count, room, 0.0)
+    for place in range(edge + 1, count):
+        items[sack.order[place]].taken = 1
+    if edge < 0:
+        return profit, 0.0
+    price = sack.ratio[edge]
+    bound, exact = _branch(sack, count, edge, profit, left)
+    return (bound if exact else min(bound, _counted_bound(sack, count, room))), price
 
 
 @subroutine
-def _branch(sack: Knapsack, count: int, edge: int, profit: float, room: float) -> float:
-    """Add items from `edge` down while there is room, and remove those above it while not."""
+def _fill(sack: Knapsack, count: int, room: float, toll: float) -> tuple[int, float, float]:
+    """Take items by falling `ratio` while they fit, each paying `toll` out of its profit.
+
+    Return the place of the first that does not fit, or −1; the profit; and the room left.
+    """
+    for place in range(count):
+        sack.order[place] = place
+    for place in range(count // 2 - 1, -1, -1):
+        _sift(sack, place, count)
+    profit, unsorted = 0.0, count
+    while unsorted > 0:
+        unsorted = _sort_one_more(sack, unsorted)
+        item = sack.items[sack.order[unsorted]]
+        if item.weight > room or item.profit <= toll:
+            return unsorted, profit, room
+        profit += item.profit - toll
+        room -= item.weight
+    return -1, profit, room
+
+
+@subroutine
+def _counted_bound(sack: Knapsack, count: int, room: float) -> float:
+    """Martello and Toth's bound from the number of items that fit, for where all are alike.
+
+    Any toll per item gives a bound, if it is refunded for that many. Bisection finds a good one.
+    """
+    items = sack.items
+    low = high = 0.0
+    for place in range(count):
+        sack.ratio[place] = -items[place].weight
+        high = max(high, items[place].profit)
+    most = count - 1 - _fill(sack, count, room * (1 + 1e-12), 0.0)[0]
+    bound, toll = np.inf, 0.0
+    for _ in range(_BISECTIONS):
+        for place in range(count):
+            sack.ratio[place] = (items[place].profit - toll) / max(items[place].weight, 1e-200)
+        edge, profit, left = _fill(sack, count, room, toll)
+        taken = count - 1.0 - edge
+        if edge >= 0 and sack.ratio[edge] > 0:
+            profit += left * sack.ratio[edge]
+            taken += left / items[sack.order[edge]].weight
+        bound = min(bound, profit + toll * most)
+        if taken == most or (taken < most and toll == 0):
+            break
+        low, high = (toll, high) if taken > most else (low, toll)
+        toll = (low + high) / 2
+    return bound
+
+
+@subroutine
+def _branch(
+    sack: Knapsack, count: int, edge: int, profit: float, room: float
+) -> tuple[float, bool]:
+    """Add items from `edge` down while there is room, and remove those above it while not.
+
+    Return a bound on the profit, and whether the search was complete.
+    """
     items, ratio, order, branches = sack.items, sack.ratio, sack.order, sack.branches
     relaxed = profit + room * ratio[edge]
     # The next item to remove is at `inner`, and the next to add at `outer - 1`.
@@ -98,7 +148,7 @@ def _branch(sack: Knapsack, count: int, edge: int, profit: float, room: float) -
     for level in range(best_depth):
         item = items[branches[level].best_flipped]
         item.taken = 1 - item.taken
-    return relaxed
+    return relaxed, nodes < _MOST_NODES
 
 
 @subroutine

@@ -48,6 +48,7 @@ def hybrid(instance: Instance, run: Run) -> None:
 
     bound, guide = _solve_root(search, rewards)
     tree = Tree(search, shortlist, rewards, bound)
+    _publish(search, bound)
     activities = [
         _Activity(lambda: rebuild_region(search, guide), share=0.35),
         _Activity(tree.branch_on_site, share=0.3),

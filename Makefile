@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+# Add rl for the training tests; it brings PyTorch, which is large.
+EXTRAS ?= dev,cluster,grid
+
+BIN := $(VENV)/bin
+comma := ,
+TOOLS := $(VENV)/.installed-$(subst $(comma),-,$(EXTRAS))
+SPEED := evaluator search environment time_limits memory scaling
+
+.PHONY: bench test lint speed baseline
+
+bench: $(VENV)/.installed
+	$(BIN)/apenv bench
+
+test: $(TOOLS)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(TOOLS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+speed: $(TOOLS)
+	for name in $(SPEED); do echo "== $$name"; $(BIN)/python leaderboard/speed/$$name.py || exit; done
+
+baseline: $(VENV)/.installed
+	$(BIN)/apenv bench smoke
+	cp results/smoke/results.jsonl .ci/baseline.jsonl
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(TOOLS): pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch $@ $(VENV)/.installed

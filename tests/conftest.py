@@ -1,0 +1,37 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import apenv
+from support import SHARED
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the folder ../shared with the public data is absent")
+    return SHARED
+
+
+@pytest.fixture
+def tiny():
+    """Site 1 cannot reach meter 0. The optimum is [0, 1, 1], at 6 + 4."""
+    return apenv.Instance(
+        install_cost=[1, 2],
+        backhaul_cost=[1, 2],
+        capacity=[3, 5],
+        demand=[2, 2, 3],
+        link_cost=[[1, 1, 9], [float("inf"), 2, 1]],
+        site_ids=["north", "south"],
+        meter_ids=["001", "002", "003"],
+        site_xy=[[0, 10], [0, 0]],
+        meter_xy=[[1, 9], [2, 5], [1, 1]],
+        name="tiny",
+    )

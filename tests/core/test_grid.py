@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import apenv
+from apenv.problem.diagnosis import why_infeasible
+from support import ROOT, cli
+
+pandapower = pytest.importorskip("pandapower", reason="needs the grid extra")
+networks = pytest.importorskip("pandapower.networks")
+
+
+@pytest.fixture
+def network():
+    """Bus 0 feeds busbars 1 and 2 through transformers; buses 3 to 7 each have a load."""
+    net = pandapower.create_empty_network()
+    for bus in range(8):
+        pandapower.create_bus(net, 0.4 if bus else 20, geodata=(1000 * bus, 0))
+    for busbar in (1, 2):
+        pandapower.create_transformer(net, 0, busbar, "0.4 MVA 20/0.4 kV")
+    for ends, km in [((1, 3), 0.3), ((1, 3), 0.1), ((2, 4), 0.2), ((3, 4), 0.01), ((4, 7), 0.05)]:
+        pandapower.create_line(net, *ends, km, "NAYY 4x50 SE")
+    pandapower.create_line(net, 1, 4, 0.01, "NAYY 4x50 SE", in_service=False)
+    pandapower.create_switch(net, 3, 3, "l", closed=False)
+    pandapower.create_switch(net, 3, 5, "b", closed=True)
+    pandapower.create_switch(net, 3, 6, "b", closed=False)
+    for bus in range(3, 8):
+        pandapower.create_load(net, bus, 0.01, in_service=bus != 7)
+    return net
+
+
+def test_a_signal_follows_live_cables_and_crosses_no_transformer(network):
+    instance, inf = apenv.import_grid(network, cost_per_metre=1), np.inf
+    assert np.allclose(instance.link_cost, [[100, inf, 100, inf], [inf, 200, inf, inf]])
+    assert instance.site_ids == ("bus 1", "bus 2") and not instance.geographic
+
+
+def test_the_command_names_meters_out_of_reach(network, tmp_path):
+    pandapower.to_json(network, str(tmp_path / "net.json"))
+    done = cli("import", "--grid", "net.json", "--out", "grid.json", cwd=tmp_path)
+    assert done.returncode == 1 and "out of reach of every site: load 3" in done.stdout
+    assert apenv.read(tmp_path / "grid.json") == apenv.import_grid(network, name="grid")
+
+
+@pytest.mark.parametrize("content", ["{}", "[1]", "nonsense", '{"bus": 3}'])
+def test_other_files_are_refused(tmp_path, content):
+    (tmp_path / "net.json").write_text(content)
+    with pytest.raises(apenv.InputError, match=r"net\.json"):
+        apenv.import_grid(tmp_path / "net.json")
+
+
+def test_schutterwald():
+    net = networks.lv_schutterwald()
+    metres = apenv.import_grid(net, cost_per_metre=1).link_cost
+    assert metres.shape == (14, 1506) and (np.isfinite(metres).sum(axis=0) == 1).all()
+    assert metres.min(axis=0).sum() == pytest.approx(396_897, abs=0.5)
+    assert metres.min(axis=0).max() == pytest.approx(784.7)
+
+    near = apenv.import_grid(net, junctions=True, cost_per_metre=1, frequency=5e6, loss_budget=70)
+    assert near.n_sites == 1238 and near.geographic and why_infeasible(near) is None
+    assert near.link_cost.min(axis=0).max() == pytest.approx(267)
+
+
+def test_the_worked_example(tmp_path):
+    command = [sys.executable, ROOT / "examples/schutterwald.py", "2"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert "2 meters are out of reach of every site: HH_w33098938, HH_ne_259" in printed
+    assert {path.suffix for path in tmp_path.iterdir()} == {".png", ".geojson"}

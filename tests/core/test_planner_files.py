@@ -1,0 +1,176 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+import apenv
+from apenv import InputError
+
+SITES = "id,x,y,capacity,install_cost\nMühle,0,0,1200.5,1.5\nSüd,300,400,60,2\n"
+METERS = "id,x,y,demand\n007,0,100,20.5\n008,300,0,30\n"
+pytestmark = pytest.mark.filterwarnings("ignore:.*(Windows-1252|x and y in metres)")
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(sites=SITES, meters=METERS, **options):
+        for name, content in (("sites.csv", sites), ("meters.csv", meters)):
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return apenv.import_csv(tmp_path / "sites.csv", tmp_path / "meters.csv", **options)
+
+    return load
+
+
+def semicolons(text):
+    return text.replace(",", ";").replace(".", ",")
+
+
+def by_line(change):
+    return lambda text: "".join(f"{change(line)}\n" for line in text.splitlines())
+
+
+SAVED = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "windows-1252": lambda text: text.encode("cp1252"),
+    "semicolons": semicolons,
+    "grouped thousands": lambda text: semicolons(text).replace("1200", "1.200"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "sep line": lambda text: "sep=|\n" + text.replace(",", "|"),
+    "title": lambda text: "Rollout, north; 2026\n\n" + text,
+    "empty rows": lambda text: text.replace("\n", "\r\n,,,\r\n\r\n"),
+    "letter case": lambda text: text.replace("id,x,y", "ID,X,Y").replace("l_cost", "l Cost"),
+    "spacing": lambda text: text.replace(",", " , "),
+    "column order": by_line(lambda line: ",".join(reversed(line.split(",")))),
+    "extra columns": by_line(lambda line: f'{line},"a, b",'),
+}
+
+
+def test_costs_ids_and_options(load):
+    instance = load(cost_per_metre=0.01, control_centre=(0, 400), fibre_cost=0.1, loss_budget=155)
+    assert np.allclose(instance.link_cost, [[1, 3], [np.inf, 4]])
+    assert np.allclose(instance.opening_cost, [41.5, 32])
+    assert (instance.site_ids, instance.meter_ids) == (("Mühle", "Süd"), ("007", "008"))
+    assert instance.capacity.tolist() == [1200.5, 60]
+
+
+def test_longitude_and_latitude_with_values_for_absent_columns(load):
+    sites, meters = "id,lat,lon\nA,60,10\n", "id,Longitude,Latitude\n1,10,60.01\n2,10.01,60\n"
+    instance = load(sites, meters, capacity=9, install_cost=2, demand=3)
+    assert np.allclose(instance.link_cost, [[1.11195, 0.55598]], rtol=1e-4) and instance.geographic
+    assert (instance.capacity[0], instance.install_cost[0], instance.demand[1]) == (9, 2, 3)
+    with pytest.raises(InputError, match="row 2, column 'lat': 91 is out of range"):
+        load(sites.replace("60", "91"), meters)
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_tables_as_people_save_them(load, way):
+    assert load(SAVED[way](SITES), SAVED[way](METERS)) == load()
+
+
+def test_a_code_page_is_never_guessed_in_silence(load):
+    with pytest.warns(UserWarning, match="Windows-1252.*Mühle"):
+        load(SITES.encode("cp1252"))
+    cyrillic = SITES.replace("Mühle", "Школа").replace("ü", "u").encode("cp1251")
+    with pytest.raises(InputError, match=r"line 2.*--encoding"):
+        load(cyrillic)
+    assert load(cyrillic, encoding="cp1251").site_ids[0] == "Школа"
+
+
+def test_an_ambiguous_number_asks_for_the_decimal_mark(load):
+    meters = "id;x;y;demand\n1;1.250;3;4\n"
+    with pytest.raises(InputError, match=r"row 2, column 'x': '1.250'.*--decimal"):
+        load(meters=meters)
+    assert load(semicolons(SITES), meters, decimal=",").meter_xy[0, 0] == 1250
+
+
+@pytest.mark.parametrize(
+    ("meters", "words"),
+    [
+        (METERS.replace("008", "007"), "row 3, column 'id': duplicate id '007', first in row 2"),
+        (METERS.replace("008", ""), "row 3, column 'id': the cell is empty"),
+        (METERS.replace(",30\n", "\n"), "row 3, column 'demand': the cell is empty"),
+        (METERS.replace("20.5", "-2"), "row 2, column 'demand': -2 is negative"),
+        (METERS.replace("20.5", "NaN"), "row 2, column 'demand': 'NaN' is not a number"),
+        (METERS.replace("20.5", "20,5"), "row 2 has 5 cells"),
+        (METERS.replace("007", '"007'), "quote left open"),
+        (METERS.replace("demand", "load"), "no column 'demand'.*--demand"),
+        (METERS.replace("id,", "X,"), "appears twice"),
+        ("a,b\n1,2\n", "no header"),
+        ("id,x,y,demand\n", "no rows"),
+    ],
+)
+def test_faults_are_reported_by_row_and_column(load, meters, words):
+    with pytest.raises(InputError, match=f"meters.csv: .*{words}"):
+        load(meters=meters)
+
+
+def test_too_many_links_are_refused(load):
+    with pytest.raises(InputError, match="too large: the limit here is 12,500 rows"):
+        load("x,y\n" + "1,2\n" * 10_000, "x,y\n" + "1,2\n" * 13_000)
+
+
+def test_the_town_has_its_stated_optimum(shared):
+    result = apenv.solve(apenv.import_csv(shared / "town/sites.csv", shared / "town/meters.csv"))
+    assert (result.status, round(result.cost, 6), len(result.open_sites)) == (
+        "optimal",
+        9.199559,
+        4,
+    )
+
+
+@pytest.mark.parametrize("ending", ["json", "csv", "geojson"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"site_xy": None, "meter_xy": None, "site_ids": None, "meter_ids": None},
+        {"site_ids": ["=1+1", "'=1+1"], "meter_ids": ["@a", ' -b\n"', "Straße"]},
+    ],
+)
+def test_plans_are_read_back(tiny, tmp_path, ending, change):
+    instance, path = tiny.replace(**change), tmp_path / f"plan.{ending}"
+    apenv.write_plan(instance, [0, 1, 1], path)
+    assert apenv.read_plan(instance, path).tolist() == [0, 1, 1]
+
+
+def test_text_in_a_csv_is_no_formula(tiny, tmp_path):
+    instance = tiny.replace(site_ids=["=cmd()", "\t+1"], meter_ids=["@a", "-b", " =c"])
+    apenv.write_plan(instance, [0, 1, 1], tmp_path / "plan.csv")
+    _, *rows = csv.reader((tmp_path / "plan.csv").read_text().splitlines())
+    assert [cell[0] for row in rows for cell in row[:2]] == ["'"] * 6
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_plans_as_people_save_them(tiny, tmp_path, way):
+    content = SAVED[way]("Meter,Site\n003,south\n001,north\n002,south\n")
+    (tmp_path / "plan.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    assert apenv.read_plan(tiny, tmp_path / "plan.csv").tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("a.csv", "meter,site\n1,north\n", "row 2: .*no meter '1'.*leading zeros"),
+        ("a.csv", "meter,site\n001,north\n001,south\n", "row 3: meter '001' appears twice"),
+        ("a.csv", "meter,site,version\n001,north,2\n", "version 2 is unknown"),
+        ("a.json", '{"assignment": [0, 1, 1], "links": {"001": "south"}}', "disagree"),
+        ("a.json", '{"assignment": [0, 1.5, 1]}', "site indices"),
+    ],
+)
+def test_bad_plans_are_refused(tiny, tmp_path, name, content, words):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=words):
+        apenv.read_plan(tiny, tmp_path / name)
+
+
+def test_geojson_joins_each_meter_to_its_ap(tiny, tmp_path):
+    apenv.write_plan(tiny, [0, 1, 1], tmp_path / "plan.geojson")
+    features = json.loads((tmp_path / "plan.geojson").read_text())["features"]
+    assert [feature["geometry"]["type"] for feature in features] == ["Point"] * 2 + [
+        "LineString"
+    ] * 3
+    assert features[2]["geometry"]["coordinates"] == [[1, 9], [0, 10]]
+    assert features[1]["properties"]["load"] == 5

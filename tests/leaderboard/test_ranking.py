@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import apenv
+from apenv_leaderboard.comparison import compare
+from apenv_leaderboard.ranking import rank
+from apenv_leaderboard.row import Row
+from apenv_leaderboard.scoring import score
+from apenv_leaderboard.statistics import significant
+from support import cli
+
+
+def rows(costs, **fields):
+    """From each solver's cost on each instance, with None for a failure."""
+    return [
+        Row(solver=solver, instance=f"i{index}", seed=0, cost=cost, **{"status": status} | fields)
+        for solver, own in costs.items()
+        for index, cost in enumerate(own)
+        for status in ["error" if cost is None else "feasible"]
+    ]
+
+
+def standings(results):
+    return {line.solver: line for line in rank(score(results))[0].standings}
+
+
+@given(st.data())
+def test_failing_never_improves_a_rank(data):
+    table = st.lists(st.none() | st.sampled_from([1.0, 1.1, 1.5, 9.0]), min_size=3, max_size=3)
+    costs = {solver: data.draw(table) for solver in "abcd"}
+    before = standings(rows(costs))["a"].rank
+    costs["a"][data.draw(st.integers(0, 2))] = None
+    assert standings(rows(costs))["a"].rank >= before
+
+
+def test_a_failed_or_missing_run_is_charged():
+    lines = standings(rows({"steady": [110, 300], "brittle": [100, None], "best": [100, 100]}))
+    assert [line.rank for line in lines.values()] == [1, 2, 3] and list(lines)[2] == "brittle"
+    assert (lines["steady"].mean_gap, lines["brittle"].mean_gap) == pytest.approx((1.05, 1.0))
+    assert (lines["brittle"].valid_share, lines["brittle"].hits) == (0.5, 1)
+    assert standings(rows({"all": [2, 2], "some": [1]}))["some"].rank == 2
+
+
+@pytest.mark.parametrize(
+    ("fields", "reference"),
+    [
+        ({}, (100, "best found")),
+        ({"lower_bound": 100}, (100, "optimum")),
+        ({"lower_bound": 101}, (100, "best found")),
+        ({"best_known": 90}, (90, "best known")),
+        ({"best_known": 90, "best_known_proven": True}, (90, "optimum")),
+        ({"best_known": 100.004, "best_known_proven": True}, (100, "optimum")),
+        ({"best_known": 105}, (100, "best found")),
+    ],
+)
+def test_the_reference_says_what_it_is(fields, reference):
+    assert score(rows({"a": [100]}, **fields))[0].reference[:2] == reference
+
+
+def test_ties_and_intervals():
+    rng = np.random.default_rng(0)
+    costs = {name: base + rng.random(30) for name, base in (("a", 100), ("b", 100), ("c", 103))}
+    lines = standings(rows(costs))
+    assert lines["a"].tied_with == {lines["b"].rank} and not lines["c"].tied_with
+    low, high = lines["c"].interval
+    assert low < lines["c"].mean_gap < high
+    assert high - low == pytest.approx(3.92 * lines["c"].gaps.std() / 30**0.5, rel=0.15)
+    assert significant([0.04, 0.001, 0.03]) == [False, True, False]
+
+
+def test_the_primal_integral_and_the_time_to_best():
+    line = standings(rows({"a": [100]}, time_limit=10, trace=[(1, 200), (5, 100)]))["a"]
+    assert (line.primal_integral, line.seconds_to_best) == pytest.approx((0.3, 5))
+
+
+def test_a_false_claim_of_infeasibility_is_a_failure():
+    claim = rows({"liar": [None, None]}, status="infeasible")
+    lines = standings(claim + rows({"honest": [5]}))
+    assert (lines["liar"].valid_share, lines["honest"].valid_share) == (0, 1)
+
+
+TIMED = {"time_limit": 3, "trace": [(0.5, 104), (2.9, 100)]}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "costs", "regressed"),
+    [
+        ({"seconds": 1}, {"seconds": 9}, [100] * 8, False),
+        ({}, {}, [99] * 8, False),
+        ({}, {}, [102] + [100] * 7, True),
+        ({}, {}, [None] + [100] * 7, True),
+        ({}, {}, [100] * 7, True),
+        (TIMED, {"time_limit": 3}, [103] * 8, False),
+        (TIMED, {"time_limit": 3}, [105] * 8, True),
+        ({"time_limit": 3}, {"time_limit": 3}, [101, 99.5, 102, 99, 100, 100, 100, 100], False),
+        ({"time_limit": 3}, {"time_limit": 3}, [150] + [100] * 7, True),
+    ],
+)
+def test_compare_tells_regressions_from_noise(old, new, costs, regressed):
+    [verdict] = compare(rows({"a": [100] * 8}, **old), rows({"a": costs}, **new))
+    assert verdict.regressed == regressed
+
+
+def test_compare_needs_something_in_common():
+    with pytest.raises(apenv.InputError, match="in common"):
+        compare(rows({"a": [1]}), rows({"b": [1]}))
+
+
+def test_the_exit_codes_of_compare(tmp_path):
+    for name, cost in (("old", 100), ("new", 110)):
+        (tmp_path / name).write_text(rows({"a": [cost]})[0].model_dump_json())
+    assert cli("compare", "old", "new", cwd=tmp_path).returncode == 1
+    assert cli("compare", "new", "old", cwd=tmp_path).returncode == 0

@@ -1,0 +1,80 @@
+import csv
+import shutil
+
+import pytest
+
+from apenv_leaderboard.report.build import write_reports
+from apenv_leaderboard.row import Row
+from support import SAMPLES, cli
+
+HOSTILE = "=<img src=x onerror=\"document.title='taken'\">|[a](b) $\\bad$"
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    costs = {"zeta": 100.0, "alpha": 109.0, "mid": 110.0}
+    rows = [
+        Row(solver=s, instance="i", seed=0, status="feasible", cost=c) for s, c in costs.items()
+    ]
+    texts = dict.fromkeys(("solver", "message", "suite"), HOSTILE)
+    write_reports([*rows, Row(instance="i", seed=0, status="error", **texts)], folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def page(report):
+    playwright = pytest.importorskip("playwright.sync_api")
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("Chromium is not on the PATH")
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_context(offline=True).new_page()
+        page.fetched = []
+        page.on("request", lambda request: page.fetched.append(request.url))
+        page.goto((report / "report.html").as_uri())
+        yield page
+
+
+def test_columns_sort_in_a_browser(page):
+    def solvers_after_clicking(heading):
+        page.locator("#ranking th", has_text=heading).first.click()
+        return page.locator("#ranking tbody td:nth-child(2)").all_inner_texts()
+
+    assert solvers_after_clicking("Solver") == [HOSTILE, "alpha", "mid", "zeta"]
+    assert solvers_after_clicking("Mean gap") == ["zeta", "alpha", "mid", HOSTILE]
+    assert solvers_after_clicking("Mean gap") == [HOSTILE, "mid", "alpha", "zeta"]
+
+
+def test_the_page_is_self_contained_and_fits_a_phone(page):
+    assert [url for url in page.fetched if not url.startswith("data:")] == [page.url]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_users_text_stays_text_in_the_page(page):
+    assert page.title() == f"Leaderboard: {HOSTILE}"
+    assert page.locator("#failures td").last.inner_text() == HOSTILE
+
+
+def test_users_text_stays_text_in_markdown_and_csv(report):
+    markdown = (report / "leaderboard.md").read_text(encoding="utf-8")
+    assert "<img" not in markdown and r"&gt;\|\[a\](b) \$\\bad\$" in markdown
+    for name in ("leaderboard.csv", "results.csv"):
+        rows = csv.DictReader((report / name).read_text().splitlines())
+        assert {row["solver"] for row in rows} == {"zeta", "alpha", "mid", f"'{HOSTILE}"}
+
+
+def test_reports_are_rebuilt_from_the_results_alone(tmp_path):
+    shutil.copy(SAMPLES / "results-v1.jsonl", tmp_path / "results.jsonl")
+    assert cli("report", tmp_path).returncode == 0
+    assert "data:image/png" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "| 1 | hybrid | 100% | 0.000% |" in (tmp_path / "leaderboard.md").read_text("utf-8")
+
+
+def test_the_paper_is_reproduced(tmp_path):
+    done = cli("reproduce", "--draws", 1, "--out", tmp_path)
+    assert done.returncode == 0 and "| urban | ls | 26.1748 (9) | 26.71" in done.stdout
+    pictures = {path.stem for path in tmp_path.glob("*.png")}
+    assert pictures == {"table2", *(f"figure{number}" for number in range(2, 8))}

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import apenv
+from support import brute_force, instances, recomputed_cost
+
+every_solver = pytest.mark.parametrize("solver", apenv.solver_names())
+
+
+@every_solver
+@given(instance=instances())
+@settings(max_examples=settings.default.max_examples // 2)
+def test_plans_are_valid_and_no_claim_is_false(solver, instance):
+    result, optimum = apenv.solve(instance, solver, iterations=15), brute_force(instance)
+    assert result.status != "invalid" and "rejected" not in result.message
+    assert "is wrong" not in result.message
+    assert (result.lower_bound or 0) <= optimum * (1 + 1e-7)
+    assert result.status != "infeasible" or optimum == np.inf
+    if result.assignment is not None:
+        assert result.cost == pytest.approx(recomputed_cost(instance, result.assignment))
+        assert result.open_sites == sorted(set(result.assignment))
+        assert result.status != "optimal" or result.cost == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("solver", ["milp", "hybrid"])
+@given(instance=instances())
+def test_exact_solvers_equal_brute_force(solver, instance):
+    result, optimum = apenv.solve(instance, solver, iterations=20_000), brute_force(instance)
+    assert result.status == ("optimal" if optimum < np.inf else "infeasible")
+    assert result.cost == pytest.approx(optimum)
+
+
+@every_solver
+def test_the_public_check_passes(solver):
+    assert apenv.check_solver(solver) is None
+
+
+@pytest.mark.parametrize("solver", sorted({*apenv.solver_names()} - {"milp"}))
+def test_an_iteration_budget_repeats_exactly(solver):
+    instance = apenv.generate("tight", sites=15, meters=60)
+    first, second = (apenv.solve(instance, solver, iterations=60, seed=4) for _ in range(2))
+    assert np.array_equal(first.assignment, second.assignment)
+    assert (first.status, first.lower_bound) == ("feasible", second.lower_bound)
+
+
+@pytest.mark.parametrize(
+    ("solver", "most"),
+    [
+        ("ls", 0.01),
+        ("lp", 0.03),
+        ("tabu", 0.002),
+        ("genetic", 0.002),
+        ("greedy", 0.01),
+        ("ppo", 0.01),
+    ],
+)
+def test_mean_gaps_on_suburban(solver, most):
+    suburbs = [apenv.generate("suburban", seed) for seed in range(8)]
+    optima = np.array([apenv.solve(instance, iterations=10**4).cost for instance in suburbs])
+    costs = np.array([apenv.solve(instance, solver, iterations=300).cost for instance in suburbs])
+    assert np.mean(costs / optima - 1) <= most

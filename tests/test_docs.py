@@ -1,0 +1,48 @@
+"""Every page's Python and shell examples run, in order, in a folder of their own.
+
+A comment on the line before a block changes that: `<!-- file: NAME -->` saves the block under that
+name, and `<!-- not run -->` leaves it out.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(\w*)\n((?s:.*?))```")
+
+
+def examples(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [b for b in blocks if b[0] != "not run" and (b[0] or b[1] in ("python", "sh"))]
+
+
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "capture_output": True}
+    commands, script = [], ""
+    for comment, language, code in examples(page):
+        if comment:
+            (tmp_path / comment.removeprefix("file: ")).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            commands.append(["bash", "-ec", code])
+        else:
+            script += code
+    for command in [*commands, [sys.executable, "-c", script]]:
+        done = subprocess.run(command, text=True, **options)
+        assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target

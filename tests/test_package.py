@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+from importlib.metadata import version
+from importlib.resources import files
+
+import pytest
+from support import ROOT
+
+import apenv
+
+
+@pytest.mark.parametrize(
+    "package", ["apenv", "apenv_solvers", "apenv_baselines", "apenv_leaderboard"]
+)
+def test_every_package_is_typed(package):
+    assert (files(package) / "py.typed").is_file()
+
+
+def test_the_version_is_the_distributions():
+    assert apenv.__version__ == version("apenv")
+
+
+def test_gymnasium_finds_the_environment_by_module():
+    code = "import gymnasium; print(gymnasium.make('apenv:apenv/APPlanning-v0').action_space)"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "Discrete(701)"
+    )
+
+
+@pytest.mark.parametrize(
+    ("extra", "command"),
+    [
+        ("grid", "-m apenv import --grid net.json --out grid.json".split()),
+        ("cluster", "-m apenv bench rural --solver ls --scheduler 127.0.0.1:0".split()),
+        ("rl", ["-c", "import apenv.env.sb3"]),
+        ("rl", [ROOT / "examples/train_ppo.py"]),
+    ],
+)
+def test_a_missing_extra_says_what_to_install(tmp_path, extra, command):
+    for module in ("pandapower", "distributed", "stable_baselines3", "sb3_contrib"):
+        (tmp_path / f"{module}.py").write_text("raise ImportError('absent')")
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    done = subprocess.run([sys.executable, *command], capture_output=True, text=True, **options)
+    assert done.returncode and f'pip install ".[{extra}]"' in done.stderr

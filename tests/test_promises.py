@@ -1,0 +1,83 @@
+"""What later releases must keep. Add samples and pins here; never change one."""
+
+import gymnasium
+import numpy as np
+import pytest
+from support import ENV, SAMPLES
+
+import apenv
+from apenv_baselines.ppo import NumpyPolicy
+from apenv_leaderboard.running.jobs import plan_jobs
+from apenv_leaderboard.store import read_rows
+from apenv_leaderboard.suite import load_suite
+
+FINGERPRINTS = {
+    "rural": "42da540f00f192750bdd",
+    "suburban": "b52f593202fabebe8505",
+    "urban": "6112f5e1b49b4efe2e71",
+    "tight": "b98a600c12840dd3e83f",
+    "clustered": "2b00a293c88405235ba6",
+    "plc": "0625fb033f6ee4d7740b",
+    "city": "4fb02eaa08850c812304",
+}
+PUBLIC_NAMES = """Channel Evaluator InputError Instance Result Run Status check_solver generate import_csv import_grid
+plot_plan policy_solver read read_plan register solve solver_names verify write write_plan"""
+
+
+def test_the_public_names():
+    assert set(PUBLIC_NAMES.split()) <= set(apenv.__all__)
+    assert all(callable(getattr(apenv, name)) for name in apenv.__all__)
+
+
+@pytest.mark.parametrize("scenario", FINGERPRINTS)
+def test_generated_instances(scenario):
+    assert apenv.generate(scenario, seed=1).fingerprint == FINGERPRINTS[scenario]
+
+
+def test_a_seeded_episode():
+    env = gymnasium.make(ENV, scenario="suburban")
+    _, info = env.reset(seed=7)
+    costs = []
+    for step in range(60):
+        legal = np.flatnonzero(info["action_mask"])[1:]
+        action = legal[37 * step % len(legal)] if step % 2 else legal[legal <= 70][-1]
+        observation, *_, info = env.step(action)
+        costs.append(info["cost"])
+    assert env.unwrapped.instance.name == "suburban-5765488048656376731"
+    assert (costs[-1], sum(costs)) == pytest.approx(
+        (21.465435399021324, 1649.4826592231414), rel=1e-12
+    )
+    sums = [observation[key].sum(dtype=float) for key in sorted(observation)]
+    assert sums == pytest.approx([4549.0, 71.254389, 1.008414, -234.821869])
+
+
+@pytest.mark.parametrize("ending", ["json", "csv", "geojson"])
+def test_instances_and_plans_of_version_1(ending):
+    instance = apenv.read(SAMPLES / "instance-v1.json")
+    assert (instance.name, instance.site_ids) == ("sample", ("Mühle", "Süd"))
+    assert instance.link_cost[1, 0] == np.inf and instance.control_centre.tolist() == [0, 400]
+    assert instance.cables.distances()[0].tolist() == [100, 300, 750]
+    plan = apenv.read_plan(instance, SAMPLES / f"plan-v1.{ending}")
+    assert plan.tolist() == [0, 0, 1] and apenv.verify(instance, plan).cost == pytest.approx(4.65)
+
+
+def test_suites_and_results_of_version_1():
+    jobs, rows = (
+        plan_jobs(load_suite(SAMPLES / "suite-v1.toml")),
+        read_rows(SAMPLES / "results-v1.jsonl"),
+    )
+    stored = {(row.solver, row.instance): row for row in rows}
+    assert len(jobs) == len(stored) == 4
+    for job in jobs:
+        row = stored[job.about["solver"], job.about["instance"]]
+        assert (row.seed, row.time_limit, row.iteration_limit) == (
+            3,
+            job.time_limit,
+            job.iterations,
+        )
+        assert apenv.verify(job.instance, row.assignment).cost == row.cost == row.trace[-1][1]
+
+
+def test_weights_of_version_1():
+    solver = apenv.policy_solver(NumpyPolicy(SAMPLES / "weights-v1.npz"))
+    assert apenv.solve(apenv.generate("suburban"), solver).cost == pytest.approx(16.165398)
