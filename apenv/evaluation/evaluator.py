@@ -75,9 +75,12 @@ class Evaluator:
         """Every add, drop and swap from this set, each with a lower bound on its cost."""
         mask = as_mask(open_mask, self.instance.n_sites).copy()
         lp_cost = self.lp_cost(mask)
-        bounds = np.full((1 + np.count_nonzero(mask), len(mask)), -np.inf)
-        if lp_cost < math.inf:
-            bound_savings(self._problem, self._work, mask, bounds[0], bounds[1:])
+        bounds = np.zeros((1 + np.count_nonzero(mask), len(mask)))
+        if lp_cost == math.inf:
+            # With no prices to go by, any move that opens a site might work.
+            bounds[:, mask] = np.inf
+            return Neighbourhood(mask, bounds)
+        bound_savings(self._problem, self._work, mask, bounds[0], bounds[1:])
         return Neighbourhood(mask, np.subtract(lp_cost, bounds, out=bounds))
 
     def complete(self, open_mask: ArrayLike, order: Ints) -> tuple[Mask, Evaluation]:

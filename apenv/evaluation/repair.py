@@ -17,7 +17,8 @@ from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.state import LONGEST_CHAIN, NONE, Problem, Workspace
 
 # Repair gives up after this many rounds without less overload.
-_PATIENCE = 40
+_PATIENCE = 60
+_KICK_EVERY = 4
 # Long chains are followed from this many of a meter's choices.
 _FOLLOWED = 3
 
@@ -112,9 +113,12 @@ def repair(
         stalled = 0 if polishing or excess < 0.99 * least_overload else stalled + 1
         least_overload = np.inf if polishing else min(least_overload, excess)
 
+        stuck = stalled > 0 and stalled % _KICK_EVERY == 0
         for slot in slots:
             noise = noise * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
             jitter = (noise >> np.uint64(11)) * 2.0**-53
+            if stuck and slot.load > slot.limit:
+                _kick(problem, work, slots, slot, jitter)
             if excess == 0:
                 slot.penalty *= 0.2 + 0.6 * jitter
             elif slot.load > slot.limit:
@@ -124,6 +128,27 @@ def repair(
             slot.penalty = min(max(slot.penalty, 1e-4 * scale), 1e30 * scale)
             slot.stress = _stress(slot, 0.0)
     return best
+
+
+@subroutine
+def _kick(problem: Problem, work: Workspace, slots: Record, slot: Record, jitter: float) -> None:
+    """Trade a random meter of the slot for two of another slot's.
+
+    Chains trade one meter for one, which cannot fill every tight packing.
+    """
+    meter = slot.first
+    home = work.meters[meter].slot
+    for _ in range(int(jitter * 61)):
+        meter = slot.first if work.meters[meter].next == NONE else work.meters[meter].next
+    if work.meters[meter].choices == NONE:
+        _rank_choices(problem, work, slots, meter)
+    if work.meters[meter].choices == 0:
+        return
+    target = work.choices[meter, int(jitter * 7919) % min(work.meters[meter].choices, 4)].slot
+    for turn in range(3 if target != home else 0):
+        moved, destination = (meter, target) if turn == 2 else (slots[target].first, home)
+        if moved != NONE and problem.link_cost[slots[destination].site, moved] < np.inf:
+            _move(problem, work, slots, moved, destination)
 
 
 @subroutine

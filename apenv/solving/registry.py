@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from apenv.errors import InputError, unknown
 
-Solver = Callable[..., None]
+Solver = Callable[..., object]
 AnySolver = TypeVar("AnySolver", bound=Solver)
 
 _registered: dict[str, Solver] = {}

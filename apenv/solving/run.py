@@ -1,10 +1,7 @@
 """A solver's only link to the outside: its clock, its randomness, and the judge of its plans."""
 
 import math
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -47,7 +44,7 @@ class Run:
         self.time_limit = time_limit or math.inf
         self.iteration_limit = None if iterations is None else check_count("iterations", iterations)
         self.rng = np.random.default_rng(check_count("seed", seed, 0))
-        # Compiled loops cannot read the clock; they watch this instead.
+        # Set when time runs out or on Ctrl-C, for compiled loops to watch.
         self.alarm: Ints = np.zeros(1, np.int64)
         self._instance = instance
         self._closing_time = allowed_seconds(self.time_limit) if strict else math.inf
@@ -149,23 +146,6 @@ class Run:
             message="; ".join(notes),
             interrupted=interrupted,
         )
-
-    @contextmanager
-    def alarm_armed(self) -> Iterator[None]:
-        """While inside, a thread sets `alarm` when time runs out."""
-        done = threading.Event()
-
-        def watch() -> None:
-            while not self.out_of_time():
-                if done.wait(min(self.remaining + 0.001, 60.0)):
-                    return
-            self.alarm[0] = 1
-
-        threading.Thread(target=watch, daemon=True).start()
-        try:
-            yield
-        finally:
-            done.set()
 
     def _bound_disproved(self) -> bool:
         return self._bound > _just_above(self.best_cost)

@@ -10,6 +10,7 @@ from apenv.evaluation.evaluator import Evaluator
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.generation import generate
 from apenv.problem.instance import Instance
+from apenv.solving.alarm import alarm_armed
 from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import Solver, load_solver
 from apenv.solving.result import Result
@@ -54,8 +55,10 @@ def execute(solver: Solver, instance: Instance, run: Run, parameters: dict[str, 
         if reason := why_infeasible(instance):
             run.submit_infeasible(reason)
         else:
-            with run.alarm_armed():
-                solver(instance, run, **parameters)
+            with alarm_armed(run):
+                returned: object = solver(instance, run, **parameters)
+            if returned is not None and not isinstance(returned, bool):
+                run.decline("the solver returned a value; plans count only through run.submit")
     except KeyboardInterrupt:
         return run.result(interrupted=True)
     return run.result()

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from apenv import Instance, Run
+from apenv import Evaluator, Instance, Run
 from apenv.solving.child import Child
 from apenv_baselines.model import Request, available_backends
 
@@ -34,7 +34,7 @@ def start_helper() -> list[str]:
 def findings(
     function: Callable[..., None], instance: Instance, run: Run, backend: str = "HiGHS"
 ) -> Iterator[tuple[str, Any]]:
-    """What `function` emits in a helper, until it returns or time runs out."""
+    """What `function` finds in a helper, until it returns or time runs out."""
     links = np.count_nonzero(instance.link_cost < np.inf)
     if links > MOST_LINKS:
         run.decline(f"the model is too large to build: {links:,} links, limit {MOST_LINKS:,}")
@@ -44,8 +44,10 @@ def findings(
     if not helper.alive:
         helper = Child()
     seed = int(run.rng.integers(2**31))
-    request = Request(time.time() + run.remaining, backend, run.iteration_limit, seed)
+    ceiling = _ceiling(instance, run)
+    request = Request(time.time() + run.remaining, ceiling, backend, run.iteration_limit, seed)
     helper.call(function, instance, request)
+    verdicts = {"infeasible": run.submit_infeasible, "ended": run.decline}
     patience, returned = 1.04 * run.time_limit + 0.05, False
     try:
         while not returned and run.elapsed < patience:
@@ -53,7 +55,11 @@ def findings(
                 # A replacement helper first answers the call that warmed it up.
                 returned = message.kind == "returned" and message.value is None
                 if message.kind == "emitted":
-                    yield message.value
+                    kind, value = message.value
+                    if kind in verdicts:
+                        verdicts[kind](value)
+                    else:
+                        yield kind, value
                 elif message.kind != "returned":
                     raise RuntimeError(f"{backend} failed: {message.value}")
     finally:
@@ -62,6 +68,13 @@ def findings(
         else:
             helper.kill()
             idle.append(_warming_up())
+
+
+def _ceiling(instance: Instance, run: Run) -> float:
+    """The cost of a quick plan on the sites that are cheapest to open."""
+    order = np.argsort(instance.opening_cost, kind="stable")
+    cheap = instance.opening_cost <= 1000 * np.median(instance.opening_cost)
+    return Evaluator(instance, alarm=run.alarm).complete(cheap, order)[1].cost
 
 
 def _warming_up() -> Child:

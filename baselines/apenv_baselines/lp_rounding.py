@@ -14,10 +14,7 @@ _ZERO = 1e-7
 @prepared_by(start_helper)
 def lp_rounding(instance: Instance, run: Run) -> None:
     """Solve the whole problem's LP, cluster its fractional sites, and round. Submits a bound."""
-    for kind, relaxed in findings(solve_relaxation, instance, run):
-        if kind == "infeasible":
-            run.submit_infeasible(relaxed)
-            continue
+    for _, relaxed in findings(solve_relaxation, instance, run):
         run.submit_bound(relaxed.value)
         order = np.argsort(-relaxed.openness, kind="stable")
         evaluator = Evaluator(instance, alarm=run.alarm)

@@ -1,7 +1,6 @@
 """The exact model, on a general solver."""
 
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator
 
@@ -25,12 +24,10 @@ Backend = Annotated[str, AfterValidator(_available)]
 def milp(instance: Instance, run: Run, *, backend: Backend = "HiGHS") -> None:
     """The strong formulation through PuLP, on HiGHS or another back end. Submits a bound.
 
-    With HiGHS, an iteration is a node of its search tree.
+    An iteration budget limits the nodes of HiGHS's search tree.
     """
-    submit: dict[str, Callable[[Any], object]] = {
-        "plan": run.submit,
-        "bound": run.submit_bound,
-        "infeasible": run.submit_infeasible,
-    }
     for kind, value in findings(solve_exactly, instance, run, backend):
-        submit[kind](value)
+        if kind == "plan":
+            run.submit(value)
+        else:
+            run.submit_bound(value)

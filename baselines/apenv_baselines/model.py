@@ -15,9 +15,14 @@ from apenv.solving.child import Emit
 
 
 class Request(NamedTuple):
-    """`deadline` is a time since the epoch, since it must hold in another process."""
+    """`deadline` is a time since the epoch, since it must hold in another process.
+
+    `ceiling` is the cost of a known plan. Whatever costs far more is left out of the model,
+    where a stand-in for infinity, such as 1e12, would ruin the precision.
+    """
 
     deadline: float
+    ceiling: float
     backend: str = "HiGHS"
     nodes: int | None = None
     seed: int = 0
@@ -35,11 +40,12 @@ class Relaxed(NamedTuple):
 class _Model:
     """min f·x + c·y with Σ y[·, meter] = 1, Σ d·y[site, ·] ≤ w·x[site], y[site, ·] ≤ x[site]."""
 
-    def __init__(self, instance: Instance, category: str) -> None:
+    def __init__(self, instance: Instance, category: str, ceiling: float) -> None:
         self.instance = instance
         demand, capacity = instance.demand, instance.capacity
         fits = demand <= capacity[:, None] * (1 + CAPACITY_TOLERANCE)
-        self.sites, self.meters = np.nonzero(np.isfinite(instance.link_cost) & fits)
+        affordable = instance.link_cost + instance.opening_cost[:, None] < 2 * ceiling + 1e-200
+        self.sites, self.meters = np.nonzero(affordable & fits)
         # Solvers' tolerances are absolute, so bring costs and loads to a size that suits them.
         least = instance.link_cost.min(axis=0).sum() + instance.opening_cost.min()
         self.cost_scale = _scale(least or instance.opening_cost.max())
@@ -48,7 +54,10 @@ class _Model:
         self.problem = problem = pulp.LpProblem("plan", pulp.LpMinimize)
         self.opens = [problem.add_variable(f"x{i}", 0, 1, category) for i in range(len(capacity))]
         self.uses = [problem.add_variable(f"y{i}", 0, 1, category) for i in range(len(self.sites))]
-        costs = np.append(instance.opening_cost, instance.link_cost[self.sites, self.meters])
+        costs = np.append(
+            np.minimum(instance.opening_cost, 2 * ceiling),
+            instance.link_cost[self.sites, self.meters],
+        )
         problem += _weighted([*self.opens, *self.uses], (costs * self.cost_scale).tolist())
 
         by_meter: list[list[Any]] = [[] for _ in demand]
@@ -127,10 +136,14 @@ class _Highs(pulp.HiGHS):
     def status(self) -> Any:
         return self.highs.getModelStatus()
 
+    @property
+    def ending(self) -> str:
+        return f"HiGHS ended without a plan: {self.highs.modelStatusToString(self.status)}"
+
 
 def solve_exactly(emit: Emit, instance: Instance, request: Request) -> None:
-    """Emit ("plan", assignment), ("bound", value) and ("infeasible", reason) as they are found."""
-    model = _Model(instance, pulp.LpInteger)
+    """Emit ("plan", assignment), ("bound", value), ("infeasible", why) and ("ended", how)."""
+    model = _Model(instance, pulp.LpInteger, request.ceiling)
     if request.backend != "HiGHS":
         _solve_elsewhere(emit, model, request)
         return
@@ -145,6 +158,7 @@ def solve_exactly(emit: Emit, instance: Instance, request: Request) -> None:
     if solver.status == highspy.HighsModelStatus.kInfeasible:
         emit(("infeasible", "HiGHS proved that the meters cannot be packed into the sites"))
         return
+    emit(("ended", solver.ending))
     if solution.value_valid and solver.highs.getInfo().objective_function_value < math.inf:
         emit(("plan", model.plan(np.array(solution.col_value)[solver.columns])))
     emit(("bound", solver.highs.getInfo().mip_dual_bound / model.cost_scale))
@@ -174,8 +188,8 @@ def _solve_elsewhere(emit: Emit, model: _Model, request: Request) -> None:
 
 
 def solve_relaxation(emit: Emit, instance: Instance, request: Request) -> None:
-    """Emit ("relaxed", Relaxed) or ("infeasible", reason), unless time runs out."""
-    model = _Model(instance, pulp.LpContinuous)
+    """Emit ("relaxed", Relaxed), ("infeasible", why) or ("ended", how)."""
+    model = _Model(instance, pulp.LpContinuous, request.ceiling)
     solver = _Highs(model, request, None)
     model.problem.solve(solver)
     if solver.status == highspy.HighsModelStatus.kInfeasible:
@@ -191,6 +205,8 @@ def solve_relaxation(emit: Emit, instance: Instance, request: Request) -> None:
             np.array([constraint.pi for constraint in served]) / model.cost_scale,
         )
         emit(("relaxed", relaxed))
+    else:
+        emit(("ended", solver.ending))
 
 
 def available_backends(_: Emit) -> list[str]:

@@ -50,8 +50,6 @@ def test_earlier_calls_change_nothing(instance, data):
 @given(instances(6, 14), st.data())
 def test_no_move_costs_less_than_its_bound(instance, data):
     evaluator, mask = Evaluator(instance), data.draw(masks(instance))
-    if evaluator.lp_cost(mask) == np.inf:
-        return
     moves = evaluator.neighbourhood(mask)
     for move, bound in enumerate(moves.bounds.flat):
         if move < instance.n_sites or not mask[move % instance.n_sites]:
@@ -88,6 +86,12 @@ def test_repair_finds_plans_that_leave_no_room_to_spare():
         instance = Instance(np.zeros(6), capacity, demand, rng.random((6, 40)))
         found += Evaluator(instance).evaluate(np.ones(6, bool)).feasible
     assert found >= 28
+
+
+def test_repair_trades_two_meters_for_one():
+    links = [[68, 4, 5, 18, 98, 30, 59], [98, 71, 21, 42, 10, 28, 30], [2, 84, 90, 52, 64, 60, 66]]
+    instance = Instance([0, 0, 0], [0, 11, 26], [2, 9, 6, 6, 4, 2, 8], links)
+    assert apenv.verify(instance, Evaluator(instance).evaluate([True] * 3).assignment).feasible
 
 
 @pytest.mark.parametrize("mask", [[0, 2], [0, 1, 2], [True], "abc", None])

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
 import time
 
 import numpy as np
@@ -104,6 +105,22 @@ def test_ctrl_c_returns_the_best_plan(solver):
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert process.stdout.read().split() == ["feasible", "True"]
+
+
+def test_ctrl_c_reaches_into_a_kernel():
+    def solver(instance, run):
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        apenv.Evaluator(instance, alarm=run.alarm).evaluate(np.ones(40, bool), polish=10**12)
+
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert apenv.solve(apenv.generate("tight"), solver, iterations=1).interrupted
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+
+
+def test_a_returned_plan_gets_a_hint(tiny):
+    assert "run.submit" in apenv.solve(tiny, lambda instance, run: OPTIMUM).message
 
 
 def _careless(instance, run):

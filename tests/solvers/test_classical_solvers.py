@@ -94,4 +94,7 @@ def test_the_knapsack_is_exact(items, room):
     choices = np.array(list(itertools.product((0, 1), repeat=len(items)))) @ table
     profit = _pack(sack, len(items), float(room))
     packed = sack.items["taken"][: len(items)] @ table
-    assert profit == packed[0] == choices[choices[:, 1] <= room, 0].max() and packed[1] <= room
+    assert (
+        pytest.approx(profit) == packed[0] == choices[choices[:, 1] <= room, 0].max()
+        and packed[1] <= room
+    )

@@ -31,6 +31,24 @@ def test_exact_solvers_equal_brute_force(solver, instance):
     assert result.cost == pytest.approx(optimum)
 
 
+@pytest.mark.parametrize("solver", ["milp", "hybrid"])
+@pytest.mark.parametrize(
+    "instance",
+    [
+        apenv.Instance(
+            [1e12, 1.9, 0.9, 1],
+            [0, 8, 11, 3],
+            [3, 8, 3],
+            [[0.2, 0.9, 0.4], [0.4, 0.6, 0.5], [0.6, 0.7, 0.4], [0.5, 0.4, 0.6]],
+        ),
+        apenv.Instance([0.3, 2.4], [8, 9], [8, 6], [[0.3, 1e12], [0.2, 0.2]]),
+    ],
+)
+def test_a_huge_cost_in_place_of_infinity_spoils_no_proof(solver, instance):
+    result = apenv.solve(instance, solver, iterations=1000)
+    assert result.status == "optimal" and result.cost == pytest.approx(brute_force(instance))
+
+
 @every_solver
 def test_the_public_check_passes(solver):
     assert apenv.check_solver(solver) is None

@@ -16,6 +16,8 @@ _ITEM = record("profit weight", "name taken")
 _BRANCH = record("gain room", "inner outer flipped best_flipped")
 _MOST_NODES = 3000
 _BISECTIONS = 12
+# Profits within this share count as equal, so that rounding cannot prolong the search.
+_TIE = 1e-14
 
 
 class Knapsack(NamedTuple):
@@ -129,7 +131,7 @@ def _branch(
             unsorted = _sort_one_more(sack, unsorted)
         adding = room >= 0
         place = outer - 1 if adding else inner
-        if 0 <= place < count and gain + room * ratio[place] > best + 1e-12 * relaxed:
+        if 0 <= place < count and gain + room * ratio[place] > best + _TIE * relaxed:
             outer -= adding
             inner += not adding
             branch, item = branches[depth], items[order[place]]
@@ -139,7 +141,7 @@ def _branch(
             room -= item.weight if adding else -item.weight
             depth += 1
         elif depth == 0:
-            relaxed = profit + best
+            relaxed = profit + best + _TIE * relaxed
             break
         else:
             depth -= 1

@@ -27,6 +27,7 @@ _SITE = record("net price openness presence margin", "packed chosen best_chosen"
 # The newest subgradient's weight in the direction, and the failures after which steps shrink.
 _BLEND = 0.3
 _PATIENCE = 4
+_ROUNDING = 1e-13
 
 
 class Relaxation(NamedTuple):
@@ -162,9 +163,12 @@ def _solve(problem: Problem, state: Relaxation, fixed: np.ndarray) -> tuple[floa
         for site in sites:
             unsettled |= site.chosen > site.packed
 
+    # Large terms cancel, so the bound gives up what their rounding could have added.
     total = 0.0
+    for index in range(len(fixed)):
+        total -= _ROUNDING * abs(sites[index].net) * (fixed[index] != CLOSED)
     for meter in range(len(problem.demand)):
-        total += state.trial[meter]
+        total += state.trial[meter] - _ROUNDING * abs(state.trial[meter])
         state.unserved[meter] = 1.0
     for index in range(len(fixed)):
         if sites[index].chosen:
