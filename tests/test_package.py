@@ -5,9 +5,9 @@ from importlib.metadata import version
 from importlib.resources import files
 
 import pytest
-from support import ROOT
 
 import apenv
+from support import ROOT
 
 
 @pytest.mark.parametrize(

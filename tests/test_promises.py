@@ -3,13 +3,13 @@
 import gymnasium
 import numpy as np
 import pytest
-from support import ENV, SAMPLES
 
 import apenv
 from apenv_baselines.ppo import NumpyPolicy
 from apenv_leaderboard.running.jobs import plan_jobs
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import load_suite
+from support import ENV, SAMPLES
 
 FINGERPRINTS = {
     "rural": "42da540f00f192750bdd",
@@ -20,8 +20,9 @@ FINGERPRINTS = {
     "plc": "0625fb033f6ee4d7740b",
     "city": "4fb02eaa08850c812304",
 }
-PUBLIC_NAMES = """Channel Evaluator InputError Instance Result Run Status check_solver generate import_csv import_grid
-plot_plan policy_solver read read_plan register solve solver_names verify write write_plan"""
+PUBLIC_NAMES = """Channel Evaluator InputError Instance Result Run Status check_solver generate
+import_csv import_grid plot_plan policy_solver read read_plan register solve solver_names verify
+write write_plan"""
 
 
 def test_the_public_names():

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import apenv
-from apenv.errors import InputError
+from apenv.errors import InputError, located
 from apenv.problem.generation import configure
 from apenv.problem.instance import Instance
 from apenv.problem.scenarios import SCENARIOS
@@ -73,11 +73,12 @@ def load(
 
 def check_output(path: Path, *inputs: str | Path | None) -> None:
     """Refuse, before any work is done, an output that cannot or must not be written."""
-    folder = path.absolute().parent
-    if not folder.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-    if path.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'cannot write here'}")
-    for source in inputs:
-        if source and path.exists() and Path(source).exists() and path.samefile(source):
-            raise InputError(f"{path}: this would overwrite an input file")
+    with located(path):
+        folder = path.absolute().parent
+        if not folder.is_dir():
+            raise InputError(f"there is no folder {path.parent}")
+        if path.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError("this is a folder" if path.is_dir() else "cannot write here")
+        for source in inputs:
+            if source and path.exists() and Path(source).exists() and path.samefile(source):
+                raise InputError("this would overwrite an input file")

@@ -5,6 +5,7 @@ import json
 import math
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,8 +40,10 @@ def solve(
     encoding: options.Encoding = None,
 ) -> None:
     """Solve one instance, in 10 seconds unless told otherwise. Ctrl-C keeps the best plan."""
+    from apenv.solving.child import describe
     from apenv.solving.parameters import check_parameters
     from apenv.solving.registry import load_solver
+    from apenv.solving.solve import execute, prepare
 
     _check_outputs(source, out, plot)
     instance = options.load(source, seed, settings, format, capacity, encoding)
@@ -48,14 +51,14 @@ def solve(
     with redirect_stdout(sys.stderr):
         function = load_solver(solver)
         parameters = check_parameters(function, options.pairs(param))
-        result = apenv.solve(
-            instance,
-            function,
-            time_limit=time_limit,
-            iterations=iterations,
-            seed=seed,
-            **parameters,
-        )
+        prepare(function)
+        run = apenv.Run(instance, time_limit=time_limit, iterations=iterations, seed=seed)
+        try:
+            result = execute(function, instance, run, parameters)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            result = replace(run.result(), status=apenv.Status.ERROR, message=describe(error))
     summary = {} if result.assignment is None else summarise(instance, result.assignment)
     if as_json:
         known = best_known(instance)
@@ -63,12 +66,11 @@ def solve(
         print(json.dumps(about | {"best_known": known and known.cost} | result.to_dict() | summary))
     else:
         _print_result(instance, solver, result, summary)
-    if result.assignment is None:
-        raise typer.Exit(1)
-    if out:
+    if out and result.assignment is not None:
         apenv.write_plan(instance, result.assignment, out)
-    if plot:
+    if plot and result.assignment is not None:
         apenv.plot_plan(instance, result.assignment, plot)
+    raise typer.Exit(0 if result.status in ("optimal", "feasible") else 1)
 
 
 def verify(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from apenv.evaluation.jit import kernel
-from apenv.evaluation.repair import load_plan, overload, repair, shift_overload, store_plan
+from apenv.evaluation.plan import load_plan, overload, shift_overload, store_plan
+from apenv.evaluation.repair import repair
 from apenv.evaluation.state import Problem, Workspace
 from apenv.evaluation.transport import attach_to_cheapest, open_slots, relax_and_round
 from apenv.problem.arrays import Mask

@@ -22,7 +22,8 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
-        cut = " (is the file truncated?)" if not text.rstrip().endswith(("}", "]")) else ""
+        unclosed = error.pos > 0 and not text.rstrip().endswith(("}", "]"))
+        cut = " (is the file truncated?)" if unclosed else ""
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: not valid JSON: {error.msg}{cut}") from None
     except RecursionError:
@@ -49,7 +50,11 @@ def folded(document: Any) -> Any:
 
 def check_version(version: Any, newest: int) -> None:
     """Refuse a format version that this release does not know."""
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int:
+        raise InputError(
+            f"the version must be a whole number, such as {newest}; got {version!r:.40}"
+        )
+    if not 1 <= version <= newest:
         raise InputError(
             f"format version {version!r} is unknown: this apenv reads up to version {newest}; "
             "upgrade it if the file is newer"
@@ -66,7 +71,9 @@ def validate(model: type[Model], document: Any) -> Model:
 
 
 def _wording(fault: Any) -> str:
-    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in fault["loc"])
+    # pydantic also lists the branches of a union, which are not keys.
+    keys = (key for key in fault["loc"] if not str(key).startswith(("constrained-", "list[")))
+    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
     cause = fault["msg"].removeprefix("Value error, ")
     cause = cause[0].lower() + cause[1:]
     if fault["type"] == "extra_forbidden":

@@ -45,6 +45,8 @@ def import_grid(
     channel = Channel(frequency, loss_budget, delay_limit)
     if coordinates not in (None, "xy", "lonlat"):
         raise unknown("kind of coordinates", coordinates, ("xy", "lonlat"))
+    if junctions not in (True, False):
+        raise InputError(f"junctions must be true or false, got {junctions!r}")
     from_file = isinstance(network, str | os.PathLike)
     import_extra("pandapower", "grid")
     with located(network if from_file else "the network"):

@@ -1,5 +1,6 @@
 """An instance from a planner's two tables: candidate sites and meters."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -25,9 +26,10 @@ _SITE_COLUMNS = _PLACE | {
     "id": ("id", "siteid", "site", "name"),
     "capacity": ("capacity",),
     "install_cost": ("installcost", "installationcost"),
-    "backhaul_cost": ("backhaulcost",),
+    "backhaul_cost": ("backhaulcost", "backhaul"),
 }
 _METER_COLUMNS = _PLACE | {"id": ("id", "meterid", "meter", "name"), "demand": ("demand",)}
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale):?", re.IGNORECASE)
 # Each system's two columns, with the largest size of their values.
 _SYSTEMS = {"xy": {"x": 1e8, "y": 1e8}, "lonlat": {"longitude": 180.0, "latitude": 90.0}}
 
@@ -122,6 +124,8 @@ def _points(table: Table, system: str, decimal: str | None) -> Floats:
 
 def _ids(table: Table, path: FilePath) -> list[str]:
     if "id" in table.cells:
+        if _TOTAL.fullmatch(table.cells["id"][-1]):
+            raise InputError(table.fault(-1, "id", "this looks like a row of totals; delete it"))
         return table.texts("id", unique=True)
     warnings.warn(f"{path} has no id column, so its row numbers serve as ids", stacklevel=3)
     return [str(row) for row in table.rows]
@@ -130,6 +134,9 @@ def _ids(table: Table, path: FilePath) -> list[str]:
 def _column(table: Table, column: str, default: float | None, decimal: str | None) -> Floats:
     if column in table.cells:
         return table.numbers(column, decimal)
+    stem = column.partition("_")[0]
+    for heading in (heading for heading in table.unused if stem in heading.lower()):
+        warnings.warn(f"the column {heading!r} is not read; is it {column!r}?", stacklevel=3)
     if default is None:
         flag = column.replace("_", "-")
         raise InputError(f"there is no column {column!r}; add it, or give one value with --{flag}")

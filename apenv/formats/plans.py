@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from apenv.errors import InputError, located, unknown
 from apenv.formats import geojson
 from apenv.formats.documents import check_version, folded, parse_json
-from apenv.formats.tables import inert, parse_table, write_table
+from apenv.formats.spreadsheet import inert, write_table
+from apenv.formats.tables import composed, parse_table
 from apenv.formats.text import FilePath, read_text, write_text
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
@@ -55,6 +56,7 @@ def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> Non
         write_table(path, ("meter", "site", "demand", "link_cost", "version"), rows)
         return
     document = {"format": "apenv-plan", "version": VERSION, "instance": instance.name}
+    document["fingerprint"] = instance.fingerprint
     if ending == ".json":
         document |= summarise(instance, plan) | {"assignment": plan.tolist()}
     else:
@@ -92,6 +94,9 @@ def _from_json(instance: Instance, document: Any) -> Ints:
     if not isinstance(document, dict) or document.get("format", "apenv-plan") != "apenv-plan":
         raise InputError("this is not a plan")
     check_version(document.get("version", VERSION), VERSION)
+    if document.get("fingerprint", instance.fingerprint) != instance.fingerprint:
+        made_for = f"{document.get('instance')!r:.60}"
+        warnings.warn(f"the plan was made for other numbers, those of {made_for}", stacklevel=3)
     if "features" in document:
         return _resolve(instance, geojson.links(document["features"]))
 
@@ -118,7 +123,8 @@ def _resolve(
     def lookup(ids: list[str]) -> dict[str, int]:
         # A spreadsheet may drop the guard that `spelling` adds, or trim the text.
         forms = (str.strip, str, lambda text: spelling(text).strip(), spelling)
-        return {form(text): index for form in forms for index, text in enumerate(ids)}
+        known = {form(text): index for form in forms for index, text in enumerate(ids)}
+        return {composed(text): index for text, index in known.items()} | known
 
     meters = lookup([instance.meter_id(meter) for meter in range(instance.n_meters)])
     sites = lookup([instance.site_id(site) for site in range(instance.n_sites)])
@@ -133,8 +139,9 @@ def _resolve(
 
 def _index(place: str, kind: str, name: Any, known: dict[str, int]) -> int:
     text = str(name) if type(name) is int else name
-    if isinstance(text, str) and text in known:
-        return known[text]
+    for form in (text, composed(text)) if isinstance(text, str) else ():
+        if form in known:
+            return known[form]
     stripped = any(other.lstrip("0") == text for other in known)
     hint = "; did a spreadsheet drop its leading zeros?" if stripped else ""
     raise InputError(f"{place}: the instance has no {kind} {name!r:.60}{hint}")

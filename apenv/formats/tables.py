@@ -1,10 +1,12 @@
-"""CSV files as spreadsheets and people save them, and as a spreadsheet can safely open them."""
+"""Reading CSV files as spreadsheets and people save them."""
 
 import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import unicodedata
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +14,6 @@ import numpy as np
 
 from apenv.errors import InputError, listing
 from apenv.formats.numbers import decimal_mark, is_ambiguous, parse_number
-from apenv.formats.text import FilePath, write_text
 from apenv.problem.arrays import Floats
 from apenv.problem.limits import MAX_VALUE
 
@@ -21,7 +22,6 @@ Columns = Mapping[str, Sequence[str]]
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
-_FORMULA_STARTS = (*"=+-@\t\r\n'", *"\uff1d\uff0b\uff0d\uff20")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Table:
     rows: list[int]
     delimiter: str
     text_columns: tuple[str, ...]
+    unused: list[str]
 
     def fault(self, index: int, column: str, cause: str) -> str:
         """Words for what is wrong with one cell."""
@@ -48,8 +49,8 @@ class Table:
         for index, text in enumerate(texts):
             if not text:
                 faults.append(self.fault(index, column, "the cell is empty"))
-            elif first.setdefault(text, index) != index and unique:
-                cause = f"duplicate id {text!r}, first in row {self.rows[first[text]]}"
+            elif (earlier := first.setdefault(composed(text), index)) != index and unique:
+                cause = f"duplicate id {text!r}, first in row {self.rows[earlier]}"
                 faults.append(self.fault(index, column, cause))
         _refuse(faults)
         return texts
@@ -60,7 +61,7 @@ class Table:
         """A column of numbers from `low` to `high`. `decimal` settles what the file leaves open."""
         values, faults = np.zeros(len(self.rows)), []
         for index, cell in enumerate(self.cells[column]):
-            mark = decimal or decimal_mark(cell) or self._mark_for(cell, column)
+            mark = decimal_mark(cell) or self._mark_for(cell, column) or decimal
             value = parse_number(cell, mark) if mark else None
             if value is not None and low <= value <= high:
                 values[index] = value
@@ -79,11 +80,12 @@ class Table:
     def _mark_for(self, cell: str, column: str) -> str | None:
         if not is_ambiguous(cell):
             return "."
-        if own := self._marks[column]:
-            return next(iter(own)) if len(own) == 1 else None
-        # Other columns may vouch for a decimal mark, but never turn a value into thousands.
-        others = set().union(*self._marks.values(), "." if self.delimiter == "," else "")
-        return cell[-4] if others == {cell[-4]} else None
+        used, own = cell[-4], self._marks[column]
+        anywhere = set().union(*self._marks.values(), "." if self.delimiter == "," else "")
+        if own == {used} or anywhere == {used}:
+            return used
+        # Thousands need proof from the column itself, and none against from the others.
+        return next(iter(own)) if own and used not in anywhere else None
 
     @cached_property
     def _marks(self) -> dict[str, set[str]]:
@@ -134,12 +136,17 @@ def parse_table(
         raise InputError(f"after row {row}: {error}; is a quote left open?") from None
     if not rows:
         raise InputError("there are no rows under the header")
+    widths = [len(record) for record in records]
+    if len(set(widths)) > 1 and max(places.values()) < min(widths) < len(header):
+        row = rows[widths.index(min(widths))]
+        warnings.warn(f"row {row} has fewer cells than the header; are they shifted?", stacklevel=2)
     cells = {
         column: [record[place].strip() if place < len(record) else "" for record in records]
         for column, place in places.items()
     }
     headings = {column: header[place].strip() for column, place in places.items()}
-    return Table(cells, headings, rows, delimiter, text_columns)
+    unused = [heading for place, heading in enumerate(header) if place not in places.values()]
+    return Table(cells, headings, rows, delimiter, text_columns, unused)
 
 
 def _find_header(
@@ -163,7 +170,11 @@ def _find_header(
 
 
 def _normalised(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.lower())
+    # A unit in brackets is dropped, unless it is a length that we would take for metres.
+    bare = re.sub(
+        r"[(\[](?!(km|cm|mm|ft|feet|mi|miles)[)\]])[^()\[\]]*[)\]]\s*$", "", heading.lower()
+    )
+    return re.sub(r"[\W_]", "", bare)
 
 
 def _places(header: list[str], columns: Columns) -> dict[str, int]:
@@ -176,19 +187,6 @@ def _places(header: list[str], columns: Columns) -> dict[str, int]:
     return places
 
 
-def inert(text: str) -> str:
-    """Text that no spreadsheet takes for a formula: risky text gets an apostrophe in front."""
-    risky = text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{text}" if risky else text
-
-
-def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a CSV file whose text stays text."""
-    body = io.StringIO()
-    writer = csv.writer(body, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows(
-        [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
-    text = ",".join(header) + "\n" + body.getvalue()
-    # Excel reads UTF-8 only after a byte-order mark.
-    write_text(path, text if text.isascii() else "\ufeff" + text)
+def composed(text: str) -> str:
+    """Text in one Unicode form, since macOS may store a letter and its accent apart."""
+    return unicodedata.normalize("NFC", text)

@@ -33,19 +33,22 @@ _NOT_WESTERN = re.compile(
 
 
 def read_text(path: FilePath, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
-    """The text of a file, with `\\n` line ends and no byte-order mark."""
+    """The text of a file, with `\\n` line ends and no byte-order mark.
+
+    `encoding` is for a file that is neither marked nor UTF-8.
+    """
     data = _checked(path, limit).read_bytes()
-    chosen = encoding or _marked_encoding(data)
-    try:
-        text = data.decode(chosen or "utf-8")
-    except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}") from None
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-        if chosen:
-            raise InputError(f"byte {start} is not valid {chosen}") from None
-        text = _as_windows_1252(path, data, start)
-    return _normalised(text)
+    marked, fault = _marked_encoding(data), 0
+    for candidate in [marked] if marked else filter(None, ["utf-8", encoding]):
+        try:
+            return _normalised(data.decode(candidate))
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}") from None
+        except UnicodeError as error:
+            fault = getattr(error, "start", 0)
+    if marked or encoding:
+        raise InputError(f"byte {fault} is not valid {marked or encoding}")
+    return _normalised(_as_windows_1252(path, data, fault))
 
 
 def read_head(path: FilePath, limit: int) -> str:

@@ -14,7 +14,7 @@ COST_TOLERANCE = 1e-7
 
 
 class Status(StrEnum):
-    """How a run ended. Only a benchmark gives `error` and `timeout`."""
+    """How a run ended. `apenv.solve` never gives `error` or `timeout`."""
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"

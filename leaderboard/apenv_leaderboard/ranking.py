@@ -20,6 +20,7 @@ METHOD = (
     "Every plan is verified by the harness, which also computes its cost. A gap is the cost's "
     "excess over the instance's reference: the optimum where one is published or proved by a "
     "solver's bound, otherwise the best known cost, otherwise the best found in this benchmark.",
+    "Each run has one thread. A plan counts if it comes within the time limit plus 10% and 0.2 s.",
     "Solvers rank by their share of valid plans, then by mean gap. A run with no valid plan, or a "
     "missing run, counts as a gap of 100% or as the worst valid gap on that instance, whichever is "
     "larger, so failing never improves a rank. Instances proved to have no plan are left out.",

@@ -111,7 +111,7 @@ def _reference(rows: list[Row]) -> Reference | None:
         if row.lower_bound is not None and abs(row.lower_bound - found) <= COST_TOLERANCE * found
     }
     return (
-        Reference(found, "optimum", f"proved by {', '.join(sorted(provers))}")
+        Reference(found, "optimum", f"by the bound of {', '.join(sorted(provers))}")
         if provers
         else fallback
     )

@@ -1,6 +1,7 @@
 """A suite: which solvers run on which instances, how often, and within what budget."""
 
 import glob
+import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -70,7 +71,7 @@ class Entrant(_Table):
     @property
     def title(self) -> str:
         """The label, or else the name with any parameters."""
-        name = self.name.replace("\\", "/").rpartition("/")[2]
+        name = Path(self.name).name if Path(self.name).is_absolute() else self.name
         settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
         return self.label or (f"{name}({settings})" if settings else name)
 
@@ -124,5 +125,8 @@ def _anchor(suite: Suite, folder: Path) -> None:
             group.grid = str(folder / group.grid)
     for entrant in suite.solvers:
         entrant.label = entrant.title
+        for name, value in entrant.parameters.items():
+            if isinstance(value, str) and os.path.isfile(folder / value):  # noqa: PTH113 - any text
+                entrant.parameters[name] = str(folder / value)
         if entrant.name.rpartition(":")[0].endswith(".py"):
             entrant.name = str(folder / entrant.name)

@@ -11,7 +11,7 @@ import gymnasium
 import numpy as np
 from peers import alternate, micros, ratio, seconds, solve_lp, transport_lp
 
-import apenv  # noqa: F401 - registers the environment
+import apenv
 
 ENV = "apenv/APPlanning-v0"
 
@@ -21,9 +21,9 @@ def random_legal(masks: np.ndarray, rng: np.random.Generator) -> Any:
     return (masks * rng.random(masks.shape)).argmax(axis=-1)
 
 
-def single(steps: int) -> tuple[Callable[[], float], Callable[[], float]]:
+def single(steps: int, **options: Any) -> tuple[Callable[[], float], Callable[[], float]]:
     """Timers for one environment, and for linprog on a sample of the same open sets."""
-    env: Any = gymnasium.make(ENV, scenario="urban")
+    env: Any = gymnasium.make(ENV, **options)
     rng, actions, programs, accepted = np.random.default_rng(0), [], [], 0
     _, info = env.reset(seed=0)
     for step in range(steps):
@@ -48,9 +48,9 @@ def single(steps: int) -> tuple[Callable[[], float], Callable[[], float]]:
     )
 
 
-def batched(steps: int) -> Callable[[], float]:
+def batched(steps: int, **options: Any) -> Callable[[], float]:
     """A timer for 64 environments."""
-    envs = gymnasium.make_vec(ENV, num_envs=64, scenario="urban")
+    envs = gymnasium.make_vec(ENV, num_envs=64, **options)
     rng, actions, accepted, ended = np.random.default_rng(0), [], 0, np.zeros(64, bool)
     _, info = envs.reset(seed=0)
     for _ in range(steps):
@@ -67,9 +67,16 @@ def batched(steps: int) -> Callable[[], float]:
     return lambda: seconds(replay) / accepted
 
 
+def measure(title: str, **options: Any) -> None:
+    """Print both comparisons for one way of making the environment."""
+    alone, linprog = single(15_000, **options)
+    timers = {"linprog": linprog, "alone": alone, "batched": batched(600, **options)}
+    times = alternate(timers, rounds=11)
+    print(f"{title}\n  linprog: {micros(times['linprog'])}")
+    print(f"  one environment: {micros(times['alone'])}, {ratio(times['linprog'], times['alone'])}")
+    print(f"  64 batched: {micros(times['batched'])}, {ratio(times['alone'], times['batched'])}")
+
+
 if __name__ == "__main__":
-    alone, linprog = single(20_000)
-    times = alternate({"linprog": linprog, "alone": alone, "batched": batched(800)}, rounds=11)
-    print(f"linprog: {micros(times['linprog'])}")
-    print(f"one environment: {micros(times['alone'])}, {ratio(times['linprog'], times['alone'])}")
-    print(f"64 batched: {micros(times['batched'])}, {ratio(times['alone'], times['batched'])}")
+    measure("A new urban instance each episode", scenario="urban")
+    measure("A list of 200", instances=[apenv.generate("urban", seed) for seed in range(200)])

@@ -1,4 +1,4 @@
-"""Memory over a million steps, and the peak of a `city` environment and of `hybrid` on `city`."""
+"""Memory over a million steps, and the peak of a `city` environment."""
 
 import resource
 from typing import Any
@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import psutil
 
-import apenv
+import apenv  # noqa: F401 - registers the environment
 
 
 def play(env: Any, steps: int) -> None:
@@ -36,10 +36,3 @@ if __name__ == "__main__":
     for _ in range(3):
         play(city, 50)
     print(f"city environment: peak {peak()}")
-    del city
-
-    result = apenv.solve(apenv.generate("city"), "hybrid", time_limit=60)
-    first = result.trace[0][0]
-    print(
-        f"hybrid on city: first plan {first:.2f} s, certified gap {result.gap:.2%}, peak {peak()}"
-    )

@@ -64,6 +64,5 @@ def quality(instances: list[apenv.Instance]) -> None:
 
 if __name__ == "__main__":
     urban = [apenv.generate("urban", seed) for seed in range(10)]
-    for instance in urban[:2]:
-        speed(instance)
+    speed(urban[0])
     quality(urban)

@@ -48,6 +48,12 @@ def test_a_folder_with_its_own_solvers_and_baselines(tmp_path):
     assert json.loads(done.stdout)["open_sites"] == [3]
 
 
+def test_a_solver_that_crashes_loses_no_plan(tmp_path):
+    (tmp_path / "mine.py").write_text("def quits(i, run): run.submit([3] * 20); exit(0)")
+    done = cli("solve", "rural", "--solver", "mine.py:quits", "--out", "plan.csv", cwd=tmp_path)
+    assert done.returncode == 1 and "SystemExit" in done.stdout and (tmp_path / "plan.csv").exists()
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -42,6 +42,7 @@ SAVED = {
     "title": lambda text: "Rollout, north; 2026\n\n" + text,
     "empty rows": lambda text: text.replace("\n", "\r\n,,,\r\n\r\n"),
     "letter case": lambda text: text.replace("id,x,y", "ID,X,Y").replace("l_cost", "l Cost"),
+    "units": lambda text: text.replace("x,y", "x (m),y [m]").replace("_cost", " cost (EUR)"),
     "spacing": lambda text: text.replace(",", " , "),
     "column order": by_line(lambda line: ",".join(reversed(line.split(",")))),
     "extra columns": by_line(lambda line: f'{line},"a, b",'),
@@ -79,6 +80,34 @@ def test_a_code_page_is_never_guessed_in_silence(load):
     assert load(cyrillic, encoding="cp1251").site_ids[0] == "Школа"
 
 
+def test_options_settle_only_what_a_file_leaves_open(load):
+    meters = "id,x,y,demand\nЖил,1.250,0,1\n"
+    instance = load(SITES.encode("cp1252"), meters, encoding="cp1252", decimal=",")
+    assert (instance.site_ids[1], instance.meter_ids[0], instance.meter_xy[0, 0]) == (
+        "Süd",
+        "Жил",
+        1.25,
+    )
+
+
+def test_doubtful_tables_get_a_warning(load):
+    with pytest.warns(UserWarning, match="'peak demand' is not read"):
+        load(meters=METERS.replace("demand", "peak demand"), demand=1)
+    with pytest.warns(UserWarning, match="row 3 has fewer cells"):
+        load(meters="id,x,y,demand,floor\na,1,2,3,4\nb,30,6,2\n")
+
+
+def test_a_plan_for_other_numbers_gets_a_warning(tiny, tmp_path):
+    apenv.write_plan(tiny, [0, 1, 1], tmp_path / "plan.json")
+    with pytest.warns(UserWarning, match="other numbers, those of 'tiny'"):
+        apenv.read_plan(tiny.replace(demand=[1, 1, 1]), tmp_path / "plan.json")
+
+
+def test_ids_match_in_either_unicode_form(tiny, tmp_path):
+    (tmp_path / "plan.csv").write_text("meter,site\n001,Su\u0308d\n", encoding="utf-8")
+    assert apenv.read_plan(tiny.replace(site_ids=["a", "Süd"]), tmp_path / "plan.csv")[0] == 1
+
+
 def test_an_ambiguous_number_asks_for_the_decimal_mark(load):
     meters = "id;x;y;demand\n1;1.250;3;4\n"
     with pytest.raises(InputError, match=r"row 2, column 'x': '1.250'.*--decimal"):
@@ -98,6 +127,9 @@ def test_an_ambiguous_number_asks_for_the_decimal_mark(load):
         (METERS.replace("007", '"007'), "quote left open"),
         (METERS.replace("demand", "load"), "no column 'demand'.*--demand"),
         (METERS.replace("id,", "X,"), "appears twice"),
+        (METERS + "Total,300,100,50.5\n", "row 4, column 'id': .*row of totals"),
+        (METERS.replace("x,y", "x (km),y (km)"), "no header"),
+        ("id;x;y;demand\n1;2,5;3;1,250\n2;2;3;0.5\n", "row 2, column 'demand'.*--decimal"),
         ("a,b\n1,2\n", "no header"),
         ("id,x,y,demand\n", "no rows"),
     ],

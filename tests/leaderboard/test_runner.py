@@ -34,6 +34,10 @@ def hangs(instance, run):
 def hogs(instance, run):
     hoard = np.ones(10**8)
     time.sleep(60)
+def leaks(instance, run):
+    sys.hoard = [*getattr(sys, "hoard", []), np.ones(25 * 10**6)]
+    time.sleep(0.2)
+    good(instance, run)
 def broken(instance, run): run.submit([-1] * instance.n_meters)
 def forges(instance, run):
     good(instance, run)
@@ -155,6 +159,23 @@ def test_superseded_rows_are_kept_and_forged_ones_rerun(folder):
     (folder / "out/results.jsonl").write_bytes(b"\n".join([forged, *rest]))
     assert [row.cost for row in run_suite(suite(), "out")] == [row.cost for row in first]
     assert len(calls(folder)) == 5
+
+
+def test_memory_left_by_earlier_runs_fails_no_later_one(folder):
+    plan = suite(solvers=["mine.py:leaks"], repetitions=2, memory_mb=600)
+    assert all(row.valid for row in run_suite(plan, "out", workers=1))
+
+
+def test_failures_are_retried_only_once_a_benchmark_is_complete(folder):
+    plan = suite(solvers=["mine.py:raises"])
+    run_suite(plan, "out")
+    kept = stored(folder)[0]
+    (folder / "out/results.jsonl").write_bytes(kept + b"\n")
+    run_suite(plan, "out")
+    assert stored(folder)[0] == kept
+    with pytest.warns(UserWarning, match="trying 2 failed run"):
+        run_suite(plan, "out")
+    assert len(stored(folder)) == 2 and kept in (folder / "out/superseded.jsonl").read_bytes()
 
 
 GOOD = 'solvers = ["ls"]\n[[instances]]\nscenario = "rural"\n'

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jinja2
 
-from apenv.formats.tables import write_table
+from apenv.formats.spreadsheet import write_table
 from apenv.formats.text import write_text
 from apenv_leaderboard.ranking import METHOD, Board, rank
 from apenv_leaderboard.report import charts, tables
@@ -24,7 +24,7 @@ def write_reports(rows: list[Row], folder: str | Path) -> list[Board]:
     solvers = [line.solver for line in boards[0].standings] if boards else list(contests[0].scores)
     title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
     standings = [tables.standings_table(board) for board in boards]
-    failures, method = tables.failures_table(rows), [*METHOD, *tables.provenance(rows)]
+    failures, method = tables.failures_table(contests), [*METHOD, *tables.provenance(rows)]
 
     write_text(out / "leaderboard.md", markdown_page(title, [*standings, failures], method))
     _write_standings(boards, out / "leaderboard.csv")

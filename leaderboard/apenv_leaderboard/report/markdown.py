@@ -3,6 +3,7 @@
 import html
 import re
 
+from apenv.cli.display import printable
 from apenv_leaderboard.report.tables import Table
 
 # A job summary may not exceed 1 MB.
@@ -12,7 +13,7 @@ _MARKUP = re.compile(r"[\\`*\[\]|~#$!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)
 
 def escape(text: str) -> str:
     """Text that stays text, on one line."""
-    escaped = html.escape(_MARKUP.sub(r"\\\g<0>", " ".join(text.split())), quote=False)
+    escaped = html.escape(_MARKUP.sub(r"\\\g<0>", printable(" ".join(text.split()))), quote=False)
     # Nothing but an invisible break stops GitHub from making a mention or a mail link.
     return escaped.replace("@", "@&#8203;")
 

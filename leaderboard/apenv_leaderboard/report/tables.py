@@ -1,9 +1,12 @@
 """The report's tables, once for every format."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from apenv.problem.best_known import ROUNDING
+from apenv.solving.result import Status
 from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, Score
@@ -84,31 +87,59 @@ def _gap_cell(scores: list[Score]) -> Cell:
     return Cell(f"{gap:.3%}", gap)
 
 
-def failures_table(rows: list[Row]) -> Table:
-    """Every run without a valid plan, and every run whose plans or bound were in part rejected."""
+def failures_table(contests: list[Contest]) -> Table:
+    """Every run without a valid plan, or with a plan or a claim that was rejected."""
+    runs = [
+        (row, _complaint(row, contest))
+        for contest in contests
+        for scores in contest.scores.values()
+        for score in scores
+        if (row := score.row)
+    ]
     cells = [
         [
             Cell(row.solver),
             Cell(row.instance),
             Cell(str(row.seed), row.seed),
             Cell(row.status),
-            Cell(row.message),
+            Cell(complaint),
         ]
-        for row in sorted(rows, key=lambda row: (row.solver, row.instance, row.seed))
-        if not row.valid or row.message
+        for row, complaint in runs
+        if complaint or not row.valid
     ]
-    note = f"{sum(not row.valid for row in rows)} of {len(rows)} runs gave no valid plan."
+    note = f"{sum(not row.valid for row, _ in runs)} of {len(runs)} runs gave no valid plan."
     return Table("Failures", note, ["Solver", "Instance", "Seed", "Status", "Message"], cells)
 
 
+def _complaint(row: Row, contest: Contest) -> str:
+    claim = _LAST if row.status is Status.INFEASIBLE else row.lower_bound or 0.0
+    reference = contest.reference
+    if reference and reference.gap(claim - ROUNDING * bool(row.best_known)) > 0:
+        wrong = "its bound" if claim < _LAST else f"'{row.message}'"
+        return f"{wrong} is wrong: a valid plan costs {reference.cost:.10g}"
+    return row.message
+
+
 def provenance(rows: list[Row]) -> list[str]:
-    """The budgets, hardware and versions behind the rows."""
-    budgets = sorted({(row.time_limit or 0, row.iteration_limit or 0) for row in rows})
-    words = [
-        " and ".join([f"{seconds:g} s"] * bool(seconds) + [f"{count} iterations"] * bool(count))
-        for seconds, count in budgets
-        if seconds or count
+    """The budgets, parameters, hardware and versions behind the rows."""
+    budgets: defaultdict[str, set[tuple[float, int]]] = defaultdict(set)
+    for row in rows:
+        budgets[row.solver].add((row.time_limit or 0, row.iteration_limit or 0))
+    solvers = defaultdict(list)
+    for solver, own in sorted(budgets.items()):
+        solvers["; ".join(_budget(*budget) for budget in sorted(own))].append(solver)
+    lines = [
+        f"Budgets for {', '.join(names)}: {words}." for words, names in solvers.items() if words
     ]
+    settings = {f"Parameters of {row.solver}: {row.parameters}." for row in rows if row.parameters}
     machines = {", ".join(f"{key} {value}" for key, value in row.machine.items()) for row in rows}
-    lines = [f"Budgets per run, on one thread: {'; '.join(words)}."] if words else []
-    return lines + [f"Run on: {machine}." for machine in sorted(machines) if machine]
+    return (
+        lines
+        + sorted(settings)
+        + [f"Run on: {machine}." for machine in sorted(machines) if machine]
+    )
+
+
+def _budget(seconds: float, iterations: int) -> str:
+    parts = [f"{seconds:g} s"] * bool(seconds) + [f"{iterations} iterations"] * bool(iterations)
+    return " and ".join(parts)

@@ -4,14 +4,16 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 from apenv.errors import InputError, check_count
+from apenv.solving.result import Status
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.cluster import connect, run_on_cluster
 from apenv_leaderboard.running.jobs import Job, plan_jobs
 from apenv_leaderboard.running.supervisor import STARTUP_SECONDS, Workers, run_locally, usable_cores
 from apenv_leaderboard.running.worker import vet
-from apenv_leaderboard.store import open_store
+from apenv_leaderboard.store import SUPERSEDED, Store, open_store
 from apenv_leaderboard.suite import Suite
 
 
@@ -31,12 +33,15 @@ def run_suite(
     jobs = {job.key: job for job in plan_jobs(suite)}
     with ExitStack() as stack:
         pool = stack.enter_context(closing(Workers()))
-        _vet_solvers(list(jobs.values()), pool)
+        unloadable = _vet_solvers(list(jobs.values()), pool)
         client = scheduler and stack.enter_context(closing(connect(scheduler)))
         store = stack.enter_context(open_store(Path(folder)))
 
-        kept = store.resume(lambda row: row.key in jobs and jobs[row.key].can_reuse(row))
-        rows = {row.key: row for row in kept}
+        rows = _resume(store, jobs)
+        for job in jobs.values():
+            if job.key not in rows and (failure := unloadable.get(job.about["solver"])):
+                rows[job.key] = job.row(failure)
+                store.append(rows[job.key])
         missing = [job for job in jobs.values() if job.key not in rows]
         on_progress(len(rows), len(jobs))
         outcomes = run_on_cluster(missing, client) if client else run_locally(missing, pool, count)
@@ -47,12 +52,30 @@ def run_suite(
     return [rows[key] for key in jobs]
 
 
-def _vet_solvers(jobs: list[Job], pool: Workers) -> None:
-    """Check names and parameters, and compile once for all workers, in a process that may crash."""
+def _resume(store: Store, jobs: dict[str, Job]) -> dict[str, Row]:
+    """The rows that stand. An unfinished benchmark repeats nothing; a finished one retries."""
+    rows = store.resume(lambda row: row.key in jobs and jobs[row.key].can_reuse(row))
+    failed = {row.key for row in rows if row.status in (Status.ERROR, Status.TIMEOUT)}
+    if failed and len(rows) == len(jobs):
+        message = f"trying {len(failed)} failed run(s) again; the old rows go to {SUPERSEDED}"
+        warnings.warn(message, stacklevel=1)
+        sound = {row.key: row for row in rows if row.key not in failed}
+        rows = store.resume(lambda row: row == sound.get(row.key))
+    return {row.key: row for row in rows}
+
+
+def _vet_solvers(jobs: list[Job], pool: Workers) -> dict[str, dict[str, Any]]:
+    """Check names and parameters, and compile once for all workers, in a process that may crash.
+
+    Return the outcome for each solver that cannot even be loaded.
+    """
+    unloadable = {}
     for label, job in {job.about["solver"]: job for job in jobs}.items():
         source, limits = job.source, (STARTUP_SECONDS, max(job.memory_mb, 4096))
-        failure, message, _ = pool.call(source.folder, *limits, vet, source.address, job.parameters)
+        failure, message, _ = pool.call(source.home, *limits, vet, source.address, job.parameters)
         if failure:
-            warnings.warn(f"every run of {label} will fail: {message}", stacklevel=1)
+            warnings.warn(f"{label} cannot be loaded: {message}", stacklevel=1)
+            unloadable[label] = {"status": failure, "message": message}
         elif message:
             raise InputError(f"{label}: {message}")
+    return unloadable

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import apenv
 from apenv import InputError, Instance
@@ -40,7 +41,7 @@ def load_cases(suite: Suite) -> list[Case]:
     for name, uses in Counter(case.name for case in cases).items():
         if uses > 1:
             raise InputError(
-                f"{uses} instances are named {name!r}; give their groups a family each"
+                f"{uses} instances are named {name!r}: list each once, or give each group a family"
             )
     return cases
 
@@ -69,13 +70,13 @@ def _from_files(group: InstanceGroup) -> Iterator[Case]:
 
 def _from_grid(group: InstanceGroup) -> Case:
     assert group.grid
-    network = group.grid
-    if not network.lower().endswith(".json"):
-        build = getattr(import_extra("pandapower.networks", "grid"), network, None)
-        if not getattr(build, "__module__", "").startswith("pandapower.networks"):
-            raise InputError(f"{network!r} is neither a .json file nor one of pandapower.networks")
-        network = build()  # type: ignore[misc]
+    network: Any = group.grid
     try:
+        if not network.lower().endswith(".json"):
+            build: Any = getattr(import_extra("pandapower.networks", "grid"), network, None)
+            if not getattr(build, "__module__", "").startswith("pandapower.networks"):
+                raise InputError(f"{network!r} is neither a .json file nor in pandapower.networks")
+            network = build()
         instance = apenv.import_grid(network, **group.parameters)
     except TypeError as error:
         raise InputError(str(error)) from None

@@ -53,10 +53,8 @@ class Job:
         return row
 
     def can_reuse(self, row: Row) -> bool:
-        """Whether a stored row with this job's key stands. A crash or a timeout is tried again."""
-        return (
-            not self._fault(row) if row.valid else row.status not in (Status.ERROR, Status.TIMEOUT)
-        )
+        """Whether a stored row with this job's key stands: its plan is verified again."""
+        return not (row.valid and self._fault(row))
 
     def _fault(self, row: Row) -> str | None:
         check = verify(self.instance, row.assignment or [])
@@ -100,6 +98,7 @@ def _job(
 ) -> Job:
     budgets = [(table.time_limit, table.iterations) for table in (entrant, case.group, suite)]
     time_limit, iterations = next(filter(any, budgets), (DEFAULT_TIME_LIMIT, None))
+    deadline = allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline
     known = best_known(case.instance)
     about: dict[str, Any] = {
         "solver": entrant.title,
@@ -115,7 +114,7 @@ def _job(
     places = [
         xy.tobytes() for xy in (case.instance.site_xy, case.instance.meter_xy) if xy is not None
     ]
-    identity = json.dumps([about, source.digest, files, suite.memory_mb], sort_keys=True)
+    identity = json.dumps([about, source.digest, files, deadline, suite.memory_mb], sort_keys=True)
     about |= {
         "key": hashlib.sha256(b"".join([identity.encode(), *places])).hexdigest()[:24],
         "suite": suite.name,
@@ -123,7 +122,6 @@ def _job(
         "best_known_proven": bool(known and known.proven),
         "layout": layout,
     }
-    deadline = allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline
     budget = (seed, time_limit, iterations, deadline, suite.memory_mb)
     return Job(case.instance, source, entrant.parameters, *budget, about)
 

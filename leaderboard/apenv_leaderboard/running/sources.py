@@ -36,9 +36,10 @@ class Source:
         return cls(f"{path}:{function}", digest.hexdigest(), files)
 
     @property
-    def folder(self) -> str:
-        """Where a plug-in file lies; empty for an installed solver."""
-        return str(Path(self.address.rpartition(":")[0]).parent) if self.files else ""
+    def home(self) -> str:
+        """The plug-in file or the package. Solvers from different homes share no process."""
+        place = self.address.rpartition(":")[0]
+        return place if self.files else place.partition(".")[0]
 
     def unpacked(self) -> "Source":
         """The same source on a machine that lacks the plug-in's files."""

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from typing import Any
 
 from apenv.solving.child import Child, Message
@@ -15,22 +16,22 @@ from apenv_leaderboard.running.worker import machine, perform
 Outcomes = Generator[tuple[Job, dict[str, Any]], None, None]
 
 # For importing and compiling a solver, before its clock starts.
-STARTUP_SECONDS = 300.0
+STARTUP_SECONDS = 180.0
 _POLL_SECONDS = 0.05
+_OUT_OF_MEMORY = "killed for using more than"
 
 
 class Workers:
     """Worker processes, which are reused until they fail. Several threads may share them."""
 
     def __init__(self) -> None:
-        # By plug-in folder, since two folders may each have a module of the same name.
         self._idle: dict[str, list[Child]] = {}
         self._closed = threading.Event()
 
     def run(self, job: Job) -> dict[str, Any]:
         """The outcome of a job, as fields of its row."""
         status, value, seconds = self.call(
-            job.source.folder, job.deadline, job.memory_mb, perform, job
+            job.source.home, job.deadline, job.memory_mb, perform, job
         )
         outcome = {"status": status, "message": value, "seconds": seconds} if status else value
         message = outcome["message"].encode(errors="replace").decode()[:2000]
@@ -38,21 +39,29 @@ class Workers:
 
     def call(
         self,
-        folder: str,
+        home: str,
         deadline: float,
         memory_mb: int,
         function: Callable[..., Any],
         *arguments: Any,
     ) -> tuple[Status | None, Any, float]:
         """Return no status and the function's value, or a failure and its message; and the time."""
-        idle = self._idle.setdefault(folder, [])
-        try:
-            child = idle.pop()
-        except IndexError:
-            child = Child()
-        if not child.alive:
-            child = Child()
+        idle = self._idle.setdefault(home, [])
+        with suppress(IndexError):
+            used = idle.pop()
+            if used.alive:
+                used.call(function, *arguments)
+                outcome = self._watch(used, idle, deadline, memory_mb)
+                # The memory may be what earlier runs left behind, so a new process decides.
+                if outcome[0] is not Status.ERROR or not outcome[1].startswith(_OUT_OF_MEMORY):
+                    return outcome
+        child = Child()
         child.call(function, *arguments)
+        return self._watch(child, idle, deadline, memory_mb)
+
+    def _watch(
+        self, child: Child, idle: list[Child], deadline: float, memory_mb: int
+    ) -> tuple[Status | None, Any, float]:
         since, allowed = time.monotonic(), STARTUP_SECONDS
         while True:
             message = child.receive(_POLL_SECONDS) or Message("emitted", None)
@@ -68,7 +77,7 @@ class Workers:
             elif seconds > allowed or self._closed.is_set():
                 failure = Status.TIMEOUT, f"killed at its deadline, after {seconds:.1f} s"
             elif child.memory() > memory_mb * 2**20:
-                failure = Status.ERROR, f"killed for using more than {memory_mb} MB of memory"
+                failure = Status.ERROR, f"{_OUT_OF_MEMORY} {memory_mb} MB of memory"
             else:
                 continue
             child.kill()
