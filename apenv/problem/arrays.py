@@ -34,7 +34,9 @@ def frozen_floats(
     if array.shape != shape:
         raise InputError(f"{name} must have the shape {shape}, got {array.shape}")
     least = -MAX_VALUE if signed else 0.0
-    if array.size and not (array.min() >= least and array.max() <= MAX_VALUE):
+    # On small arrays argmin is several times as quick as min, and every reset comes this way.
+    low, high = (array.item(array.argmin()), array.item(array.argmax())) if array.size else (0, 0)
+    if not (low >= least and high <= MAX_VALUE):
         valid = (array >= least) & (array <= MAX_VALUE)
         if inf:
             valid |= array == np.inf

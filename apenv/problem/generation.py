@@ -71,6 +71,8 @@ def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
         install *= 1 + recipe.size_premium * (np.sqrt(size) - 1)
     if recipe.capacity_ratio is not None:
         capacity *= recipe.capacity_ratio * _sum(demand) / _sum(capacity)
+    if _sum(capacity) < _sum(demand):
+        return None
 
     metres, reach = distances(site_xy, meter_xy), recipe.channel.reach
     # Nobody installs a meter where no signal can arrive, so those are placed again.

@@ -13,7 +13,7 @@ COST_PER_METRE = 0.001
 def link_costs(metres: Floats, cost_per_metre: float, channel: Channel) -> Floats:
     """Turn link lengths into costs, in place, with `inf` where the channel forbids the link."""
     rate = check_number("cost_per_metre", cost_per_metre)
-    if channel.allows(metres.max()):
+    if metres.item(metres.argmax()) < channel.reach:
         return np.multiply(metres, rate, out=metres)
     forbidden = ~channel.allows(metres)
     metres[forbidden] = 0.0
