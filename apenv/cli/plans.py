@@ -59,17 +59,21 @@ def solve(
             raise
         except (Exception, SystemExit) as error:
             result = replace(run.result(), status=apenv.Status.ERROR, message=describe(error))
-    summary = {} if result.assignment is None else summarise(instance, result.assignment)
-    if as_json:
-        known = best_known(instance)
-        about = {"instance": instance.name, "solver": solver, "seed": seed}
-        print(json.dumps(about | {"best_known": known and known.cost} | result.to_dict() | summary))
-    else:
-        _print_result(instance, solver, result, summary)
-    if out and result.assignment is not None:
-        apenv.write_plan(instance, result.assignment, out)
-    if plot and result.assignment is not None:
-        apenv.plot_plan(instance, result.assignment, plot)
+    # Files first, since a closed pipe ends the program; and a failed write still shows the result.
+    try:
+        if out and result.assignment is not None:
+            apenv.write_plan(instance, result.assignment, out)
+        if plot and result.assignment is not None:
+            apenv.plot_plan(instance, result.assignment, plot)
+    finally:
+        summary = {} if result.assignment is None else summarise(instance, result.assignment)
+        if as_json:
+            known = best_known(instance)
+            about = {"instance": instance.name, "solver": solver, "seed": seed}
+            about["best_known"] = known and known.cost
+            print(json.dumps(about | result.to_dict() | summary))
+        else:
+            _print_result(instance, solver, result, summary)
     raise typer.Exit(0 if result.status in ("optimal", "feasible") else 1)
 
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import apenv
-from support import SAMPLES, cli
+from support import APENV, SAMPLES, cli
 
 
 def test_help_loads_nothing_heavy():
@@ -46,6 +46,13 @@ def test_a_folder_with_its_own_solvers_and_baselines(tmp_path):
     (tmp_path / "solvers.py").write_text(code)
     done = cli("solve", "rural", "--solver", "solvers.py:one", "--json", cwd=tmp_path)
     assert json.loads(done.stdout)["open_sites"] == [3]
+
+
+def test_a_closed_pipe_loses_no_plan(tmp_path):
+    command = [*APENV, "solve", "rural", "--out", tmp_path / "plan.json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert (tmp_path / "plan.json").exists()
 
 
 def test_a_solver_that_crashes_loses_no_plan(tmp_path):
