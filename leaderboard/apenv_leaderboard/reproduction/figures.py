@@ -30,9 +30,10 @@ def draw_all(runs: Runs, folder: Path) -> list[str]:
 
 def _distributions(runs: Runs) -> Figure:
     figure = Figure(figsize=(9.6, 3.6), layout="constrained")
+    labels = [label.replace(" ", "\n") for label in _SOLVERS.values()]
     for axes, (scenario, printed) in zip(figure.subplots(1, 3), PRINTED.items(), strict=True):
         costs = [runs.costs(scenario, solver) for solver in _SOLVERS]
-        axes.boxplot(costs, tick_labels=list(_SOLVERS.values()), showfliers=False, widths=0.55)
+        axes.boxplot(costs, tick_labels=labels, showfliers=False, widths=0.55)
         for place, values in enumerate(costs, 1):
             spread = place + np.linspace(-0.2, 0.2, len(values))
             dots = axes.scatter(spread, values, 8, "0.5", label="one draw")
