@@ -22,6 +22,7 @@ Columns = Mapping[str, Sequence[str]]
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
+_HEADER_LETTERS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,12 @@ def parse_table(
     text = text.rstrip("\0\x1a")
     if not text or text.isspace():
         raise InputError("the file is empty")
-    skipped, delimiter, header = _find_header(text, columns, required)
+    skipped, delimiter, header = _find_header(text[:_HEADER_LETTERS], columns, required)
+    too_large = InputError(f"too large: the limit here is {most_rows:,} rows")
+    # Counting is quicker than parsing, and is sure where no quoted cell spans lines.
+    beyond = next(itertools.islice(re.finditer(r'\n"?\w', text), skipped + most_rows, None), None)
+    if beyond and not any(line.count('"') % 2 for line in text[: beyond.start()].split("\n")):
+        raise too_large
     places = _places(header, columns)
     lines = itertools.islice(io.StringIO(text), skipped, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -123,7 +129,7 @@ def parse_table(
             if not "".join(record).strip():
                 continue
             if len(rows) == most_rows:
-                raise InputError(f"too large: the limit here is {most_rows:,} rows")
+                raise too_large
             rows.append(skipped + reader.line_num)
             records.append(record)
             if len(record) > len(header) and "".join(record[len(header) :]).strip():

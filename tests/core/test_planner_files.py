@@ -144,6 +144,11 @@ def test_too_many_links_are_refused(load):
         load("x,y\n" + "1,2\n" * 10_000, "x,y\n" + "1,2\n" * 13_000)
 
 
+def test_cells_that_span_lines_do_not_count_as_rows(load):
+    note = '"' + "a\n" * 11_000 + '"'
+    assert load(f"id,x,y,capacity,install_cost,note\nA,0,0,99,1,{note}\n").n_sites == 1
+
+
 def test_the_town_has_its_stated_optimum(shared):
     result = apenv.solve(apenv.import_csv(shared / "town/sites.csv", shared / "town/meters.csv"))
     assert (result.status, round(result.cost, 6), len(result.open_sites)) == (
