@@ -12,7 +12,7 @@ from apenv.evaluation.evaluator import Evaluator
 from apenv.problem.arrays import Mask, as_mask
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.generation import configure, generate
-from apenv.problem.instance import Instance
+from apenv.problem.instance import Instance, check_instance
 
 Sampler = Callable[[np.random.Generator], Instance]
 Start = str | ArrayLike | Callable[[Instance, np.random.Generator], ArrayLike]
@@ -53,10 +53,10 @@ class Episodes:
         elif parameters:
             raise InputError(f"unknown option {min(parameters)!r}, unless a scenario is given")
         elif callable(instances):
-            sites = 1 if max_sites else _checked(instances(np.random.default_rng(0))).n_sites
+            sites = 1 if max_sites else check_instance(instances(np.random.default_rng(0))).n_sites
         else:
             listed = instances if isinstance(instances, Iterable) else [instances or instance]
-            self._list = [_checked(item) for item in listed]
+            self._list = [check_instance(item) for item in listed]
             sites = max((item.n_sites for item in self._list), default=0)
             check_count("the number of instances", len(self._list))
         self.max_sites = sites if max_sites is None else check_count("max_sites", max_sites, sites)
@@ -68,7 +68,7 @@ class Episodes:
         options = options or {}
         for name in options.keys() - {"instance", "start"}:
             raise unknown("reset option", name, ("instance", "start"))
-        instance = _checked(options["instance"]) if "instance" in options else self._draw(rng)
+        instance = check_instance(options["instance"]) if "instance" in options else self._draw(rng)
         mask = _starting_set(_checked_start(options.get("start", self._start)), instance, rng)
         max_steps = self._max_steps or STEPS_PER_SITE * instance.n_sites
         restore(batch, env, State(instance, mask, 0, max_steps, 1.0))
@@ -78,7 +78,7 @@ class Episodes:
 
     def _draw(self, rng: np.random.Generator) -> Instance:
         if self._sampler:
-            return _checked(self._sampler(rng))
+            return check_instance(self._sampler(rng))
         if self._list:
             return self._list[rng.integers(len(self._list))]
         seed = int(rng.integers(*SEED_RANGES[self._split]))
@@ -87,7 +87,7 @@ class Episodes:
 
 def restore(batch: Batch, env: int, state: State) -> None:
     """Load a state, or leave the environment as it was and say why the state has no plan."""
-    as_mask(state.open_mask, _checked(state.instance).n_sites)
+    as_mask(state.open_mask, check_instance(state.instance).n_sites)
     before = batch.state(env) if env in batch.instances else None
     if batch.load(env, state):
         return
@@ -97,12 +97,6 @@ def restore(batch: Batch, env: int, state: State) -> None:
         del batch.instances[env]
     reason = why_infeasible(state.instance) or "no valid plan was found for the starting open set"
     raise InputError(f"cannot start on {state.instance!r}: {reason}")
-
-
-def _checked(instance: object) -> Instance:
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected an Instance, from apenv.read or apenv.generate: {instance!r}")
-    return instance
 
 
 def _checked_start(start: Start) -> Start:

@@ -144,6 +144,13 @@ class Instance:
         return f"<Instance {self.name!r}: {self.n_sites} sites, {self.n_meters} meters>"
 
 
+def check_instance(value: object) -> Instance:
+    """Return `value` if it is an instance, and not a path or a scenario's name."""
+    if not isinstance(value, Instance):
+        raise InputError(f"expected an Instance, from apenv.read or apenv.generate: {value!r}")
+    return value
+
+
 def _places(name: str, values: Any, shape: tuple[int, ...], geographic: bool) -> Floats | None:
     if values is None:
         return None

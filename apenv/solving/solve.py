@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from apenv.errors import InputError
 from apenv.evaluation.evaluator import Evaluator
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.generation import generate
-from apenv.problem.instance import Instance
+from apenv.problem.instance import Instance, check_instance
 from apenv.solving.alarm import alarm_armed
 from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import Solver, load_solver
@@ -33,8 +32,7 @@ def solve(
     The budget is `time_limit` seconds, `iterations`, or both; with neither it is 10 seconds.
     Iterations alone repeat exactly. Ctrl-C returns the best plan so far.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected an Instance, from apenv.read or apenv.generate: {instance!r}")
+    check_instance(instance)
     function = load_solver(solver)
     parameters = check_parameters(function, parameters)
     prepare(function)

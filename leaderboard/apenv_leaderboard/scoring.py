@@ -54,8 +54,13 @@ class Contest:
     @property
     def ranked(self) -> bool:
         """An instance that is proved to have no plan says nothing about solvers."""
-        rows = (score.row for scores in self.scores.values() for score in scores)
-        return bool(self.reference) or not any(r and r.status is Status.INFEASIBLE for r in rows)
+        claimed = any(row.status is Status.INFEASIBLE for row, _ in self.runs)
+        return bool(self.reference) or not claimed
+
+    @property
+    def runs(self) -> list[tuple[Row, float]]:
+        """Each run that is not missing, with its gap."""
+        return [(s.row, s.gap) for scores in self.scores.values() for s in scores if s.row]
 
 
 def score(rows: list[Row]) -> list[Contest]:

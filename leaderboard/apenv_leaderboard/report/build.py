@@ -102,13 +102,11 @@ def _write_runs(contests: list[Contest], path: Path) -> None:
     lines = (
         (
             *(row.family, row.instance, row.solver, row.seed, str(row.status)),
-            *((row.cost, run.gap) if row.valid else (None, None)),
+            *((row.cost, gap) if row.valid else (None, None)),
             *(contest.reference[:2] if contest.reference else (None, None)),
             *(row.lower_bound, row.seconds, row.iterations, row.message),
         )
         for contest in contests
-        for runs in contest.scores.values()
-        for run in runs
-        if (row := run.row)
+        for row, gap in contest.runs
     )
     write_table(path, [*header.split(), "seconds", "iterations", "message"], lines)

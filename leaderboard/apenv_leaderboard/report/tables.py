@@ -89,13 +89,7 @@ def _gap_cell(scores: list[Score]) -> Cell:
 
 def failures_table(contests: list[Contest]) -> Table:
     """Every run without a valid plan, or with a plan or a claim that was rejected."""
-    runs = [
-        (row, _complaint(row, contest))
-        for contest in contests
-        for scores in contest.scores.values()
-        for score in scores
-        if (row := score.row)
-    ]
+    runs = [(row, _complaint(row, contest)) for contest in contests for row, _ in contest.runs]
     cells = [
         [
             Cell(row.solver),

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
 from typing import Any
 
 from apenv.solving.child import Child, Message
@@ -47,14 +46,16 @@ class Workers:
     ) -> tuple[Status | None, Any, float]:
         """Return no status and the function's value, or a failure and its message; and the time."""
         idle = self._idle.setdefault(home, [])
-        with suppress(IndexError):
+        try:
             used = idle.pop()
-            if used.alive:
-                used.call(function, *arguments)
-                outcome = self._watch(used, idle, deadline, memory_mb)
-                # The memory may be what earlier runs left behind, so a new process decides.
-                if outcome[0] is not Status.ERROR or not outcome[1].startswith(_OUT_OF_MEMORY):
-                    return outcome
+        except IndexError:
+            used = None
+        if used and used.alive:
+            used.call(function, *arguments)
+            outcome = self._watch(used, idle, deadline, memory_mb)
+            # The memory may be what earlier runs left behind, so a new process decides.
+            if outcome[0] is not Status.ERROR or not outcome[1].startswith(_OUT_OF_MEMORY):
+                return outcome
         child = Child()
         child.call(function, *arguments)
         return self._watch(child, idle, deadline, memory_mb)
