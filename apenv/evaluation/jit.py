@@ -4,83 +4,62 @@ Kernels allocate nothing. That lets numba drop reference counting, which would o
 every call that passes a tuple of arrays.
 """
 
-import hashlib
 import inspect
-import os
 import sys
-import tempfile
 import time
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
+
+from apenv.evaluation.kernel_cache import cache_folder, enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array. Only numba gives its fields as attributes.
 Record = Any
 
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-}
-_KERNELS: set[object] = set()
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of numba's undocumented options that this version has. They only save time."""
+    try:
+        known = numba.core.registry.cpu_target.options
+    except AttributeError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+_COMMON = {"nogil": True, **_if_known(no_cfunc_wrapper=True)}
+_SERIAL = {"error_model": "numpy", **_COMMON, **_if_known(_nrt=False)}
+_INLINED = {**_SERIAL, **_if_known(no_cpython_wrapper=True, forceinline=True)}
+# Each kernel, and whether it has a cache.
+_KERNELS: dict[object, bool] = {}
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    )
+    return cast(Function, numba.njit(**_INLINED)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    return _cached(function, _OPTIONS)
+    return _cached(function, _SERIAL)
 
 
 def threaded_kernel(function: Function) -> Function:
     """A kernel whose `numba.prange` loop runs on several threads."""
-    return _cached(function, {"nogil": True, "parallel": True, "no_cfunc_wrapper": True})
+    return _cached(function, {"parallel": True, **_COMMON})
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
-    # numba reads this setting once per function, as it is decorated.
-    setting = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or setting
-    try:
-        compiled = numba.njit(cache=folder is not None, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = setting
-    _KERNELS.add(compiled)
+    compiled = numba.njit(**options)(function)
+    folder = cache_folder(Path(inspect.getfile(function)), f"{_INLINED} {numba.config.BOUNDSCHECK}")
+    if folder:
+        enable_cache(compiled, folder)
+    _KERNELS[compiled] = folder is not None
     return cast(Function, compiled)
-
-
-@cache
-def _cache_folder(package: Path) -> str | None:
-    """A writable folder named after every source that the package's kernels may include.
-
-    numba itself notices changes only in a kernel's own file.
-    """
-    digest = hashlib.sha256()
-    for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        source = path.read_bytes()
-        if b"apenv.evaluation.jit" in source or path.name == "jit.py":
-            digest.update(source)
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("apenv")
-    folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return str(folder)
 
 
 class _Stopwatch(event.Listener):
@@ -113,11 +92,14 @@ class _Notice(event.Listener):
         if self.said or compilation.data["dispatcher"] not in _KERNELS:
             return
         self.said = True
-        if _cache_folder(Path(__file__).parent):
+        if _KERNELS[compilation.data["dispatcher"]]:
             outlook = "this happens once and is cached"
         else:
             outlook = "set NUMBA_CACHE_DIR to a writable folder to do this only once"
-        print(f"apenv: compiling kernels; {outlook}", file=sys.stderr, flush=True)
+        # The host program may have no standard error, or have closed it.
+        with suppress(AttributeError, ValueError, OSError):
+            sys.stderr.write(f"apenv: compiling kernels; {outlook}\n")
+            sys.stderr.flush()
 
     def on_end(self, _: event.Event) -> None:
         pass
