@@ -1,17 +1,25 @@
 """Array types, and the checks that turn a user's values into read-only arrays."""
 
 from collections.abc import Sized
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apenv.errors import InputError
+from apenv.problem.carriers import bare
 from apenv.problem.limits import MAX_VALUE
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Array = TypeVar("Array", bound=np.ndarray)
+
+
+def read_only(array: Array) -> Array:
+    """The same array, which can no longer be written."""
+    array.flags.writeable = False
+    return array
 
 
 def length(name: str, values: Any) -> int:
@@ -24,7 +32,11 @@ def length(name: str, values: Any) -> int:
 def frozen_floats(
     name: str, values: Any, shape: tuple[int, ...], *, signed: bool = False, inf: bool = False
 ) -> Floats:
-    """A read-only copy of `values`, checked for shape, NaN, sign and size."""
+    """A read-only copy of `values`, checked for shape, NaN, sign and size.
+
+    With `inf`, infinity is allowed, and a masked value stands for it.
+    """
+    values = bare(name, values, np.inf if inf else None)
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
@@ -46,22 +58,25 @@ def frozen_floats(
             cause = "negative" if value < 0 and not signed else f"beyond {MAX_VALUE:g}"
             cause = "NaN is not a number" if np.isnan(value) else f"{value:g} is {cause}"
             raise InputError(f"{name}[{', '.join(map(str, place))}]: {cause}")
-    array.flags.writeable = False
-    return array
+    return read_only(array)
 
 
 def frozen_indices(name: str, values: Any, shape: tuple[int, ...], count: int) -> Ints:
     """A read-only copy of `values`, each a whole number below `count`."""
-    array = frozen_floats(name, values, shape)
-    if (array >= count).any() or (array % 1).any():
-        raise InputError(f"{name} must be whole numbers from 0 to {count - 1}")
-    indices = array.astype(np.int64)
-    indices.flags.writeable = False
-    return indices
+    array = bare(name, values)
+    if not (type(array) is np.ndarray and array.dtype.kind in "iu" and array.shape == shape):
+        array = frozen_floats(name, array, shape)
+    wrong = (array < 0) | (array >= count) | (array % 1 > 0 if array.dtype.kind == "f" else False)
+    if wrong.any():
+        raise InputError(
+            f"{name} must be whole numbers from 0 to {count - 1}, got {array[wrong][0]:g}"
+        )
+    return read_only(array.astype(np.int64))
 
 
 def as_mask(values: Any, sites: int) -> Mask:
     """One boolean per site. A list of site indices is refused, never read as a mask."""
+    values = bare("the open mask", values)
     try:
         mask = np.asarray(values)
     except ValueError:
