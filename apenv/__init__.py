@@ -9,6 +9,7 @@ from apenv.errors import InputError
 from apenv.problem.channel import Channel
 from apenv.problem.generation import generate
 from apenv.problem.instance import Instance
+from apenv.problem.links import Links
 from apenv.problem.verification import verify
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ __all__ = [
     "Evaluator",
     "InputError",
     "Instance",
+    "Links",
     "Result",
     "Run",
     "Status",

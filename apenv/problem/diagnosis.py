@@ -3,17 +3,19 @@
 import numpy as np
 
 from apenv.errors import listing
+from apenv.problem.arrays import Floats
 from apenv.problem.instance import Instance
 from apenv.problem.verification import CAPACITY_TOLERANCE
 
 _MOST_NAMED = 200
+# More than adding in another order than `verify` can change a sum by.
+_ROUNDING = 1e-12
 
 
 def why_infeasible(instance: Instance) -> str | None:
     """Why no plan can exist, or `None` where no simple argument shows it."""
     room = instance.capacity * (1 + CAPACITY_TOLERANCE)
-    in_reach = instance.link_cost < np.inf
-    largest = _largest_in_reach(room, in_reach)
+    largest = _largest_in_reach(instance, room)
     reasons = []
 
     stranded = [instance.meter_id(meter) for meter in np.flatnonzero(largest < 0)]
@@ -31,31 +33,31 @@ def why_infeasible(instance: Instance) -> str | None:
             f"{_meters(len(oversized))} too large for every site in reach: {listing(oversized)}"
         )
     demand, capacity = instance.demand.sum(), instance.capacity.sum()
-    if demand > room.sum():
+    if demand > room.sum() * (1 + _ROUNDING):
         reasons.append(
             f"the total demand of {demand:.12g} exceeds the total capacity of {capacity:.12g}: "
             f"{demand - capacity:.10g} is missing"
         )
-    if not reasons and not in_reach.all():
-        reasons = _overloaded_by_captives(instance, room, in_reach)
+    if not reasons and not instance.links.complete:
+        reasons = _overloaded_by_captives(instance, room)
     return "; ".join(reasons) or None
 
 
-def _largest_in_reach(room: np.ndarray, in_reach: np.ndarray) -> np.ndarray:
+def _largest_in_reach(instance: Instance, room: Floats) -> Floats:
     """Per meter, the most room at any site in reach, or −1."""
-    largest = np.full(in_reach.shape[1], -1.0)
-    for site in np.argsort(-room):
-        largest[in_reach[site] & (largest < 0)] = room[site]
-        if largest.min() >= 0:
-            break
+    start, site, _ = instance.links.by_meter
+    reached = start[1:] > start[:-1]
+    largest = np.where(reached, room.max(), -1.0)
+    # The pass over the links is spared where every meter would fit at any site.
+    if not instance.links.complete and instance.demand.max() > room.min() and reached.any():
+        largest[reached] = np.maximum.reduceat(room[site], start[:-1][reached])
     return largest
 
 
-def _overloaded_by_captives(
-    instance: Instance, room: np.ndarray, in_reach: np.ndarray
-) -> list[str]:
-    captive = np.flatnonzero(in_reach.sum(axis=0, dtype=np.int16) == 1)
-    only_site = in_reach[:, captive].argmax(axis=0)
+def _overloaded_by_captives(instance: Instance, room: Floats) -> list[str]:
+    start, site, _ = instance.links.by_meter
+    captive = np.flatnonzero(np.diff(start) == 1)
+    only_site = site[start[captive]]
     load = np.bincount(only_site, instance.demand[captive], instance.n_sites)
     return [
         f"the meters that reach only site {instance.site_id(site)} need {load[site]:.12g}, "

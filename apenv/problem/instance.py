@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Set
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError
-from apenv.problem.arrays import Floats, frozen_floats, length
+from apenv.problem.arrays import Floats, frozen_floats, length, read_only
 from apenv.problem.cables import Cables
+from apenv.problem.carriers import warn_of_exchanged_axes, warn_of_unlike_labels
 from apenv.problem.geometry import check_lonlat
-from apenv.problem.limits import check_size
+from apenv.problem.limits import MAX_LINKS, check_size, fits_version_1
+from apenv.problem.links import Links
 
-_NUMBERS = ("install_cost", "backhaul_cost", "capacity", "demand", "link_cost")
+_NUMBERS = ("install_cost", "backhaul_cost", "capacity", "demand")
 _PLACES = ("site_xy", "meter_xy", "control_centre")
 _OTHERS = ("geographic", "cables", "site_ids", "meter_ids", "name")
 
@@ -23,8 +25,9 @@ _OTHERS = ("geographic", "cables", "site_ids", "meter_ids", "name")
 class Instance:
     """Candidate sites, meters and the costs between them. Immutable and validated.
 
-    `link_cost[site, meter]` is the cost of serving all of that meter's demand; `inf` forbids the
-    link. Coordinates are optional: x and y in metres or, if `geographic`, longitude and latitude.
+    The fourth argument gives the cost of serving all of a meter's demand from a site: `Links`, or
+    a matrix of sites × meters in which `inf` forbids the link. Coordinates are optional: x and y
+    in metres or, if `geographic`, longitude and latitude.
     """
 
     install_cost: Floats
@@ -32,7 +35,7 @@ class Instance:
     opening_cost: Floats
     capacity: Floats
     demand: Floats
-    link_cost: Floats
+    links: Links
     site_xy: Floats | None
     meter_xy: Floats | None
     control_centre: Floats | None
@@ -49,7 +52,7 @@ class Instance:
         install_cost: ArrayLike,
         capacity: ArrayLike,
         demand: ArrayLike,
-        link_cost: ArrayLike,
+        link_cost: Links | ArrayLike,
         *,
         backhaul_cost: ArrayLike | None = None,
         site_xy: ArrayLike | None = None,
@@ -62,7 +65,7 @@ class Instance:
         name: str = "",
     ) -> None:
         sites, meters = length("install_cost", install_cost), length("demand", demand)
-        check_size(sites, meters)
+        check_size(sites, meters, links=0)
         if (site_xy is None) != (meter_xy is None):
             raise InputError("give both site_xy and meter_xy, or neither")
         if cables and (len(cables.site_node), len(cables.meter_node)) != (sites, meters):
@@ -74,7 +77,7 @@ class Instance:
             backhaul_cost=frozen_floats("backhaul_cost", backhaul_cost, (sites,)),
             capacity=frozen_floats("capacity", capacity, (sites,)),
             demand=frozen_floats("demand", demand, (meters,)),
-            link_cost=frozen_floats("link_cost", link_cost, (sites, meters), inf=True),
+            links=_links(link_cost, (sites, meters)),
             site_xy=_places("site_xy", site_xy, (sites, 2), geographic),
             meter_xy=_places("meter_xy", meter_xy, (meters, 2), geographic),
             control_centre=_places("control_centre", control_centre, (2,), geographic),
@@ -86,8 +89,18 @@ class Instance:
             n_sites=sites,
             n_meters=meters,
         )
-        vars(self)["opening_cost"] = self.install_cost + self.backhaul_cost
-        self.opening_cost.flags.writeable = False
+        vars(self)["opening_cost"] = read_only(self.install_cost + self.backhaul_cost)
+
+        of_sites = {"install_cost": install_cost, "backhaul_cost": backhaul_cost}
+        of_sites |= {"capacity": capacity, "site_xy": site_xy, "link_cost": link_cost}
+        warn_of_unlike_labels("sites", of_sites, 0, "site_ids", site_ids)
+        of_meters = {"demand": demand, "meter_xy": meter_xy, "link_cost": link_cost}
+        warn_of_unlike_labels("meters", of_meters, 1, "meter_ids", meter_ids)
+
+    @cached_property
+    def link_cost(self) -> Floats:
+        """The matrix of sites × meters, with `inf` for a forbidden link. Built on first use."""
+        return self.links.matrix()
 
     def site_id(self, site: int | np.integer) -> str:
         """The site's id, or its index where the instance has no ids."""
@@ -101,18 +114,34 @@ class Instance:
     def fingerprint(self) -> str:
         """A hash of the numbers that define the problem, whatever its name or file format."""
         digest = hashlib.sha256(f"{self.n_sites} {self.n_meters}".encode())
-        for row in (self.opening_cost, self.capacity, self.demand, *self.link_cost):
+        for row in self._hashed_rows():
             # Adding zero turns -0.0 into 0.0.
             digest.update((row + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()[:20]
 
-    def fields(self) -> dict[str, Any]:
-        """The arguments that build this instance."""
-        return {name: getattr(self, name) for name in (*_NUMBERS, *_PLACES, *_OTHERS)}
+    def _hashed_rows(self) -> Iterator[np.ndarray]:
+        yield from (self.opening_cost, self.capacity, self.demand)
+        if fits_version_1(self.n_sites, self.n_meters):
+            # Stored results and published costs rest on the hash of the matrix.
+            yield from map(self.links.row, range(self.n_sites))
+        else:
+            yield from self.links.by_site
+
+    def fields(self, *, matrix: bool = True) -> dict[str, Any]:
+        """The arguments that build this instance.
+
+        `link_cost` is the matrix if that is wanted and can be built, and else the `Links`.
+        """
+        dense = matrix and self.n_sites * self.n_meters <= MAX_LINKS
+        numbers = {name: getattr(self, name) for name in _NUMBERS}
+        numbers["link_cost"] = self.link_cost if dense else self.links
+        return numbers | {name: getattr(self, name) for name in (*_PLACES, *_OTHERS)}
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some fields changed."""
-        return Instance(**self.fields() | changes)
+        """A copy with some fields changed. `links` is another name for `link_cost`."""
+        if "links" in changes and "link_cost" not in changes:
+            changes["link_cost"] = changes.pop("links")
+        return Instance(**self.fields(matrix=False) | changes)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an Instance is immutable; use instance.replace({name}=...)")
@@ -121,7 +150,7 @@ class Instance:
         raise AttributeError("an Instance is immutable")
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.fields()
+        return self.fields(matrix=False)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         # Unpickled arrays are writable again, so go through the constructor.
@@ -130,7 +159,7 @@ class Instance:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Instance)
-            and all(getattr(self, name) == getattr(other, name) for name in _OTHERS)
+            and all(getattr(self, name) == getattr(other, name) for name in (*_OTHERS, "links"))
             and all(
                 np.array_equal(getattr(self, name), getattr(other, name))
                 for name in (*_NUMBERS, *_PLACES)
@@ -151,10 +180,19 @@ def check_instance(value: object) -> Instance:
     return value
 
 
+def _links(given: Links | ArrayLike, shape: tuple[int, int]) -> Links:
+    if not isinstance(given, Links):
+        return Links.from_matrix(given, shape)
+    if given.shape != shape:
+        raise InputError(f"the links must have the shape {shape}, got {given.shape}")
+    return given
+
+
 def _places(name: str, values: Any, shape: tuple[int, ...], geographic: bool) -> Floats | None:
     if values is None:
         return None
     places = frozen_floats(name, values, shape, signed=True)
+    warn_of_exchanged_axes(name, values)
     if geographic:
         check_lonlat(name, places)
     return places
@@ -165,6 +203,8 @@ def _ids(name: str, values: Sequence[str] | None, count: int) -> tuple[str, ...]
         return None
     if length(name, values) != count:
         raise InputError(f"{name} must have {count} entries, got {len(values)}")
+    if isinstance(values, Set):
+        raise InputError(f"{name} must be a list in order, not a set")
     ids = tuple(map(str, values))
     (commonest, uses), *_ = Counter(ids).most_common(1)
     if uses > 1:

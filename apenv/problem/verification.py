@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from apenv.errors import InputError
 from apenv.problem.arrays import Floats, Ints, as_mask
+from apenv.problem.carriers import bare
 from apenv.problem.instance import Instance
 
 # A load may exceed a capacity by this share of it, so that 0.1 + 0.2 fits in 0.3.
@@ -47,7 +48,7 @@ def verify(instance: Instance, assignment: ArrayLike, open_mask: ArrayLike | Non
     except InputError as error:
         return Check((str(error),), 0.0, 0.0, math.inf, np.zeros(instance.n_sites))
 
-    links = instance.link_cost[sites, np.arange(instance.n_meters)]
+    links = instance.links.cost_of(sites, np.arange(instance.n_meters))
     load = np.bincount(sites, instance.demand, instance.n_sites).astype(np.float64)
     used = np.bincount(sites, minlength=instance.n_sites) > 0
     paid = used if open_mask is None else as_mask(open_mask, instance.n_sites)
@@ -75,6 +76,7 @@ def verify(instance: Instance, assignment: ArrayLike, open_mask: ArrayLike | Non
 
 def _site_indices(instance: Instance, assignment: Any) -> Ints:
     expected = f"a plan is one site index for each of the {instance.n_meters} meters"
+    assignment = bare("the plan", assignment)
     try:
         sites = np.asarray(assignment)
     except (TypeError, ValueError):
