@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import InputError, check_count, unknown
-from apenv.problem.arrays import Floats
+from apenv.problem.arrays import Floats, Ints
 from apenv.problem.channel import Channel
-from apenv.problem.geometry import distances
+from apenv.problem.geometry import check_pairs, distances, pairs_within
 from apenv.problem.instance import Instance
-from apenv.problem.pricing import backhaul_costs, link_costs
+from apenv.problem.links import Links
+from apenv.problem.pricing import backhaul_costs
 from apenv.problem.scenarios import SCENARIOS, Scenario
 
 _ATTEMPTS = 20
+_PLACINGS = 200
 _CHANNEL_PARAMETERS = {field.name for field in fields(Channel)}
 _PARAMETERS = {field.name for field in fields(Scenario)} | _CHANNEL_PARAMETERS
 
@@ -63,6 +65,8 @@ def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
     villages = recipe.side * (0.1 + 0.8 * stream.uniform(recipe.villages, 2))
     site_xy = _scatter(recipe, villages, recipe.sites, stream)
     meter_xy = _scatter(recipe, villages, recipe.meters, stream)
+    if recipe.numbered_by_place:
+        site_xy, meter_xy = (_in_strips(xy, recipe) for xy in (site_xy, meter_xy))
     capacity = recipe.capacity + recipe.capacity_spread * stream.uniform(recipe.sites)
     demand = recipe.demand + recipe.demand_spread * stream.uniform(recipe.meters)
     install = recipe.install_cost + recipe.install_spread * stream.uniform(recipe.sites)
@@ -74,16 +78,16 @@ def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
     if _sum(capacity) < _sum(demand):
         return None
 
-    metres, reach = distances(site_xy, meter_xy), recipe.channel.reach
-    # Nobody installs a meter where no signal can arrive, so those are placed again.
-    for _ in range(200 if reach < np.inf else 0):
-        stranded = np.flatnonzero(metres.min(axis=0) > reach)
-        if not stranded.size:
-            break
-        meter_xy[stranded] = _scatter(recipe, villages, stranded.size, stream)
-        metres[:, stranded] = distances(site_xy, meter_xy[stranded])
-    if not _has_plan(metres, reach, capacity, demand):
-        return None
+    if recipe.channel.reach == np.inf:
+        if not _packs_anywhere(capacity, demand):
+            return None
+        links: Links | Floats = recipe.cost_per_metre * distances(site_xy, meter_xy)
+    else:
+        meter, site, metres = _pairs_in_reach(recipe, villages, site_xy, meter_xy, stream)
+        start = np.searchsorted(meter, np.arange(recipe.meters + 1))
+        if not _packs(start[:-1], start[1:], site, capacity, demand):
+            return None
+        links = Links(site, meter, recipe.cost_per_metre * metres, (recipe.sites, recipe.meters))
 
     centre = recipe.control_centre
     if centre is None and recipe.fibre_cost:
@@ -92,7 +96,7 @@ def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
         install,
         capacity,
         demand,
-        link_costs(metres, recipe.cost_per_metre, recipe.channel),
+        links,
         backhaul_cost=backhaul_costs(site_xy, centre, recipe.fibre_cost),
         site_xy=site_xy,
         meter_xy=meter_xy,
@@ -114,18 +118,52 @@ def _scatter(recipe: Scenario, villages: Floats, count: int, stream: _Stream) ->
     return np.clip(home + offset, 0.0, recipe.side)
 
 
-def _has_plan(metres: Floats, reach: float, capacity: Floats, demand: Floats) -> bool:
-    """Whether a simple packing proves that a plan exists.
+def _in_strips(points: Floats, recipe: Scenario) -> Floats:
+    """The points in the order of strips that are about ten meters' spacing wide."""
+    strip = np.floor(points[:, 0] * (np.sqrt(recipe.meters) / 10 / (recipe.side or 1)))
+    return points[np.lexsort((points[:, 1], strip))]
+
+
+def _pairs_in_reach(
+    recipe: Scenario, villages: Floats, site_xy: Floats, meter_xy: Floats, stream: _Stream
+) -> tuple[Ints, Ints, Floats]:
+    """Each link's meter, site and metres, by meter. Stranded meters move, in place."""
+    reach = recipe.channel.reach
+    check_pairs(site_xy, meter_xy, reach)
+    pairs = pairs_within(meter_xy, site_xy, reach)
+    stranded = np.flatnonzero(np.bincount(pairs[0], minlength=recipe.meters) == 0)
+    if not stranded.size:
+        return pairs
+    # Nobody installs a meter where no signal can arrive, so those are placed again.
+    for _ in range(_PLACINGS):
+        meter_xy[stranded] = _scatter(recipe, villages, stranded.size, stream)
+        stranded = np.delete(stranded, pairs_within(meter_xy[stranded], site_xy, reach)[0])
+        if not stranded.size:
+            break
+    return pairs_within(meter_xy, site_xy, reach)
+
+
+def _packs_anywhere(capacity: Floats, demand: Floats) -> bool:
+    """`_packs` where every site is in reach."""
+    if _sum(np.maximum(capacity - demand.max(), 0)) > _sum(demand):
+        return True  # Filling the sites in turn wastes less than one demand at each.
+    first = np.zeros(len(demand), np.int64)
+    return _packs(first, first + len(capacity), np.arange(len(capacity)), capacity, demand)
+
+
+def _packs(first: Ints, end: Ints, site: Ints, capacity: Floats, demand: Floats) -> bool:
+    """Whether a simple packing proves that a plan exists. Meter i reaches `site[first[i]:end[i]]`.
 
     It must not use the evaluator: improving that would change which draws are kept.
     """
-    if reach == np.inf and _sum(np.maximum(capacity - demand.max(), 0)) > _sum(demand):
-        return True  # Filling the sites in turn wastes less than one demand at each.
-    in_reach = metres <= reach
+    if (first == end).any():
+        return False
     room = capacity.copy()
-    for meter in np.lexsort((-demand, in_reach.sum(axis=0))):
-        site = np.where(in_reach[:, meter], room, -1.0).argmax()
-        room[site] -= demand[meter]
-        if room[site] < 0 or not in_reach[site, meter]:
+    order = np.lexsort((-demand, end - first))
+    for low, high, load in zip(*(a[order].tolist() for a in (first, end, demand)), strict=True):
+        in_reach = site[low:high]
+        roomiest = in_reach[room[in_reach].argmax()]
+        room[roomiest] -= load
+        if room[roomiest] < 0:
             return False
     return True

@@ -1,6 +1,7 @@
 """The named families of random instances, and their parameters."""
 
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass, fields, replace
 
 from apenv.errors import InputError, check_count, check_number
 from apenv.problem.channel import Channel
@@ -31,10 +32,12 @@ class Scenario:
     # Per metre to the control centre, which is in the middle unless placed.
     fibre_cost: float = 0.0
     control_centre: tuple[float, float] | None = None
+    # Number sites and meters strip by strip across the map, as records follow streets.
+    numbered_by_place: bool = False
     channel: Channel = Channel()  # noqa: RUF009 - immutable
 
     def __post_init__(self) -> None:
-        check_size(check_count("sites", self.sites), check_count("meters", self.meters))
+        check_size(check_count("sites", self.sites), check_count("meters", self.meters), links=0)
         if check_count("villages", self.villages, 0) > MAX_METERS:
             raise InputError(f"villages must be at most {MAX_METERS:,}")
         check_number("size_premium", self.size_premium, most=1.0)
@@ -42,6 +45,10 @@ class Scenario:
             check_number("capacity_ratio", self.capacity_ratio, positive=True)
         if not isinstance(self.channel, Channel):
             raise InputError(f"channel must be an apenv.Channel, got {self.channel!r}")
+        if self.channel.reach == math.inf:
+            check_size(self.sites, self.meters)
+        if not isinstance(self.numbered_by_place, bool):
+            raise InputError(f"numbered_by_place is true or false, got {self.numbered_by_place!r}")
         for field in fields(self):
             if field.type is float:
                 check_number(field.name, getattr(self, field.name))
@@ -49,6 +56,14 @@ class Scenario:
             raise InputError("capacity and capacity_spread cannot both be 0")
 
 
+# A meter to 625 m² and a site to five meters. The signal reaches 159 m, and so about 25 sites.
+_METRO = Scenario(
+    sites=20_000,
+    meters=100_000,
+    side=7900.0,
+    numbered_by_place=True,
+    channel=Channel(loss_budget=60.0),
+)
 SCENARIOS = {
     "rural": Scenario(sites=10, meters=20),
     "suburban": Scenario(sites=35, meters=70),
@@ -77,4 +92,6 @@ SCENARIOS = {
     "plc": Scenario(sites=100, meters=300, channel=Channel(loss_budget=60.0)),
     # The paper's costs and capacities, with as many meters to the square kilometre as in `urban`.
     "city": Scenario(sites=1000, meters=10_000, side=8450.0),
+    "metro": _METRO,
+    "region": replace(_METRO, sites=200_000, meters=1_000_000, side=25_000.0),
 }
