@@ -1,0 +1,35 @@
+"""What a solver may use beside `apenv` itself. Ours use nothing else; see docs/solvers.md."""
+
+from apenv.env.features import FLIP, OPEN, PRESENT, SWAP, Observation
+from apenv.env.policy import compile_environment
+from apenv.errors import located
+from apenv.evaluation.jit import Record, kernel, subroutine
+from apenv.evaluation.state import record
+from apenv.problem.arrays import Floats, Ints, Mask
+from apenv.problem.links import Indices, Rows
+from apenv.problem.verification import CAPACITY_TOLERANCE
+from apenv.solving.child import Child, Emit
+from apenv.solving.registry import prepared_by
+
+__all__ = [
+    "CAPACITY_TOLERANCE",
+    "FLIP",
+    "OPEN",
+    "PRESENT",
+    "SWAP",
+    "Child",
+    "Emit",
+    "Floats",
+    "Indices",
+    "Ints",
+    "Mask",
+    "Observation",
+    "Record",
+    "Rows",
+    "compile_environment",
+    "kernel",
+    "located",
+    "prepared_by",
+    "record",
+    "subroutine",
+]
