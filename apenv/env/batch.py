@@ -1,24 +1,20 @@
 """The arrays behind one or many environments, and the threads that step them."""
 
-import os
-import threading
-from functools import cache
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.env.dynamics import EPISODE, REFRESH, Worlds, advance, advance_all
-from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES, Observation, View
+from apenv.env.dynamics import EPISODE, REFRESH, Worlds, advance
+from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES, Observation, View, observation_space
 from apenv.env.moves import nearest_sites
+from apenv.env.threads import run_together
 from apenv.errors import InputError, check_count
 from apenv.evaluation.state import Problem, Workspace
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 
 DEFAULT_SWAP_NEIGHBORS = 8
-
-# Where there is no OpenMP, numba's threads serve one caller at a time.
-_one_at_a_time = threading.Lock()
 
 
 class State(NamedTuple):
@@ -45,6 +41,7 @@ class Batch:
         wanted = sites if swap_neighbors is None else check_count("swap_neighbors", swap_neighbors)
         width = max(min(wanted, sites - 1), 1)
         self.sites, self.width, self.n_actions = sites, width, 1 + sites * (2 + width)
+        self.observation_space = observation_space(sites, width)
         self.instances: dict[int, Instance] = {}
         self.episodes = np.zeros(count, EPISODE)
         self.open_mask = np.zeros((count, sites), bool)
@@ -62,11 +59,11 @@ class Batch:
 
     def step(self) -> None:
         """Carry out every episode's `action`."""
-        if self._threads > 1 and _thread_owner() == os.getpid():
-            with _one_at_a_time:
-                advance_all(*self._threaded)
-        else:
-            advance(*self._serial, 0, len(self.episodes))
+        run_together(self._shares)
+
+    def step_one(self, env: int) -> None:
+        """Carry out one episode's `action`."""
+        advance(*self._serial, env, env + 1)
 
     def load(self, env: int, state: State) -> bool:
         """Put an environment in a state. Return whether that has a valid plan."""
@@ -83,7 +80,7 @@ class Batch:
         episode = self.episodes[env]
         episode["steps"], episode["max_steps"] = state.steps, state.max_steps
         episode["reward_scale"], episode["action"] = state.reward_scale, REFRESH
-        advance(*self._serial, env, env + 1)
+        self.step_one(env)
         return bool(episode["accepted"])
 
     def state(self, env: int) -> State:
@@ -141,27 +138,18 @@ class Batch:
         for array in problems:
             array.flags.writeable = False
         worlds = Worlds(self.episodes, self.open_mask, self.assignment, self.neighbors)
-        work = Workspace.sized(sites, meters, self._alarm)
-        savings = np.empty((1 + sites, sites))
-        self._serial = (problems, worlds, self.views, work, savings)
-
-        def per_thread(array: np.ndarray) -> np.ndarray:
-            return np.zeros((self._threads, *array.shape), array.dtype)
-
-        works = Workspace(*map(per_thread, work))
-        self._threaded = (problems, worlds, self.views, works, per_thread(savings))
+        self._shares = []
+        for thread in range(self._threads):
+            scratch = Workspace.sized(sites, meters, self._alarm), np.empty((1 + sites, sites))
+            self._serial = (problems, worlds, self.views, *scratch)
+            start, stop = thread * count // self._threads, (thread + 1) * count // self._threads
+            self._shares.append(partial(advance, *self._serial, start, stop))
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            key: vars(self)[key] for key in vars(self).keys() - {"_numbers", "_serial", "_threaded"}
+            key: vars(self)[key] for key in vars(self).keys() - {"_numbers", "_serial", "_shares"}
         }
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
         self._allocate(self.assignment.shape[1])
-
-
-@cache
-def _thread_owner() -> int:
-    """The process that first used numba's threads. OpenMP would abort a fork that did so too."""
-    return os.getpid()

@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from apenv.env.features import View, describe_moves, describe_plan
-from apenv.evaluation.jit import Record, kernel, threaded_kernel
+from apenv.evaluation.jit import Record, kernel
 from apenv.evaluation.pricing import price_open_set
 from apenv.evaluation.savings import bound_savings
 from apenv.evaluation.state import Problem, Workspace
@@ -100,33 +99,3 @@ def advance(
         bound_savings(problem, work, open_mask, flip, swap)
         unit = describe_plan(problem, work, open_mask, lp_cost, cost, view)
         describe_moves(sites, open_mask, worlds.neighbors[env], flip, swap, unit, view)
-
-
-@threaded_kernel
-def advance_all(
-    problems: Problem,
-    worlds: Worlds,
-    views: View,
-    works: Workspace,
-    savings: Floats,
-) -> None:
-    """`advance` every episode. The first axis of the scratch space is the thread."""
-    count, threads = len(worlds.episodes), len(savings)
-    for index in numba.prange(threads):
-        thread: Any = np.int64(index)
-        work = Workspace(
-            works.slots[thread],
-            works.meters[thread],
-            works.shares[thread],
-            works.edges[thread],
-            works.choices[thread],
-            works.chains[thread],
-            works.best[thread],
-            works.second[thread],
-            works.best_slot[thread],
-            works.shortlist[thread],
-            works.assignment[thread],
-            works.alarm[thread],
-        )
-        start, stop = thread * count // threads, (thread + 1) * count // threads
-        advance(problems, worlds, views, work, savings[thread], start, stop)

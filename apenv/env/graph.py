@@ -5,6 +5,7 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.utils import RecordConstructorArgs
 
 from apenv.env.features import SITE_FEATURES, Observation
 from apenv.env.single import APPlanningEnv
@@ -12,7 +13,9 @@ from apenv.errors import check_count
 from apenv.problem.instance import Instance
 
 
-class GraphObservation(gymnasium.ObservationWrapper[spaces.GraphInstance, Any, Observation]):
+class GraphObservation(
+    gymnasium.ObservationWrapper[spaces.GraphInstance, Any, Observation], RecordConstructorArgs
+):
     """Nodes are the instance's sites, then its meters; padding is left out.
 
     A site's node has its site features and then 0. A meter's has zeros and then its demand d as
@@ -22,7 +25,8 @@ class GraphObservation(gymnasium.ObservationWrapper[spaces.GraphInstance, Any, O
     """
 
     def __init__(self, env: gymnasium.Env[Observation, Any], links: int = 5) -> None:
-        super().__init__(env)
+        RecordConstructorArgs.__init__(self, links=links)
+        gymnasium.ObservationWrapper.__init__(self, env)
         self._links = check_count("links", links)
         self._cheapest: tuple[Instance, np.ndarray] | None = None
         self.observation_space = spaces.Graph(

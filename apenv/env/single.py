@@ -9,7 +9,7 @@ import numpy as np
 from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Batch, State
 from apenv.env.dynamics import ILLEGAL
 from apenv.env.episodes import Episodes, restore
-from apenv.env.features import Observation, observation_space
+from apenv.env.features import Observation
 from apenv.env.moves import Actions, Move
 from apenv.env.rendering import METADATA, checked_mode, render
 from apenv.errors import InputError
@@ -48,18 +48,25 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
         **options: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        self._episodes = Episodes(scenario, **options)
-        self._batch = batch = Batch(1, self._episodes.max_sites, swap_neighbors)
+        episodes = Episodes(scenario, **options)
+        self._join(episodes, Batch(1, episodes.max_sites, swap_neighbors), 0)
+
+    def _join(self, episodes: Episodes, batch: Batch, row: int) -> None:
+        self._episodes, self._batch, self._row = episodes, batch, row
         self.action_space = gymnasium.spaces.Discrete(batch.n_actions)
-        self.observation_space = observation_space(batch.sites, batch.width)
+        self.observation_space = batch.observation_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Begin an episode. `options` may set its `instance` and its `start`."""
+        self.begin(seed, options)
+        return self._batch.observe(self._row), self.info()
+
+    def begin(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        """`reset`, without the work of copying out an observation."""
         super().reset(seed=seed)
-        self._episodes.begin(self._batch, 0, self.np_random, options)
-        return self._batch.observe(0), self._info()
+        self._episodes.begin(self._batch, self._row, self.np_random, options)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Make one move."""
@@ -68,42 +75,51 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
             number = operator.index(action)
         except TypeError:
             raise InputError(f"an action is a whole number, got {action!r}") from None
-        episode = batch.episodes[0]
+        episode = batch.episodes[self._row]
         episode["action"] = number if 0 <= number < batch.n_actions else ILLEGAL
-        batch.step()
+        batch.step_one(self._row)
         ended = bool(episode["terminated"]), bool(episode["truncated"])
-        return batch.observe(0), float(episode["reward"]), *ended, self._info()
+        return batch.observe(self._row), float(episode["reward"]), *ended, self.info()
 
     def render(self) -> Any:
         """The current plan as an image or as text."""
-        return render(self._started(), 0, self.render_mode)
+        return render(self._started(), self._row, self.render_mode)
+
+    def info(self) -> dict[str, Any]:
+        """The info of the last step or reset."""
+        episode = self._started().episodes[self._row]
+        return {
+            "cost": float(episode["cost"]),
+            "accepted": bool(episode["accepted"]),
+            "action_mask": np.array(self._batch.views.action_mask[self._row]),
+        }
 
     def action_masks(self) -> Mask:
         """Which actions are not known to fail."""
-        return self._started().views.action_mask[0].astype(bool)
+        return self._started().views.action_mask[self._row].astype(bool)
 
     def encode(self, kind: str | Move, site: int | None = None, other: int | None = None) -> int:
         """The action for a `Move`, or for its parts, as in `encode("swap", 3, 7)`."""
         move = kind if isinstance(kind, tuple) else (kind, site, other)
-        return Actions(self._started().neighbors[0]).encode(*move)
+        return Actions(self._started().neighbors[self._row]).encode(*move)
 
     def decode(self, action: int) -> Move:
         """The move behind an action."""
-        return Actions(self._started().neighbors[0]).decode(action)
+        return Actions(self._started().neighbors[self._row]).decode(action)
 
     def get_state(self) -> State:
         """A small snapshot of the episode, for `set_state`."""
-        return self._started().state(0)
+        return self._started().state(self._row)
 
     def set_state(self, state: State) -> tuple[Observation, dict[str, Any]]:
         """Return to a snapshot, which may come from another episode or environment."""
-        restore(self._batch, 0, state)
-        return self._batch.observe(0), self._info()
+        restore(self._batch, self._row, state)
+        return self._batch.observe(self._row), self.info()
 
     @property
     def instance(self) -> Instance:
         """The instance of this episode."""
-        return self._started().instances[0]
+        return self._started().instances[self._row]
 
     @property
     def open_mask(self) -> Mask:
@@ -113,17 +129,9 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
     @property
     def assignment(self) -> Ints:
         """The current plan: a site for each meter."""
-        return self._started().plan(0)
+        return self._started().plan(self._row)
 
     def _started(self) -> Batch:
-        if not self._batch.instances:
+        if self._row not in self._batch.instances:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._batch
-
-    def _info(self) -> dict[str, Any]:
-        episode = self._batch.episodes[0]
-        return {
-            "cost": float(episode["cost"]),
-            "accepted": bool(episode["accepted"]),
-            "action_mask": np.array(self._batch.views.action_mask[0]),
-        }
