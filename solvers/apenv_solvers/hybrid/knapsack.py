@@ -43,15 +43,20 @@ def pack(sack: Knapsack, count: int, room: float) -> tuple[float, float]:
     weight of the first item that the greedy packing leaves out.
     """
     items = sack.items
+    # In units of the room, no ratio overflows. An item that cannot fit must not set the scale.
+    unit, room = max(room, 5e-324), 1 + 1e-15 * (count + 4)
     for place in range(count):
-        items[place].taken = 0
-        sack.ratio[place] = items[place].profit / max(items[place].weight, 1e-200)
+        item = items[place]
+        item.taken = 0
+        item.profit *= item.weight <= unit
+        item.weight = max(item.weight / unit, 1e-30) if item.profit else 2.0
+        sack.ratio[place] = item.profit / item.weight
     edge, profit, left = _fill(sack, count, room, 0.0)
     for place in range(edge + 1, count):
         items[sack.order[place]].taken = 1
     if edge < 0:
         return profit, 0.0
-    price = sack.ratio[edge]
+    price = min(sack.ratio[edge] / unit, 1e200)
     bound, exact = _branch(sack, count, edge, profit, left)
     return (bound if exact else min(bound, _counted_bound(sack, count, room))), price
 

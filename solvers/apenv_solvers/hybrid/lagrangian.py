@@ -27,7 +27,7 @@ _SITE = record("net price openness presence margin", "packed chosen best_chosen"
 # The newest subgradient's weight in the direction, and the failures after which steps shrink.
 _BLEND = 0.3
 _PATIENCE = 4
-_ROUNDING = 1e-13
+_ROUNDING = 1e-12
 
 
 class Relaxation(NamedTuple):
@@ -164,9 +164,10 @@ def _solve(problem: Problem, state: Relaxation, fixed: np.ndarray) -> tuple[floa
             unsettled |= site.chosen > site.packed
 
     # Large terms cancel, so the bound gives up what their rounding could have added.
-    total = 0.0
+    total = -1e-300
     for index in range(len(fixed)):
-        total -= _ROUNDING * abs(sites[index].net) * (fixed[index] != CLOSED)
+        size = abs(sites[index].net) + problem.opening_cost[index]
+        total -= _ROUNDING * size * (fixed[index] != CLOSED)
     for meter in range(len(problem.demand)):
         total += state.trial[meter] - _ROUNDING * abs(state.trial[meter])
         state.unserved[meter] = 1.0
@@ -223,16 +224,17 @@ def _choose_sites(
 ) -> tuple[float, float, float]:
     """Open the cheapest sites that cover the demand: a knapsack of those that stay closed."""
     sites, items = state.sites, state.sack.items
-    cost = spare = 0.0
+    cost = needed = 0.0
     for demand in problem.demand:
-        spare -= demand
+        needed += demand
+    spare = -needed
     count = 0
     for index in range(len(fixed)):
         site = sites[index]
         site.chosen = fixed[index] != CLOSED
         if site.chosen:
             cost += site.net
-            spare += _room(problem, index)
+            spare += _room(problem, index) * (1 + _ROUNDING)
             if fixed[index] == FREE and site.net > 0:
                 item = items[count]
                 item.profit, item.weight, item.name = site.net, _room(problem, index), index
@@ -240,14 +242,18 @@ def _choose_sites(
     if spare < 0:
         return np.inf, np.inf, 0.0
     saved, worth = pack(state.sack, count, spare)
-    saved_in_part = worth * spare
     for item in items[:count]:
         sites[item.name].chosen = 1 - item.taken
-        saved_in_part += max(item.profit - worth * item.weight, 0.0)
-    return cost - saved, cost - saved_in_part, worth
+    weaker = worth * needed * (1 - _ROUNDING)
+    for index in range(len(fixed)):
+        credit = worth * _room(problem, index)
+        margin = sites[index].net - credit
+        if fixed[index] != CLOSED:
+            weaker += (margin if fixed[index] == OPEN else min(margin, 0.0)) - _ROUNDING * credit
+    return cost - saved, weaker, worth
 
 
 @subroutine
 def _room(problem: Problem, site: int) -> float:
     """All that `verify` allows, since the bound must hold for every plan that it accepts."""
-    return problem.capacity[site] * (1 + CAPACITY_TOLERANCE)
+    return problem.capacity[site] * (1 + 1.2 * CAPACITY_TOLERANCE)

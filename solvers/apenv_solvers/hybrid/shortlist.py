@@ -36,11 +36,12 @@ class Shortlist:
         """Try a set, unless it has been tried. Return a lower bound on its cost."""
         search, key = self._search, mask.tobytes()
         if key not in self._bounds:
-            bound = self._lp_cost(mask)
-            if bound < search.cutoff:
+            # The LP's value only screens: rounding and its tolerance make it no proof.
+            bound, hopeful = 0.0, self._lp_cost(mask) < search.cutoff
+            if hopeful:
                 fixed = np.where(mask, OPEN, CLOSED).astype(np.int8)
                 bound = max(bound, search.ascend(fixed, rewards.copy(), 20)[0])
-            if bound < search.cutoff:
+            if hopeful and bound < search.cutoff:
                 entry = _Entry(bound, mask, bound)
                 self._polish(entry)
                 heapq.heappush(self._unexplored, (entry.hope, key))

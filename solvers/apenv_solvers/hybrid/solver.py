@@ -116,4 +116,4 @@ def _publish(search: Search, bound: float) -> None:
     elif search.assignment is None:
         run.submit_infeasible("a complete search found no way to pack the meters into the sites")
     else:
-        run.submit_bound(search.cost)
+        run.submit_bound(search.cost * (1 - 1e-9))

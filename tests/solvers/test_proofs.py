@@ -1,0 +1,38 @@
+"""No solver states a false bound, optimum or infeasibility, whatever scales the numbers mix."""
+
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from proofs import false_claims, mixed_instance, optimum_of
+
+import apenv
+
+# Solvers that start to be tested here once their proofs hold.
+PENDING = {"milp", "lp"}
+every_solver = pytest.mark.parametrize("solver", sorted({*apenv.solver_names()} - PENDING))
+# Hypothesis's own draws shrink well and favour edge cases; seeded ones are more varied.
+mixed_instances = (st.randoms() | st.integers(0, 2**32).map(Random)).map(mixed_instance)
+
+
+@every_solver
+@given(instance=mixed_instances)
+def test_no_claim_is_false(solver, instance):
+    result = apenv.solve(instance, solver, iterations=15)
+    assert not false_claims(result, optimum_of(instance))
+
+
+@given(instance=mixed_instances)
+@settings(max_examples=10 * settings.default.max_examples)
+def test_hybrid_settles_every_small_instance(instance):
+    result, optimum = apenv.solve(instance, "hybrid", iterations=20_000), optimum_of(instance)
+    assert not false_claims(result, optimum)
+    assert result.status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("unlimited", [1e9, 1e12, 1e30])
+def test_an_unlimited_site_hides_no_exact_fit(unlimited):
+    instance = apenv.Instance([6, 31], [2.6, unlimited], [2.1, 0.5], [[4, 8], [1, 2]])
+    result = apenv.solve(instance, "hybrid", iterations=100)
+    assert (result.status, result.cost) == ("optimal", 18)
