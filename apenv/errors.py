@@ -4,6 +4,7 @@ import difflib
 import importlib
 import math
 import numbers
+import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
@@ -56,6 +57,17 @@ def check_count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
     return int(value)
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the place where it was raised."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    file = frame.filename.replace("\\", "/").rpartition("/")[2]
+    return f"{type(error).__name__}: {error} ({file}, line {frame.lineno})"
+
+
+class MachineryError(InputError):
+    """What runs the solvers has failed, such as a process or a cluster. No solver is to blame."""
 
 
 class MissingExtraError(InputError, ImportError):

@@ -8,7 +8,8 @@ from apenv.evaluation.state import record
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
 from apenv.problem.verification import CAPACITY_TOLERANCE
-from apenv.solving.child import Child, Emit
+from apenv.processes.child import Child
+from apenv.processes.serving import Emit
 from apenv.solving.registry import prepared_by
 
 __all__ = [

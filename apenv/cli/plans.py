@@ -15,7 +15,7 @@ from typer import Argument, Option
 import apenv
 from apenv.cli import options
 from apenv.cli.display import print_table, printable
-from apenv.errors import InputError, listing
+from apenv.errors import InputError, describe, listing
 from apenv.problem.best_known import ROUNDING, best_known
 from apenv.problem.instance import Instance
 from apenv.problem.summary import summarise
@@ -40,7 +40,6 @@ def solve(
     encoding: options.Encoding = None,
 ) -> None:
     """Solve one instance, in 10 seconds unless told otherwise. Ctrl-C keeps the best plan."""
-    from apenv.solving.child import describe
     from apenv.solving.parameters import check_parameters
     from apenv.solving.registry import load_solver
     from apenv.solving.solve import execute, prepare

@@ -9,7 +9,7 @@ from apenv.evaluation.evaluator import Evaluator
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.generation import generate
 from apenv.problem.instance import Instance, check_instance
-from apenv.solving.alarm import alarm_armed
+from apenv.processes.alarm import alarm_armed
 from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import Solver, load_solver
 from apenv.solving.result import Result
@@ -53,7 +53,9 @@ def execute(solver: Solver, instance: Instance, run: Run, parameters: dict[str, 
         if reason := why_infeasible(instance):
             run.submit_infeasible(reason)
         else:
-            with alarm_armed(run):
+            alarm = alarm_armed(lambda: run.alarm.fill(1), lambda: run.remaining)
+            # A host may have NumPy raise on underflow, which is harmless here.
+            with alarm, np.errstate(under="ignore"):
                 returned: object = solver(instance, run, **parameters)
             if returned is not None and not isinstance(returned, bool):
                 run.decline("the solver returned a value; plans count only through run.submit")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from apenv import Evaluator, Instance, Run
-from apenv.solving.child import Child
+from apenv.toolkit import Child
 from apenv_baselines.model import Request, available_backends
 
 # Beyond this, building the model alone takes gigabytes and tens of seconds.

@@ -11,7 +11,7 @@ import pulp
 from apenv import Instance
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.verification import CAPACITY_TOLERANCE
-from apenv.solving.child import Emit
+from apenv.toolkit import Emit
 
 
 class Request(NamedTuple):

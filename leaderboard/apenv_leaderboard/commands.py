@@ -8,10 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from apenv.cli import options
-from apenv.cli.display import print_table, printable
-from apenv.errors import InputError, unknown
-from apenv.problem.scenarios import SCENARIOS
+from apenv import InputError
+from apenv.harness.commands import (
+    SCENARIOS,
+    Capacity,
+    Format,
+    Iterations,
+    TimeLimit,
+    print_table,
+    printable,
+    unknown,
+)
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
@@ -34,8 +41,8 @@ def bench(
     solver: Annotated[
         list[str] | None, Option(help="A name or file.py:function, in place of the suite's.")
     ] = None,
-    time_limit: options.TimeLimit = None,
-    iterations: options.Iterations = None,
+    time_limit: TimeLimit = None,
+    iterations: Iterations = None,
     repetitions: Annotated[int | None, Option(help="Runs per solver and instance.")] = None,
     seed: Annotated[int | None, Option(help="Of the first repetition.")] = None,
     out: Annotated[Path | None, Option(help="By default results/SUITE.")] = None,
@@ -43,11 +50,11 @@ def bench(
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
     memory_mb: Annotated[int | None, Option(help="Kill a run that uses more.")] = None,
     deadline: Annotated[float | None, Option(help="Seconds for a run with no time limit.")] = None,
-    format: options.Format = None,
-    capacity: options.Capacity = None,
+    format: Format = None,
+    capacity: Capacity = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
-    from apenv.formats.documents import validate
+    from apenv.harness.files import validate
     from apenv_leaderboard.suite import Suite
 
     suite = _suite(sources or ["paper"], format, capacity)
@@ -104,7 +111,7 @@ def reproduce(
 
 
 def _suite(sources: list[str], format: str | None, capacity: float | None) -> "Suite":
-    from apenv.formats.documents import validate
+    from apenv.harness.files import validate
     from apenv_leaderboard.suite import BUILT_IN, Suite, load_suite
 
     files = [source for source in sources if not source.lower().endswith(".toml")]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.errors import InputError, check_number, listing
-from apenv.solving.result import Status
+from apenv import InputError, Status
+from apenv.harness.commands import check_number, listing
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.statistics import SIGNIFICANCE, signed_rank_p
 

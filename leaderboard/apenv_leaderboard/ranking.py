@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from apenv.problem.arrays import Floats
+from apenv.toolkit import Floats
 from apenv_leaderboard.scoring import Contest
 from apenv_leaderboard.statistics import (
     RESAMPLES,

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, model_validator
 
-from apenv.solving.result import Status
+from apenv import Status
 
 VERSION = 1
 VALID = (Status.OPTIMAL, Status.FEASIBLE)

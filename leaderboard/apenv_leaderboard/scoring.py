@@ -5,9 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from apenv.errors import InputError
-from apenv.problem.best_known import ROUNDING
-from apenv.solving.result import COST_TOLERANCE, Status
+from apenv import InputError, Status
+from apenv.harness.costs import COST_TOLERANCE, ROUNDING
 from apenv_leaderboard.row import Row
 
 # A run without a valid plan counts as this gap, or as the worst valid gap on its instance.

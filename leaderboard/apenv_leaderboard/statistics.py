@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from apenv.problem.arrays import Floats
+from apenv.toolkit import Floats
 
 SIGNIFICANCE = 0.05
 RESAMPLES = 2000

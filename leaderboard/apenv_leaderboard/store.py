@@ -8,9 +8,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from apenv.errors import InputError, located
-from apenv.formats.documents import check_version, parse_json, validate
-from apenv.formats.text import MAX_INSTANCE_BYTES, read_text, replacing
+from apenv import InputError
+from apenv.formats.text import MAX_INSTANCE_BYTES
+from apenv.harness.commands import located
+from apenv.harness.files import check_version, parse_json, read_text, replacing, validate
 from apenv_leaderboard.row import VERSION, Row
 
 RESULTS = "results.jsonl"

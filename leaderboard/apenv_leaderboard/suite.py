@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from apenv.errors import InputError, located, unknown
-from apenv.formats.documents import Document, check_version, folded, validate
-from apenv.formats.text import read_text
+from apenv import InputError
+from apenv.harness.commands import located, unknown
+from apenv.harness.files import Document, check_version, folded, read_text, validate
 
 VERSION = 1
 BUILT_IN = {path.stem: path for path in Path(__file__).with_name("suites").glob("*.toml")}

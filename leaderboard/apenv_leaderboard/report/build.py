@@ -4,8 +4,7 @@ from pathlib import Path
 
 import jinja2
 
-from apenv.formats.spreadsheet import write_table
-from apenv.formats.text import write_text
+from apenv.harness.files import write_table, write_text
 from apenv_leaderboard.ranking import METHOD, Board, rank
 from apenv_leaderboard.report import charts, tables
 from apenv_leaderboard.report.markdown import markdown_page

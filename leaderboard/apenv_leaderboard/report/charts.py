@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apenv.plots.plan_map import draw_map
+from apenv.harness.pictures import draw_map
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest
 

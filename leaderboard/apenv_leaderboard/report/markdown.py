@@ -3,7 +3,7 @@
 import html
 import re
 
-from apenv.cli.display import printable
+from apenv.harness.commands import printable
 from apenv_leaderboard.report.tables import Table
 
 # A job summary may not exceed 1 MB.

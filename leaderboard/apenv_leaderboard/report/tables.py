@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.problem.best_known import ROUNDING
-from apenv.solving.result import Status
+from apenv import Status
+from apenv.harness.costs import ROUNDING
 from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, Score

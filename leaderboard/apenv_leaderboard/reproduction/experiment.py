@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from apenv.errors import check_count
-from apenv.formats.documents import validate
-from apenv.problem.arrays import Floats
+from apenv.harness.commands import check_count
+from apenv.harness.files import validate
+from apenv.toolkit import Floats
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.suite import Suite
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import apenv
-from apenv.plots.plan_map import save_figure
+from apenv.harness.pictures import save_figure
 from apenv_leaderboard.reproduction.experiment import OPTIMUM, PRINTED, SWEEPS, Runs, sweep_family
 
 _SOLVERS = {"ls": "local search", "lp": "LP rounding", OPTIMUM: "optimum"}

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from apenv.formats.text import write_text
-from apenv.solving.result import COST_TOLERANCE, Status
+from apenv import Status
+from apenv.harness.costs import COST_TOLERANCE
+from apenv.harness.files import write_text
 from apenv_leaderboard.report.markdown import markdown_table
 from apenv_leaderboard.report.tables import Cell, Table
 from apenv_leaderboard.reproduction.experiment import (

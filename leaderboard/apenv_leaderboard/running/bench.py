@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from apenv.errors import InputError, check_count
-from apenv.solving.result import Status
+from apenv import InputError, Status
+from apenv.harness.commands import check_count
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.cluster import connect, run_on_cluster
 from apenv_leaderboard.running.jobs import Job, plan_jobs

@@ -9,8 +9,8 @@ from typing import Any
 
 import apenv
 from apenv import InputError, Instance
-from apenv.errors import import_extra, located
-from apenv.problem.generation import configure
+from apenv.harness.commands import import_extra, located
+from apenv.harness.runs import configure
 from apenv_leaderboard.suite import InstanceGroup, Suite
 
 

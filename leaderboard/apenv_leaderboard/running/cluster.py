@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from apenv.errors import InputError, import_extra
-from apenv.solving.result import Status
+from apenv import InputError, Status
+from apenv.harness.commands import import_extra
 from apenv_leaderboard.running.jobs import Job
 from apenv_leaderboard.running.supervisor import Outcomes, Workers
 

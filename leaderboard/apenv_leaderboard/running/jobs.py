@@ -11,11 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from apenv import InputError, Instance, verify
-from apenv.problem.best_known import best_known
-from apenv.solving.registry import address
-from apenv.solving.result import Status
-from apenv.solving.run import DEFAULT_TIME_LIMIT, allowed_seconds
+from apenv import InputError, Instance, Status, verify
+from apenv.harness.costs import best_known
+from apenv.harness.runs import DEFAULT_TIME_LIMIT, address, allowed_seconds
 from apenv_leaderboard.row import Layout, Row
 from apenv_leaderboard.running.cases import Case, load_cases
 from apenv_leaderboard.running.sources import Source

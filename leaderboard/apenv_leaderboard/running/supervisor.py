@@ -7,8 +7,8 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from apenv.solving.child import Child, Message
-from apenv.solving.result import Status
+from apenv import Status
+from apenv.harness.runs import Child, Message
 from apenv_leaderboard.running.jobs import Job
 from apenv_leaderboard.running.worker import machine, perform
 

@@ -11,10 +11,14 @@ from typing import Any
 import psutil
 
 from apenv import InputError, Run
-from apenv.solving.child import Emit
-from apenv.solving.parameters import check_parameters
-from apenv.solving.registry import BrokenSolverError, load_solver
-from apenv.solving.solve import execute, prepare
+from apenv.harness.runs import (
+    BrokenSolverError,
+    Emit,
+    check_parameters,
+    execute,
+    load_solver,
+    prepare,
+)
 from apenv_leaderboard.running.jobs import Job
 from apenv_leaderboard.running.sources import Source
 

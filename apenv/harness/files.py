@@ -1,0 +1,17 @@
+"""Reading and writing a harness's own files as apenv does: strictly, and losing nothing."""
+
+from apenv.formats.documents import Document, check_version, folded, parse_json, validate
+from apenv.formats.spreadsheet import write_table
+from apenv.formats.text import read_text, replacing, write_text
+
+__all__ = [
+    "Document",
+    "check_version",
+    "folded",
+    "parse_json",
+    "read_text",
+    "replacing",
+    "validate",
+    "write_table",
+    "write_text",
+]
