@@ -1,4 +1,8 @@
-"""The best published costs of public instances, matched by the instances' contents."""
+"""The best published costs and bounds of public instances, matched by the instances' contents.
+
+A row's source is that of its cost. The bounds on Avella and Boccia's instances are those of
+Kong 2021 (chinaXiv:202105.00067), read at second hand. A better cost may be in print.
+"""
 
 import csv
 from functools import cache
@@ -12,16 +16,24 @@ ROUNDING = 0.0051
 
 
 class BestKnown(NamedTuple):
-    """`proven` says that the cost is the optimum."""
+    """The optimum lies between `lower_bound` and `cost`."""
 
     name: str
     cost: float
-    proven: bool
+    lower_bound: float
     source: str
+
+    @property
+    def proven(self) -> bool:
+        """Whether the cost is the optimum."""
+        return self.lower_bound >= self.cost
 
 
 def best_known(instance: Instance) -> BestKnown | None:
     """The published cost of this instance, whatever its file is called."""
+    # Every public instance allows all links, and hashing a whole city takes seconds.
+    if not instance.links.complete:
+        return None
     return _table().get(instance.fingerprint)
 
 
@@ -30,7 +42,7 @@ def _table() -> dict[str, BestKnown]:
     lines = Path(__file__).with_suffix(".csv").read_text(encoding="utf-8").splitlines()
     return {
         row["fingerprint"]: BestKnown(
-            row["name"], float(row["cost"]), row["proven"] == "yes", row["source"]
+            row["name"], float(row["cost"]), float(row["lower_bound"]), row["source"]
         )
         for row in csv.DictReader(lines)
     }

@@ -37,6 +37,7 @@ class Row(BaseModel):
     fingerprint: str = ""
     best_known: NonNegativeFloat | None = None
     best_known_proven: bool = False
+    best_known_bound: NonNegativeFloat | None = None
     time_limit: float | None = None
     iteration_limit: int | None = None
     parameters: dict[str, Any] = {}

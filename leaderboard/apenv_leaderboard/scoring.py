@@ -57,6 +57,18 @@ class Contest:
         return bool(self.reference) or not claimed
 
     @property
+    def lower_bound(self) -> float | None:
+        """The highest bound, published or a solver's, that the reference does not disprove."""
+        if not (reference := self.reference):
+            return None
+        if reference.kind == "optimum":
+            return reference.cost
+        bounds = [
+            bound for row, _ in self.runs for bound in (row.lower_bound, row.best_known_bound)
+        ]
+        return max((bound for bound in bounds if bound and not reference.gap(bound)), default=None)
+
+    @property
     def runs(self) -> list[tuple[Row, float]]:
         """Each run that is not missing, with its gap."""
         return [(s.row, s.gap) for scores in self.scores.values() for s in scores if s.row]
@@ -96,18 +108,21 @@ def _contest(rows: list[Row], solvers: list[str]) -> Contest:
 
 def _reference(rows: list[Row]) -> Reference | None:
     found, first = min(row.final_cost for row in rows), rows[0]
-    if first.best_known is not None and found >= first.best_known - ROUNDING:
+    known = math.inf if first.best_known is None else first.best_known
+    if found < known - ROUNDING:
+        fallback = Reference(found, "best found", "in this benchmark")
+    elif known == math.inf:
+        return None
+    else:
         # A published cost is rounded, so a plan that matches it has the exact value.
-        cost = found if found <= first.best_known + ROUNDING else first.best_known
+        cost = found if found <= known + ROUNDING else known
         if first.best_known_proven:
             return Reference(cost, "optimum", "published")
         fallback = Reference(cost, "best known", "published")
         if cost != found:
             return fallback
-    elif found == math.inf:
-        return None
-    else:
-        fallback = Reference(found, "best found", "in this benchmark")
+    if first.best_known_bound is not None and abs(found - first.best_known_bound) <= ROUNDING:
+        return Reference(found, "optimum", "by the published bound")
     # A bound above any valid plan is wrong, and proves nothing.
     provers = {
         row.solver

@@ -3,10 +3,14 @@
 import numpy as np
 from scipy import stats
 
-from apenv.toolkit import Floats
+from apenv.toolkit import Floats, Ints
 
 SIGNIFICANCE = 0.05
 RESAMPLES = 2000
+# Gaps closer than this are equal.
+_ROUNDING = 1e-9
+# Enough to count exactly for 500 instances. Beyond that, the normal curve is as good.
+_MOST_STEPS = 130_000_000
 
 
 def mean_interval(values: Floats) -> tuple[float, float]:
@@ -20,12 +24,42 @@ def mean_interval(values: Floats) -> tuple[float, float]:
 
 
 def signed_rank_p(differences: Floats, alternative: str = "two-sided") -> float:
-    """The p-value of Wilcoxon's signed-rank test on paired differences."""
-    unequal = differences[np.abs(differences) > 1e-9]
-    if len(unequal) < 5:
-        return 1.0  # Even all of one sign would not be significant.
-    method = "exact" if len(unequal) <= 25 else "asymptotic"
-    return float(stats.wilcoxon(unequal, alternative=alternative, method=method).pvalue)
+    """The p-value of Wilcoxon's signed-rank test on paired differences.
+
+    Zeros are dropped, and sizes that differ only by rounding share their mean rank. The value is
+    the share of all choices of signs for those ranks that are as extreme, so ties do not bias it.
+    """
+    unequal = differences[np.abs(differences) > _ROUNDING]
+    if not len(unequal):
+        return 1.0
+    ranks = _whole_ranks(np.abs(unequal))
+    rises, falls = int(ranks[unequal > 0].sum()), int(ranks[unequal < 0].sum())
+    if alternative == "two-sided":
+        return min(2 * _chance_of_at_most(min(rises, falls), ranks), 1.0)
+    return _chance_of_at_most({"greater": falls, "less": rises}[alternative], ranks)
+
+
+def _whole_ranks(sizes: Floats) -> Ints:
+    """The mean ranks, scaled to the smallest whole numbers."""
+    ordered = np.sort(sizes)
+    apart = np.diff(ordered) > _ROUNDING * np.maximum(ordered[1:], 1.0)
+    groups = np.searchsorted(ordered[1:][apart], sizes, side="right")
+    doubled = np.rint(2 * stats.rankdata(groups)).astype(np.int64)
+    return doubled // np.gcd.reduce(doubled)
+
+
+def _chance_of_at_most(total: int, ranks: Ints) -> float:
+    """The chance that a subset of the ranks, chosen by tossing coins, adds up to no more."""
+    if total * len(ranks) > _MOST_STEPS:
+        spread = np.linalg.norm(ranks) / 2
+        return float(stats.norm.cdf(total + 0.5, ranks.sum() / 2, spread))
+    chances = np.zeros(total + 1)
+    chances[0] = 1.0
+    with np.errstate(under="ignore"):
+        for rank in ranks:
+            chances[rank:] += chances[:-rank]
+            chances /= 2
+    return min(float(chances.sum()), 1.0)
 
 
 def significant(p_values: list[float]) -> list[bool]:

@@ -1,15 +1,20 @@
+import itertools
+from importlib.resources import files
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import apenv
+from apenv.problem.best_known import best_known
 from apenv_leaderboard.comparison import compare
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.report.tables import failures_table
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import score
-from apenv_leaderboard.statistics import significant
+from apenv_leaderboard.statistics import signed_rank_p, significant
 from support import cli
 
 
@@ -54,10 +59,52 @@ def test_a_failed_or_missing_run_is_charged():
         ({"best_known": 90, "best_known_proven": True}, (90, "optimum")),
         ({"best_known": 100.004, "best_known_proven": True}, (100, "optimum")),
         ({"best_known": 105}, (100, "best found")),
+        ({"best_known": 105, "best_known_bound": 100.004}, (100, "optimum")),
+        ({"best_known": 105, "best_known_bound": 99}, (100, "best found")),
+        ({"best_known": 105, "best_known_bound": 103}, (100, "best found")),
     ],
 )
 def test_the_reference_says_what_it_is(fields, reference):
     assert score(rows({"a": [100]}, **fields))[0].reference[:2] == reference
+
+
+@pytest.mark.parametrize(("published", "own", "bound"), [(90, 80, 90), (90, 95, 95), (103, 80, 80)])
+def test_the_bound_is_the_highest_that_stands(published, own, bound):
+    results = rows({"a": [100]}, best_known=105, best_known_bound=published, lower_bound=own)
+    assert score(results)[0].lower_bound == bound
+
+
+def test_every_published_cost_and_bound_is_shipped(shared):
+    shipped = files("apenv.problem") / "best_known.csv"
+    assert shipped.read_text() == (shared / "benchmarks/published.csv").read_text()
+    loose, tight = (
+        best_known(apenv.read(shared / f"benchmarks/avella/i300_{n}.plc")) for n in "31"
+    )
+    assert (loose.lower_bound, loose.proven, tight.proven) == (15606.1, False, True)
+
+
+@given(st.lists(st.integers(-4, 4), max_size=11), st.sampled_from([1e-4, 1, 1e9]))
+def test_the_signed_rank_test_counts_every_choice_of_signs(steps, unit):
+    rounding = 1e-13 * max(unit, 1) * np.sin(np.arange(len(steps))) * np.sign(steps)
+    signed = np.array([step for step in steps if step])
+    ranks = stats.rankdata(abs(signed))
+    sums = np.array(list(itertools.product([-1, 1], repeat=len(signed)))) @ ranks
+    seen = np.sign(signed) @ ranks
+    extreme = {"two-sided": abs(sums) >= abs(seen), "greater": sums >= seen, "less": sums <= seen}
+    for alternative, cases in extreme.items():
+        p = signed_rank_p(unit * np.array(steps) + rounding, alternative)
+        assert p == pytest.approx(cases.mean())
+
+
+@pytest.mark.parametrize(("wins", "losses"), [(15, 5), (18, 8), (540, 470)])
+def test_with_all_sizes_tied_it_is_the_sign_test(wins, losses):
+    p = signed_rank_p(np.repeat([1.0, -1.0], [wins, losses]))
+    assert p == pytest.approx(stats.binomtest(losses, wins + losses).pvalue)
+
+
+def test_on_very_many_instances_it_follows_the_normal_curve():
+    differences = np.random.default_rng(0).normal(0.03, 1, 3000).round(2)
+    assert signed_rank_p(differences) == pytest.approx(stats.wilcoxon(differences).pvalue, rel=1e-3)
 
 
 def test_ties_and_intervals():

@@ -73,9 +73,11 @@ def instances_table(contests: list[Contest], solvers: list[str]) -> Table:
             about += [Cell(f"{reference.kind}, {reference.origin}")]
         else:
             about = [Cell("–", _LAST), Cell("no plan found" if contest.ranked else "has no plan")]
+        bound = contest.lower_bound
+        about += [Cell("–", _LAST) if bound is None else Cell(f"{bound:,.10g}", bound)]
         gaps = [_gap_cell(contest.scores[solver]) for solver in solvers]
         rows.append([Cell(contest.name), Cell(contest.family), *gaps, *about])
-    header = ["Instance", "Family", *solvers, "Reference", "Which is"]
+    header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
     return Table("Instances", "The mean gap over repetitions, or how runs failed.", header, rows)
 
 

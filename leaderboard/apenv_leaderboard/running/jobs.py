@@ -118,6 +118,7 @@ def _job(
         "suite": suite.name,
         "best_known": known and known.cost,
         "best_known_proven": bool(known and known.proven),
+        "best_known_bound": known and known.lower_bound,
         "layout": layout,
     }
     budget = (seed, time_limit, iterations, deadline, suite.memory_mb)
