@@ -91,7 +91,7 @@ class Instance:
         )
         vars(self)["opening_cost"] = read_only(self.install_cost + self.backhaul_cost)
 
-        of_sites = {"install_cost": install_cost, "backhaul_cost": backhaul_cost}
+        of_sites: dict[str, Any] = {"install_cost": install_cost, "backhaul_cost": backhaul_cost}
         of_sites |= {"capacity": capacity, "site_xy": site_xy, "link_cost": link_cost}
         warn_of_unlike_labels("sites", of_sites, 0, "site_ids", site_ids)
         of_meters = {"demand": demand, "meter_xy": meter_xy, "link_cost": link_cost}

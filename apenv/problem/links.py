@@ -178,7 +178,7 @@ class Links:
         return (
             isinstance(other, Links)
             and self.shape == other.shape
-            and all(map(np.array_equal, self.by_site, other.by_site))
+            and all(np.array_equal(self.by_site[i], other.by_site[i]) for i in range(3))
         )
 
     def __hash__(self) -> int:
@@ -200,8 +200,8 @@ class Links:
 
 
 def _rows(start: np.ndarray, other: np.ndarray, cost: Floats) -> Rows:
-    indices = (array.astype(np.uint32, copy=False) for array in (start, other))
-    return Rows(*(read_only(array.ravel()) for array in (*indices, cost)))
+    start, other = (read_only(a.astype(np.uint32, copy=False).ravel()) for a in (start, other))
+    return Rows(start, other, read_only(cost.ravel()))
 
 
 def _cheapest_first(by_site: Rows, meters: int) -> Rows:
