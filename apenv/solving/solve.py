@@ -40,8 +40,8 @@ def solve(
     return execute(function, instance, run, parameters)
 
 
-def prepare(solver: Solver) -> None:
-    """Compile or load the kernels that the solver needs, before its clock starts."""
+def prepare(solver: Solver | None) -> None:
+    """Compile or load the kernels that every solver needs, and this one, before a clock starts."""
     _prepare_evaluator()
     if hook := getattr(solver, "prepare", None):
         hook()

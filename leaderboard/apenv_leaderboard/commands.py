@@ -1,6 +1,7 @@
 """The leaderboard's subcommands. They import what they need when called, so that help is quick."""
 
 import glob
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -147,15 +148,20 @@ def _run(suite: "Suite", folder: Path, workers: int | None, scheduler: str | Non
     progress = Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
     )
-    task = progress.add_task("runs")
+    task = progress.add_task("loading", total=None)
+    if progress.console.is_terminal:
+        progress.start()
 
     def show(done: int, total: int) -> None:
-        progress.update(task, completed=done, total=total)
+        progress.update(task, description="runs", completed=done, total=total)
         progress.start()
         # A log cannot show a moving bar.
         if not progress.console.is_terminal and done % max(total // 10, 1) == 0:
             print(f"{done} of {total} runs done", file=sys.stderr)
 
+    if scheduler:
+        # Dask logs a traceback for every fault, which we report in a sentence.
+        logging.disable(logging.CRITICAL)
     try:
         return run_suite(suite, folder, workers=workers, scheduler=scheduler, on_progress=show)
     except KeyboardInterrupt:

@@ -3,7 +3,7 @@
 import math
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat, model_validator
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, field_validator, model_validator
 
 from apenv import Status
 
@@ -12,10 +12,16 @@ VALID = (Status.OPTIMAL, Status.FEASIBLE)
 
 
 class Layout(BaseModel):
-    """Where sites and meters are, on a grid of 0 to 1000."""
+    """Where sites and meters are, on a grid of 0 to 1000.
+
+    For a large instance it holds one district, and the indices say which sites and meters.
+    Sites that reach into the district may lie off the grid.
+    """
 
     sites: list[tuple[int, int]]
     meters: list[tuple[int, int]]
+    site_indices: list[int] | None = None
+    meter_indices: list[int] | None = None
 
 
 class Row(BaseModel):
@@ -47,6 +53,13 @@ class Row(BaseModel):
     trace: list[tuple[float, float]] = []
     assignment: list[int] | None = None
     layout: Layout | None = None
+
+    @field_validator("assignment")
+    @classmethod
+    def _one_object_per_site(cls, plan: list[int] | None) -> list[int] | None:
+        """A list of a million distinct integer objects would take five times the memory."""
+        sites: dict[int, int] = {}
+        return plan and [sites.setdefault(site, site) for site in plan]
 
     @model_validator(mode="after")
     def _valid_rows_have_a_cost(self) -> Self:

@@ -9,7 +9,6 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from apenv import InputError
-from apenv.formats.text import MAX_INSTANCE_BYTES
 from apenv.harness.commands import located
 from apenv.harness.files import check_version, parse_json, read_text, replacing, validate
 from apenv_leaderboard.row import VERSION, Row
@@ -17,6 +16,7 @@ from apenv_leaderboard.row import VERSION, Row
 RESULTS = "results.jsonl"
 # Rows that are not part of the latest benchmark. They come back if it asks for them again.
 SUPERSEDED = "superseded.jsonl"
+_MOST_BYTES = 3_000_000_000
 
 
 class NewerFormatError(InputError):
@@ -39,7 +39,7 @@ def read_rows(place: str | Path) -> list[Row]:
 
 
 def _whole_lines(path: Path) -> list[str]:
-    *lines, last = read_text(path, limit=MAX_INSTANCE_BYTES).split("\n")
+    *lines, last = read_text(path, limit=_MOST_BYTES).split("\n")
     try:
         parse_json(last)
     except InputError:
@@ -57,41 +57,46 @@ def _parse(line: str) -> Row:
     return validate(Row, document)
 
 
+def _line(row: Row) -> bytes:
+    """Plain ASCII, so that no cut can split a character."""
+    return json.dumps(row.model_dump(mode="json"), separators=(",", ":")).encode()
+
+
 class Store:
     """Use `open_store`, which holds the folder's lock."""
 
     def __init__(self, folder: Path) -> None:
         self._results, self._superseded = folder / RESULTS, folder / SUPERSEDED
 
-    def resume(self, reusable: Callable[[Row], bool]) -> list[Row]:
-        """Leave in the results exactly the reusable rows, once each, and return them."""
-        kept: dict[str, tuple[bytes, Row]] = {}
+    def resume(self, reuse: Callable[[Row], Row | None]) -> list[Row]:
+        """Leave in the results what `reuse` makes of each row, once each, and return it."""
+        kept: dict[str, Row] = {}
+        # Each kept line, and what it becomes.
+        current: dict[bytes, bytes] = {}
         lines = dict.fromkeys([*self._lines(self._results), *self._lines(self._superseded)])
         for line in lines:
             try:
-                row = _parse(line.decode("utf-8-sig"))
+                stored = _parse(line.decode("utf-8-sig"))
             except NewerFormatError as error:
                 raise InputError(f"{self._results}: {error}") from None
             except (InputError, UnicodeError):
                 continue
-            if row.key not in kept and reusable(row):
-                kept[row.key] = line, row
-        current = dict.fromkeys(line for line, _ in kept.values())
-        # Every line is in at least one file at every moment, wherever a kill strikes.
+            if stored.key not in kept and (row := reuse(stored)):
+                kept[row.key], current[line] = row, line if row == stored else _line(row)
+        # Every row is in at least one file at every moment, wherever a kill strikes.
         if len(current) < len(lines):
             self._rewrite(self._superseded, list(lines))
-        self._rewrite(self._results, list(current))
+        self._rewrite(self._results, list(current.values()))
         if len(current) < len(lines):
             self._rewrite(self._superseded, [line for line in lines if line not in current])
         else:
             self._superseded.unlink(missing_ok=True)
-        return [row for _, row in kept.values()]
+        return list(kept.values())
 
     def append(self, row: Row) -> None:
-        """Add a row, durably. It is plain ASCII, so no cut can split a character."""
-        line = json.dumps(row.model_dump(mode="json"), separators=(",", ":"))
+        """Add a row, durably."""
         with located(self._results), self._results.open("ab") as file:
-            file.write(line.encode() + b"\n")
+            file.write(_line(row) + b"\n")
             file.flush()
             os.fsync(file.fileno())
 
@@ -104,8 +109,8 @@ class Store:
 
     @staticmethod
     def _rewrite(path: Path, lines: list[bytes]) -> None:
-        with replacing(path) as draft:
-            draft.write_bytes(b"".join(line + b"\n" for line in lines))
+        with replacing(path) as draft, draft.open("wb") as file:
+            file.writelines(line + b"\n" for line in lines)
 
 
 @contextmanager

@@ -85,7 +85,8 @@ class Suite(_Table):
     solvers: Annotated[list[Entrant], Field(min_length=1)]
     repetitions: _Count = 1
     seed: NonNegativeInt = 0
-    memory_mb: PositiveInt = 4096
+    # By default 4096, and more on very large instances.
+    memory_mb: PositiveInt | None = None
     # Seconds after which a run with no time limit is killed.
     deadline: PositiveFloat = 600.0
 

@@ -1,9 +1,11 @@
 """Write a benchmark's reports from its rows alone."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import jinja2
 
+from apenv.harness.commands import printable
 from apenv.harness.files import write_table, write_text
 from apenv_leaderboard.ranking import METHOD, Board, rank
 from apenv_leaderboard.report import charts, tables
@@ -77,9 +79,22 @@ def _maps(contests: list[Contest], solvers: list[str]) -> list[tuple[str, str]]:
             if len(maps) < _MAPS_PER_FAMILY * _MOST_FAMILIES_DRAWN and (
                 image := charts.plan_map(row)
             ):
-                aps = len(set(row.assignment or ()))
-                maps.append((f"{row.instance} by {row.solver}: {row.cost:,.6g}, {aps} APs", image))
+                maps.append((_caption(row), image))
     return maps
+
+
+def _caption(row: Row) -> str:
+    caption = (
+        f"{row.instance} by {row.solver}: {row.cost:,.6g}, {len({*(row.assignment or ())}):,} APs"
+    )
+    district = row.layout and row.layout.meter_indices
+    return f"{caption}; a district of {len(district):,} meters" if district else caption
+
+
+def _write_csv(path: Path, header: list[str], lines: Iterable[Sequence[object]]) -> None:
+    """A solver's message may hold control characters, which break readers and terminals."""
+    plain = ([printable(c) if isinstance(c, str) else c for c in line] for line in lines)
+    write_table(path, header, plain)
 
 
 def _write_standings(boards: list[Board], path: Path) -> None:
@@ -93,7 +108,7 @@ def _write_standings(boards: list[Board], path: Path) -> None:
         for board in boards
         for line in board.standings
     )
-    write_table(path, [*header.split(), "primal_integral", "tied_with"], lines)
+    _write_csv(path, [*header.split(), "primal_integral", "tied_with"], lines)
 
 
 def _write_runs(contests: list[Contest], path: Path) -> None:
@@ -108,4 +123,4 @@ def _write_runs(contests: list[Contest], path: Path) -> None:
         for contest in contests
         for row, gap in contest.runs
     )
-    write_table(path, [*header.split(), "seconds", "iterations", "message"], lines)
+    _write_csv(path, [*header.split(), "seconds", "iterations", "message"], lines)

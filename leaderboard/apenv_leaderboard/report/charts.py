@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from apenv.harness.pictures import draw_map
-from apenv_leaderboard.row import Row
+from apenv_leaderboard.row import Layout, Row
 from apenv_leaderboard.scoring import Contest
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
@@ -96,13 +96,24 @@ def plan_map(row: Row) -> str | None:
     """The map of a row's plan, if the row has what that takes."""
     if not (row.layout and row.assignment and row.valid):
         return None
-    sites, meters, plan = map(np.array, (row.layout.sites, row.layout.meters, row.assignment))
+    sites, meters = np.array(row.layout.sites), np.array(row.layout.meters)
+    plan = _plan_within(row.layout, np.array(row.assignment))
     if len(plan) != len(meters) or not 0 <= plan.min() <= plan.max() < len(sites):
         return None
     axes = Figure(figsize=(4.4, 4.4)).add_axes((0, 0, 1, 1))
     draw_map(axes, sites, meters, plan, np.bincount(plan, minlength=len(sites)) > 0)
+    if row.layout.meter_indices:
+        axes.set(adjustable="box", xlim=(0, 1000), ylim=(0, 1000))
     axes.set_axis_off()
     return _embedded(axes, "png")
+
+
+def _plan_within(layout: Layout, plan: np.ndarray) -> np.ndarray:
+    """The plan in the numbering of the layout's district, with -1 for a site outside it."""
+    if not layout.meter_indices or not layout.site_indices:
+        return plan
+    place = {site: index for index, site in enumerate(layout.site_indices)}
+    return np.array([place.get(site, -1) for site in plan.take(layout.meter_indices, mode="clip")])
 
 
 def _share_within(values: Any, limits: np.ndarray) -> np.ndarray:

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from apenv import InputError, Status
-from apenv.harness.commands import check_count
+from apenv.harness.commands import MachineryError, check_count
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.cluster import connect, run_on_cluster
 from apenv_leaderboard.running.jobs import Job, plan_jobs
-from apenv_leaderboard.running.supervisor import STARTUP_SECONDS, Workers, run_locally, usable_cores
-from apenv_leaderboard.running.worker import vet
+from apenv_leaderboard.running.supervisor import Workers, default_workers, run_locally
 from apenv_leaderboard.store import SUPERSEDED, Store, open_store
 from apenv_leaderboard.suite import Suite
 
@@ -27,14 +26,16 @@ def run_suite(
 ) -> list[Row]:
     """Run what the folder lacks, and return all of the suite's rows.
 
-    Jobs run in `workers` processes, one per core by default, or on a Dask `scheduler`.
+    Jobs run in `workers` processes, one per core by default, or on a Dask `scheduler`. If the
+    processes or the cluster fail, no row says so: `MachineryError`, an `InputError`, is raised.
     """
-    count = usable_cores() if workers is None else check_count("workers", workers)
+    if workers is not None:
+        check_count("workers", workers)
     jobs = {job.key: job for job in plan_jobs(suite)}
     with ExitStack() as stack:
         pool = stack.enter_context(closing(Workers()))
         unloadable = _vet_solvers(list(jobs.values()), pool)
-        client = scheduler and stack.enter_context(closing(connect(scheduler)))
+        client = scheduler and stack.enter_context(connect(scheduler))
         store = stack.enter_context(open_store(Path(folder)))
 
         rows = _resume(store, jobs)
@@ -44,23 +45,30 @@ def run_suite(
                 store.append(rows[job.key])
         missing = [job for job in jobs.values() if job.key not in rows]
         on_progress(len(rows), len(jobs))
+        count = workers or default_workers(missing)
         outcomes = run_on_cluster(missing, client) if client else run_locally(missing, pool, count)
-        for job, outcome in stack.enter_context(closing(outcomes)):
-            rows[job.key] = job.row(outcome)
-            store.append(rows[job.key])
-            on_progress(len(rows), len(jobs))
+        try:
+            for job, outcome in stack.enter_context(closing(outcomes)):
+                rows[job.key] = job.row(outcome)
+                store.append(rows[job.key])
+                on_progress(len(rows), len(jobs))
+        except MachineryError as error:
+            raise MachineryError(
+                f"{error}. This counts against no solver: {len(rows)} of {len(jobs)} runs are "
+                "stored, and the same command goes on from there"
+            ) from error
     return [rows[key] for key in jobs]
 
 
 def _resume(store: Store, jobs: dict[str, Job]) -> dict[str, Row]:
     """The rows that stand. An unfinished benchmark repeats nothing; a finished one retries."""
-    rows = store.resume(lambda row: row.key in jobs and jobs[row.key].can_reuse(row))
+    rows = store.resume(lambda row: jobs[row.key].reuse(row) if row.key in jobs else None)
     failed = {row.key for row in rows if row.status in (Status.ERROR, Status.TIMEOUT)}
     if failed and len(rows) == len(jobs):
         message = f"trying {len(failed)} failed run(s) again; the old rows go to {SUPERSEDED}"
         warnings.warn(message, stacklevel=1)
         sound = {row.key: row for row in rows if row.key not in failed}
-        rows = store.resume(lambda row: row == sound.get(row.key))
+        rows = store.resume(lambda row: row if row == sound.get(row.key) else None)
     return {row.key: row for row in rows}
 
 
@@ -71,8 +79,7 @@ def _vet_solvers(jobs: list[Job], pool: Workers) -> dict[str, dict[str, Any]]:
     """
     unloadable = {}
     for label, job in {job.about["solver"]: job for job in jobs}.items():
-        source, limits = job.source, (STARTUP_SECONDS, max(job.memory_mb, 4096))
-        failure, message, _ = pool.call(source.home, *limits, vet, source.address, job.parameters)
+        failure, message, *_ = pool.vet(job.order)
         if failure:
             warnings.warn(f"{label} cannot be loaded: {message}", stacklevel=1)
             unloadable[label] = {"status": failure, "message": message}

@@ -1,53 +1,187 @@
-"""Running jobs on a Dask cluster, whose workers supervise processes as a local run does."""
+"""Running jobs on a Dask cluster, whose workers supervise processes as a local run does.
 
-import itertools
-from collections.abc import Sequence
+A solver's failure comes back as an outcome, so every exception here is the cluster's fault.
+"""
+
+import pickle
+import queue
+import time
+import warnings
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
-from apenv import InputError, Status
-from apenv.harness.commands import import_extra
-from apenv_leaderboard.running.jobs import Job
+from apenv import InputError
+from apenv.harness.commands import MachineryError, import_extra
+from apenv_leaderboard.running.jobs import Job, Order
+from apenv_leaderboard.running.shelf import Parcel
 from apenv_leaderboard.running.supervisor import Outcomes, Workers
 
-# Each job carries its instance, so the scheduler gets only this many beyond the cluster's threads.
+# Beyond what its threads can run, the scheduler gets this many jobs, while instances are small.
 _QUEUED = 64
+_QUEUED_BYTES = 2**26
+# How often one job may be lost with its worker.
+_MOST_LOSSES = 5
+_SILENT_SECONDS = 30.0
+_IDLE_SECONDS = 10.0
 _workers = cache(Workers)
 
 
-def connect(address: str) -> Any:
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
     """A client of the scheduler."""
     distributed = import_extra("distributed", "cluster")
     try:
-        return distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except Exception as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    try:
+        yield client
+    finally:
+        with suppress(Exception):
+            client.close(timeout=5)
 
 
 def run_on_cluster(jobs: Sequence[Job], client: Any) -> Outcomes:
-    """Each job's outcome as it finishes. Dask reruns the job of a worker that is lost."""
-    distributed = import_extra("distributed", "cluster")
-    waiting, running = iter(jobs), dict[str, Job]()
-    finished = distributed.as_completed(loop=client.loop)
+    """Each job's outcome as it finishes. A job that a worker fails or loses goes to another."""
+    dispatch = _Dispatch(client, jobs)
+    while dispatch.unfinished:
+        dispatch.top_up()
+        if finished := dispatch.collect():
+            yield finished
 
-    def top_up() -> None:
-        room = sum(client.nthreads().values()) + _QUEUED - len(running)
-        for job in itertools.islice(waiting, max(room, 0)):
-            future = client.submit(_run_remotely, job, pure=False)
-            running[future.key] = job
-            finished.add(future)
 
-    top_up()
-    for future in finished:
+class _Sent(NamedTuple):
+    """A job on the cluster, and the workers that may take it; any, if there are none."""
+
+    job: Job
+    future: Any
+    workers: list[str]
+
+
+class _Dispatch:
+    """Dask does not say where a task failed, so a failed job is sent to one chosen worker.
+
+    If it fails there too, that worker is unfit, and gets no more.
+    """
+
+    def __init__(self, client: Any, jobs: Sequence[Job]) -> None:
+        self._client, self._waiting = client, deque(jobs)
+        self._sent: dict[str, _Sent] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._instances: dict[Parcel, Any] = {}
+        self._unfit: dict[str, str] = {}
+        # Has every job that has failed, even if it was never lost.
+        self._losses: Counter[str] = Counter()
+        self._idle_since = time.monotonic()
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether any job lacks its outcome."""
+        return bool(self._waiting or self._sent)
+
+    def top_up(self) -> None:
+        """Take back the jobs whose workers have gone, and send as many as there is room for."""
+        threads = self._fit_workers()
+        for key, sent in list(self._sent.items()):
+            if sent.workers and not threads.keys() & sent.workers:
+                with self._scheduler_watched():
+                    self._sent.pop(key).future.cancel()
+                self._send_again(sent.job, "its worker left", lost=True)
+        needed = {job.case.parcel for job, *_ in self._sent.values()}
+        needed |= {self._waiting[0].case.parcel} if self._waiting else set()
+        self._instances = {
+            parcel: own for parcel, own in self._instances.items() if parcel in needed
+        }
+        while self._waiting and self._has_room(sum(threads.values())):
+            with self._scheduler_watched():
+                self._send(self._waiting.popleft(), list(threads))
+
+    def collect(self) -> tuple[Job, dict[str, Any]] | None:
+        """A job and its outcome, if one comes soon."""
         try:
-            outcome = future.result()
-        except Exception as error:  # Dask gave up on the job, or its worker lacks apenv
-            outcome = {"status": Status.ERROR, "message": f"{type(error).__name__}: {error}"}
-        yield running.pop(future.key), outcome
-        future.release()
-        top_up()
+            job, future, workers = self._sent.pop(self._finished.get(timeout=1.0))
+        except (queue.Empty, KeyError):
+            return None
+        try:
+            return job, future.result(timeout=_SILENT_SECONDS)
+        except Exception as error:
+            cause = f"{error}" if isinstance(error, MachineryError) else repr(error)
+        if len(workers) == 1 and future.status == "error" and workers[0] in self._threads():
+            if self._unfit.setdefault(workers[0], cause) is cause:
+                warnings.warn(f"the Dask worker {workers[0]} is left out: {cause}", stacklevel=1)
+            self._send_again(job, cause, lost=False)
+        else:
+            self._send_again(job, cause, lost=True)
+        return None
+
+    def _has_room(self, threads: int) -> bool:
+        small = sum(parcel.size for parcel in self._instances) < _QUEUED_BYTES
+        return len(self._sent) < threads + _QUEUED * small
+
+    def _send(self, job: Job, fit: list[str]) -> None:
+        parcel, workers = job.case.parcel, fit if self._unfit else []
+        if job.key in self._losses and fit:
+            workers = [fit[len(self._sent) % len(fit)]]
+        if parcel not in self._instances:
+            # As a task, not scattered: the scheduler then restores it if its worker is lost.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._instances[parcel] = self._client.submit(bytes, parcel.read(), pure=False)
+        # Opened only inside the task, so that neither the scheduler nor a worker chokes on it.
+        sealed = pickle.dumps(partial(_run_remotely, job.order))
+        future = self._client.submit(
+            lambda sealed, instance: pickle.loads(sealed)(instance),
+            sealed,
+            self._instances[parcel],
+            workers=workers or None,
+            pure=False,
+        )
+        self._sent[future.key] = _Sent(job, future, workers)
+        future.add_done_callback(lambda done: self._finished.put(done.key))
+
+    def _send_again(self, job: Job, cause: str, lost: bool) -> None:
+        self._losses[job.key] += lost
+        if self._losses[job.key] > _MOST_LOSSES:
+            raise MachineryError(f"the cluster keeps losing a run on {job.case.name}: {cause}")
+        instance = self._instances.get(job.case.parcel)
+        if instance is not None and instance.status in ("error", "cancelled"):
+            del self._instances[job.case.parcel]
+        self._waiting.appendleft(job)
+
+    def _fit_workers(self) -> dict[str, int]:
+        """The threads of each worker that has not proved unfit."""
+        threads = self._threads()
+        fit = {worker: count for worker, count in threads.items() if worker not in self._unfit}
+        if threads and not fit:
+            raise MachineryError(
+                f"no Dask worker can run the jobs: {self._unfit[next(iter(threads))]}; "
+                "each needs the same apenv, plug-ins and data files as this machine"
+            )
+        if threads:
+            self._idle_since = time.monotonic()
+        elif time.monotonic() > self._idle_since + _IDLE_SECONDS:
+            warnings.warn("the Dask cluster has no workers; waiting for one", stacklevel=1)
+            self._idle_since = float("inf")
+        return fit
+
+    def _threads(self) -> dict[str, int]:
+        with self._scheduler_watched():
+            if self._client.status != "running":
+                raise ConnectionError("the connection is closed")
+            return dict(self._client.nthreads(callback_timeout=_SILENT_SECONDS))
+
+    @contextmanager
+    def _scheduler_watched(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause = str(error) or "it does not answer"
+            raise MachineryError(f"the Dask scheduler was lost: {cause}") from error
 
 
-def _run_remotely(job: Job) -> dict[str, Any]:
-    return _workers().run(replace(job, source=job.source.unpacked()))
+def _run_remotely(order: Order, instance: bytes) -> dict[str, Any]:
+    return _workers().run(replace(order, source=order.source.unpacked()), lambda: instance)

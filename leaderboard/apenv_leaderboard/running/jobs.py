@@ -3,38 +3,47 @@
 import hashlib
 import json
 import math
-import os
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from apenv import InputError, Instance, Status, verify
-from apenv.harness.costs import best_known
+from apenv.harness.files import validate
 from apenv.harness.runs import DEFAULT_TIME_LIMIT, address, allowed_seconds
-from apenv_leaderboard.row import Layout, Row
+from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.cases import Case, load_cases
-from apenv_leaderboard.running.sources import Source
+from apenv_leaderboard.running.sources import Source, file_digests
 from apenv_leaderboard.suite import MAX_RUNS, Entrant, Suite
 
 # A run is killed this long after it should have returned.
 _GRACE_SECONDS = 2.0
+# The default memory limit, which grows on instances that have more links than `city`.
+_MEMORY_MB = 4096
+_LINKS_INCLUDED = 10_000_000
+_BYTES_PER_FURTHER_LINK = 600
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a worker is told of a job. The instance travels apart, and only once."""
+
+    instance_label: str
+    source: Source
+    parameters: dict[str, Any]
+    data_files: list[str]
+    seed: int
+    time_limit: float | None
+    iterations: int | None
+    deadline: float
+    memory_mb: int
 
 
 @dataclass(frozen=True)
 class Job:
     """One run. `about` holds the fields of its row that are known beforehand."""
 
-    instance: Instance
-    source: Source
-    parameters: dict[str, Any]
-    seed: int
-    time_limit: float | None
-    iterations: int | None
-    deadline: float
-    memory_mb: int
+    case: Case
+    order: Order
     about: dict[str, Any]
 
     @property
@@ -42,17 +51,36 @@ class Job:
         """The row's key."""
         return str(self.about["key"])
 
+    @property
+    def instance(self) -> Instance:
+        """The instance, from its shelf."""
+        return self.case.parcel.shelf.open(self.case.parcel)
+
+    @property
+    def time_limit(self) -> float | None:
+        """The run's seconds."""
+        return self.order.time_limit
+
+    @property
+    def iterations(self) -> int | None:
+        """The run's iterations."""
+        return self.order.iterations
+
     def row(self, outcome: dict[str, Any]) -> Row:
         """The row for a worker's outcome, whose plan is verified here once more."""
-        row = Row.model_validate(outcome | self.about)
-        if row.valid and (fault := self._fault(row)):
-            failure = {"status": Status.INVALID, "message": fault, "seconds": row.seconds}
-            return Row.model_validate(failure | {"machine": row.machine} | self.about)
-        return row
+        try:
+            row = validate(Row, outcome | self.about)
+            fault = self._fault(row) if row.valid else None
+        except InputError as error:
+            fault = f"its result is malformed: {error}"
+        if not fault:
+            return row
+        kept = {name: outcome[name] for name in ("seconds", "machine") if name in outcome}
+        return Row.model_validate({"status": Status.INVALID, "message": fault} | kept | self.about)
 
-    def can_reuse(self, row: Row) -> bool:
-        """Whether a stored row with this job's key stands: its plan is verified again."""
-        return not (row.valid and self._fault(row))
+    def reuse(self, row: Row) -> Row | None:
+        """A stored row with this job's key, as part of this suite, if its plan is still valid."""
+        return None if row.valid and self._fault(row) else row.model_copy(update=self.about)
 
     def _fault(self, row: Row) -> str | None:
         check = verify(self.instance, row.assignment or [])
@@ -69,80 +97,46 @@ def plan_jobs(suite: Suite) -> list[Job]:
         if uses > 1:
             raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
     sources = [Source.of(address(entrant.name)) for entrant in suite.solvers]
-    inputs = [_file_digests(entrant) for entrant in suite.solvers]
+    inputs = [file_digests(entrant.parameters) for entrant in suite.solvers]
     _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
     cases = load_cases(suite)
     _check_count(suite, len(cases))
 
-    jobs, mapped = [], set()
-    for case in cases:
-        for seed in range(suite.seed, suite.seed + suite.repetitions):
-            # One map per family keeps the results small.
-            layout = None if case.family in mapped else _layout(case.instance)
-            mapped.add(case.family)
-            for entrant, source, files in zip(suite.solvers, sources, inputs, strict=True):
-                jobs.append(_job(suite, case, entrant, source, files, seed, layout))
-    return jobs
+    return [
+        _job(suite, case, entrant, source, files, seed)
+        for case in cases
+        for seed in range(suite.seed, suite.seed + suite.repetitions)
+        for entrant, source, files in zip(suite.solvers, sources, inputs, strict=True)
+    ]
 
 
 def _job(
-    suite: Suite,
-    case: Case,
-    entrant: Entrant,
-    source: Source,
-    files: list[str],
-    seed: int,
-    layout: Layout | None,
+    suite: Suite, case: Case, entrant: Entrant, source: Source, files: dict[str, str], seed: int
 ) -> Job:
     budgets = [(table.time_limit, table.iterations) for table in (entrant, case.group, suite)]
     time_limit, iterations = next(filter(any, budgets), (DEFAULT_TIME_LIMIT, None))
     deadline = allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline
-    known = best_known(case.instance)
-    about: dict[str, Any] = {
+    further_mb = max(case.links - _LINKS_INCLUDED, 0) * _BYTES_PER_FURTHER_LINK // 2**20
+    memory_mb = suite.memory_mb or _MEMORY_MB + further_mb
+    about = case.about | {
         "solver": entrant.title,
         "instance": case.name,
         "family": case.family,
-        "fingerprint": case.instance.fingerprint,
         "seed": seed,
         "time_limit": time_limit,
         "iteration_limit": iterations,
         "parameters": json.loads(json.dumps(entrant.parameters, default=str), parse_constant=str),
     }
-    # A solver may look at coordinates too, though they are no part of the fingerprint.
-    places = [
-        xy.tobytes() for xy in (case.instance.site_xy, case.instance.meter_xy) if xy is not None
-    ]
-    identity = json.dumps([about, source.digest, files, deadline, suite.memory_mb], sort_keys=True)
+    identity = [about, case.places_digest, source.digest, [*files.values()], deadline, memory_mb]
     about |= {
-        "key": hashlib.sha256(b"".join([identity.encode(), *places])).hexdigest()[:24],
+        "key": hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
         "suite": suite.name,
-        "best_known": known and known.cost,
-        "best_known_proven": bool(known and known.proven),
-        "best_known_bound": known and known.lower_bound,
-        "layout": layout,
+        "layout": case.layout if seed == suite.seed else None,
     }
-    budget = (seed, time_limit, iterations, deadline, suite.memory_mb)
-    return Job(case.instance, source, entrant.parameters, *budget, about)
+    budget = (seed, time_limit, iterations, deadline, memory_mb)
+    return Job(case, Order(case.parcel.label, source, entrant.parameters, [*files], *budget), about)
 
 
 def _check_count(suite: Suite, instances: int) -> None:
     if (runs := instances * suite.repetitions * len(suite.solvers)) > MAX_RUNS:
         raise InputError(f"the suite is too large: {runs:,} runs, and the limit is {MAX_RUNS:,}")
-
-
-def _file_digests(entrant: Entrant) -> list[str]:
-    """Parameters that name files, such as weights, count by the files' contents."""
-    texts = [value for value in entrant.parameters.values() if isinstance(value, str)]
-    files = filter(os.path.isfile, texts)
-    return [hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in files]
-
-
-def _layout(instance: Instance) -> Layout | None:
-    if instance.site_xy is None or instance.meter_xy is None:
-        return None
-    points = np.vstack([instance.site_xy, instance.meter_xy])
-    if instance.geographic:
-        points[:, 0] *= np.cos(np.radians(points[:, 1].mean()))
-    points -= points.min(axis=0)
-    grid = np.rint(1000 * points / (points.max() or 1)).astype(int).tolist()
-    return Layout(sites=grid[: instance.n_sites], meters=grid[instance.n_sites :])

@@ -3,6 +3,7 @@
 import ast
 import atexit
 import hashlib
+import os
 import shutil
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import apenv
 
@@ -48,6 +50,12 @@ class Source:
         folder = _unpack(self.files)
         function = self.address.rpartition(":")[2]
         return Source(f"{folder / self.files[0][0]}:{function}", self.digest, self.files)
+
+
+def file_digests(parameters: dict[str, Any]) -> dict[str, str]:
+    """Parameters that name files, such as weights, count by the files' contents."""
+    files = filter(os.path.isfile, (text for text in parameters.values() if isinstance(text, str)))
+    return {file: hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in files}
 
 
 @cache

@@ -1,23 +1,47 @@
-"""Watching worker processes, so that whatever a solver does costs only its own row."""
+"""Watching worker processes, so that whatever a solver does costs only its own row.
+
+Until a worker says that the solver has started, every failure is the machinery's.
+"""
 
 import os
 import threading
 import time
+import weakref
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import psutil
 
 from apenv import Status
+from apenv.harness.commands import MachineryError
 from apenv.harness.runs import Child, Message
-from apenv_leaderboard.running.jobs import Job
-from apenv_leaderboard.running.worker import machine, perform
+from apenv_leaderboard.running.jobs import Job, Order
+from apenv_leaderboard.running.worker import STARTED, machine, perform, vet
 
 Outcomes = Generator[tuple[Job, dict[str, Any]], None, None]
 
-# For importing and compiling a solver, before its clock starts.
-STARTUP_SECONDS = 180.0
+# For starting Python, compiling apenv's kernels and loading an instance.
+_SETUP_SECONDS = 900.0
+# For importing and compiling a solver.
+_LOADING_SECONDS = 180.0
+_LOADING_MB = 4096
 _POLL_SECONDS = 0.05
-_OUT_OF_MEMORY = "killed for using more than"
+# About what a run of ours takes.
+_BYTES_PER_LINK = 200
+
+
+class Ending(NamedTuple):
+    """No `failure` and a function's value, or a failure and its message.
+
+    A failure is `doubtful` if something other than the solver may have caused it.
+    """
+
+    failure: Status | None
+    value: Any
+    seconds: float
+    doubtful: bool = False
 
 
 class Workers:
@@ -25,83 +49,119 @@ class Workers:
 
     def __init__(self) -> None:
         self._idle: dict[str, list[Child]] = {}
+        # The label of the instance that each worker has.
+        self._holding: weakref.WeakKeyDictionary[Child, str] = weakref.WeakKeyDictionary()
         self._closed = threading.Event()
 
-    def run(self, job: Job) -> dict[str, Any]:
+    def vet(self, order: Order) -> Ending:
+        """Load and compile a solver. The value is the mistake in its name or parameters, if any."""
+
+        def attempt(child: Child, used: bool) -> Ending:
+            child.call(vet, order)
+            return self._watch(child, used, _LOADING_SECONDS, max(order.memory_mb, _LOADING_MB))
+
+        return self._settle(order.source.home, attempt)
+
+    def run(self, order: Order, pickled_instance: Callable[[], bytes]) -> dict[str, Any]:
         """The outcome of a job, as fields of its row."""
-        status, value, seconds = self.call(
-            job.source.home, job.deadline, job.memory_mb, perform, job
-        )
-        outcome = {"status": status, "message": value, "seconds": seconds} if status else value
-        message = outcome["message"].encode(errors="replace").decode()[:2000]
+
+        def attempt(child: Child, used: bool) -> Ending:
+            has_it = self._holding.get(child) == order.instance_label
+            self._holding[child] = order.instance_label
+            child.call(perform, order, None if has_it else pickled_instance())
+            return self._watch(child, used, order.deadline, order.memory_mb)
+
+        failure, outcome, seconds, _ = self._settle(order.source.home, attempt)
+        if failure:
+            outcome = {"status": str(failure), "message": outcome, "seconds": seconds}
+        message = str(outcome["message"]).encode(errors="replace").decode()[:2000]
         return outcome | {"message": message, "machine": machine()}
-
-    def call(
-        self,
-        home: str,
-        deadline: float,
-        memory_mb: int,
-        function: Callable[..., Any],
-        *arguments: Any,
-    ) -> tuple[Status | None, Any, float]:
-        """Return no status and the function's value, or a failure and its message; and the time."""
-        idle = self._idle.setdefault(home, [])
-        try:
-            used = idle.pop()
-        except IndexError:
-            used = None
-        if used and used.alive:
-            used.call(function, *arguments)
-            outcome = self._watch(used, idle, deadline, memory_mb)
-            # The memory may be what earlier runs left behind, so a new process decides.
-            if outcome[0] is not Status.ERROR or not outcome[1].startswith(_OUT_OF_MEMORY):
-                return outcome
-        child = Child()
-        child.call(function, *arguments)
-        return self._watch(child, idle, deadline, memory_mb)
-
-    def _watch(
-        self, child: Child, idle: list[Child], deadline: float, memory_mb: int
-    ) -> tuple[Status | None, Any, float]:
-        since, allowed = time.monotonic(), STARTUP_SECONDS
-        while True:
-            message = child.receive(_POLL_SECONDS) or Message("emitted", None)
-            seconds = time.monotonic() - since
-            if message.kind == "returned":
-                idle.append(child)
-                return None, message.value, seconds
-            if message.kind != "emitted":
-                failure = Status.ERROR, message.value
-            elif message.value == "started":
-                since, allowed = time.monotonic(), deadline
-                continue
-            elif seconds > allowed or self._closed.is_set():
-                failure = Status.TIMEOUT, f"killed at its deadline, after {seconds:.1f} s"
-            elif child.memory() > memory_mb * 2**20:
-                failure = Status.ERROR, f"{_OUT_OF_MEMORY} {memory_mb} MB of memory"
-            else:
-                continue
-            child.kill()
-            return *failure, seconds
 
     def close(self) -> None:
         """End idle workers now, and busy ones at their next poll."""
         self._closed.set()
-        for idle in self._idle.values():
+        for idle in list(self._idle.values()):
             while idle:
                 idle.pop().kill()
 
+    def _settle(self, home: str, attempt: Callable[[Child, bool], Ending]) -> Ending:
+        """Try once and, if the machinery fails or may have, let a new process decide."""
+        idle, used, ending = self._idle.setdefault(home, []), None, None
+        with suppress(IndexError):
+            used = idle.pop()
+        with suppress(MachineryError):
+            child = used or Child()
+            ending = attempt(child, used is not None)
+        if self._closed.is_set():
+            raise MachineryError("the benchmark was stopped")
+        if ending is None or ending.doubtful:
+            child = Child()
+            ending = attempt(child, False)
+        if not ending.failure:
+            idle.append(child)
+        return ending
 
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    def _watch(self, child: Child, used: bool, deadline: float, memory_mb: int) -> Ending:
+        """Wait for the end of a call. Unless it returns, its process is killed."""
+        try:
+            self._wait_for_start(child)
+            ending = self._wait_for_end(child, used, deadline, memory_mb)
+        except BaseException:
+            child.kill()
+            raise
+        if ending.failure:
+            child.kill()
+        return ending
+
+    def _wait_for_start(self, child: Child) -> None:
+        end = time.monotonic() + _SETUP_SECONDS
+        while not (message := self._next(child)):
+            if time.monotonic() > end:
+                raise MachineryError(f"a worker was not ready after {_SETUP_SECONDS:g} s")
+        if message != Message("emitted", STARTED):
+            raise MachineryError(f"a worker could not get ready: {message.value}")
+
+    def _wait_for_end(self, child: Child, used: bool, deadline: float, memory_mb: int) -> Ending:
+        since = time.monotonic()
+        while True:
+            message, seconds = self._next(child), time.monotonic() - since
+            if message and message.kind == "returned":
+                return Ending(None, message.value, seconds)
+            if message:
+                # The system kills processes too, when memory or a cluster's time runs out.
+                return Ending(Status.ERROR, message.value, seconds, child.stopped_by_signal)
+            if seconds > deadline:
+                words = f"killed at its deadline, after {seconds:.1f} s"
+                return Ending(Status.TIMEOUT, words, seconds)
+            if child.memory() > memory_mb * 2**20:
+                # The memory may be what earlier runs left behind.
+                words = f"killed for using more than {memory_mb} MB of memory"
+                return Ending(Status.ERROR, words, seconds, doubtful=used)
+
+    def _next(self, child: Child) -> Message | None:
+        if self._closed.is_set():
+            raise MachineryError("the benchmark was stopped")
+        message = child.receive(_POLL_SECONDS)
+        if message and isinstance(message.value, MachineryError):
+            raise message.value
+        return message
+
+
+def default_workers(jobs: Sequence[Job]) -> int:
+    """One per core that this process may run on, or as many as fit in the memory."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    each = _BYTES_PER_LINK * max((job.case.links for job in jobs), default=0)
+    return max(min(cores or 1, psutil.virtual_memory().available // max(each, 1)), 1)
 
 
 def run_locally(jobs: Sequence[Job], workers: Workers, count: int) -> Outcomes:
     """Each job's outcome as it finishes, with `count` running at a time."""
     threads = ThreadPoolExecutor(count)
     try:
-        futures = {threads.submit(workers.run, job): job for job in jobs}
+        try:
+            futures = {threads.submit(workers.run, j.order, j.case.parcel.read): j for j in jobs}
+        except RuntimeError as error:
+            raise MachineryError(f"cannot watch {count} workers: {error}") from None
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     finally:
