@@ -1,33 +1,89 @@
 """The exact model, on a general solver."""
 
+import time
+from contextlib import nullcontext
+from functools import cache
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from pydantic import AfterValidator
 
-from apenv import Instance, Run
-from apenv.solving.registry import prepared_by
-from apenv_baselines.helper import findings, start_helper
-from apenv_baselines.model import solve_exactly
+from apenv import Instance, Run, verify
+from apenv.toolkit import prepared_by
+from apenv_baselines.general.cuts import cuts_against
+from apenv_baselines.general.helper import call, findings, start_helper, too_large
+from apenv_baselines.general.request import Cut, Request
+from apenv_baselines.lp_rounding import quick_cost, round_relaxation, submit_completed
+
+# The most of its time that the warm start may take.
+_RELAXATION_SHARE = 0.5
 
 
 def _available(backend: str) -> str:
-    names = {name.lower(): name for name in start_helper()}
-    if backend.lower() not in names:
-        raise ValueError(f"PuLP has no such back end here; it has {', '.join(names.values())}")
-    return names[backend.lower()]
+    if backend.lower() == "highs":
+        return "HiGHS"
+    name = _checked_name(backend)
+    start_helper("backends")
+    return name
+
+
+@cache
+def _checked_name(backend: str) -> str:
+    answer = dict(call("backends", "checked_name", backend, seconds=120))
+    if "name" not in answer:
+        raise ValueError(answer.get("refusal", "it did not finish a small trial"))
+    return str(answer["name"])
 
 
 Backend = Annotated[str, AfterValidator(_available)]
 
 
 @prepared_by(start_helper)
-def milp(instance: Instance, run: Run, *, backend: Backend = "HiGHS") -> None:
-    """The strong formulation through PuLP, on HiGHS or another back end. Submits a bound.
+def milp(
+    instance: Instance, run: Run, *, backend: Backend = "HiGHS", warm_start: bool = True
+) -> None:
+    """The integer program, on HiGHS or another of PuLP's back ends. Submits a bound.
 
-    An iteration budget limits the nodes of HiGHS's search tree.
+    With `warm_start` it begins from the plan of `lp`. An iteration budget limits the nodes of
+    HiGHS's search tree.
     """
-    for kind, value in findings(solve_exactly, instance, run, backend):
-        if kind == "plan":
-            run.submit(value)
-        else:
-            run.submit_bound(value)
+    if too_large(instance, run):
+        return
+    ceiling = quick_cost(instance, run)
+    request = Request(instance, ceiling, 0.0, backend, nodes=run.iteration_limit)
+    if warm_start and (relaxed := round_relaxation(instance, run, ceiling, _RELAXATION_SHARE)):
+        submit_completed(instance, run, relaxed.openness > 0.5, relaxed)
+        request = request._replace(depth=relaxed.depth)
+
+    while not run.out_of_time() and run.result().status not in ("optimal", "infeasible"):
+        request = request._replace(
+            ceiling=min(ceiling, run.best_cost),
+            start=run.best_assignment,
+            deadline=time.time() + run.remaining,
+            seed=int(run.rng.integers(2**31)),
+        )
+        cuts, nodes = _search(request, run)
+        # Only new cuts or a finer scale of costs can take another search further.
+        if nodes == 0 or not (cuts or run.best_cost < request.ceiling):
+            return
+        request = request._replace(cuts=(*request.cuts, *cuts), nodes=nodes)
+
+
+def _search(request: Request, run: Run) -> tuple[list[Cut], int | None]:
+    """Submit the valid plans. Return cuts against the others, and the nodes left in the budget."""
+    cuts: list[Cut] = []
+    nodes = request.nodes
+    module = "highs" if request.backend == "HiGHS" else "backends"
+    # A helper that is killed cannot remove its own files.
+    scratch = (
+        TemporaryDirectory(ignore_cleanup_errors=True) if module == "backends" else nullcontext("")
+    )
+    with scratch as folder:
+        for kind, value in findings(module, request._replace(folder=folder), run):
+            if kind == "nodes":
+                nodes = nodes and max(nodes - max(value, 1), 0)
+            elif verify(request.instance, value).feasible:
+                run.submit(value)
+            else:
+                cuts += cuts_against(request.instance, value)
+    return cuts, nodes

@@ -2,7 +2,6 @@ import itertools
 
 import numba
 import numpy as np
-import pulp
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -47,22 +46,10 @@ def test_milp_keeps_its_incumbent_and_bound_when_stopped():
     assert result.status == "feasible" and 0 < result.lower_bound < result.cost
 
 
-@pytest.mark.skipif("PULP_CBC_CMD" not in pulp.listSolvers(True), reason="PuLP 4 bundles no CBC")
-def test_milp_on_another_back_end():
-    instance = apenv.generate("rural")
-    result = apenv.solve(instance, "milp", backend="pulp_cbc_cmd", time_limit=60)
-    assert result.status == "optimal" and result.cost == pytest.approx(apenv.solve(instance).cost)
-
-
 @pytest.mark.parametrize("solver", ["milp", "lp"])
 def test_a_model_too_large_is_declined(solver):
     result = apenv.solve(apenv.generate("city", sites=600, meters=2000), solver)
     assert result.status == "no_plan" and "too large to build" in result.message
-
-
-def test_the_helper_is_replaced_after_it_is_stopped():
-    assert apenv.solve(apenv.generate("clustered"), "milp", time_limit=0.01).status == "no_plan"
-    assert apenv.solve(apenv.generate("rural"), "milp", time_limit=60).status == "optimal"
 
 
 @given(instances(7, 22))

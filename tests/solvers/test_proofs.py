@@ -9,9 +9,7 @@ from proofs import false_claims, mixed_instance, optimum_of
 
 import apenv
 
-# Solvers that start to be tested here once their proofs hold.
-PENDING = {"milp", "lp"}
-every_solver = pytest.mark.parametrize("solver", sorted({*apenv.solver_names()} - PENDING))
+every_solver = pytest.mark.parametrize("solver", apenv.solver_names())
 # Hypothesis's own draws shrink well and favour edge cases; seeded ones are more varied.
 mixed_instances = (st.randoms() | st.integers(0, 2**32).map(Random)).map(mixed_instance)
 
