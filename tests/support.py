@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -93,6 +94,13 @@ def cli(*arguments, **options):
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=400, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def wait_for(condition, seconds=120):

@@ -23,4 +23,4 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequ
         )
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 160).print(table)
+    Console(width=None if sys.stdout and sys.stdout.isatty() else 160).print(table)

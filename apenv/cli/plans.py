@@ -15,6 +15,7 @@ from typer import Argument, Option
 import apenv
 from apenv.cli import options
 from apenv.cli.display import print_table, printable
+from apenv.cli.progress import doing, live_line, standing
 from apenv.errors import InputError, describe, listing
 from apenv.problem.best_known import ROUNDING, best_known
 from apenv.problem.instance import Instance
@@ -22,6 +23,9 @@ from apenv.problem.summary import summarise
 
 if TYPE_CHECKING:
     from apenv.solving.result import Result
+
+# A longer table of APs is cut to its first rows.
+_MOST_APS, _MOST_APS_ON_A_TERMINAL, _FIRST_APS = 1000, 50, 15
 
 
 def solve(
@@ -40,40 +44,56 @@ def solve(
     encoding: options.Encoding = None,
 ) -> None:
     """Solve one instance, in 10 seconds unless told otherwise. Ctrl-C keeps the best plan."""
-    from apenv.solving.parameters import check_parameters
-    from apenv.solving.registry import load_solver
-    from apenv.solving.solve import execute, prepare
-
     _check_outputs(source, out, plot)
-    instance = options.load(source, seed, settings, format, capacity, encoding)
+    with doing(f"loading {source}"):
+        instance = options.load(source, seed, settings, format, capacity, encoding)
+    budget = {"time_limit": time_limit, "iterations": iterations, "seed": seed}
     # Whatever a plug-in prints is not a result.
     with redirect_stdout(sys.stderr):
-        function = load_solver(solver)
-        parameters = check_parameters(function, options.pairs(param))
-        prepare(function)
-        run = apenv.Run(instance, time_limit=time_limit, iterations=iterations, seed=seed)
-        try:
-            result = execute(function, instance, run, parameters)
-        except InputError:
-            raise
-        except (Exception, SystemExit) as error:
-            result = replace(run.result(), status=apenv.Status.ERROR, message=describe(error))
+        result = _run(instance, solver, options.pairs(param), budget)
     # Files first, since a closed pipe ends the program; and a failed write still shows the result.
+    plan = result.assignment
     try:
-        if out and result.assignment is not None:
-            apenv.write_plan(instance, result.assignment, out)
-        if plot and result.assignment is not None:
-            apenv.plot_plan(instance, result.assignment, plot)
+        if out and plan is not None:
+            with doing(f"writing {out}"):
+                apenv.write_plan(instance, plan, out)
+        if plot and plan is not None:
+            with doing(f"drawing {plot}"):
+                apenv.plot_plan(instance, plan, plot)
     finally:
-        summary = {} if result.assignment is None else summarise(instance, result.assignment)
+        summary = {} if plan is None else summarise(instance, plan)
         if as_json:
             known = best_known(instance)
             about = {"instance": instance.name, "solver": solver, "seed": seed}
             about["best_known"] = known and known.cost
+            about["best_known_bound"] = known and known.lower_bound
             print(json.dumps(about | result.to_dict() | summary))
         else:
             _print_result(instance, solver, result, summary)
     raise typer.Exit(0 if result.status in ("optimal", "feasible") else 1)
+
+
+def _run(
+    instance: Instance, solver: str, given: dict[str, Any], budget: dict[str, Any]
+) -> "Result":
+    with doing(f"preparing {solver}"):
+        from apenv.solving.parameters import check_parameters
+        from apenv.solving.registry import load_solver
+        from apenv.solving.solve import execute, prepare
+
+        function = load_solver(solver)
+        parameters = check_parameters(function, given)
+        prepare(function)
+    run = apenv.Run(instance, **budget)
+    try:
+        with live_line(lambda: standing(run)):
+            return execute(function, instance, run, parameters)
+    except InputError:
+        raise
+    except KeyboardInterrupt:
+        return run.result(interrupted=True)
+    except (Exception, SystemExit) as error:
+        return replace(run.result(), status=apenv.Status.ERROR, message=describe(error))
 
 
 def verify(
@@ -87,8 +107,10 @@ def verify(
     encoding: Annotated[str | None, Option(help="The plan's text encoding.")] = None,
 ) -> None:
     """Check a plan against its instance, and compute its cost."""
-    instance = options.load(source, seed, settings, format, capacity, None)
-    assignment = apenv.read_plan(instance, plan, encoding=encoding)
+    with doing(f"loading {source}"):
+        instance = options.load(source, seed, settings, format, capacity, None)
+    with doing(f"loading {plan}"):
+        assignment = apenv.read_plan(instance, plan, encoding=encoding)
     check = apenv.verify(instance, assignment)
     summary = summarise(instance, assignment) if check.cost < math.inf else {"cost": None}
     if as_json:
@@ -130,9 +152,9 @@ def _check_outputs(source: str, out: Path | None, plot: Path | None) -> None:
         plans.check_ending(out)
         options.check_output(out, source)
     if plot:
-        from apenv.plots import plan_map
+        from apenv.plots import figures
 
-        plan_map.check_ending(plot)
+        figures.check_ending(plot)
         options.check_output(plot, source)
 
 
@@ -152,6 +174,9 @@ def _print_result(
         excess = result.cost - known.cost if abs(result.cost - known.cost) > ROUNDING else 0.0
         label = "optimum" if known.proven else "best known"
         print(f"{label:<12}{known.cost:.2f} (gap {excess / known.cost:.3%}; {known.source})")
+        if not known.proven:
+            above = result.cost / known.lower_bound - 1
+            print(f"known bound {known.lower_bound:.2f} (gap {above:.3%})")
     if summary:
         _print_summary(summary)
 
@@ -159,7 +184,10 @@ def _print_result(
 def _print_summary(summary: dict[str, Any]) -> None:
     parts = " + ".join(f"{name} {cost:.6f}" for name, cost in summary["costs"].items())
     print(f"cost        {summary['cost']:.6f} = {parts}")
-    print(f"APs         {len(summary['aps'])}\n")
+    aps = summary["aps"]
+    print(f"APs         {len(aps)}\n")
+    most = _MOST_APS_ON_A_TERMINAL if sys.stdout and sys.stdout.isatty() else _MOST_APS
+    shown = aps if len(aps) <= most else aps[:_FIRST_APS]
     rows = [
         (
             ap["id"],
@@ -168,6 +196,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             f"{ap['capacity']:.6g}",
             f"{ap['load'] / (ap['capacity'] or 1):.0%}",
         )
-        for ap in summary["aps"]
+        for ap in shown
     ]
     print_table(("site", "meters", "load", "capacity", "used"), rows, left=(0,))
+    if len(shown) < len(aps):
+        print(f"and {len(aps) - len(shown):,} more; --json lists them all")

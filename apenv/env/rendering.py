@@ -28,7 +28,8 @@ def render(batch: Batch, env: int, mode: str | None) -> str | np.ndarray | None:
     check = verify(instance, plan, state.open_mask)
     title = f"step {state.steps}: cost {check.cost:.6g}, {state.open_mask.sum()} sites open"
     if mode == "rgb_array":
-        from apenv.plots.plan_map import plan_figure, to_pixels
+        from apenv.plots.figures import to_pixels
+        from apenv.plots.plan_map import plan_figure
 
         return to_pixels(plan_figure(instance, plan, title, state.open_mask))
     lines = [title]

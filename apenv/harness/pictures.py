@@ -1,5 +1,6 @@
 """Drawing plans on a harness's own figures."""
 
-from apenv.plots.plan_map import draw_map, save_figure
+from apenv.plots.figures import own_style, save_figure
+from apenv.plots.layers import central_district, draw_map
 
-__all__ = ["draw_map", "save_figure"]
+__all__ = ["central_district", "draw_map", "own_style", "save_figure"]

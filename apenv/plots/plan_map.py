@@ -1,29 +1,23 @@
 """A plan as a map or, where the instance has no coordinates, as its sites' loads."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from apenv.errors import InputError, unknown
-from apenv.formats.text import FilePath, replacing
+from apenv.errors import InputError
+from apenv.formats.text import FilePath
+from apenv.plots.figures import Picture, own_style, save_figure
+from apenv.plots.layers import BLURRED, CROWDED, central_district, draw_lines, draw_map
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.problem.verification import verify
 
-ENDINGS = (".png", ".svg", ".pdf", ".jpg")
 _MOST_LABELS = 30
-# The palette without its grey, which is for closed sites and idle cables.
-_COLOURS = colormaps["tab10"]([0, 1, 2, 3, 4, 5, 6, 8, 9])
+_MOST_BARS = 300
 
 
 def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None = None) -> Figure:
@@ -32,7 +26,7 @@ def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None =
     if check.cost == np.inf:
         raise InputError(f"cannot draw this plan: {check.violations[0]}")
     plan = np.asarray(assignment, np.int64)
-    title = f"{len(np.unique(plan))} APs, cost {check.cost:,.8g}"
+    title = f"{len(np.unique(plan)):,} APs, cost {check.cost:,.8g}"
     title = f"{instance.name}: {title}" if instance.name else title
     figure = plan_figure(instance, plan, title if check.feasible else f"{title} (not valid)")
     if path is not None:
@@ -40,15 +34,22 @@ def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None =
     return figure
 
 
+@own_style()
 def plan_figure(
     instance: Instance, assignment: Ints, title: str, open_mask: Mask | None = None
 ) -> Figure:
     """A figure with `draw_plan` and a key."""
-    figure = Figure(figsize=(6.4, 6.4), dpi=100, layout="constrained")
+    inches = 12.8 if instance.n_meters > CROWDED and instance.site_xy is not None else 6.4
+    figure = Picture(figsize=(inches, inches), dpi=100, layout="constrained")
     axes = figure.subplots()
     draw_plan(axes, instance, assignment, open_mask)
     axes.set_title(title, parse_math=False)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9, handletextpad=0.2)
+    style: dict[str, Any] = {"frameon": False, "fontsize": 9, "handletextpad": 0.2}
+    key = figure.legend(loc="outside lower center", ncols=5, **style)
+    for handle in key.legend_handles:
+        # On a crowded map the marks themselves are too small to tell apart.
+        if isinstance(handle, Line2D):
+            handle.set_markersize(8 if handle.get_label() == "open site" else 4)
     return figure
 
 
@@ -63,8 +64,7 @@ def draw_plan(
         return
     routes = None
     if cables := instance.cables:
-        idle = list(cables.node_xy[cables.ends])
-        axes.add_collection(LineCollection(idle, colors="0.8", linewidths=0.6, label="cable"))
+        draw_lines(axes, cables.node_xy[cables.ends], color="0.8", linewidth=0.6, label="cable")
         routes = cables.routes(assignment)
     draw_map(axes, instance.site_xy, instance.meter_xy, assignment, open_mask, routes)
     if instance.control_centre is not None:
@@ -82,81 +82,35 @@ def draw_plan(
         axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
+    if instance.n_meters > BLURRED:
+        _magnify(axes, instance.site_xy, instance.meter_xy, assignment)
 
 
-def draw_map(
-    axes: Axes,
-    site_xy: Floats,
-    meter_xy: Floats,
-    assignment: Ints,
-    open_mask: Mask,
-    routes: list[Floats] | None = None,
-) -> None:
-    """Draw sites, meters and the links between them, which are straight unless routed."""
-    colour = _site_colours(site_xy, open_mask)
-    size = float(np.clip(2500 / len(meter_xy), 1.0, 14.0))
-    links = routes or list(np.stack([meter_xy, site_xy[assignment]], axis=1))
-    width = 0.9 if routes else 0.3 + size / 30
-    axes.add_collection(LineCollection(links, colors=colour[assignment], linewidths=width))
-
-    def mark(points: Floats, area: float, label: str, **style: Any) -> None:
-        axes.scatter(points[:, 0], points[:, 1], area, label=label, **style)
-
-    large = float(np.clip(3000 / open_mask.sum(), 8, 90))
-    rim = {"edgecolors": "black", "lw": 0.6}
-    mark(meter_xy, size, "meter", c=colour[assignment], lw=0, zorder=3)
-    mark(site_xy[~open_mask], 1.5 * size, "closed site", c="0.6", marker="^", lw=0)
-    mark(site_xy[open_mask], large, "open site", c=colour[open_mask], marker="^", zorder=4, **rim)
-    axes.set_aspect("equal", adjustable="datalim")
-
-
-def _site_colours(site_xy: Floats, open_mask: Mask) -> Floats:
-    """Give each open site the colour whose nearest other use is farthest away."""
-    colours = np.zeros((len(site_xy), 4))
-    nearest_use = np.full((len(_COLOURS), len(site_xy)), np.inf)
-    for site in np.flatnonzero(open_mask):
-        # Starting from the site's own index keeps its colour steady as others open and close.
-        choice = (np.roll(nearest_use[:, site], -site).argmax() + site) % len(_COLOURS)
-        colours[site] = _COLOURS[choice]
-        distance = np.hypot(*(site_xy - site_xy[site]).T)
-        nearest_use[choice] = np.minimum(nearest_use[choice], distance)
-    return colours
+def _magnify(axes: Axes, site_xy: Floats, meter_xy: Floats, assignment: Ints) -> None:
+    """Show one district in a corner, since the whole map shows no single AP."""
+    meters = central_district(meter_xy)
+    sites, plan = np.unique(assignment[meters], return_inverse=True)
+    inset = axes.inset_axes((0.62, 0.62, 0.37, 0.37), xticks=[], yticks=[])
+    draw_map(inset, site_xy[sites], meter_xy[meters], plan, np.ones(len(sites), bool))
+    for line in inset.lines:
+        line.set_label("_not in the key")
+    inset.set_aspect(axes.get_aspect(), adjustable="box")
+    inset.margins(0)
+    axes.indicate_inset_zoom(inset, edgecolor="black", alpha=1.0, linewidth=1.5)
 
 
 def _draw_loads(axes: Axes, instance: Instance, assignment: Ints, sites: Ints) -> None:
     load, places = verify(instance, assignment).load, np.arange(len(sites))
-    axes.bar(places, instance.capacity[sites], color="0.85", label="capacity")
-    axes.bar(places, load[sites], width=0.5, label="load")
+    if len(sites) <= _MOST_BARS:
+        axes.bar(places, instance.capacity[sites], color="0.85", label="capacity")
+        axes.bar(places, load[sites], width=0.5, label="load")
+    else:
+        # Bars would be thinner than a pixel, so only their order can show anything.
+        sites = sites[np.argsort(-load[sites], kind="stable")]
+        style: dict[str, Any] = {"step": "mid", "linewidth": 0, "rasterized": True}
+        axes.fill_between(places, instance.capacity[sites], color="0.85", label="capacity", **style)
+        axes.fill_between(places, load[sites], label="load", **style)
     shown = places[:: -(-len(sites) // _MOST_LABELS)]
     labels = [instance.site_id(site)[:24] for site in sites[shown]]
     axes.set_xticks(shown, labels, rotation=90, parse_math=False)
     axes.set(xlabel="open site (the instance has no coordinates)", ylabel="demand")
-
-
-def check_ending(path: FilePath) -> None:
-    """Refuse a file name that is not a picture's."""
-    if Path(path).suffix.lower() not in ENDINGS:
-        raise unknown("picture ending", Path(path).suffix, ENDINGS)
-
-
-def save_figure(figure: Figure, path: FilePath) -> None:
-    """Save a figure. A failure leaves any existing file as it was."""
-    check_ending(path)
-    with replacing(path) as draft, _any_script():
-        figure.savefig(draft, dpi=130)
-
-
-def to_pixels(figure: Figure) -> np.ndarray:
-    """A figure as rows of RGB bytes."""
-    canvas = FigureCanvasAgg(figure)
-    with _any_script():
-        canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3].copy()
-
-
-@contextmanager
-def _any_script() -> Iterator[None]:
-    """An id in a script that the font lacks shows as boxes, which needs no warning per letter."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield

@@ -20,7 +20,7 @@ from typing import Any
 import psutil
 
 from apenv.errors import MachineryError, describe
-from apenv.processes import pipes, serving
+from apenv.processes import import_path, pipes, serving
 from apenv.processes.serving import READY, Message
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
@@ -109,7 +109,7 @@ def _start(command: list[str], stdout: int, **options: Any) -> _Process:
 def _start_python(group: int | None) -> _Process:
     if not sys.executable:
         raise OSError("sys.executable names no interpreter")
-    path = _import_path()
+    path = import_path.usable_entries()
     environment = os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
     environment["PYTHONPATH"] = os.pathsep.join(entry for entry in path if os.pathsep not in entry)
     try:
@@ -118,16 +118,6 @@ def _start_python(group: int | None) -> _Process:
         folder = Path(os.sep)
     command = [sys.executable, "-P", "-c", _MAIN, *path]
     return _start(command, subprocess.PIPE, env=environment, cwd=folder, process_group=group)
-
-
-def _import_path() -> list[str]:
-    """The entries of `sys.path` that imports can use, and apenv's own in case it has left them."""
-    path = []
-    for entry in (*sys.path, str(Path(__file__).parents[2])):
-        if isinstance(entry, str) and "\0" not in entry:
-            with suppress(OSError):
-                path.append(str(Path(entry).absolute()))
-    return list(dict.fromkeys(path))
 
 
 def _family(pid: int) -> list[psutil.Process]:

@@ -90,6 +90,6 @@ def _optimum(instance: Instance) -> float:
     sites, meters = instance.n_sites, instance.n_meters
     plans = np.indices((sites,) * meters).reshape(meters, -1).T
     serves = plans[:, None, :] == np.arange(sites)[:, None]
-    costs = instance.link_cost[plans, np.arange(meters)].sum(axis=1)
+    costs = instance.links.cost_of(plans, np.arange(meters)).sum(axis=1)
     costs += serves.any(axis=2) @ instance.opening_cost
     return float(costs[(serves @ instance.demand <= instance.capacity).all(axis=1)].min())

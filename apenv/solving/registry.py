@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import TypeVar
 
 from apenv.errors import InputError, unknown
+from apenv.processes.import_path import only_paths
 
 Solver = Callable[..., object]
 AnySolver = TypeVar("AnySolver", bound=Solver)
@@ -101,6 +102,7 @@ def _address_of(registered: str) -> str:
 
 
 @cache
+@only_paths()
 def _installed() -> dict[str, EntryPoint]:
     # Ours come last, so that no plug-in can pass for a built-in solver.
     points = sorted(

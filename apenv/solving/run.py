@@ -125,6 +125,7 @@ class Run:
     def result(self, interrupted: bool = False) -> Result:
         """What the run has come to."""
         status, notes, cost = self._verdict[0], [self._verdict[1]], self.best_cost
+        seconds = self.elapsed
         if self._best is not None:
             # From the plan itself, since Ctrl-C may have struck between it and the trace.
             cost = verify(self._instance, self._best).cost
@@ -140,7 +141,7 @@ class Run:
             cost,
             self.best_assignment,
             lower_bound=self.lower_bound,
-            seconds=self.elapsed,
+            seconds=seconds,
             iterations=self._iterations,
             trace=tuple(self._trace),
             message="; ".join(notes),

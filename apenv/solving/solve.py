@@ -10,6 +10,7 @@ from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.generation import generate
 from apenv.problem.instance import Instance, check_instance
 from apenv.processes.alarm import alarm_armed
+from apenv.processes.import_path import only_paths
 from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import Solver, load_solver
 from apenv.solving.result import Result
@@ -33,9 +34,10 @@ def solve(
     Iterations alone repeat exactly. Ctrl-C returns the best plan so far.
     """
     check_instance(instance)
-    function = load_solver(solver)
-    parameters = check_parameters(function, parameters)
-    prepare(function)
+    with only_paths():
+        function = load_solver(solver)
+        parameters = check_parameters(function, parameters)
+        prepare(function)
     run = Run(instance, time_limit=time_limit, iterations=iterations, seed=seed)
     return execute(function, instance, run, parameters)
 

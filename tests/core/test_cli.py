@@ -1,7 +1,10 @@
 import json
+import os
+import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import apenv
@@ -81,3 +84,40 @@ def test_bad_input_gets_one_message(tmp_path, arguments, words):
     assert done.returncode == 2 and not done.stdout
     assert words in done.stderr and len(done.stderr.splitlines()) == 1
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+WAITS = """
+import pathlib, time
+def waits(instance, run):
+    run.submit([3] * 20)
+    run.submit_bound(run.best_cost / 2)
+    while not pathlib.Path("seen").exists():
+        time.sleep(0.05)
+"""
+
+
+def test_a_terminal_gets_a_live_line_and_a_pipe_does_not(tmp_path):
+    (tmp_path / "mine.py").write_text(WAITS)
+    arguments = ["solve", "rural", "--solver", "mine.py:waits", "--json"]
+    screen, terminal = pytest.importorskip("pty").openpty()
+    options = {"cwd": tmp_path, "env": os.environ | {"TERM": "xterm"}, "stderr": terminal}
+    with subprocess.Popen([*APENV, *arguments], stdout=subprocess.PIPE, **options) as process:
+        os.close(terminal)
+        shown = b""
+        while not re.search(
+            rb"time [\d.]+ of 10 s +cost [\d.]+ +bound [\d.]+ +gap 100.000%", shown
+        ):
+            shown += os.read(screen, 4096)
+        (tmp_path / "seen").touch()
+        assert json.load(process.stdout)["open_sites"] == [3] and b"loading rural" in shown
+    os.close(screen)
+    assert not cli(*arguments, cwd=tmp_path).stderr
+
+
+def test_a_long_table_of_aps_is_cut(tmp_path):
+    own, ones = np.arange(1500), np.ones(1500)
+    instance = apenv.Instance(ones, ones, ones, apenv.Links(own, own, ones, (1500, 1500)))
+    apenv.write(instance, tmp_path / "own.json")
+    apenv.write_plan(instance, own, tmp_path / "plan.json")
+    lines = cli("verify", "own.json", "plan.json", cwd=tmp_path).stdout.splitlines()
+    assert len(lines) < 30 and lines[-1].startswith("and 1,485 more")

@@ -1,10 +1,12 @@
 import csv
 import shutil
 
+import matplotlib
 import pytest
 
 from apenv_leaderboard.report.build import write_reports
 from apenv_leaderboard.row import Row
+from apenv_leaderboard.store import read_rows
 from support import SAMPLES, cli
 
 HOSTILE = "=<img src=x onerror=\"document.title='taken'\">|[a](b) $\\bad$"
@@ -78,3 +80,20 @@ def test_the_paper_is_reproduced(tmp_path):
     assert done.returncode == 0 and "| urban | ls | 26.1748 (9) | 26.71" in done.stdout
     pictures = {path.stem for path in tmp_path.glob("*.png")}
     assert pictures == {"table2", *(f"figure{number}" for number in range(2, 8))}
+
+
+def test_control_characters_stay_out_of_csv_reports(tmp_path):
+    texts = dict.fromkeys(("solver", "instance", "family", "message"), "a\x1b[2J\0b\r\nc")
+    write_reports([Row(seed=0, status="error", **texts)], tmp_path)
+    for name in ("leaderboard.csv", "results.csv"):
+        _, line = (tmp_path / name).read_bytes().decode().splitlines()
+        assert line.isprintable() and "a [2J b  c" in line
+
+
+def test_the_hosts_matplotlib_settings_leave_a_report_alone(tmp_path):
+    rows, page = read_rows(SAMPLES / "results-v1.jsonl"), tmp_path / "report.html"
+    write_reports(rows, tmp_path)
+    plain = page.read_bytes()
+    with matplotlib.rc_context({"text.usetex": True, "svg.fonttype": "none", "font.size": 30}):
+        write_reports(rows, tmp_path)
+    assert page.read_bytes() == plain

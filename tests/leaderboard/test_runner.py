@@ -10,7 +10,7 @@ from apenv_leaderboard.running.bench import run_suite
 from apenv_leaderboard.running.jobs import plan_jobs
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import BUILT_IN, Suite, load_suite
-from support import APENV, cli, wait_for
+from support import APENV, cli, running, wait_for
 
 PLUGIN = """
 import os, pathlib, re, signal, sys, time
@@ -67,13 +67,6 @@ def calls(folder):
 def stored(folder):
     path = folder / "out/results.jsonl"
     return path.read_bytes().splitlines() if path.exists() else []
-
-
-def running(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_every_kind_of_failure_costs_only_its_own_row(folder):

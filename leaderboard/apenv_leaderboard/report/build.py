@@ -7,6 +7,7 @@ import jinja2
 
 from apenv.harness.commands import printable
 from apenv.harness.files import write_table, write_text
+from apenv.harness.pictures import own_style
 from apenv_leaderboard.ranking import METHOD, Board, rank
 from apenv_leaderboard.report import charts, tables
 from apenv_leaderboard.report.markdown import markdown_page
@@ -18,6 +19,7 @@ _MOST_FAMILIES_DRAWN = 8
 _MAPS_PER_FAMILY = 3
 
 
+@own_style()
 def write_reports(rows: list[Row], folder: str | Path) -> list[Board]:
     """Write report.html, leaderboard.md, leaderboard.csv and results.csv. Return the boards."""
     out, contests = Path(folder), score(rows)

@@ -1,11 +1,13 @@
-"""The report's pictures. They hold no user's text: names are in the page around them."""
+"""The report's pictures. They hold no user's text: names are in the page around them.
+
+Draw them inside `own_style`.
+"""
 
 import base64
 import io
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -140,7 +142,6 @@ def _embedded(axes: Axes, kind: str = "svg") -> str:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}")
         axes.minorticks_off()
-    with rc_context({"svg.hashsalt": "apenv"}):
-        figure.savefig(image, format=kind, dpi=100, metadata={"Date": None})
+    figure.savefig(image, format=kind, dpi=100, metadata={"Date": None})
     media = "svg+xml" if kind == "svg" else kind
     return f"data:image/{media};base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -7,13 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import apenv
-from apenv.harness.pictures import save_figure
+from apenv.harness.pictures import own_style, save_figure
 from apenv_leaderboard.reproduction.experiment import OPTIMUM, PRINTED, SWEEPS, Runs, sweep_family
 
 _SOLVERS = {"ls": "local search", "lp": "LP rounding", OPTIMUM: "optimum"}
 _AXES = {"install_cost": "cost of an AP", "capacity": "base capacity of an AP"}
 
 
+@own_style()
 def draw_all(runs: Runs, folder: Path) -> list[str]:
     """Save every figure. Return the files' names."""
     figures = {"table2.png": _distributions(runs)}

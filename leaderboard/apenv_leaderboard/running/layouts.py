@@ -7,7 +7,6 @@ from apenv_leaderboard.row import Layout
 
 # A larger instance is a blur in a report's small map, so it shows a district instead.
 _MOST_METERS = 10_000
-_DISTRICT_METERS = 2000
 
 
 def layout_of(instance: Instance) -> Layout | None:
@@ -18,7 +17,10 @@ def layout_of(instance: Instance) -> Layout | None:
     site_xy, meter_xy = instance.site_xy * (stretch, 1), instance.meter_xy * (stretch, 1)
     district = {}
     if instance.n_meters > _MOST_METERS:
-        meters = _district(meter_xy)
+        # Not at the top, since every worker imports this module and none needs matplotlib.
+        from apenv.harness.pictures import central_district
+
+        meters = central_district(meter_xy)
         start, other, _ = instance.links.by_meter
         sites = np.unique(np.concatenate([other[start[m] : start[m + 1]] for m in meters]))
         site_xy, meter_xy = site_xy[sites], meter_xy[meters]
@@ -28,12 +30,3 @@ def layout_of(instance: Instance) -> Layout | None:
     scaled = 1000 * (points - framed.min(axis=0)) / (np.ptp(framed, axis=0).max() or 1)
     grid = np.rint(scaled.clip(-1e6, 1e6)).astype(int).tolist()
     return Layout(sites=grid[: len(site_xy)], meters=grid[len(site_xy) :], **district)
-
-
-def _district(meter_xy: np.ndarray) -> np.ndarray:
-    def distances(centre: np.ndarray) -> np.ndarray:
-        return np.abs(meter_xy - centre).max(axis=1)
-
-    # Around a meter, since the middle itself may be a lake.
-    centre = meter_xy[distances(np.median(meter_xy, axis=0)).argmin()]
-    return np.sort(np.argsort(distances(centre), kind="stable")[:_DISTRICT_METERS])

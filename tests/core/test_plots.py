@@ -1,0 +1,38 @@
+import io
+
+import matplotlib.image
+import numpy as np
+import pytest
+
+import apenv
+from apenv.plots.figures import to_pixels
+
+UNUSUAL = {"text.usetex": True, "savefig.bbox": "tight", "axes.facecolor": "black"}
+UNUSUAL |= {"figure.dpi": 20, "xtick.labelsize": 40, "lines.marker": "x", "savefig.pad_inches": 3}
+
+
+def test_a_notebook_gets_a_picture(tiny):
+    image = apenv.plot_plan(tiny, [0, 1, 1])._repr_png_()
+    assert matplotlib.image.imread(io.BytesIO(image)).shape[:2] == (640, 640)
+
+
+def test_the_hosts_settings_neither_matter_nor_change(tiny, tmp_path):
+    pixels = to_pixels(apenv.plot_plan(tiny, [0, 1, 1], tmp_path / "plain.png"))
+    with matplotlib.rc_context(UNUSUAL), np.errstate(all="raise"):
+        figure = apenv.plot_plan(tiny, [0, 1, 1], tmp_path / "unusual.png")
+        assert (to_pixels(figure) == pixels).all()
+        assert all(matplotlib.rcParams[name] == value for name, value in UNUSUAL.items())
+    assert (tmp_path / "plain.png").read_bytes() == (tmp_path / "unusual.png").read_bytes()
+
+
+@pytest.mark.parametrize("with_places", [True, False])
+def test_a_crowded_map_has_few_elements(tmp_path, with_places):
+    sites, meters, rng = 3000, 300_000, np.random.default_rng(0)
+    plan, site_xy = np.arange(meters) % sites, rng.random((sites, 2)) * 1e4
+    places = {"site_xy": site_xy, "meter_xy": site_xy[plan] + rng.normal(0, 50, (meters, 2))}
+    links = apenv.Links(plan, np.arange(meters), np.ones(meters), (sites, meters))
+    numbers = np.ones(sites), np.full(sites, 100), np.ones(meters)
+    instance = apenv.Instance(*numbers, links, **(places if with_places else {}))
+    figure = apenv.plot_plan(instance, plan, tmp_path / "map.svg")
+    assert (tmp_path / "map.svg").read_text().count("<") < 5000
+    assert len(figure.axes[0].child_axes) == with_places
