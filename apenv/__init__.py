@@ -15,9 +15,9 @@ from apenv.problem.verification import verify
 if TYPE_CHECKING:
     from apenv.env.policy import policy_solver
     from apenv.evaluation.evaluator import Evaluator
-    from apenv.formats.grid import import_grid
+    from apenv.formats.importers.grid import import_grid
+    from apenv.formats.importers.planner import import_csv
     from apenv.formats.instances import read, write
-    from apenv.formats.planner import import_csv
     from apenv.formats.plans import read_plan, write_plan
     from apenv.plots.plan_map import plot_plan
     from apenv.solving.conformance import check_solver
@@ -59,8 +59,8 @@ _LAZY = {
     "Run": "solving.run",
     "Status": "solving.result",
     "check_solver": "solving.conformance",
-    "import_csv": "formats.planner",
-    "import_grid": "formats.grid",
+    "import_csv": "formats.importers.planner",
+    "import_grid": "formats.importers.grid",
     "plot_plan": "plots.plan_map",
     "policy_solver": "env.policy",
     "read": "formats.instances",

@@ -35,3 +35,18 @@ def tiny():
         meter_xy=[[1, 9], [2, 5], [1, 1]],
         name="tiny",
     )
+
+
+@pytest.fixture
+def import_texts(tmp_path):
+    """`import_csv` on the contents of its files."""
+
+    def saved(name, content):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    def load(sites, meters, links=None, **options):
+        tables = saved("sites.csv", sites), saved("meters.csv", meters)
+        return apenv.import_csv(*tables, links=links and saved("links.csv", links), **options)
+
+    return load

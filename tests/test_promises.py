@@ -62,6 +62,11 @@ def test_instances_and_plans_of_version_1(ending):
     assert plan.tolist() == [0, 0, 1] and apenv.verify(instance, plan).cost == pytest.approx(4.65)
 
 
+@pytest.mark.parametrize("name", ["instance-v2.json", "instance-v1.npz"])
+def test_instances_that_list_their_links(name):
+    assert apenv.read(SAMPLES / name) == apenv.read(SAMPLES / "instance-v1.json")
+
+
 def test_suites_and_results_of_version_1():
     jobs, rows = (
         plan_jobs(load_suite(SAMPLES / "suite-v1.toml")),

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from typer import Argument, Option
 
 import apenv
 from apenv.errors import InputError, located
+from apenv.formats.public.layouts import LAYOUTS
 from apenv.problem.generation import configure
 from apenv.problem.instance import Instance
 from apenv.problem.scenarios import SCENARIOS
@@ -22,7 +24,7 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A scenario parameter.")
 ]
 Format = Annotated[
-    str | None, Option(help="json, holmberg, orlib, diaz or avella, if the file does not tell.")
+    str | None, Option(help=f"One of json, npz, {', '.join(LAYOUTS)}, if the file does not tell.")
 ]
 Capacity = Annotated[float | None, Option(help="Give every site this capacity.")]
 Encoding = Annotated[str | None, Option(help="The text encoding, if not UTF-8 or UTF-16.")]
@@ -33,7 +35,7 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 def pairs(settings: Sequence[str] | None) -> dict[str, Any]:
     """NAME=VALUE options as a dictionary. A value is JSON where it can be, and else text."""
-    values = {}
+    values: dict[str, Any] = {}
     for setting in settings or ():
         name, equals, text = setting.partition("=")
         if not equals:
@@ -42,8 +44,17 @@ def pairs(settings: Sequence[str] | None) -> dict[str, Any]:
             value = json.loads(text.lower() if text.lower() in ("true", "false") else text)
         except (ValueError, RecursionError):
             value = text
-        values[name.strip().replace("-", "_")] = value
+        values = overlaid(values, {name.strip().replace("-", "_"): value})
     return values
+
+
+def overlaid(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """Two sets of parameters as one, with a warning where the later overrules the earlier."""
+    for name in earlier.keys() & later.keys():
+        if earlier[name] != later[name]:
+            message = f"{name} is given twice; {later[name]!r} is used, not {earlier[name]!r}"
+            warnings.warn(message, stacklevel=2)
+    return earlier | later
 
 
 def generated(scenario: str, seed: int, parameters: dict[str, Any]) -> Instance:
@@ -62,8 +73,14 @@ def load(
 ) -> Instance:
     """The instance in a file or, if there is no such file, of a scenario."""
     if source in SCENARIOS and not Path(source).is_file():
+        for flag in (flag for flag, value in (("format", format), ("encoding", encoding)) if value):
+            warnings.warn(f"--{flag} is not used: {source} is a scenario, not a file", stacklevel=2)
         fixed = {} if capacity is None else {"capacity": capacity, "capacity_spread": 0.0}
-        return generated(source, seed, fixed | pairs(settings))
+        instance = generated(source, seed, fixed | pairs(settings))
+        if fixed and (instance.capacity != capacity).any():
+            message = f"--capacity is overruled by a parameter of {source}, such as capacity_ratio"
+            warnings.warn(message, stacklevel=2)
+        return instance
     if not os.path.exists(source):  # noqa: PTH110 - Path.exists raises on a very long name
         raise InputError(f"{source}: no such file, nor a scenario ({', '.join(SCENARIOS)})")
     if settings:

@@ -1,6 +1,7 @@
 """JSON and TOML documents: parsing, version checks, and validation errors in plain words."""
 
 import json
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -17,10 +18,11 @@ class Document(BaseModel):
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def parse_json(text: str) -> Any:
-    """Parse JSON, refusing repeated keys."""
+def parse_json(text: str, keep: Callable[[dict[str, Any]], Any] | None = None) -> Any:
+    """Parse JSON, refusing repeated keys. `keep` picks what is worth holding of each object."""
+    hook = _unique if keep is None else lambda pairs: keep(_unique(pairs))
     try:
-        return json.loads(text, object_pairs_hook=_unique)
+        return json.loads(text, object_pairs_hook=hook)
     except json.JSONDecodeError as error:
         unclosed = error.pos > 0 and not text.rstrip().endswith(("}", "]"))
         cut = " (is the file truncated?)" if unclosed else ""

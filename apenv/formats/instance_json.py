@@ -1,21 +1,26 @@
-"""Our own instance format: versioned JSON, in which `null` marks a forbidden link."""
+"""Our instances as JSON. Version 1 holds the matrix of link costs, and version 2 the links."""
 
 import json
 import re
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pydantic_core
 from pydantic import Field
 
-from apenv.errors import InputError
+from apenv.errors import InputError, located
 from apenv.formats.documents import Document, check_version, folded, parse_json, validate
-from apenv.formats.text import FilePath, replacing
+from apenv.formats.long_lists import lift_lists, list_pieces
+from apenv.formats.text import FilePath, write_pieces
 from apenv.problem.cables import Cables
 from apenv.problem.instance import Instance
-from apenv.problem.limits import check_size
+from apenv.problem.limits import MAX_LINKS, check_size, fits_version_1
+from apenv.problem.links import Links
 
-VERSION = 1
+VERSION = 2
+# Version 1, which every release reads, is written if the matrix is this small or this full.
+_SMALL_PAIRS, _DENSE_SHARE = 2_000_000, 0.1
 
 # Stopping at the first fault keeps a large file of wrong values from filling memory with errors.
 _FAST = Field(fail_fast=True)
@@ -32,67 +37,130 @@ class _Cables(Document):
     meter_node: _Numbers
 
 
-class _Instance(Document):
+class _Links(Document):
+    site: _Numbers
+    meter: _Numbers
+    cost: _Numbers
+
+
+class Description(Document):
+    """What an instance's file says besides its arrays."""
+
     format: Literal["apenv-instance"]
     version: int
     sites: int
     meters: int
     name: str = ""
+    geographic: bool = False
+    site_ids: _Ids | None = None
+    meter_ids: _Ids | None = None
+
+
+class _Common(Description):
     install_cost: _Numbers
     backhaul_cost: _Numbers | None = None
     capacity: _Numbers
     demand: _Numbers
-    link_cost: Annotated[list[Annotated[list[float | None], _FAST]], _FAST]
-    site_ids: _Ids | None = None
-    meter_ids: _Ids | None = None
     site_xy: _Rows | None = None
     meter_xy: _Rows | None = None
     control_centre: _Numbers | None = None
-    geographic: bool = False
     cables: _Cables | None = None
+
+
+class _Dense(_Common):
+    link_cost: Annotated[list[Annotated[list[float | None], _FAST]], _FAST]
+
+
+class _Sparse(_Common):
+    links: _Links
 
 
 def check_header(head: str) -> None:
     """Refuse a stated size beyond the limit, given only the start of the text."""
     sizes = [re.search(rf'(?<!\\)"{key}"\s*:\s*(\d{{1,99}})', head) for key in ("sites", "meters")]
     if sizes[0] and sizes[1]:
-        check_size(int(sizes[0][1]), int(sizes[1][1]))
+        dense = re.search(r'"version"\s*:\s*1\b|"link_cost"\s*:', head)
+        check_size(int(sizes[0][1]), int(sizes[1][1]), None if dense else 0)
 
 
-def parse_instance(text: str) -> Instance:
-    """The instance in a JSON text."""
-    document = folded(parse_json(text))
+def parse_fields(text: str) -> dict[str, Any]:
+    """What a JSON text holds, for `build`. A long text can be let go in between."""
+    text, columns = lift_lists(text, tuple(_Links.model_fields), MAX_LINKS)
+    document = recognised(parse_json(text), VERSION)
+    if document["version"] == 2:
+        fields = dict(validate(_Sparse, document))
+        fields["links"] = dict(fields["links"]) | columns
+    else:
+        fields = dict(validate(_Dense, document))
+        sites, meters, rows = fields["sites"], fields["meters"], fields["link_cost"]
+        check_size(sites, meters)
+        if len(rows) != sites or any(len(row) != meters for row in rows):
+            raise InputError(f"link_cost must have {sites} rows of {meters} values")
+        matrix = fields["link_cost"] = np.array(rows, dtype=float)
+        matrix[np.isnan(matrix)] = np.inf
+    return fields | {"cables": fields["cables"] and dict(fields["cables"])}
+
+
+def recognised(document: Any, newest: int) -> dict[str, Any]:
+    """A parsed document, if it says that it is an instance of a version that we know."""
+    document = folded(document)
     if not isinstance(document, dict) or document.get("format") != "apenv-instance":
         raise InputError('not an instance: it lacks "format": "apenv-instance"')
-    check_version(document.get("version"), VERSION)
-    fields = dict(validate(_Instance, document))
-    sites, meters, rows = fields.pop("sites"), fields.pop("meters"), fields.pop("link_cost")
-    check_size(sites, meters)
-    if len(rows) != sites or any(len(row) != meters for row in rows):
-        raise InputError(f"link_cost must have {sites} rows of {meters} values")
-    link_cost = np.array(rows, dtype=float)
-    link_cost[np.isnan(link_cost)] = np.inf
-    if cables := fields["cables"]:
-        cables.ends = cables.ends or np.empty((0, 2))
-        fields["cables"] = Cables(**dict(cables))
+    check_version(document.get("version"), newest)
+    return document
+
+
+def build(fields: dict[str, Any]) -> Instance:
+    """The instance with a file's fields, which are used up."""
     del fields["format"], fields["version"]
-    return Instance(link_cost=link_cost, **fields)
+    shape = fields.pop("sites"), fields.pop("meters")
+    check_size(*shape, links=0)
+    if "links" in fields:
+        with located("links"):
+            fields["link_cost"] = Links(**fields.pop("links"), shape=shape)
+    if cables := fields.get("cables"):
+        ends = cables["ends"] if np.size(cables["metres"]) else np.empty((0, 2))
+        fields["cables"] = Cables(**cables | {"ends": ends})
+    return Instance(**fields)
+
+
+def fields_of(instance: Instance, version: int) -> dict[str, Any]:
+    """The fields of an instance's file, but for the links."""
+    fields = {"format": "apenv-instance", "version": version}
+    fields |= {"sites": instance.n_sites, "meters": instance.n_meters}
+    fields |= instance.fields(matrix=False) | {"cables": instance.cables and vars(instance.cables)}
+    return {key: value for key, value in fields.items() if key != "link_cost" and value is not None}
+
+
+def link_columns(links: Links) -> dict[str, np.ndarray]:
+    """The site, meter and cost of each link, in the least memory."""
+    start, meter, cost = links.by_site
+    site = np.repeat(np.arange(len(start) - 1, dtype=np.uint32), np.diff(start))
+    return {"site": site, "meter": meter, "cost": cost}
 
 
 def write_instance(instance: Instance, path: FilePath) -> None:
-    """Write one key, and then one site's links, to a line."""
-    header = {"format": "apenv-instance", "version": VERSION}
-    header |= {"sites": instance.n_sites, "meters": instance.n_meters}
-    fields = instance.fields() | {"cables": instance.cables and vars(instance.cables)}
-    del fields["link_cost"]
-    with replacing(path) as draft, draft.open("wb") as file:
-        file.write(b"{\n")
-        for key, value in (header | fields).items():
-            if value is not None:
-                text = json.dumps(value, ensure_ascii=False, default=np.ndarray.tolist)
-                file.write(f'"{key}": {text},\n'.encode(errors="backslashreplace"))
-        file.write(b'"link_cost": [')
-        for site, row in enumerate(instance.link_cost):
-            file.write(b",\n" if site else b"\n")
-            file.write(pydantic_core.to_json(row.tolist(), inf_nan_mode="null"))
-        file.write(b"\n]}\n")
+    """Write the oldest version that suits the instance."""
+    pairs = instance.n_sites * instance.n_meters
+    dense = pairs <= _SMALL_PAIRS or len(instance.links) >= _DENSE_SHARE * pairs
+    dense = dense and fits_version_1(instance.n_sites, instance.n_meters)
+    write_pieces(path, _pieces(instance, 1 if dense else 2))
+
+
+def _pieces(instance: Instance, version: int) -> Iterator[str]:
+    yield "{\n"
+    for key, value in fields_of(instance, version).items():
+        # One letter beyond Latin-1 would double the memory that a long text takes to read.
+        text = json.dumps(value, ensure_ascii=version > 1, default=np.ndarray.tolist)
+        yield f'"{key}": {text},\n'
+    if version == 1:
+        for site in range(instance.n_sites):
+            yield ",\n" if site else '"link_cost": [\n'
+            row = instance.links.row(site).tolist()
+            yield pydantic_core.to_json(row, inf_nan_mode="null").decode()
+        yield "\n]}\n"
+        return
+    for index, (key, column) in enumerate(link_columns(instance.links).items()):
+        yield (",\n" if index else '"links": {\n') + f'"{key}": '
+        yield from list_pieces(column)
+    yield "\n}}\n"

@@ -1,15 +1,18 @@
 """Reading and writing instances, in whichever format."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from apenv.errors import InputError, check_number, located, unknown
-from apenv.formats import instance_json, public
-from apenv.formats.text import MAX_INSTANCE_BYTES, FilePath, read_head, read_text
-from apenv.problem.instance import Instance
+from apenv.formats import instance_json, instance_npz
+from apenv.formats.public import reader as public
+from apenv.formats.public.layouts import LAYOUTS
+from apenv.formats.text import MAX_INSTANCE_BYTES, FilePath, is_archive, read_head, read_text
+from apenv.problem.instance import Instance, check_instance
 
-FORMATS = ("json", *public.LAYOUTS)
+FORMATS = ("json", "npz", *LAYOUTS)
 
 
 def read(
@@ -19,7 +22,7 @@ def read(
     capacity: float | None = None,
     encoding: str | None = None,
 ) -> Instance:
-    """Read our JSON, or a public file in the holmberg, orlib, diaz or avella layout.
+    """Read our JSON or `.npz`, or a file in one of the public benchmarks' layouts.
 
     `format` is needed only where the file does not tell. `capacity` sets that of every site.
     """
@@ -27,19 +30,11 @@ def read(
         raise unknown("format", format, FORMATS)
     if capacity is not None:
         capacity = check_number("capacity", capacity)
-    ending = Path(path).suffix.lower()
     with located(path):
-        head = read_head(path, MAX_INSTANCE_BYTES).lstrip()
-        is_json = format == "json" if format else head[:1] in ("{", "[") or ending == ".json"
-        (instance_json if is_json else public).check_header(head)
-        text = read_text(path, encoding, MAX_INSTANCE_BYTES)
-        if not text or text.isspace():
-            raise InputError("the file is empty")
-        if is_json:
-            instance = instance_json.parse_instance(text)
+        if is_archive(path, MAX_INSTANCE_BYTES) or format == "npz":
+            instance = _read_archive(path, format, encoding)
         else:
-            instance = public.parse_public(text, format, ending, capacity)
-            instance = instance.replace(name=Path(path).stem)
+            instance = _read_text(path, format, capacity, encoding)
         if capacity is None:
             return instance
         name = f"{instance.name}-{capacity:g}"
@@ -47,5 +42,36 @@ def read(
 
 
 def write(instance: Instance, path: FilePath) -> None:
-    """Write an instance as JSON. A failure leaves any existing file as it was."""
-    instance_json.write_instance(instance, path)
+    """Write an instance as `.npz` if the path ends so, and else as JSON.
+
+    A failure leaves any existing file as it was.
+    """
+    binary = Path(path).suffix.lower() == ".npz"
+    (instance_npz if binary else instance_json).write_instance(check_instance(instance), path)
+
+
+def _read_archive(path: FilePath, format: str | None, encoding: str | None) -> Instance:
+    fields = instance_npz.read_fields(path)
+    if format not in (None, "npz"):
+        raise InputError(f"this is an .npz archive, not {format}; leave out the format")
+    if encoding:
+        warnings.warn(f"{path} is not text, so the encoding is not used for it", stacklevel=3)
+    return instance_json.build(fields)
+
+
+def _read_text(
+    path: FilePath, format: str | None, capacity: float | None, encoding: str | None
+) -> Instance:
+    ending, head = Path(path).suffix.lower(), read_head(path, MAX_INSTANCE_BYTES).lstrip()
+    is_json = format == "json" if format else head[:1] in ("{", "[") or ending == ".json"
+    if head and ending == ".npz" and not (is_json or format):
+        raise InputError("this is not an .npz archive, or its start is damaged")
+    (instance_json if is_json else public).check_header(head)
+    text = read_text(path, encoding, MAX_INSTANCE_BYTES)
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    if not is_json:
+        return public.parse_public(text, format, ending, capacity).replace(name=Path(path).stem)
+    fields = instance_json.parse_fields(text)
+    del text
+    return instance_json.build(fields)

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from numpy.typing import ArrayLike
 from apenv.errors import InputError, located, unknown
 from apenv.formats import geojson
 from apenv.formats.documents import check_version, folded, parse_json
-from apenv.formats.spreadsheet import inert, write_table
-from apenv.formats.tables import composed, parse_table
-from apenv.formats.text import FilePath, read_text, write_text
+from apenv.formats.spreadsheet import guarded, inert, write_table
+from apenv.formats.tables.csv_files import parse_table
+from apenv.formats.tables.ids import Ids
+from apenv.formats.tables.table import Schema
+from apenv.formats.text import MAX_FILE_BYTES, FilePath, read_text, write_pieces, write_text
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
 from apenv.problem.limits import MAX_METERS
@@ -25,6 +28,9 @@ VERSION = 1
 ENDINGS = (".json", ".csv", ".geojson")
 UNASSIGNED = -1
 _COLUMNS = {"meter": ("meter", "meterid"), "site": ("site", "siteid"), "version": ("version",)}
+_SCHEMA = Schema(_COLUMNS, [{"meter", "site"}], tuple(_COLUMNS), MAX_METERS)
+# A plan's file may be this much larger for each meter, which leaves room for its route.
+_BYTES_PER_METER = 1500
 
 # Where in the file, a meter's id, and its site's id.
 _Link = tuple[str, Any, Any]
@@ -45,47 +51,48 @@ def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> Non
         raise InputError(f"the plan is not valid: {check.violations[0]}")
     plan = np.asarray(assignment, np.int64)
     if ending == ".csv":
-        demand, costs = (
-            instance.demand.tolist(),
-            instance.link_cost[plan, range(len(plan))].tolist(),
-        )
-        rows = (
-            (instance.meter_id(meter), instance.site_id(site), demand[meter], costs[meter], VERSION)
-            for meter, site in enumerate(plan)
-        )
-        write_table(path, ("meter", "site", "demand", "link_cost", "version"), rows)
+        _check_spellings(instance)
+        rows = ((*row, VERSION) for row in geojson.link_rows(instance, plan))
+        write_table(path, (*geojson.LINK_FIELDS, "version"), rows)
         return
     document = {"format": "apenv-plan", "version": VERSION, "instance": instance.name}
     document["fingerprint"] = instance.fingerprint
     if ending == ".json":
         document |= summarise(instance, plan) | {"assignment": plan.tolist()}
-    else:
-        document |= {"cost": check.cost} | geojson.features(instance, plan)
-        if instance.site_xy is not None and not instance.geographic:
-            message = f"{path} has the instance's x and y in metres; set their system in your GIS"
-            warnings.warn(message, stacklevel=2)
-    write_text(path, json.dumps(document, ensure_ascii=False, indent=1) + "\n")
+        write_text(path, json.dumps(document, ensure_ascii=False, indent=1) + "\n")
+        return
+    if instance.site_xy is not None and not instance.geographic:
+        message = f"{path} has the instance's x and y in metres; set their system in your GIS"
+        warnings.warn(message, stacklevel=2)
+    write_pieces(path, geojson.pieces(document | {"cost": check.cost}, instance, plan))
+
+
+def _check_spellings(instance: Instance) -> None:
+    for ids in (instance.site_ids or (), instance.meter_ids or ()):
+        spelt = Counter(inert(text) for text in ids if "\\" in text or not text.isprintable())
+        for text in (text for text, uses in spelt.items() if uses > 1):
+            raise InputError(f"two ids would both be {text!r} in CSV; write the plan as JSON")
 
 
 def read_plan(instance: Instance, path: FilePath, *, encoding: str | None = None) -> Ints:
     """Read a plan for this instance. A meter that the file leaves out gets site −1."""
     with located(path):
-        text = read_text(path, encoding)
+        text = read_text(path, encoding, MAX_FILE_BYTES + _BYTES_PER_METER * instance.n_meters)
         if Path(path).suffix.lower() == ".csv" or (
             Path(path).suffix.lower() not in ENDINGS and text.lstrip()[:1] not in ("{", "[")
         ):
-            return _from_csv(instance, text)
-        return _from_json(instance, folded(parse_json(text)))
+            return _from_csv(instance, text, str(path))
+        return _from_json(instance, folded(parse_json(text, geojson.without_shapes)))
 
 
-def _from_csv(instance: Instance, text: str) -> Ints:
-    table = parse_table(text, _COLUMNS, [{"meter", "site"}], ("meter", "site"), MAX_METERS)
+def _from_csv(instance: Instance, text: str, source: str) -> Ints:
+    table = parse_table(text, _SCHEMA, source)
     for cell in set(table.cells.get("version", ())) - {""}:
         whole = cell.replace(",", ".").partition(".")[0]
         check_version(int(whole) if whole.isdecimal() and len(whole) < 9 else cell, VERSION)
     places = (f"row {row}" for row in table.rows)
     links = zip(places, table.texts("meter"), table.texts("site"), strict=True)
-    return _resolve(instance, links, spelling=inert)
+    return _resolve(instance, links, guarded, inert)
 
 
 def _from_json(instance: Instance, document: Any) -> Ints:
@@ -115,33 +122,14 @@ def _from_json(instance: Instance, document: Any) -> Ints:
     return plan
 
 
-def _resolve(
-    instance: Instance, links: Iterable[_Link], spelling: Callable[[str], str] = str
-) -> Ints:
-    """From ids to indices. `spelling` is how this format writes an id."""
-
-    def lookup(ids: list[str]) -> dict[str, int]:
-        # A spreadsheet may drop the guard that `spelling` adds, or trim the text.
-        forms = (str.strip, str, lambda text: spelling(text).strip(), spelling)
-        known = {form(text): index for form in forms for index, text in enumerate(ids)}
-        return {composed(text): index for text, index in known.items()} | known
-
-    meters = lookup([instance.meter_id(meter) for meter in range(instance.n_meters)])
-    sites = lookup([instance.site_id(site) for site in range(instance.n_sites)])
-    plan = np.full(instance.n_meters, UNASSIGNED)
+def _resolve(instance: Instance, links: Iterable[_Link], *spellings: Callable[[str], str]) -> Ints:
+    """From ids to indices. `spellings` are how this format writes an id, or used to."""
+    meters = Ids("meter", list(map(instance.meter_id, range(instance.n_meters))), *spellings)
+    sites = Ids("site", list(map(instance.site_id, range(instance.n_sites))), *spellings)
+    plan = [UNASSIGNED] * instance.n_meters
     for place, meter, site in links:
-        index = _index(place, "meter", meter, meters)
+        index = meters.index(meter, place)
         if plan[index] != UNASSIGNED:
             raise InputError(f"{place}: meter {meter!r} appears twice")
-        plan[index] = _index(place, "site", site, sites)
-    return plan
-
-
-def _index(place: str, kind: str, name: Any, known: dict[str, int]) -> int:
-    text = str(name) if type(name) is int else name
-    for form in (text, composed(text)) if isinstance(text, str) else ():
-        if form in known:
-            return known[form]
-    stripped = any(other.lstrip("0") == text for other in known)
-    hint = "; did a spreadsheet drop its leading zeros?" if stripped else ""
-    raise InputError(f"{place}: the instance has no {kind} {name!r:.60}{hint}")
+        plan[index] = sites.index(site, place)
+    return np.array(plan, np.int64)

@@ -6,7 +6,7 @@ import re
 import secrets
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,6 +18,7 @@ MAX_INSTANCE_BYTES = 3_000_000_000
 # For tables, plans, suites and networks.
 MAX_FILE_BYTES = 256_000_000
 _HEAD_BYTES = 65_536
+_ZIP = b"PK\x03\x04"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,11 +42,16 @@ def read_text(path: FilePath, encoding: str | None = None, limit: int = MAX_FILE
     marked, fault = _marked_encoding(data), 0
     for candidate in [marked] if marked else filter(None, ["utf-8", encoding]):
         try:
-            return _normalised(data.decode(candidate))
+            text = _normalised(data.decode(candidate))
         except LookupError:
             raise InputError(f"unknown encoding {encoding!r}") from None
         except UnicodeError as error:
             fault = getattr(error, "start", 0)
+        else:
+            if encoding and encoding != candidate and not _reads_as(data, encoding, text):
+                message = f"{path} is {candidate}, so the encoding {encoding!r} is not used for it"
+                warnings.warn(message, stacklevel=2)
+            return text
     if marked or encoding:
         raise InputError(f"byte {fault} is not valid {marked or encoding}")
     return _normalised(_as_windows_1252(path, data, fault))
@@ -56,6 +62,19 @@ def read_head(path: FilePath, limit: int) -> str:
     with _checked(path, limit).open("rb") as file:
         data = file.read(_HEAD_BYTES)
     return _normalised(data.decode(_marked_encoding(data) or "utf-8", "replace"))
+
+
+def is_archive(path: FilePath, limit: int) -> bool:
+    """Whether a file starts as a zip archive does."""
+    with _checked(path, limit).open("rb") as file:
+        return file.read(len(_ZIP)) == _ZIP
+
+
+def _reads_as(data: bytes, encoding: str, text: str) -> bool:
+    try:
+        return _normalised(data.decode(encoding)) == text
+    except (LookupError, ValueError):
+        return False
 
 
 def _normalised(text: str) -> str:
@@ -74,7 +93,7 @@ def _checked(file: FilePath, limit: int) -> Path:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+    if data.startswith((_ZIP, b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError("this is a workbook or an archive; save or unpack it as text first")
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -125,5 +144,10 @@ def replacing(file: FilePath) -> Iterator[Path]:
 
 def write_text(path: FilePath, text: str) -> None:
     """Write UTF-8. A failure leaves any existing file as it was."""
-    with replacing(path) as draft:
-        draft.write_bytes(text.encode(errors="backslashreplace"))
+    write_pieces(path, [text])
+
+
+def write_pieces(path: FilePath, pieces: Iterable[str]) -> None:
+    """`write_text` for a text that is too long to hold at once."""
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.writelines(piece.encode(errors="backslashreplace") for piece in pieces)

@@ -14,6 +14,11 @@ from support import SAMPLES
 INSTANCE = apenv.read(SAMPLES / "instance-v1.json")
 READERS = {
     "instance-v1.json": apenv.read,
+    "instance-v2.json": apenv.read,
+    "instance-v1.npz": apenv.read,
+    "links.csv": lambda path: apenv.import_csv(
+        SAMPLES / "sites.csv", SAMPLES / "meters.csv", links=path
+    ),
     "holmberg.txt": apenv.read,
     "sites.csv": lambda path: apenv.import_csv(path, SAMPLES / "meters.csv"),
     "plan-v1.json": lambda path: apenv.read_plan(INSTANCE, path),

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -42,6 +43,82 @@ def test_the_command_names_meters_out_of_reach(network, tmp_path):
     done = cli("import", "--grid", "net.json", "--out", "grid.json", cwd=tmp_path)
     assert done.returncode == 1 and "out of reach of every site: load 3" in done.stdout
     assert apenv.read(tmp_path / "grid.json") == apenv.import_grid(network, name="grid")
+
+
+@pytest.fixture
+def street():
+    """A busbar, a joint and a load, 100 m apart."""
+    net = pandapower.create_empty_network()
+    for bus in range(4):
+        pandapower.create_bus(net, 0.4 if bus else 20, geodata=(1000 + 100 * bus, 500))
+    pandapower.create_transformer(net, 0, 1, "0.4 MVA 20/0.4 kV")
+    for bus in (2, 3):
+        pandapower.create_line(net, bus - 1, bus, 0.1, "NAYY 4x50 SE")
+    pandapower.create_load(net, 3, 0.01)
+    return net
+
+
+def route(instance):
+    return instance.cables.routes(np.array([0]))[0].tolist()
+
+
+def test_parallel_cables_make_no_junction(street):
+    for ends in ((1, 2), (3, 2), (2, 2)):
+        pandapower.create_line(street, *ends, 0.1, "NAYY 4x50 SE")
+    assert apenv.import_grid(street, junctions=True).site_ids == ("bus 1",)
+
+
+@pytest.mark.parametrize("ending", ["json", "npz"])
+@pytest.mark.parametrize("part", [slice(None), slice(None, None, -1), slice(1, 3)])
+def test_a_route_follows_the_bends(street, tmp_path, part, ending):
+    straight, course = (
+        apenv.import_grid(street),
+        [[1100, 500], [1120, 530], [1170, 540], [1200, 500]],
+    )
+    street.line.loc[0, "geo"] = json.dumps({"type": "LineString", "coordinates": course[part]})
+    apenv.write(apenv.import_grid(street), tmp_path / f"grid.{ending}")
+    bent = apenv.read(tmp_path / f"grid.{ending}")
+    assert route(bent) == [[1300, 500], *course[::-1]]
+    assert bent.fingerprint == straight.fingerprint
+    assert bent.cables.distances()[0] == pytest.approx([200])
+
+
+def test_a_bus_without_a_place_keeps_the_map(street):
+    street.bus.loc[2, "geo"] = None
+    with pytest.warns(UserWarning, match="no coordinates for bus 2;"):
+        assert route(apenv.import_grid(street))[::2] == [[1300, 500], [1100, 500]]
+    street.line.loc[0, "geo"] = '{"type": "LineString", "coordinates": [[1100, 500], [1200, 510]]}'
+    with pytest.warns(UserWarning, match="bus 2"):
+        assert route(apenv.import_grid(street))[1] == [1200, 510]
+    street.bus["geo"] = None
+    with pytest.warns(UserWarning, match="--coordinates is not used"):
+        assert apenv.import_grid(street, coordinates="xy").site_xy is None
+
+
+def test_degrees_with_a_bus_at_0_0_and_a_swapped_centre(street):
+    for bus, xy in enumerate([(7.88, 48.45), (7.88, 48.45), (0, 0), (7.882, 48.45)]):
+        street.bus.loc[bus, "geo"] = json.dumps({"type": "Point", "coordinates": xy})
+    with pytest.warns(UserWarning, match="bus 2"), pytest.warns(UserWarning, match="swapped"):
+        assert apenv.import_grid(street, control_centre=(48.45, 7.88), fibre_cost=1).geographic
+
+
+def test_elements_that_are_left_out_are_named(street):
+    pandapower.create_sgen(street, 2, 0.01)
+    pandapower.create_impedance(street, 1, 3, 0.1, 0.1, 1)
+    pandapower.create_load(street, pandapower.create_bus(street, 0.4, in_service=False), 0.01)
+    with pytest.warns(UserWarning) as warned:
+        apenv.import_grid(street)
+    assert [str(one.message).partition(": ")[2] for one in warned] == [
+        "1 sgen",
+        "1 impedance",
+        "load 1",
+    ]
+
+
+def test_reach_and_nearest_go_by_the_cables(street):
+    pandapower.create_transformer(street, 0, 2, "0.4 MVA 20/0.4 kV")
+    for limit, sites in [({"reach": 200}, [0, 1]), ({"reach": 199}, [1]), ({"nearest": 1}, [1])]:
+        assert apenv.import_grid(street, **limit).links.site.tolist() == sites
 
 
 @pytest.mark.parametrize("content", ["{}", "[1]", "nonsense", '{"bus": 3}'])

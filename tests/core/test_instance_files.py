@@ -18,6 +18,7 @@ TEXTS = {
     "orlib": "2 4\n30 7\n40 8\n2\n2 10\n4\n8 24\n5\n15 35\n1\n4 8.5\n",
     "diaz": "4 2\n2 10\n8 24\n15 35\n4 8.5\n2 4 5 1\n7 8\n30 40\n",
     "avella": "4 2\n2 4 5 1\n30 40\n7 8\n1 2 3 4\n5 6 7 8.5\n",
+    "by-rows": "2 4\n30 40\n7 8\n2 4 5 1\n2 10\n8 24\n15 35\n4 8.5\n",
 }
 HOLMBERG = TEXTS["holmberg"]
 
@@ -42,6 +43,66 @@ def test_an_ambiguous_file_asks_for_its_format(read, layout):
     with pytest.raises(InputError, match=f"{layout}.*--format"):
         read(flat)
     assert read(flat, format=layout).fingerprint == EXPECTED.fingerprint
+
+
+def laid_out(layout, sites, meters, wrap):
+    """An instance with numbers like Holmberg's, and its text, wrapped by row or as a whole."""
+    rng = np.random.default_rng(sites)
+    room, cost = rng.integers(100, 200, sites), rng.integers(300, 700, sites)
+    demand, per_unit = rng.integers(5, 30, meters), rng.integers(1, 99, (sites, meters))
+    links, pairs = per_unit * demand, np.c_[room, cost]
+    rows = {
+        "holmberg": [(sites, meters), *pairs, demand, *links],
+        "orlib": [(sites, meters), *pairs, *np.c_[demand, links.T]],
+        "diaz": [(meters, sites), *links.T, demand, cost, room],
+        "avella": [(meters, sites), demand, room, cost, *per_unit],
+        "by-rows": [(sites, meters), room, cost, demand, *links.T],
+    }[layout]
+    rows = [rows[0], np.concatenate(rows[1:])] if wrap == "whole" else rows
+    width = 10 if wrap else 999
+    lines = [row[first : first + width] for row in rows for first in range(0, len(row), width)]
+    return apenv.Instance(cost, room, demand, links), "\n".join(
+        " ".join(map(str, line)) for line in lines
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wrap", [None, "rows", "whole"])
+@pytest.mark.parametrize("size", [(20, 20), (25, 25), (20, 60), (50, 30)])
+@pytest.mark.parametrize("layout", TEXTS)
+def test_the_numbers_settle_square_and_wrapped_files(read, layout, size, wrap):
+    instance, text = laid_out(layout, *size, wrap)
+    assert read(text).fingerprint == instance.fingerprint
+
+
+def test_a_format_that_the_numbers_contradict_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="read as orlib, but its numbers look like holmberg"):
+        read(laid_out("holmberg", 20, 60, None)[1], format="orlib")
+
+
+def test_the_coursera_layout(read):
+    instance = read("2 3\n7 30 0 0\n8 40 -3 4\n2 0 0\n4 3 4\n5 0 4\n")
+    assert instance.link_cost.tolist() == [[0, 5, 4], [5, 6, 3]]
+    assert (instance.install_cost[1], instance.capacity[1], instance.demand[1]) == (8, 40, 4)
+
+
+def test_an_unknown_layout_is_told_so(read):
+    with pytest.raises(InputError, match="none of the known layouts") as refusal:
+        read("3 9\n" + "7 1 1\n" * 3 + "2 2\n" * 9)
+    assert "truncated" not in str(refusal.value)
+
+
+def test_the_public_files_in_further_layouts(shared):
+    folder = shared / "benchmarks"
+    published = csv.DictReader((folder / "published.csv").read_text().splitlines())
+    names = {row["fingerprint"]: row["name"] for row in published}
+    for file, name in [
+        ("by-rows/p1", "holmberg/p1"),
+        ("by-rows/cap134", "orlib/cap134"),
+        ("orlib/cap131", "orlib/cap131"),
+    ]:
+        assert names[apenv.read(folder / file).fingerprint] == name
+    assert apenv.read(folder / "coursera/fl_200_7").links.shape == (200, 800)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +187,7 @@ def test_json_in_other_letter_case_order_and_encoding(read, tiny, document):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 2}, "version 2 is unknown"),
+        ({"version": 3}, "version 3 is unknown"),
         ({"backhaul": [1, 1]}, "backhaul: unknown key"),
         ({"demand": [1, "2", 3]}, r"demand\[1\]"),
         ({"demand": [1, True, 3]}, r"demand\[1\]"),

@@ -6,6 +6,8 @@ import pytest
 
 import apenv
 from apenv import InputError
+from apenv.formats.tables.csv_files import parse_table
+from apenv.formats.tables.table import Schema
 
 SITES = "id,x,y,capacity,install_cost\nMühle,0,0,1200.5,1.5\nSüd,300,400,60,2\n"
 METERS = "id,x,y,demand\n007,0,100,20.5\n008,300,0,30\n"
@@ -13,13 +15,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(Windows-1252|x and y in metre
 
 
 @pytest.fixture
-def load(tmp_path):
-    def load(sites=SITES, meters=METERS, **options):
-        for name, content in (("sites.csv", sites), ("meters.csv", meters)):
-            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return apenv.import_csv(tmp_path / "sites.csv", tmp_path / "meters.csv", **options)
-
-    return load
+def load(import_texts):
+    return lambda sites=SITES, meters=METERS, **options: import_texts(sites, meters, **options)
 
 
 def semicolons(text):
@@ -82,7 +79,11 @@ def test_a_code_page_is_never_guessed_in_silence(load):
 
 def test_options_settle_only_what_a_file_leaves_open(load):
     meters = "id,x,y,demand\nЖил,1.250,0,1\n"
-    instance = load(SITES.encode("cp1252"), meters, encoding="cp1252", decimal=",")
+    with pytest.warns(UserWarning) as warned:
+        instance = load(SITES.encode("cp1252"), meters, encoding="cp1252", decimal=",")
+    said = " ".join(str(warning.message) for warning in warned)
+    assert "meters.csv is utf-8, so the encoding 'cp1252' is not used" in said
+    assert "make '1.250' 1.25, so --decimal ',' is not used" in said
     assert (instance.site_ids[1], instance.meter_ids[0], instance.meter_xy[0, 0]) == (
         "Süd",
         "Жил",
@@ -128,7 +129,8 @@ def test_an_ambiguous_number_asks_for_the_decimal_mark(load):
         (METERS.replace("demand", "load"), "no column 'demand'.*--demand"),
         (METERS.replace("id,", "X,"), "appears twice"),
         (METERS + "Total,300,100,50.5\n", "row 4, column 'id': .*row of totals"),
-        (METERS.replace("x,y", "x (km),y (km)"), "no header"),
+        (METERS.replace("\n", "\n,m,m,kW\n", 1), r"row 2 is a row of units \('m', 'm', 'kW'\)"),
+        (METERS.replace("\n", "\n-,[ft],[ft],-\n", 1), "row 2 is a row of units"),
         ("id;x;y;demand\n1;2,5;3;1,250\n2;2;3;0.5\n", "row 2, column 'demand'.*--decimal"),
         ("a,b\n1,2\n", "no header"),
         ("id,x,y,demand\n", "no rows"),
@@ -140,13 +142,15 @@ def test_faults_are_reported_by_row_and_column(load, meters, words):
 
 
 def test_too_many_links_are_refused(load):
-    with pytest.raises(InputError, match="too large: the limit here is 12,500 rows"):
+    with pytest.raises(InputError, match=r"too large.*add --reach"):
         load("x,y\n" + "1,2\n" * 10_000, "x,y\n" + "1,2\n" * 13_000)
 
 
-def test_cells_that_span_lines_do_not_count_as_rows(load):
-    note = '"' + "a\n" * 11_000 + '"'
-    assert load(f"id,x,y,capacity,install_cost,note\nA,0,0,99,1,{note}\n").n_sites == 1
+def test_rows_are_limited_but_cells_that_span_lines_do_not_count():
+    schema = Schema({"id": ("id",)}, [{"id"}], ("id",), most_rows=3)
+    assert parse_table('id,note\nA,"' + "a\n" * 9 + '"\n', schema, "").cells == {"id": ["A"]}
+    with pytest.raises(InputError, match="too large: the limit here is 3 rows"):
+        parse_table("id\n" + "a\n" * 9, schema, "")
 
 
 def test_the_town_has_its_stated_optimum(shared):
@@ -165,6 +169,7 @@ def test_the_town_has_its_stated_optimum(shared):
         {},
         {"site_xy": None, "meter_xy": None, "site_ids": None, "meter_ids": None},
         {"site_ids": ["=1+1", "'=1+1"], "meter_ids": ["@a", ' -b\n"', "Straße"]},
+        {"site_ids": ["a\x1b[2J", "a\0"], "meter_ids": ["\r", "b\r\nc\x1a", "\u202e\\x07"]},
     ],
 )
 def test_plans_are_read_back(tiny, tmp_path, ending, change):
@@ -178,6 +183,17 @@ def test_text_in_a_csv_is_no_formula(tiny, tmp_path):
     apenv.write_plan(instance, [0, 1, 1], tmp_path / "plan.csv")
     _, *rows = csv.reader((tmp_path / "plan.csv").read_text().splitlines())
     assert [cell[0] for row in rows for cell in row[:2]] == ["'"] * 6
+
+
+def test_control_characters_in_a_csv_are_spelt_out(tiny, tmp_path):
+    instance, path = tiny.replace(site_ids=["a\x1b[2J", "\0\r\x85"]), tmp_path / "plan.csv"
+    apenv.write_plan(instance, [0, 1, 1], path)
+    text = path.read_bytes().decode()
+    assert text.replace("\n", "").isprintable() and r"a\x1b[2J" in text
+    path.write_text('meter,site\n001,"a\x1b[2J"\n')
+    assert apenv.read_plan(instance, path)[0] == 0
+    with pytest.raises(InputError, match="write the plan as JSON"):
+        apenv.write_plan(tiny.replace(site_ids=["a\x07", r"a\x07"]), [0, 1, 1], path)
 
 
 @pytest.mark.parametrize("way", SAVED)

@@ -1,32 +1,56 @@
 """An instance from a pandapower network, in which a signal follows the cables."""
 
-import json
+import logging
 import os
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.errors import InputError, check_number, import_extra, located, unknown
+from apenv.errors import InputError, check_number, import_extra, listing, located
 from apenv.formats.documents import parse_json
+from apenv.formats.importers.grid_places import place, warn_if_schematic
+from apenv.formats.importers.linking import Linking
+from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.text import FilePath, read_text
-from apenv.problem.arrays import Floats, Ints
+from apenv.problem.arrays import Ints
 from apenv.problem.cables import Cables
-from apenv.problem.channel import Channel
-from apenv.problem.geometry import on_globe
 from apenv.problem.instance import Instance
 from apenv.problem.limits import check_size
-from apenv.problem.pricing import COST_PER_METRE, backhaul_costs, link_costs
+
+_LOADS = ("load", "asymmetric_load")
+_LEFT_OUT = {
+    ("motor", "storage", "sgen", "asymmetric_sgen", "gen", "ward", "xward", "load_dc"): (
+        "only loads become meters, so these elements are left out"
+    ),
+    ("impedance", "tcsc", "dcline", "line_dc"): (
+        "only lines and closed switches carry the signal, so these elements are left out"
+    ),
+}
+_log = logging.getLogger(__name__)
+
+
+class _Grid(NamedTuple):
+    """The cables, not yet on a map, with the tables of their nodes and of their lines."""
+
+    cables: Cables
+    buses: Any
+    lines: Any
+    site_ids: list[str]
+    meter_ids: list[str]
 
 
 def import_grid(
     network: Any,
     *,
     junctions: bool = False,
-    cost_per_metre: float = COST_PER_METRE,
+    reach: float | None = None,
+    nearest: int | None = None,
+    cost_per_metre: float | None = None,
     control_centre: tuple[float, float] | None = None,
-    fibre_cost: float = 0.0,
-    frequency: float = Channel.frequency,
+    fibre_cost: float | None = None,
+    frequency: float | None = None,
     loss_budget: float | None = None,
     delay_limit: float | None = None,
     capacity: float | None = None,
@@ -39,45 +63,57 @@ def import_grid(
     """Make an instance from a pandapower network or its JSON file. Needs the `grid` extra.
 
     Loads are meters. Sites are the transformers' low-voltage busbars and, with `junctions`, every
-    bus where three or more cables meet. A signal takes the shortest path over lines in service and
-    closed switches, and crosses no transformer. By default a site can serve every meter.
+    bus with cables to three or more others. A signal takes the shortest path over lines in service
+    and closed switches, and crosses no transformer; `reach` and `nearest` go by that path. By
+    default a site can serve every meter. The other options are those of `import_csv`.
     """
-    channel = Channel(frequency, loss_budget, delay_limit)
-    if coordinates not in (None, "xy", "lonlat"):
-        raise unknown("kind of coordinates", coordinates, ("xy", "lonlat"))
+    linking = Linking.from_options(
+        cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
+    )
+    check_system(coordinates)
     if junctions not in (True, False):
         raise InputError(f"junctions must be true or false, got {junctions!r}")
     from_file = isinstance(network, str | os.PathLike)
+    if encoding and not from_file:
+        warnings.warn("the encoding is not used: the network is not a file", stacklevel=2)
+    _log.info("Reading the network")
     import_extra("pandapower", "grid")
     with located(network if from_file else "the network"):
         net = _read(network, encoding) if from_file else network
         try:
-            cables, site_ids, meter_ids, placed = _extract(net, junctions)
+            grid = _extract(net, junctions)
+            cables, geographic = place(*grid[:3], coordinates) or (None, False)
+            _warn_of_the_rest(net)
         except InputError:
             raise
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise InputError(f"not a usable pandapower network: {error!r}") from None
 
-    sites, meters = len(site_ids), len(meter_ids)
-    geographic = placed and (coordinates == "lonlat" if coordinates else _is_lonlat(cables))
-    site_xy = cables.node_xy[cables.site_node]
-    if control_centre is not None and not placed:
-        raise InputError("a control centre needs a network in which every bus has coordinates")
+    sites, meters = len(grid.site_ids), len(grid.meter_ids)
+    site_xy = cables.node_xy[cables.site_node] if cables else None
+    meter_xy = cables.node_xy[cables.meter_node] if cables else None
+    backhaul = np.zeros(sites) + fibre_costs(
+        site_xy, meter_xy, control_centre, geographic, fibre_cost
+    )
+    if cables and fibre_cost:
+        warn_if_schematic(cables, geographic)
     demand = check_number("demand", demand)
     capacity = demand * meters if capacity is None else check_number("capacity", capacity)
+    _log.info("Following the cables")
     return Instance(
         np.full(sites, check_number("install_cost", install_cost)),
         np.full(sites, capacity),
         np.full(meters, demand),
-        link_costs(cables.distances(), cost_per_metre, channel),
-        backhaul_cost=backhaul_costs(site_xy, control_centre, fibre_cost, geographic),
-        site_xy=site_xy if placed else None,
-        meter_xy=cables.node_xy[cables.meter_node] if placed else None,
+        # Cut at their bends, the cables would add up to lengths that differ in the last bit.
+        linking.along(grid.cables),
+        backhaul_cost=backhaul,
+        site_xy=site_xy,
+        meter_xy=meter_xy,
         control_centre=control_centre,
         geographic=geographic,
-        cables=cables if placed else None,
-        site_ids=site_ids,
-        meter_ids=meter_ids,
+        cables=cables,
+        site_ids=grid.site_ids,
+        meter_ids=grid.meter_ids,
         name=name or (Path(network).stem if from_file else str(net.name)),
     )
 
@@ -92,8 +128,7 @@ def _read(path: FilePath, encoding: str | None) -> Any:
         raise InputError(f"pandapower cannot read this: {error!r:.200}") from None
 
 
-def _extract(net: Any, junctions: bool) -> tuple[Cables, list[str], list[str], bool]:
-    """The cables, the ids of sites and meters, and whether every bus has coordinates."""
+def _extract(net: Any, junctions: bool) -> _Grid:
     buses = net.bus[net.bus.in_service.astype(bool)]
 
     def live(table: Any, *ends: str) -> Any:
@@ -121,23 +156,38 @@ def _extract(net: Any, junctions: bool) -> tuple[Cables, list[str], list[str], b
         is_site[nodes(live(transformers, "lv_bus").lv_bus)] = True
     ends = np.vstack([line_ends, nodes(couplers.bus, couplers.element)])
     if junctions:
-        is_site |= np.bincount(ends.ravel(), minlength=len(buses)) >= 3
-    loads = {kind: live(net[kind], "bus") for kind in ("load", "asymmetric_load")}
+        # Parallel cables lead to one neighbour, and a loop to none.
+        neighbours = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]]), axis=0)
+        is_site |= np.bincount(neighbours.ravel(), minlength=len(buses)) >= 3
+    loads = {kind: live(net[kind], "bus") for kind in _LOADS}
     meter_node = np.concatenate([nodes(table.bus)[:, 0] for table in loads.values()])
     if not is_site.any() or not meter_node.size:
         raise InputError("it needs a transformer (or a junction) and a load in service")
-    check_size(int(is_site.sum()), len(meter_node))
+    check_size(int(is_site.sum()), len(meter_node), links=0)
 
-    node_xy = np.array([_position(geo) for geo in buses.geo], float)
     metres = np.append(1000 * lines.length_km.to_numpy(float), np.zeros(len(couplers)))
-    cables = Cables(np.nan_to_num(node_xy), ends, metres, np.flatnonzero(is_site), meter_node)
-    in_use = np.concatenate([ends.ravel(), cables.site_node, meter_node])
-    return cables, _ids({"bus": buses[is_site]}), _ids(loads), not np.isnan(node_xy[in_use]).any()
+    cables = Cables(np.zeros((len(buses), 2)), ends, metres, np.flatnonzero(is_site), meter_node)
+    return _Grid(cables, buses, lines, _ids({"bus": buses[is_site]}), _ids(loads))
 
 
-def _position(geo: Any) -> list[float]:
-    point = json.loads(geo) if isinstance(geo, str) else None
-    return point["coordinates"][:2] if point and point["type"] == "Point" else [np.nan, np.nan]
+def _warn_of_the_rest(net: Any) -> None:
+    """Name the elements in service that a user might expect to find in the instance."""
+
+    def in_service(kind: str) -> Any:
+        return net[kind][net[kind].in_service.astype(bool)]
+
+    for kinds, fate in _LEFT_OUT.items():
+        counts = {kind: len(in_service(kind)) for kind in kinds if kind in net}
+        if found := [f"{count:,} {kind}" for kind, count in counts.items() if count]:
+            warnings.warn(f"{fate}: {', '.join(found)}", stacklevel=3)
+    cut_off = [
+        f"{kind} {index}"
+        for kind in _LOADS
+        for index in in_service(kind).index[~in_service(kind).bus.isin(in_service("bus").index)]
+    ]
+    if cut_off:
+        message = f"these loads are left out, since their bus is out of service: {listing(cut_off)}"
+        warnings.warn(message, stacklevel=3)
 
 
 def _ids(tables: dict[str, Any]) -> list[str]:
@@ -146,12 +196,3 @@ def _ids(tables: dict[str, Any]) -> list[str]:
     if all(isinstance(name, str) and name for name in names) and len(set(names)) == len(names):
         return names
     return [f"{kind} {index}" for kind, table in tables.items() for index in table.index]
-
-
-def _is_lonlat(cables: Cables) -> bool:
-    """Networks also come in metres or as schematics, so see if degrees fit the cable lengths."""
-    if (np.abs(cables.node_xy) > (180, 90)).any():
-        return False
-    points: Floats = on_globe(cables.node_xy)
-    straight = np.linalg.norm(points[cables.ends[:, 0]] - points[cables.ends[:, 1]], axis=1)
-    return bool(0 < straight.sum() < 3 * cables.metres.sum())

@@ -1,0 +1,1 @@
+"""From a planner's tables or grid to an instance."""

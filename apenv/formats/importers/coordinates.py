@@ -1,0 +1,149 @@
+"""The places of sites and meters, from the columns of their tables."""
+
+import re
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from apenv.errors import InputError, listing, located
+from apenv.formats.importers.places import at_null_island, look_like_degrees, warn_if_apart
+from apenv.formats.tables.quantities import metres_per_unit
+from apenv.formats.tables.table import Table
+from apenv.formats.tables.units import Unit
+from apenv.problem.arrays import Floats, frozen_floats
+
+COLUMNS = {
+    "x": ("x", "xm", "easting"),
+    "y": ("y", "ym", "northing"),
+    "longitude": ("longitude", "lon", "lng", "long"),
+    "latitude": ("latitude", "lat"),
+}
+AXES = {"xy": ("x", "y"), "lonlat": ("longitude", "latitude")}
+_MOST_METRES, _MOST_DEGREES = (1e8, 1e8), (180.0, 90.0)
+
+
+class Places(NamedTuple):
+    """The fields of an `Instance` that say where things are."""
+
+    site_xy: Floats | None
+    meter_xy: Floats | None
+    control_centre: Any
+    geographic: bool
+
+
+def read_places(
+    sites: Table, meters: Table, centre: Any, system: str | None, needed: bool
+) -> Places:
+    """The points in metres or in degrees. The centre is given in the unit of the sites."""
+    columns = [_axes(table, other, system) for table, other in ((sites, meters), (meters, sites))]
+    if not (columns[0] and columns[1]):
+        return _without_places(sites, meters, centre, system, needed)
+    tables = list(zip((sites, meters), (columns[0], columns[1]), strict=True))
+    in_degrees = [system == "lonlat" or _says_degrees(*pair) for pair in tables]
+    if (geographic := in_degrees[0]) != in_degrees[1]:
+        return _without_places(sites, meters, centre, system, needed)
+    if geographic and system == "xy":
+        raise InputError("--coordinates xy means metres, but the headings say degrees")
+    scales = _scales(tables, geographic)
+    site_xy, meter_xy = (
+        _points(table, axes, scale, geographic)
+        for (table, axes), scale in zip(tables, scales, strict=True)
+    )
+    if centre is not None:
+        centre = frozen_floats("control_centre", centre, (2,), signed=True) * scales[0]
+
+    everywhere = np.vstack([site_xy, meter_xy])
+    if not (geographic or system) and (scales == 1).all() and look_like_degrees(everywhere):
+        warnings.warn(
+            "x and y are read as metres, but look like degrees; if they are, "
+            "add --coordinates lonlat, or name the columns longitude and latitude",
+            stacklevel=3,
+        )
+    unplaced = np.split(at_null_island(everywhere, geographic), [len(site_xy)])
+    for table, mask in zip((sites, meters), unplaced, strict=True):
+        if rows := [f"row {table.rows[index]}" for index in np.flatnonzero(mask)]:
+            table.warn(f"the place 0,0 is far from the others, in {listing(rows)}; is it missing?")
+    warn_if_apart(site_xy, meter_xy, geographic)
+    return Places(site_xy, meter_xy, centre, geographic)
+
+
+def _axes(table: Table, other: Table, system: str | None) -> tuple[str, str] | None:
+    """The two columns of a table to read, given what the other table has."""
+    own, others = (
+        [name for name, axes in AXES.items() if one.cells.keys() >= set(axes)]
+        for one in (table, other)
+    )
+    if system:
+        own = [system] if system in own else own
+    elif len(own) == len(others) == 2:
+        # Plain headings are preferred to those with a unit that needs converting or finding.
+        headings = (one.headings[axis] for one in (table, other) for axis in AXES["xy"])
+        if all(heading.exact and heading.unit.scale == 1 for heading in headings):
+            if not all(one.headings["longitude"].exact for one in (table, other)):
+                return AXES["xy"]
+            raise InputError(
+                "the files have both x and y, and longitude and latitude; "
+                "choose with --coordinates xy or --coordinates lonlat"
+            )
+    elif len(own) == 2 and others:
+        own = others
+    return AXES[own[-1]] if own else None
+
+
+def _says_degrees(table: Table, axes: tuple[str, str]) -> bool:
+    return axes == AXES["lonlat"] or any(table.headings[a].unit.base == "degree" for a in axes)
+
+
+def _without_places(
+    sites: Table, meters: Table, centre: Any, system: str | None, needed: bool
+) -> Places:
+    if needed:
+        raise InputError(
+            "both files need the same coordinates: x and y, or longitude and latitude; "
+            "if x and y are degrees, add --coordinates lonlat"
+        )
+    if system or COLUMNS.keys() & {*sites.cells, *meters.cells}:
+        message = "coordinates are left out, since the two files do not both have the same kind"
+        warnings.warn(message, stacklevel=4)
+    return Places(None, None, centre, False)
+
+
+def _scales(tables: list[tuple[Table, tuple[str, str]]], geographic: bool) -> Floats:
+    """For each table and axis, the metres or degrees in its unit."""
+    scales = []
+    for table, axes in tables:
+        with located(table.source):
+            scales += [
+                (_degrees_per_unit if geographic else metres_per_unit)(table, a) for a in axes
+            ]
+    headings = [(table, table.headings[axis]) for table, axes in tables for axis in axes]
+    for (_, other), scale in zip(headings, scales, strict=True):
+        for table, heading in headings:
+            if scale != 1 and heading.unit._replace(understood=True) == Unit() and not geographic:
+                raise InputError(
+                    f"{table.source}: the column {heading.text!r} names no unit, while "
+                    f"{other.text!r} is not in metres; put its unit in the heading too"
+                )
+    return np.reshape(scales, (2, 2))
+
+
+def _degrees_per_unit(table: Table, column: str) -> float:
+    heading = table.headings[column]
+    if heading.unit.base == "m" and column in AXES["xy"]:
+        raise InputError(
+            f"the column {heading.text!r} is a length, so it cannot be read as degrees"
+        )
+    angle = heading.unit.base in ("degree", "")
+    if not angle or re.search("west|south", heading.note, re.IGNORECASE):
+        table.warn(f"{heading.text!r} is read as degrees east or north")
+    return heading.unit.scale if angle else 1.0
+
+
+def _points(table: Table, axes: tuple[str, str], scales: Floats, geographic: bool) -> Floats:
+    limits = np.array(_MOST_DEGREES if geographic else _MOST_METRES) / scales
+    with located(table.source):
+        columns = [
+            table.numbers(axis, -most, most) for axis, most in zip(axes, limits, strict=True)
+        ]
+    return np.column_stack(columns) * scales

@@ -1,0 +1,73 @@
+"""A planner's table of the allowed links: a site, a meter, and a cost or a length in each row."""
+
+import math
+
+import numpy as np
+
+from apenv.errors import InputError, listing, located
+from apenv.formats.importers.coordinates import Places
+from apenv.formats.importers.linking import Linking, straight_metres
+from apenv.formats.tables.ids import Ids
+from apenv.formats.tables.quantities import metres_per_unit
+from apenv.formats.tables.table import Schema, Table
+from apenv.problem.arrays import Floats, Ints
+from apenv.problem.limits import MAX_LINKS
+from apenv.problem.links import Links
+
+SCHEMA = Schema(
+    {
+        "site": ("site", "siteid"),
+        "meter": ("meter", "meterid"),
+        "cost": ("cost", "linkcost"),
+        "metres": ("metres", "meters", "distance", "length"),
+    },
+    required=[{"site", "meter"}],
+    text_columns=("site", "meter"),
+    most_rows=MAX_LINKS,
+)
+
+
+def listed_links(
+    table: Table,
+    site_ids: list[str],
+    meter_ids: list[str],
+    cost: Floats | None,
+    places: Places,
+    linking: Linking,
+) -> Links:
+    """The links in the table that the limits allow. Without a `cost` they are priced by length."""
+    with located(table.source):
+        site, meter = _indices(table, "site", site_ids), _indices(table, "meter", meter_ids)
+        _refuse_repeats(table, site * len(meter_ids) + meter)
+        if cost is None and "metres" not in table.cells:
+            others = f"; its other columns are {listing(table.unused)}" if table.unused else ""
+            raise InputError(f"there is no column 'cost' or 'metres'{others}")
+        if "metres" in table.cells:
+            metres = table.numbers("metres") * metres_per_unit(table, "metres")
+        elif cost is not None and linking.reach == math.inf:
+            metres = cost  # The nearest sites are then the cheapest.
+        elif places.site_xy is not None and places.meter_xy is not None:
+            metres = straight_metres(
+                places.site_xy[site], places.meter_xy[meter], places.geographic
+            )
+        else:
+            raise InputError("a limit on the links' length needs a column 'metres', or coordinates")
+        return linking.among((site, meter, metres), (len(site_ids), len(meter_ids)), cost)
+
+
+def _indices(table: Table, kind: str, ids: list[str]) -> Ints:
+    known, names, found = Ids(kind, ids), table.texts(kind), dict[str, int]()
+    for row, name in zip(table.rows, names, strict=True):
+        if name not in found:
+            found[name] = known.index(name, f"row {row}", f"the table of {kind}s")
+    return np.fromiter(map(found.__getitem__, names), np.int64, len(names))
+
+
+def _refuse_repeats(table: Table, pairs: Ints) -> None:
+    _, first, same = np.unique(pairs, return_index=True, return_inverse=True)
+    for index in np.flatnonzero(first[same] != np.arange(len(pairs)))[:1]:
+        site, meter = (table.cells[column][index] for column in ("site", "meter"))
+        raise InputError(
+            f"row {table.rows[index]}: the link from site {site!r} to meter {meter!r} is repeated, "
+            f"first in row {table.rows[first[same[index]]]}"
+        )

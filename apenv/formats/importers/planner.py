@@ -1,0 +1,135 @@
+"""An instance from a planner's tables: candidate sites, meters, and perhaps the links."""
+
+import logging
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from apenv.errors import InputError, located, unknown
+from apenv.formats.importers import coordinates as axes
+from apenv.formats.importers import link_table
+from apenv.formats.importers.linking import Linking
+from apenv.formats.importers.places import check_system, fibre_costs
+from apenv.formats.tables.csv_files import read_table
+from apenv.formats.tables.quantities import (
+    column_or_option,
+    comparable_costs,
+    comparable_loads,
+    required,
+)
+from apenv.formats.tables.table import Schema, Table
+from apenv.formats.text import FilePath
+from apenv.problem.instance import Instance
+from apenv.problem.limits import MAX_METERS, MAX_SITES
+
+_SITE_COLUMNS = {
+    "id": ("id", "siteid", "site", "name"),
+    "capacity": ("capacity",),
+    "install_cost": ("installcost", "installationcost"),
+    "backhaul_cost": ("backhaulcost", "backhaul"),
+}
+_METER_COLUMNS = {"id": ("id", "meterid", "meter", "name"), "demand": ("demand",)}
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale):?", re.IGNORECASE)
+_log = logging.getLogger(__name__)
+
+
+def import_csv(
+    sites: FilePath,
+    meters: FilePath,
+    *,
+    links: FilePath | None = None,
+    reach: float | None = None,
+    nearest: int | None = None,
+    cost_per_metre: float | None = None,
+    control_centre: tuple[float, float] | None = None,
+    fibre_cost: float | None = None,
+    frequency: float | None = None,
+    loss_budget: float | None = None,
+    delay_limit: float | None = None,
+    capacity: float | None = None,
+    install_cost: float | None = None,
+    demand: float | None = None,
+    coordinates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    name: str | None = None,
+) -> Instance:
+    """Make an instance from CSV files of sites and meters.
+
+    Links are straight lines, at a `cost_per_metre` of 0.001 by default, unless `links` is a third
+    file that lists them. `reach` in metres and the channel's `loss_budget` and `delay_limit` forbid
+    the longer ones. `nearest` keeps only that many for each meter, which may raise the optimum.
+
+    `capacity`, `install_cost` and `demand` stand in for absent columns. `coordinates` ("xy" or
+    "lonlat"), `decimal` ("." or ",") and `encoding` settle what the files leave open.
+    """
+    linking = Linking.from_options(
+        cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
+    )
+    check_system(coordinates)
+    if decimal not in (None, ".", ","):
+        raise unknown("decimal mark", decimal, (".", ","))
+    _log.info("Reading the tables")
+    placed = links is None
+    site_table = read_table(sites, _schema(_SITE_COLUMNS, MAX_SITES, placed), encoding, decimal)
+    meter_table = read_table(meters, _schema(_METER_COLUMNS, MAX_METERS, placed), encoding, decimal)
+    listed = None if links is None else read_table(links, link_table.SCHEMA, encoding, decimal)
+    if placed:
+        shape = len(site_table.rows), len(meter_table.rows)
+        linking.check_limited(*shape, pairs=shape[0] * shape[1])
+
+    site_ids, meter_ids = _ids(site_table), _ids(meter_table)
+    places = axes.read_places(site_table, meter_table, control_centre, coordinates, needed=placed)
+    room = required(site_table, "capacity", capacity)
+    columns = {
+        "install": required(site_table, "install_cost", install_cost),
+        "backhaul": column_or_option(site_table, "backhaul_cost", None),
+        "links": column_or_option(listed, "cost", None) if listed else None,
+    }
+    demands, capacities = comparable_loads(required(meter_table, "demand", demand), room)
+    stated = {kind: column for kind, column in columns.items() if column}
+    rates = ["--cost-per-metre"] * ("links" not in stated) + ["--fibre-cost"] * bool(fibre_cost)
+    costs = dict(zip(stated, comparable_costs(list(stated.values()), rates), strict=True))
+    if "links" in costs and cost_per_metre is not None:
+        warnings.warn(f"--cost-per-metre is not used: {links} gives the costs", stacklevel=2)
+    fibre = fibre_costs(*places, fibre_cost)
+
+    _log.info("Finding the links")
+    if listed:
+        found = link_table.listed_links(
+            listed, site_ids, meter_ids, costs.get("links"), places, linking
+        )
+    else:
+        assert places.site_xy is not None and places.meter_xy is not None
+        found = linking.in_straight_lines(places.site_xy, places.meter_xy, places.geographic)
+    return Instance(
+        costs["install"],
+        capacities,
+        demands,
+        found,
+        backhaul_cost=np.zeros(len(site_ids)) + costs.get("backhaul", 0.0) + fibre,
+        site_ids=site_ids,
+        meter_ids=meter_ids,
+        name=Path(sites).resolve().parent.name if name is None else name,
+        **places._asdict(),
+    )
+
+
+def _schema(columns: dict[str, tuple[str, ...]], most_rows: int, placed: bool) -> Schema:
+    """Without coordinates, any of the other columns marks the header."""
+    marks = [set(pair) for pair in axes.AXES.values()] + ([] if placed else [{c} for c in columns])
+    return Schema(axes.COLUMNS | columns, marks, ("id",), most_rows)
+
+
+def _ids(table: Table) -> list[str]:
+    if "id" not in table.cells:
+        warnings.warn(
+            f"{table.source} has no id column, so its row numbers serve as ids", stacklevel=3
+        )
+        return [str(row) for row in table.rows]
+    with located(table.source):
+        if _TOTAL.fullmatch(table.cells["id"][-1]):
+            raise InputError(table.fault(-1, "id", "this looks like a row of totals; delete it"))
+        return table.texts("id", unique=True)

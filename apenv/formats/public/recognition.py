@@ -1,0 +1,182 @@
+"""Which layout a public file is in, judged by its count of numbers, its lines and its values."""
+
+import warnings
+from collections.abc import Callable
+from math import lgamma
+
+import numpy as np
+
+from apenv.errors import InputError
+from apenv.formats.public.layouts import LAYOUTS, Layout, Numbers
+
+# A reading is ruled out when its `_disorder` exceeds the least by this much, and by this much
+# more for each number on whose kind the two disagree: one row of links may differ from the rest.
+_DOUBT, _DOUBT_PER_NUMBER = 6.0, 0.2
+# Text that is wrapped at a fixed count has at most one short line for each of its blocks.
+_MOST_SHORT_LINES = 4
+# Below this share of the link costs, the opening costs would not matter to any plan.
+_NEGLIGIBLE = 0.01
+
+_Test = Callable[[Layout, Numbers], bool]
+
+
+def recognise(numbers: Numbers, ending: str) -> Layout:
+    """The one layout that the evidence leaves. Where it leaves several, ask."""
+    left = _fitting(numbers)
+    if not left:
+        raise _unknown_layout(numbers)
+    if ending == ".plc":
+        left = [layout for layout in left if layout.name == "avella"] or left
+
+    by_lines = (_rows_start_lines, _rows_wrap_alike, _rows_are_lines)
+    lengths = np.diff(numbers.lines, append=len(numbers.values))
+    # Lines of one length may match a layout's rows by chance, so they count for nothing.
+    # Lines that are nearly so count only after the numbers.
+    if (lengths < lengths.max()).sum() > _MOST_SHORT_LINES:
+        left = _narrow(left, numbers, *by_lines)
+    left = _most_orderly(left, numbers)
+    if len(set(lengths[:-1].tolist())) > 1:
+        left = _narrow(left, numbers, *by_lines, _blocks_start_paragraphs)
+    left = _narrow(left, numbers, _is_sensible)
+    if len(left) > 1:
+        raise InputError(
+            "cannot tell the format from the lines or the numbers; it may be "
+            f"{' or '.join(layout.name for layout in left)}: "
+            "name it with --format, or format= in Python"
+        )
+    return left[0]
+
+
+def confirm(name: str, numbers: Numbers) -> Layout:
+    """The layout that the user named, with a warning if the numbers speak for another."""
+    chosen, found = Layout.of(name, numbers.counts), len(numbers.values)
+    if not _has_the_count(chosen, numbers):
+        cause = "is the file truncated?" if found < chosen.size else "the file has too many"
+        others = _fitting(numbers)
+        cause = f"that count fits {' or '.join(o.name for o in others)}" if others else cause
+        raise InputError(f"as {name}, {_shortfall([chosen], numbers)}; {cause}")
+    orderly = _most_orderly(_fitting(numbers), numbers)
+    if chosen not in orderly:
+        names = " or ".join(layout.name for layout in orderly)
+        warnings.warn(
+            f"the file is read as {name}, but its numbers look like {names}", stacklevel=4
+        )
+    return chosen
+
+
+def _fitting(numbers: Numbers) -> list[Layout]:
+    layouts = (Layout.of(name, numbers.counts) for name in LAYOUTS)
+    return [layout for layout in layouts if _has_the_count(layout, numbers)]
+
+
+def _narrow(layouts: list[Layout], numbers: Numbers, *tests: _Test) -> list[Layout]:
+    """The layouts that pass each test in turn. A test that none passes says nothing."""
+    for test in tests:
+        if len(layouts) > 1:
+            layouts = [layout for layout in layouts if test(layout, numbers)] or layouts
+    return layouts
+
+
+def _has_the_count(layout: Layout, numbers: Numbers) -> bool:
+    # Some copies of the OR-Library files end with the optimum on a line of its own.
+    with_optimum = layout.name not in ("diaz", "avella") and layout.size in numbers.lines[-1:]
+    return len(numbers.values) - layout.size in ((0, 1) if with_optimum else (0,))
+
+
+def _rows_start_lines(layout: Layout, numbers: Numbers) -> bool:
+    starts = layout.row_ends[:-1]
+    return bool(np.isin(starts[starts < len(numbers.values)], numbers.lines).all())
+
+
+def _rows_are_lines(layout: Layout, numbers: Numbers) -> bool:
+    starts = numbers.lines[numbers.lines < layout.size][1:]
+    return np.array_equal(starts, layout.row_ends[: len(starts)]) and _rows_start_lines(
+        layout, numbers
+    )
+
+
+def _rows_wrap_alike(layout: Layout, numbers: Numbers) -> bool:
+    starts_line = np.zeros(len(numbers.values), bool)
+    starts_line[numbers.lines] = True
+    # Rows of one length, in whichever block, are broken in the same places.
+    patterns: dict[int, np.ndarray] = {}
+    return _rows_start_lines(layout, numbers) and all(
+        (rows == patterns.setdefault(rows.shape[1], rows[0])).all()
+        for rows in layout.split(starts_line)
+    )
+
+
+def _blocks_start_paragraphs(layout: Layout, numbers: Numbers) -> bool:
+    return bool(np.isin(layout.block_ends[:-1], numbers.paragraphs).all())
+
+
+def _is_sensible(layout: Layout, numbers: Numbers) -> bool:
+    """Whether the capacity covers the demand, and the opening costs matter."""
+    fields = layout.fields(numbers.values)
+    with np.errstate(all="ignore"):
+        # Costs per unit, multiplied by what are really capacities, dwarf everything else.
+        links = fields["per_unit"].mean(axis=0) @ fields["demand"] if "per_unit" in fields else 0
+        dwarfed = 0 < fields["cost"].sum() < _NEGLIGIBLE * links
+        return bool(fields["room"].sum() >= fields["demand"].sum() and not dwarfed)
+
+
+def _most_orderly(layouts: list[Layout], numbers: Numbers) -> list[Layout]:
+    """Read rightly, capacities resemble capacities, and so on; a wrong reading mixes the kinds."""
+    if len(layouts) == 1:
+        return layouts
+    # A number's class is its size, to half a power of two, and whether it is whole.
+    values = np.nan_to_num(numbers.values)
+    size = np.floor(2 * np.log2(np.abs(values).clip(2.0**-30, 2.0**30))) + 60
+    classes = (2 * size + (values % 1 > 0)).astype(np.uint8)
+    used = int(np.count_nonzero(np.bincount(classes)))
+    scores = [
+        sum(_disorder(part, used) for part in one.fields(classes).values()) for one in layouts
+    ]
+    best = _kinds(layouts[int(np.argmin(scores))])
+    return [
+        layout
+        for layout, score in zip(layouts, scores, strict=True)
+        if score - min(scores) <= _DOUBT + _DOUBT_PER_NUMBER * (_kinds(layout) != best).sum()
+    ]
+
+
+def _kinds(layout: Layout) -> np.ndarray:
+    """For each number, 1 if it is a capacity, 2 an opening cost, 3 a demand, and else 0."""
+    kinds = np.zeros(layout.size, np.uint8)
+    views = layout.fields(kinds)
+    views["room"][:], views["cost"][:], views["demand"][:] = 1, 2, 3
+    return kinds
+
+
+def _disorder(classes: np.ndarray, used: int) -> float:
+    """The nats that it takes to write these classes down, by Krichevsky and Trofimov's code."""
+    alike = sum(lgamma(count + 0.5) - lgamma(0.5) for count in np.bincount(classes.ravel()))
+    return lgamma(classes.size + used / 2) - lgamma(used / 2) - alike
+
+
+def _unknown_layout(numbers: Numbers) -> InputError:
+    layouts, found = [Layout.of(name, numbers.counts) for name in LAYOUTS], len(numbers.values)
+    # A file that was cut short has the lines of its layout as far as it goes.
+    begun = [
+        layout
+        for layout in layouts
+        if found < layout.size
+        and _rows_start_lines(layout, numbers)
+        and (_rows_are_lines(layout, numbers) or found > layout.size / 3)
+        and (found not in layout.row_ends or layout.blocks[0][0] in ("pairs", "sites"))
+    ]
+    if begun:
+        return InputError(f"{_shortfall(begun, numbers)}; is the file truncated?")
+    return InputError(
+        f"the file is in none of the known layouts ({', '.join(LAYOUTS)}), or is incomplete: "
+        f"in those, {_shortfall(layouts, numbers)}"
+    )
+
+
+def _shortfall(layouts: list[Layout], numbers: Numbers) -> str:
+    sizes = " or ".join(map(str, sorted({layout.size for layout in layouts})))
+    first, second = numbers.counts
+    return (
+        f"the header '{first} {second}' calls for {sizes} more numbers, "
+        f"but {len(numbers.values)} follow"
+    )

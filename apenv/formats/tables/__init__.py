@@ -1,0 +1,1 @@
+"""Users' tables: their headings, units, numbers and ids."""

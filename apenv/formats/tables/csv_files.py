@@ -1,0 +1,96 @@
+"""Reading CSV files as spreadsheets and people save them."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Iterator
+
+from apenv.errors import InputError, located
+from apenv.formats.tables.headings import candidates, chosen
+from apenv.formats.tables.table import Schema, Table
+from apenv.formats.text import FilePath, read_text
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 100
+_HEADER_LETTERS = 1_000_000
+
+
+def read_table(path: FilePath, schema: Schema, encoding: str | None, decimal: str | None) -> Table:
+    """The table in a CSV file. `encoding` and `decimal` settle what the file leaves open."""
+    with located(path):
+        return parse_table(read_text(path, encoding), schema, str(path), decimal)
+
+
+def parse_table(text: str, schema: Schema, source: str, decimal: str | None = None) -> Table:
+    """Find the header, and read what follows. Warnings name the `source`."""
+    text = text.rstrip("\0\x1a")
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    title, delimiter, header = _find_header(text[:_HEADER_LETTERS], schema)
+    skipped, most = len(title) + 1, schema.most_rows
+    too_large = InputError(f"too large: the limit here is {most:,} rows")
+    # Counting is quicker than parsing, and is sure where no quoted cell spans lines.
+    if text.count("\n") > most:
+        beyond = next(itertools.islice(re.finditer(r'\n"?\w', text), skipped + most, None), None)
+        if beyond and not any(line.count('"') % 2 for line in text[: beyond.start()].split("\n")):
+            raise too_large
+    headings = chosen(candidates(header, schema.columns, schema.text_columns))
+    cells: dict[str, list[str]] = {column: [] for column in headings}
+    wanted = [(heading.place, cells[column]) for column, heading in headings.items()]
+    rows, first_of_width = list[int](), dict[int, int]()
+    for row, record in _records(text, skipped, delimiter):
+        if len(rows) == most:
+            raise too_large
+        rows.append(row)
+        first_of_width.setdefault(len(record), row)
+        if len(record) > len(header) and "".join(record[len(header) :]).strip():
+            raise InputError(
+                f"row {row} has {len(record)} cells, but the header has {len(header)}; "
+                f"put quotes around any cell that contains {delimiter!r}"
+            )
+        for place, column in wanted:
+            column.append(record[place].strip() if place < len(record) else "")
+    if not rows:
+        raise InputError("there are no rows under the header")
+    places, narrowest = {place for place, _ in wanted}, min(first_of_width)
+    if len(first_of_width) > 1 and max(places, default=0) < narrowest < len(header):
+        message = f"row {first_of_width[narrowest]} has fewer cells than the header"
+        warnings.warn(f"{source}: {message}; are they shifted?", stacklevel=2)
+    unused = [text.strip() for place, text in enumerate(header) if place not in places]
+    # Where commas part the cells, a point is probably the decimal mark.
+    usual_mark = "." if delimiter == "," else ""
+    table = Table(source, schema, headings, cells, rows, unused, decimal, usual_mark)
+    table.check_for_stray_units(title)
+    return table
+
+
+def _records(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row that is not empty."""
+    lines = itertools.islice(io.StringIO(text), skipped, None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    row = skipped
+    try:
+        for record in reader:
+            if "".join(record).strip():
+                yield (row := skipped + reader.line_num), record
+    except csv.Error as error:
+        raise InputError(f"after row {row}: {error}; is a quote left open?") from None
+
+
+def _find_header(text: str, schema: Schema) -> tuple[list[str], str, list[str]]:
+    """The lines above the header, the delimiter that it uses, and its cells."""
+    lines = [line[:100_000] for line in itertools.islice(io.StringIO(text), _HEADER_WITHIN)]
+    stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
+    delimiters = stated[1] if stated and stated[1] not in '" ' else _DELIMITERS
+    for (number, line), delimiter in itertools.product(enumerate(lines), delimiters):
+        header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        found = candidates(header, schema.columns, schema.text_columns)
+        if any(needed <= found.keys() for needed in schema.required):
+            while not header[-1].strip():
+                header.pop()
+            return lines[:number], delimiter, header
+    wanted = " or ".join(" and ".join(sorted(needed)) for needed in schema.required)
+    first = next((line.strip() for line in lines if line.strip()), "")
+    raise InputError(f"found no header with the columns {wanted}; the file starts {first[:80]!r}")

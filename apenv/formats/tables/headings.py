@@ -1,0 +1,85 @@
+"""Finding our columns among a table's headings, with whatever unit each heading adds."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from apenv.errors import InputError
+from apenv.formats.tables.units import Unit, parse_unit
+
+# For each of our columns, its names in lower case with only letters and digits, best first.
+Columns = Mapping[str, Sequence[str]]
+
+_LONGEST = 200
+_BRACKETS = re.compile(r"(?:[(\[{][^()\[\]{}]*(?:\([^()]*\)[^()\[\]{}]*)?[)\]}]\s*)+$")
+
+
+class Heading(NamedTuple):
+    """A heading as it is written, its place, and the `note` that follows the column's name.
+
+    It is `exact` unless the note is a unit without brackets, as in "x_ft".
+    """
+
+    text: str
+    place: int
+    note: str
+    exact: bool
+
+    @property
+    def unit(self) -> Unit:
+        """The unit in the note."""
+        return parse_unit(self.note)
+
+
+def candidates(
+    header: Sequence[str], columns: Columns, text_columns: Sequence[str]
+) -> dict[str, list[Heading]]:
+    """For each column that the header has, the headings that fit it best."""
+    found: dict[str, list[Heading]] = {}
+    parts = [_parts(text.strip()[:_LONGEST]) for text in header]
+    for column, names in columns.items():
+        ranked: dict[int, list[Heading]] = {}
+        for place, (bare, brackets) in enumerate(parts):
+            plain = re.sub(r"[\W_]", "", bare.lower())
+            suffix = "" if column in text_columns else _unit_after(names, bare, plain)
+            if plain in names or suffix:
+                heading = Heading(
+                    header[place].strip(), place, (suffix + brackets).strip(" ()[]"), plain in names
+                )
+                ranked.setdefault(names.index(plain) if heading.exact else len(names), []).append(
+                    heading
+                )
+        if ranked:
+            found[column] = ranked[min(ranked)]
+    return found
+
+
+def chosen(found: dict[str, list[Heading]]) -> dict[str, Heading]:
+    """The one heading of each column. Where only inexact ones compete, none is taken."""
+    for headings in found.values():
+        if len(headings) > 1 and headings[0].exact:
+            raise InputError(f"the column {headings[0].text!r} appears twice")
+    return {column: headings[0] for column, headings in found.items() if len(headings) == 1}
+
+
+def _parts(text: str) -> tuple[str, str]:
+    brackets = _BRACKETS.search(text)
+    return (text[: brackets.start()], f" {brackets[0]}") if brackets else (text, "")
+
+
+def _unit_after(names: Sequence[str], bare: str, plain: str) -> str:
+    for name in names:
+        if plain.startswith(name) and (start := _spelt(name).match(bare)):
+            parted = not bare[start.end() :][:1].islower()
+            rest = re.sub(r"^[\s_/,:;.-]+", "", bare[start.end() :])
+            unit = parse_unit(rest)
+            # Run together, only a length counts: "xkm" has one, but "costs" has no seconds.
+            if unit.understood and unit != Unit() and (parted or unit.base == "m"):
+                return rest
+    return ""
+
+
+@cache
+def _spelt(name: str) -> re.Pattern[str]:
+    return re.compile(r"[\W_]*" + r"[\W_]*".join(name), re.IGNORECASE)

@@ -1,0 +1,181 @@
+"""A user's table, from whatever kind of file: its cells as ids and numbers, or what is wrong."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from apenv.errors import InputError, listing
+from apenv.formats.tables.headings import Columns, Heading
+from apenv.formats.tables.numbers import decimal_mark, is_ambiguous, parse_number
+from apenv.formats.tables.units import Unit, parse_unit
+from apenv.problem.arrays import Floats
+from apenv.problem.limits import MAX_VALUE
+
+_NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
+_UNIT_IN_TITLE = re.compile(
+    r"\b(f[eo][eo]t|ft|km|kilomet\w+|miles|yards|thousands|millions)\b", re.I
+)
+_UNIT_COLUMN = re.compile(r"(?<![a-z])(unit|uom|einheit|currency)\b|^units$", re.IGNORECASE)
+
+
+class Schema(NamedTuple):
+    """What to look for. The header is the first row with one of the `required` sets of columns."""
+
+    columns: Columns
+    required: Sequence[set[str]]
+    text_columns: tuple[str, ...]
+    most_rows: int
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of the columns that were found. `rows` are line numbers in the file.
+
+    `decimal` is the decimal mark that the user named, and `usual_mark` the one that this kind of
+    file suggests, if any.
+    """
+
+    source: str
+    schema: Schema
+    headings: dict[str, Heading]
+    cells: dict[str, list[str]]
+    rows: list[int]
+    unused: list[str]
+    decimal: str | None
+    usual_mark: str
+
+    def fault(self, index: int, column: str, cause: str) -> str:
+        """Words for what is wrong with one cell."""
+        return f"row {self.rows[index]}, column {self.headings[column].text!r}: {cause}"
+
+    def warn(self, doubt: str) -> None:
+        """Warn of something in this table."""
+        warnings.warn(f"{self.source}: {doubt}", stacklevel=4)
+
+    def texts(self, column: str, unique: bool = False) -> list[str]:
+        """A column of text with no empty cell."""
+        # A spreadsheet keeps leading zeros with ="00001".
+        texts = [
+            cell[2:-1] if cell[:1] == "=" and re.fullmatch(r'="[^"]*"', cell) else cell
+            for cell in self.cells[column]
+        ]
+        faults, first = [], dict[str, int]()
+        for index, text in enumerate(texts):
+            if not text:
+                faults.append(self.fault(index, column, "the cell is empty"))
+            elif unique and (earlier := first.setdefault(composed(text), index)) != index:
+                cause = f"duplicate id {text!r}, first in row {self.rows[earlier]}"
+                faults.append(self.fault(index, column, cause))
+        _refuse(faults)
+        return texts
+
+    def numbers(self, column: str, low: float = 0.0, high: float = MAX_VALUE) -> Floats:
+        """A column of numbers from `low` to `high`, as they stand."""
+        values = self._plain_numbers(column)
+        if values is not None and low <= values.min() and values.max() <= high:
+            return values
+        values, faults, overruled = np.zeros(len(self.rows)), [], []
+        for index, cell in enumerate(self.cells[column]):
+            mark = decimal_mark(cell) or self._mark_for(cell, column) or self.decimal
+            value = parse_number(cell, mark) if mark else None
+            if value is not None and low <= value <= high:
+                values[index] = value
+                if self.decimal and parse_number(cell, self.decimal) != value:
+                    overruled.append(index)
+                continue
+            if not mark:
+                cause = f"{cell!r} may have a decimal or a thousands mark; say which with --decimal"
+            elif value is None:
+                cause = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
+            else:
+                cause = f"{cell} is " + ("negative" if value < 0 == low else "out of range")
+                cause += f" ({low:g} to {high:g})" if high < MAX_VALUE else ""
+            faults.append(self.fault(index, column, cause))
+        _refuse(faults)
+        for index in overruled[:1]:
+            cause = f"the file's own marks make {self.cells[column][index]!r} {values[index]:.12g}"
+            self.warn(
+                self.fault(index, column, f"{cause}, so --decimal {self.decimal!r} is not used")
+            )
+        return values
+
+    def check_for_stray_units(self, title: Sequence[str]) -> None:
+        """Units count only in headings: refuse a row of them, and warn of those elsewhere."""
+        numeric = [column for column in self.cells if column not in self.schema.text_columns]
+        first = [cell for column in numeric if (cell := self.cells[column][0])]
+        if any(map(_is_unit, first)) and all(
+            _is_unit(cell) or not re.search(r"\d", cell) for cell in first
+        ):
+            units = listing([repr(cell[:20]) for cell in first])
+            raise InputError(
+                f"row {self.rows[0]} is a row of units ({units}); "
+                "put each unit in its column's heading, as in 'x (m)', and delete the row"
+            )
+        advice = "a unit counts only in a column's heading, as in 'x (ft)'"
+        if numeric and not any(self.headings[column].note for column in numeric):
+            if named := _UNIT_IN_TITLE.search(" ".join(title)):
+                self.warn(f"the text above the header says {named[0]!r}, but {advice}")
+            for heading in filter(_UNIT_COLUMN.search, self.unused):
+                self.warn(f"the column {heading!r} is not read: {advice}")
+
+    def _plain_numbers(self, column: str) -> Floats | None:
+        """The column in one step, if it has only digits and what are surely decimal points."""
+        cells = self.cells[column]
+        if self.decimal == "," or _NOT_PLAIN.search("".join(cells)):
+            return None
+        if self._mark_for("1.000", column) == "." or not any(map(is_ambiguous, cells)):
+            with suppress(ValueError):
+                return np.array(list(map(float, cells)))
+        return None
+
+    def _mark_for(self, cell: str, column: str) -> str | None:
+        if not is_ambiguous(cell):
+            return "."
+        used, own = cell[-4], self._marks[column]
+        anywhere = set().union(*self._marks.values(), self.usual_mark)
+        if own == {used} or anywhere == {used}:
+            return used
+        # Thousands need proof from the column itself, and none against from the others.
+        return next(iter(own)) if own and used not in anywhere else None
+
+    @cached_property
+    def _marks(self) -> dict[str, set[str]]:
+        return {
+            column: _marks_in(cells)
+            for column, cells in self.cells.items()
+            if column not in self.schema.text_columns
+        }
+
+
+def _marks_in(cells: list[str]) -> set[str]:
+    text = "\n".join(cells)
+    if "," in text or re.search(r"\.[^\n.]*\.", text):
+        return {mark for cell in cells if (mark := decimal_mark(cell))}
+    return {"."} if "." in text and any(map(decimal_mark, cells)) else set()
+
+
+def _is_unit(cell: str) -> bool:
+    unit = parse_unit(cell[:80])
+    return (
+        unit.understood
+        and unit != Unit()
+        and parse_number(cell, ".") is None
+        and not cell[0].isdigit()
+    )
+
+
+def _refuse(faults: list[str]) -> None:
+    if faults:
+        raise InputError(listing(faults, 5, "; "))
+
+
+def composed(text: str) -> str:
+    """Text in one Unicode form, since macOS may store a letter and its accent apart."""
+    return unicodedata.normalize("NFC", text)
