@@ -1,4 +1,6 @@
+import importlib
 import os
+import re
 import subprocess
 import sys
 from importlib.metadata import version
@@ -43,3 +45,10 @@ def test_a_missing_extra_says_what_to_install(tmp_path, extra, command):
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
     done = subprocess.run([sys.executable, *command], capture_output=True, text=True, **options)
     assert done.returncode and f'pip install ".[{extra}]"' in done.stderr
+
+
+@pytest.mark.parametrize("module", ["commands", "costs", "files", "pictures", "runs"])
+def test_every_name_for_harness_authors_is_documented(module):
+    page = (ROOT / "docs/harness.md").read_text(encoding="utf-8")
+    names = importlib.import_module(f"apenv.harness.{module}").__all__
+    assert set(names) <= set(re.findall(r"`(\w+)", page))
