@@ -101,8 +101,9 @@ def _solver(request: Request, seconds: float) -> tuple[Any, float]:
     kind = type(pulp.getSolver(request.backend, msg=False))
     seconds = max(int(seconds), 1) if "GLPK" in request.backend else max(seconds, 0.01)
     takes = inspect.signature(kind).parameters
-    options = {name: value for name, value in {"gapRel": 0, "threads": 1}.items() if name in takes}
-    if request.backend == "CPSAT":
+    options = {"gapRel": 0} if "gapRel" in takes else {}
+    # CBC uses one thread anyway. Told so, it starts a second, for which it may wait ten seconds.
+    if request.backend == "CPSAT" or ("threads" in takes and not issubclass(kind, pulp.COIN_CMD)):
         options["threads"] = 1
     solver = kind(msg=False, timeLimit=seconds, **options)
     if request.folder:
