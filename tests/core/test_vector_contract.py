@@ -67,7 +67,7 @@ def test_every_autoreset_mode(mode, limit):
     [
         wrappers.RecordEpisodeStatistics,
         wrappers.NormalizeReward,
-        lambda e: wrappers.DictInfoToList(wrappers.RecordEpisodeStatistics(e)),
+        wrappers.DictInfoToList,
         lambda e: wrappers.NormalizeObservation(wrappers.FlattenObservation(e)),
         lambda e: wrappers.ClipReward(wrappers.FilterObservation(e, ["sites"]), 0, 1),
         lambda e: wrappers.TransformAction(e, lambda actions: actions + 1),
