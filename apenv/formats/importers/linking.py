@@ -11,7 +11,7 @@ from apenv.problem.arrays import Floats, Ints
 from apenv.problem.cables import Cables
 from apenv.problem.channel import Channel
 from apenv.problem.geometry import EARTH_RADIUS, check_pairs, distances, on_globe, pairs_within
-from apenv.problem.limits import MAX_LINKS, check_size
+from apenv.problem.limits import MAX_LINKS
 from apenv.problem.links import Links
 from apenv.problem.paths import Pairs
 from apenv.problem.pricing import COST_PER_METRE
@@ -60,7 +60,8 @@ class Linking:
         """The links between points."""
         shape = len(site_xy), len(meter_xy)
         if self.nearest and self.nearest < len(site_xy):
-            check_size(*shape, self.nearest * len(meter_xy))
+            if self.nearest * len(meter_xy) > MAX_LINKS:
+                raise InputError(f"too large: --nearest can be at most {MAX_LINKS // shape[1]:,}")
             site, meter = _nearest_points(site_xy, meter_xy, self.nearest, geographic)
             metres = straight_metres(site_xy[site], meter_xy[meter], geographic)
             kept = metres <= self.reach

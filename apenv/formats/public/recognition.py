@@ -14,6 +14,8 @@ from apenv.formats.public.layouts import LAYOUTS, Layout, Numbers
 _DOUBT, _DOUBT_PER_NUMBER = 6.0, 0.2
 # Text that is wrapped at a fixed count has at most one short line for each of its blocks.
 _MOST_SHORT_LINES = 4
+# Few programs wrap at more numbers than this, so longer lines are probably whole rows.
+_WIDEST_WRAP = 12
 # Below this share of the link costs, the opening costs would not matter to any plan.
 _NEGLIGIBLE = 0.01
 
@@ -30,21 +32,23 @@ def recognise(numbers: Numbers, ending: str) -> Layout:
 
     by_lines = (_rows_start_lines, _rows_wrap_alike, _rows_are_lines)
     lengths = np.diff(numbers.lines, append=len(numbers.values))
-    # Lines of one length may match a layout's rows by chance, so they count for nothing.
-    # Lines that are nearly so count only after the numbers.
+    # Lines of one length may match a layout's rows by chance, so they are heard last.
+    # Lines that are nearly so are heard after the numbers.
     if (lengths < lengths.max()).sum() > _MOST_SHORT_LINES:
         left = _narrow(left, numbers, *by_lines)
     left = _most_orderly(left, numbers)
     if len(set(lengths[:-1].tolist())) > 1:
         left = _narrow(left, numbers, *by_lines, _blocks_start_paragraphs)
     left = _narrow(left, numbers, _is_sensible)
-    if len(left) > 1:
-        raise InputError(
-            "cannot tell the format from the lines or the numbers; it may be "
-            f"{' or '.join(layout.name for layout in left)}: "
-            "name it with --format, or format= in Python"
-        )
-    return left[0]
+    if len(left) == 1:
+        return left[0]
+    names = " or ".join(layout.name for layout in left)
+    doubt = f"it may be {names}: name it with --format, or format= in Python"
+    likely = [layout for layout in left if _rows_are_lines(layout, numbers)]
+    if len(likely) != 1 or lengths.max() <= _WIDEST_WRAP:
+        raise InputError(f"cannot tell the format from the lines or the numbers; {doubt}")
+    warnings.warn(f"the file is read as {likely[0].name}, for its lines; but {doubt}", stacklevel=5)
+    return likely[0]
 
 
 def confirm(name: str, numbers: Numbers) -> Layout:

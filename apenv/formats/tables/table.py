@@ -110,9 +110,9 @@ class Table:
         """Units count only in headings: refuse a row of them, and warn of those elsewhere."""
         numeric = [column for column in self.cells if column not in self.schema.text_columns]
         first = [cell for column in numeric if (cell := self.cells[column][0])]
-        if any(map(_is_unit, first)) and all(
-            _is_unit(cell) or not re.search(r"\d", cell) for cell in first
-        ):
+        ids = {cells[0] for column, cells in self.cells.items() if column not in numeric}
+        wordy = all(_is_unit(cell) or not re.search(r"\d", cell) for cell in first)
+        if wordy and (any(map(_is_unit, first)) or (first and ids == {""})):
             units = listing([repr(cell[:20]) for cell in first])
             raise InputError(
                 f"row {self.rows[0]} is a row of units ({units}); "
