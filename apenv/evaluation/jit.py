@@ -40,7 +40,12 @@ _KERNELS: dict[object, bool] = {}
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(**_INLINED)(function))
+    return _inner(function, _INLINED)
+
+
+def routine(function: Function) -> Function:
+    """The same without inlining, for a long function that is called from several places."""
+    return _inner(function, _SERIAL | _if_known(no_cpython_wrapper=True))
 
 
 def kernel(function: Function) -> Function:
@@ -48,13 +53,40 @@ def kernel(function: Function) -> Function:
     return _cached(function, _SERIAL)
 
 
-def threaded_kernel(function: Function) -> Function:
-    """A kernel whose `numba.prange` loop runs on several threads."""
-    return _cached(function, {"parallel": True, **_COMMON})
+def direct(compiled: Function) -> Function:
+    """A kernel for arguments whose types never change, called without looking at them again.
+
+    Working out the types of a tuple of arrays takes as long as a small evaluation.
+    """
+    entry_point = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return entry_point(*arguments)
+
+    return cast(Function, call)
+
+
+def _inner(function: Function, options: dict[str, Any]) -> Function:
+    return cast(Function, _compiled_once(numba.njit(**options)(function)))
+
+
+def _compiled_once(compiled: Any) -> Any:
+    """numba would compile a callee again for each mix of literal, 32-bit and 64-bit integers."""
+    if resolve := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda kinds, named: resolve((*map(_widened, kinds),), named)
+    return compiled
+
+
+def _widened(kind: Any) -> Any:
+    plain = numba.types.unliteral(kind)
+    return numba.int64 if plain == numba.uint32 else plain
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    compiled = numba.njit(**options)(function)
+    compiled = _compiled_once(numba.njit(**options)(function))
     folder = cache_folder(Path(inspect.getfile(function)), f"{_INLINED} {numba.config.BOUNDSCHECK}")
     if folder:
         enable_cache(compiled, folder)
