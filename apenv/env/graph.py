@@ -10,7 +10,6 @@ from gymnasium.utils import RecordConstructorArgs
 from apenv.env.features import SITE_FEATURES, Observation
 from apenv.env.single import APPlanningEnv
 from apenv.errors import check_count
-from apenv.problem.instance import Instance
 
 
 class GraphObservation(
@@ -28,7 +27,6 @@ class GraphObservation(
         RecordConstructorArgs.__init__(self, links=links)
         gymnasium.ObservationWrapper.__init__(self, env)
         self._links = check_count("links", links)
-        self._cheapest: tuple[Instance, np.ndarray] | None = None
         self.observation_space = spaces.Graph(
             node_space=spaces.Box(-1, 1, (len(SITE_FEATURES) + 1,)),
             edge_space=spaces.Box(0, 1, (2,)),
@@ -38,19 +36,16 @@ class GraphObservation(
         """The graph of the current state."""
         env = cast(APPlanningEnv, self.unwrapped)
         instance, plan = env.instance, env.assignment
-        if self._cheapest is None or self._cheapest[0] is not instance:
-            ranked = np.argsort(instance.link_cost, axis=0, kind="stable")
-            self._cheapest = instance, ranked[: self._links].copy()
-
         nodes = np.zeros((instance.n_sites + instance.n_meters, len(SITE_FEATURES) + 1), np.float32)
         nodes[: instance.n_sites, :-1] = observation["sites"][: instance.n_sites]
         nodes[instance.n_sites :, -1] = _relative(instance.demand, instance.demand.mean())
 
-        sites = np.vstack([plan, self._cheapest[1]])
+        start, ranked, _ = instance.links.by_meter
+        places = start[:-1] + np.arange(min(self._links, instance.n_sites))[:, None]
+        sites = np.vstack([plan, ranked.take(places, mode="clip")])
         meters = np.broadcast_to(np.arange(instance.n_meters), sites.shape)
-        costs, used = instance.link_cost[sites, meters], sites == plan
-        kept = np.isfinite(costs) & ~used
-        kept[0] = True
+        costs, used = instance.links.cost_of(sites, meters), sites == plan
+        kept = np.vstack([used[0], (places < start[1:]) & ~used[1:]])
         edges = np.column_stack([_relative(costs[kept], costs[0].mean()), used[kept]])
         ends = np.column_stack([sites[kept], instance.n_sites + meters[kept]])
         return spaces.GraphInstance(nodes, edges.astype(np.float32), ends)
