@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.evaluation.jit import Record, kernel, subroutine
-from apenv.evaluation.state import Problem, record
+from apenv.evaluation.state import record
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv_solvers.hybrid.knapsack import Knapsack, pack
@@ -28,6 +28,15 @@ _SITE = record("net price openness presence margin", "packed chosen best_chosen"
 _BLEND = 0.3
 _PATIENCE = 4
 _ROUNDING = 1e-12
+
+
+class Problem(NamedTuple):
+    """An instance's numbers, all read-only."""
+
+    link_cost: Floats
+    opening_cost: Floats
+    capacity: Floats
+    demand: Floats
 
 
 class Relaxation(NamedTuple):

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from apenv import Evaluator, Instance, Run, verify
-from apenv.evaluation.state import Problem
 from apenv.problem.arrays import Floats, Ints
-from apenv_solvers.hybrid.lagrangian import Relaxation, ascend
+from apenv_solvers.hybrid.lagrangian import Problem, Relaxation, ascend
 
 
 class Search:
@@ -46,7 +45,7 @@ class Search:
     ) -> tuple[float, float]:
         """Improve `rewards` in place. Return the bound, and the one to which margins add."""
         sites = np.arange(self.instance.n_sites)
-        problem = Problem.of(self.instance)
+        problem = Problem(*(getattr(self.instance, name) for name in Problem._fields))
         return self.ascend_on(problem, self.relaxation, sites, fixed, rewards, steps, ambition)
 
     def ascend_on(

@@ -10,9 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from apenv.evaluation.state import Problem
 from apenv.problem.arrays import Floats
-from apenv_solvers.hybrid.lagrangian import CLOSED, FREE, OPEN, Relaxation
+from apenv_solvers.hybrid.lagrangian import CLOSED, FREE, OPEN, Problem, Relaxation
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.shortlist import Shortlist
 
