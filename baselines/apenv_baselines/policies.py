@@ -3,7 +3,7 @@
 import numpy as np
 
 from apenv import policy_solver
-from apenv.env.features import FLIP, Observation
+from apenv.toolkit import FLIP, Observation
 
 
 def random_policy(observation: Observation, mask: np.ndarray, rng: np.random.Generator) -> int:

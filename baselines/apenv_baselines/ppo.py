@@ -8,10 +8,16 @@ import numpy as np
 from pydantic import FilePath
 
 from apenv import InputError, Instance, Run, policy_solver
-from apenv.env.features import FLIP, OPEN, PRESENT, SWAP, Observation
-from apenv.env.policy import compile_environment
-from apenv.errors import located
-from apenv.solving.registry import prepared_by
+from apenv.toolkit import (
+    FLIP,
+    OPEN,
+    PRESENT,
+    SWAP,
+    Observation,
+    compile_environment,
+    located,
+    prepared_by,
+)
 
 WEIGHTS_VERSION = 1
 SHIPPED_WEIGHTS = Path(__file__).with_name("ppo_weights.npz")
