@@ -5,16 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.env.dynamics import EPISODE, REFRESH, Worlds, advance
-from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES, Observation, View, observation_space
+from apenv.env.dynamics import EPISODE, REFRESH, EnvStates, advance
+from apenv.env.features import (
+    SITE_FEATURES,
+    SUMMARY_FEATURES,
+    Observation,
+    Observed,
+    observation_space,
+)
 from apenv.env.moves import nearest_sites
 from apenv.env.threads import run_together
 from apenv.errors import InputError, check_count
+from apenv.evaluation.jit import direct
 from apenv.evaluation.state import Problem, Workspace
-from apenv.problem.arrays import Ints, Mask
+from apenv.problem.arrays import Ints, Mask, read_only
 from apenv.problem.instance import Instance
 
 DEFAULT_SWAP_NEIGHBORS = 8
+_advance = direct(advance)
 
 
 class State(NamedTuple):
@@ -27,8 +35,8 @@ class State(NamedTuple):
     reward_scale: float
 
 
-class Batch:
-    """`count` environments of up to `sites` sites. Room for meters grows as needed."""
+class Simulator:
+    """`count` environments of up to `sites` sites. Room for meters and links grows as needed."""
 
     def __init__(
         self,
@@ -47,7 +55,7 @@ class Batch:
         self.open_mask = np.zeros((count, sites), bool)
         self.assignment = np.zeros((count, 0), np.int64)
         self.neighbors = np.zeros((count, sites, width), np.int64)
-        self.views = View(
+        self.views = Observed(
             sites=np.zeros((count, sites, len(SITE_FEATURES)), np.float32),
             swaps=np.zeros((count, sites, width), np.float32),
             neighbors=np.zeros((count, sites, width), np.float32),
@@ -55,7 +63,7 @@ class Batch:
             action_mask=np.zeros((count, self.n_actions), np.int8),
         )
         self._threads, self._alarm = min(threads, count), alarm
-        self._allocate(meters=1)
+        self._allocate(meters=1, links=1)
 
     def step(self) -> None:
         """Carry out every episode's `action`."""
@@ -63,7 +71,7 @@ class Batch:
 
     def step_one(self, env: int) -> None:
         """Carry out one episode's `action`."""
-        advance(*self._serial, env, env + 1)
+        _advance(*self._serial, env, env + 1)
 
     def load(self, env: int, state: State) -> bool:
         """Put an environment in a state. Return whether that has a valid plan."""
@@ -106,8 +114,11 @@ class Batch:
 
     def _change_instance(self, env: int, instance: Instance) -> None:
         self.instances[env] = instance
-        if instance.n_meters > self.assignment.shape[1]:
-            self._allocate(instance.n_meters)
+        meters, links = self.assignment.shape[1], self._most_links
+        if instance.n_meters > meters or len(instance.links) > links:
+            # A little to spare, since the number of links differs from draw to draw.
+            spare = 0 if instance.links.complete else len(instance.links) // 8
+            self._allocate(max(instance.n_meters, meters), max(len(instance.links) + spare, links))
         else:
             self._copy_numbers(env, instance)
         nearest = nearest_sites(instance, self.width)
@@ -119,31 +130,27 @@ class Batch:
         self.views.swaps[env] = -1
 
     def _copy_numbers(self, env: int, instance: Instance) -> None:
-        sites, meters, numbers = instance.n_sites, instance.n_meters, self._numbers
-        self.episodes[env]["sites"], self.episodes[env]["meters"] = sites, meters
-        numbers.link_cost[env, :sites, :meters] = instance.link_cost
-        numbers.opening_cost[env, :sites] = instance.opening_cost
-        numbers.capacity[env, :sites] = instance.capacity
-        numbers.demand[env, :meters] = instance.demand
+        episode = self.episodes[env]
+        episode["sites"], episode["meters"] = instance.n_sites, instance.n_meters
+        pairs: Any = zip(self._numbers, Problem.of(instance), strict=True)
+        for padded, own in pairs:
+            padded[env, : len(own)] = own
 
-    def _allocate(self, meters: int) -> None:
-        count, sites = len(self.episodes), self.sites
+    def _allocate(self, meters: int, links: int) -> None:
+        count, sites, self._most_links = len(self.episodes), self.sites, links
         self.assignment = np.pad(self.assignment, ((0, 0), (0, meters - self.assignment.shape[1])))
-        shapes = ((sites, meters), (sites,), (sites,), (meters,))
-        self._numbers = Problem(*(np.zeros((count, *shape)) for shape in shapes))
+        self._numbers = Problem.stacked(count, sites, meters, links)
         for env, instance in self.instances.items():
             self._copy_numbers(env, instance)
         # Read-only, like an instance's own arrays, so that the evaluator's kernels are reused.
-        problems = Problem(*(array.view() for array in self._numbers))
-        for array in problems:
-            array.flags.writeable = False
-        worlds = Worlds(self.episodes, self.open_mask, self.assignment, self.neighbors)
+        problems = Problem._make(read_only(array.view()) for array in self._numbers)
+        states = EnvStates(self.episodes, self.open_mask, self.assignment, self.neighbors)
         self._shares = []
         for thread in range(self._threads):
-            scratch = Workspace.sized(sites, meters, self._alarm), np.empty((1 + sites, sites))
-            self._serial = (problems, worlds, self.views, *scratch)
+            work = Workspace.sized(sites, meters, links, self._alarm)
+            self._serial = (problems, states, self.views, work)
             start, stop = thread * count // self._threads, (thread + 1) * count // self._threads
-            self._shares.append(partial(advance, *self._serial, start, stop))
+            self._shares.append(partial(_advance, *self._serial, start, stop))
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -152,4 +159,4 @@ class Batch:
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
-        self._allocate(self.assignment.shape[1])
+        self._allocate(self.assignment.shape[1], self._most_links)

@@ -1,15 +1,15 @@
 """One compiled step of any number of environments."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from apenv.env.features import View, describe_moves, describe_plan
+from apenv.env.features import Observed, describe_moves, describe_plan
 from apenv.evaluation.jit import Record, kernel
-from apenv.evaluation.pricing import price_open_set
-from apenv.evaluation.savings import bound_savings
+from apenv.evaluation.savings import refresh_savings
+from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import Problem, Workspace
-from apenv.problem.arrays import Floats, Ints, Mask
+from apenv.problem.arrays import Ints, Mask
 
 # Values of `action` beside the agent's: one that is not legal, one that prices the open set as it
 # is, and one that leaves the environment alone.
@@ -23,7 +23,7 @@ EPISODE = np.dtype(
 )
 
 
-class Worlds(NamedTuple):
+class EnvStates(NamedTuple):
     """The state of every environment, padded to one size. The first axis is the environment."""
 
     episodes: Record
@@ -35,17 +35,16 @@ class Worlds(NamedTuple):
 @kernel
 def advance(
     problems: Problem,
-    worlds: Worlds,
-    views: View,
+    states: EnvStates,
+    views: Observed,
     work: Workspace,
-    savings: Floats,
     start: int,
     stop: int,
 ) -> None:
     """Apply the `action` of each episode from `start` to `stop`, and update what its agent sees."""
-    padded, width = worlds.neighbors.shape[1:]
+    padded, width = states.neighbors.shape[1:]
     for env in range(start, stop):
-        episode, open_mask = worlds.episodes[env], worlds.open_mask[env]
+        episode, open_mask = states.episodes[env], states.open_mask[env]
         action, sites, meters = episode.action, episode.sites, episode.meters
         if action == SKIP:
             continue
@@ -60,7 +59,7 @@ def advance(
         first = second = -1
         if action > 2 * padded:
             first, rank = divmod(action - 1 - 2 * padded, width)
-            second = worlds.neighbors[env, first, rank]
+            second = states.neighbors[env, first, rank]
         elif legal:
             first = (action - 1) % padded
         for site in (first, second):
@@ -68,15 +67,17 @@ def advance(
                 open_mask[site] = not open_mask[site]
 
         problem = Problem(
-            problems.link_cost[env],
+            problems.start[env],
+            problems.site[env],
+            problems.cost[env],
+            problems.site_start[env],
             problems.opening_cost[env, :sites],
             problems.capacity[env, :sites],
             problems.demand[env, :meters],
         )
-        no_polish: Any = np.int64(0)  # Not a literal, which would compile the kernel once more.
-        lp_cost, cost, episode.accepted = price_open_set(
-            problem, work, open_mask, np.inf, no_polish, no_polish
-        )
+        for site in range(sites):
+            work.open_mask[site] = open_mask[site]
+        lp_cost, cost, episode.accepted = settle(problem, work, AFRESH, 0, np.inf, 0, 0)
         if not episode.accepted:
             for site in (first, second):
                 if site >= 0:
@@ -87,15 +88,14 @@ def advance(
             episode.reward = (episode.cost - cost) / episode.reward_scale
         episode.cost = cost
         for meter in range(meters):
-            worlds.assignment[env, meter] = work.assignment[meter]
-        view = View(
+            states.assignment[env, meter] = work.meters[meter].site
+        view = Observed(
             views.sites[env],
             views.swaps[env],
             views.neighbors[env],
             views.summary[env],
             views.action_mask[env],
         )
-        flip, swap = savings[0], savings[1:]
-        bound_savings(problem, work, open_mask, flip, swap)
-        unit = describe_plan(problem, work, open_mask, lp_cost, cost, view)
-        describe_moves(sites, open_mask, worlds.neighbors[env], flip, swap, unit, view)
+        refresh_savings(problem, work, True)
+        unit = describe_plan(problem, work, lp_cost, cost, view)
+        describe_moves(problem, work, states.neighbors[env], unit, view)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apenv.env.batch import Batch, State
+from apenv.env.batch import Simulator, State
 from apenv.errors import InputError, check_count, unknown
 from apenv.evaluation.evaluator import Evaluator
 from apenv.problem.arrays import Mask, as_mask
@@ -22,7 +22,7 @@ SEED_RANGES = {"test": (0, 2**32), "train": (2**32, 2**63)}
 STEPS_PER_SITE = 4
 
 
-class Episodes:
+class EpisodeStarter:
     """The options that the single and the vector environment share; see `APPlanningEnv`."""
 
     def __init__(
@@ -62,7 +62,7 @@ class Episodes:
         self.max_sites = sites if max_sites is None else check_count("max_sites", max_sites, sites)
 
     def begin(
-        self, batch: Batch, env: int, rng: np.random.Generator, options: dict[str, Any] | None
+        self, batch: Simulator, env: int, rng: np.random.Generator, options: dict[str, Any] | None
     ) -> None:
         """Start an episode in one environment. `options` may hold `instance` and `start`."""
         options = options or {}
@@ -85,7 +85,7 @@ class Episodes:
         return generate(self._scenario, seed, **self._parameters)
 
 
-def restore(batch: Batch, env: int, state: State) -> None:
+def restore(batch: Simulator, env: int, state: State) -> None:
     """Load a state, or leave the environment as it was and say why the state has no plan."""
     as_mask(state.open_mask, check_instance(state.instance).n_sites)
     before = batch.state(env) if env in batch.instances else None

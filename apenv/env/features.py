@@ -6,8 +6,9 @@ import numpy as np
 from gymnasium import spaces
 
 from apenv.evaluation.jit import subroutine
+from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import Problem, Workspace
-from apenv.problem.arrays import Floats, Ints, Mask
+from apenv.problem.arrays import Ints
 
 Observation = dict[str, np.ndarray]
 
@@ -26,7 +27,7 @@ PRESENT, OPEN, LOAD, PRICE, OPENING, CAPACITY, LINKS, FLIP, SWAP = range(len(SIT
 SUMMARY_FEATURES = ("open_share", "utilisation", "opening_share", "rounding_loss")
 
 
-class View(NamedTuple):
+class Observed(NamedTuple):
     """What one environment's agent sees."""
 
     sites: np.ndarray
@@ -50,10 +51,10 @@ def observation_space(sites: int, neighbors: int) -> spaces.Space[Any]:
 
 @subroutine
 def describe_plan(
-    problem: Problem, work: Workspace, open_mask: Mask, lp_cost: float, cost: float, view: View
+    problem: Problem, work: Workspace, lp_cost: float, cost: float, view: Observed
 ) -> float:
     """Write the features of the plan just priced. Return the unit of cost that they use."""
-    sites = len(problem.capacity)
+    sites, open_mask = len(problem.capacity), work.open_mask
     count, capacity, open_capacity, opening_cost = 0, 1e-200, 1e-200, 0.0
     for site in range(sites):
         count += open_mask[site]
@@ -62,27 +63,17 @@ def describe_plan(
         opening_cost += problem.opening_cost[site] * open_mask[site]
     unit = max(cost / count, 1e-200)
 
-    for site in range(sites):
-        row = view.sites[site]
-        row[PRESENT], row[OPEN] = 1.0, open_mask[site]
-        row[LOAD] = row[PRICE] = row[LINKS] = 0.0
-        row[OPENING] = _squash(problem.opening_cost[site], unit)
-        row[CAPACITY] = _squash(problem.capacity[site], capacity / sites)
-    slots, demand = work.slots[:count], 0.0
-    for slot in slots:
-        slot.link_cost = 0.0
-    for meter in range(len(problem.demand)):
-        slot = slots[work.meters[meter].slot]
-        slot.link_cost += problem.link_cost[slot.site, meter]
-    for slot in slots:
-        row = view.sites[slot.site]
-        row[LOAD] = min(slot.load / max(slot.capacity, 1e-200), 1.0)
-        row[PRICE] = _squash(slot.price * slot.capacity, unit)
-        row[LINKS] = _squash(slot.link_cost, unit)
-        demand += slot.load
+    for index in range(sites):
+        site, row = work.sites[index], view.sites[index]
+        row[PRESENT], row[OPEN] = 1.0, open_mask[index]
+        row[LOAD] = min(site.load / max(site.capacity, 1e-200), 1.0)
+        row[PRICE] = _squash(site.price * site.capacity, unit)
+        row[OPENING] = _squash(problem.opening_cost[index], unit)
+        row[CAPACITY] = _squash(site.capacity, capacity / sites)
+        row[LINKS] = _squash(site.link_cost, unit)
 
     view.summary[0] = count / sites
-    view.summary[1] = min(demand / open_capacity, 1.0)
+    view.summary[1] = min(work.ledger[0].demand / open_capacity, 1.0)
     view.summary[2] = min(opening_cost / (unit * count), 1.0)
     view.summary[3] = _squash(max(cost - lp_cost, 0.0), unit)
     return unit
@@ -90,41 +81,36 @@ def describe_plan(
 
 @subroutine
 def describe_moves(
-    sites: int,
-    open_mask: Mask,
-    neighbors: Ints,
-    flip: Floats,
-    swap: Floats,
-    unit: float,
-    view: View,
+    problem: Problem, work: Workspace, neighbors: Ints, unit: float, view: Observed
 ) -> None:
-    """Write the mask and the estimated savings, from the bounds of `bound_savings`."""
+    """Write the mask and the estimated savings, which must be up to date."""
+    sites, open_mask = len(problem.capacity), work.open_mask
     padded, width = neighbors.shape
     mask = view.action_mask
     mask[0] = 1
     for site in range(sites):
-        possible = flip[site] > -np.inf
+        saving = flip_saving(problem, work, site)
+        possible = saving > -np.inf
         mask[1 + site] = not open_mask[site]
         mask[1 + padded + site] = open_mask[site] and possible
-        view.sites[site, FLIP] = _squash(flip[site], unit) if possible else -1.0
+        view.sites[site, FLIP] = _squash(saving, unit) if possible else -1.0
         view.sites[site, SWAP] = -1.0
-    slot = 0
     for site in range(sites):
         savings, legal = view.swaps[site], mask[1 + 2 * padded + site * width :]
         if not open_mask[site]:
             for rank in range(width):
                 savings[rank], legal[rank] = -1.0, 0
             continue
-        best = np.float32(-1.0)
+        best, rivals = np.float32(-1.0), tally_rivals(problem, work, site)
         for rank in range(width):
-            other = np.uint32(neighbors[site, rank])
-            saving = swap[slot, other]
+            other: Any = np.uint32(neighbors[site, rank])
+            saving = swap_saving(problem, work, site, other)
             scaled = np.float32(_squash(max(saving, -1e100 * unit), unit))
             savings[rank], legal[rank] = scaled, saving > -np.inf
             best = max(best, scaled)
             view.sites[other, SWAP] = max(view.sites[other, SWAP], scaled)
         view.sites[site, SWAP] = best
-        slot += 1
+        dismiss_rivals(work, rivals)
 
 
 @subroutine

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from apenv.env.batch import Batch
-from apenv.env.episodes import Episodes
+from apenv.env.batch import Simulator
+from apenv.env.episodes import EpisodeStarter
 from apenv.env.features import Observation
 from apenv.env.single import APPlanningEnv
 
@@ -11,7 +11,9 @@ from apenv.env.single import APPlanningEnv
 class Member(APPlanningEnv):
     """Works on one row of a vector environment's arrays, so that each sees what the other does."""
 
-    def __init__(self, episodes: Episodes, batch: Batch, row: int, step_limit: float) -> None:
+    def __init__(
+        self, episodes: EpisodeStarter, batch: Simulator, row: int, step_limit: float
+    ) -> None:
         self._join(episodes, batch, row)
         self._step_limit = step_limit
 

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Batch, State
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator, State
 from apenv.env.dynamics import ILLEGAL
 from apenv.env.episodes import STEPS_PER_SITE
 from apenv.errors import check_count
@@ -38,7 +38,7 @@ def policy_solver(
 
     @prepared_by(compile_environment)
     def solver(instance: Instance, run: Run) -> None:
-        batch = Batch(1, max_sites or instance.n_sites, swap_neighbors, alarm=run.alarm)
+        batch = Simulator(1, max_sites or instance.n_sites, swap_neighbors, alarm=run.alarm)
         act = partial(policy, rng=run.rng) if takes_rng else policy
         played = 0
         while played != episodes and _play(act, instance, batch, run):
@@ -49,7 +49,7 @@ def policy_solver(
     return solver
 
 
-def _play(policy: Policy, instance: Instance, batch: Batch, run: Run) -> bool:
+def _play(policy: Policy, instance: Instance, batch: Simulator, run: Run) -> bool:
     """Play one episode. Return whether another is possible."""
     if not _begin(batch, instance):
         run.decline("no valid plan was found with every site open, where an episode starts")
@@ -76,7 +76,7 @@ def _play(policy: Policy, instance: Instance, batch: Batch, run: Run) -> bool:
     return True
 
 
-def _begin(batch: Batch, instance: Instance) -> bool:
+def _begin(batch: Simulator, instance: Instance) -> bool:
     sites = instance.n_sites
     return batch.load(0, State(instance, np.ones(sites, bool), 0, STEPS_PER_SITE * sites, 1.0))
 
@@ -85,4 +85,4 @@ def _begin(batch: Batch, instance: Instance) -> bool:
 def compile_environment() -> None:
     """Compile or load the environment's kernels."""
     instance = generate("rural")
-    _begin(Batch(1, instance.n_sites, DEFAULT_SWAP_NEIGHBORS), instance)
+    _begin(Simulator(1, instance.n_sites, DEFAULT_SWAP_NEIGHBORS), instance)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from apenv.env.batch import Batch
+from apenv.env.batch import Simulator
 from apenv.errors import unknown
 from apenv.problem.verification import verify
 
@@ -19,7 +19,7 @@ def checked_mode(mode: str | None) -> str | None:
     return mode
 
 
-def render(batch: Batch, env: int, mode: str | None) -> str | np.ndarray | None:
+def render(batch: Simulator, env: int, mode: str | None) -> str | np.ndarray | None:
     """One environment's plan."""
     if mode is None:
         return None

@@ -6,9 +6,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Batch, State
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator, State
 from apenv.env.dynamics import ILLEGAL
-from apenv.env.episodes import Episodes, restore
+from apenv.env.episodes import EpisodeStarter, restore
 from apenv.env.features import Observation
 from apenv.env.moves import Actions, Move
 from apenv.env.rendering import METADATA, checked_mode, render
@@ -48,10 +48,10 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
         **options: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        episodes = Episodes(scenario, **options)
-        self._join(episodes, Batch(1, episodes.max_sites, swap_neighbors), 0)
+        episodes = EpisodeStarter(scenario, **options)
+        self._join(episodes, Simulator(1, episodes.max_sites, swap_neighbors), 0)
 
-    def _join(self, episodes: Episodes, batch: Batch, row: int) -> None:
+    def _join(self, episodes: EpisodeStarter, batch: Simulator, row: int) -> None:
         self._episodes, self._batch, self._row = episodes, batch, row
         self.action_space = gymnasium.spaces.Discrete(batch.n_actions)
         self.observation_space = batch.observation_space
@@ -131,7 +131,7 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
         """The current plan: a site for each meter."""
         return self._started().plan(self._row)
 
-    def _started(self) -> Batch:
+    def _started(self) -> Simulator:
         if self._row not in self._batch.instances:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._batch

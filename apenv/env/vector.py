@@ -10,9 +10,9 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Batch, State
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator, State
 from apenv.env.dynamics import ILLEGAL, SKIP
-from apenv.env.episodes import Episodes
+from apenv.env.episodes import EpisodeStarter
 from apenv.env.features import Observation
 from apenv.env.member import Member
 from apenv.env.rendering import METADATA, checked_mode
@@ -50,13 +50,13 @@ class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
         self.num_envs = check_count("num_envs", num_envs)
         self.autoreset_mode = _checked_autoreset(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        episodes = Episodes(scenario, **options)
+        episodes = EpisodeStarter(scenario, **options)
         sites = episodes.max_sites
         if threads is None:
             threads = max(
                 min(numba.config.NUMBA_NUM_THREADS, num_envs * sites // _SITES_PER_THREAD), 1
             )
-        self._batch = Batch(num_envs, sites, swap_neighbors, check_count("threads", threads))
+        self._batch = Simulator(num_envs, sites, swap_neighbors, check_count("threads", threads))
         unlimited = max_episode_steps in (None, 0, -1)  # `gymnasium.make` takes -1 for no limit.
         self._step_limit = (
             np.inf if unlimited else check_count("max_episode_steps", max_episode_steps)
@@ -205,7 +205,7 @@ class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
             self._ended[row] = False
         return finals
 
-    def _started(self) -> Batch:
+    def _started(self) -> Simulator:
         if len(self._batch.instances) < self.num_envs:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._batch

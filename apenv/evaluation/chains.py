@@ -10,7 +10,9 @@ it passes, which prunes nearly all of them.
 import numpy as np
 
 from apenv.evaluation.jit import Record, subroutine
-from apenv.evaluation.state import LONGEST_CHAIN, NONE, Problem, Workspace
+from apenv.evaluation.plan import stress_with
+from apenv.evaluation.sight import option
+from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, Problem, Workspace
 
 # Long chains are followed from this many of a meter's choices.
 _FOLLOWED = 3
@@ -18,133 +20,107 @@ _FOLLOWED = 3
 
 @subroutine
 def best_chain(
-    problem: Problem,
-    work: Workspace,
-    slots: Record,
-    first: int,
-    top_stress: float,
-    least_gain: float,
+    problem: Problem, work: Workspace, first: int, top_stress: float, least_gain: float
 ) -> int:
     """Find the best chain that starts by moving `first`. Leave it in `chains[1]`.
 
     Every choice of the first meter is tried; from there on the most promising link is followed.
     Return the number of steps, which is 0 where nothing improves.
     """
-    demand, meters, path = problem.demand, work.meters, work.chains[0]
-    home = meters[first].slot
-    origin = slots[home]
+    demand, sites, meters, path = problem.demand, work.sites, work.meters, work.chains[0]
+    home = meters[first].site
+    origin = sites[home]
     vacated = stress_with(origin, -demand[first])
+    value = meters[first].cost + origin.price * demand[first]
     best, best_steps = -least_gain - 1e-12 * origin.stress, 0
     tried = 0
 
-    if meters[first].choices == NONE:
-        rank_choices(problem, work, slots, first)
-    for opening in work.choices[first, : meters[first].choices]:
+    for opening in work.choices[first, : rank_choices(problem, work, first)]:
         # `change` counts the origin's whole stress as gone, until the chain is closed.
-        change = opening.value - meters[first].value - origin.stress
+        change = opening.value - value - origin.stress
         if change - top_stress >= best:
             break
-        if opening.slot == home or change - slots[opening.slot].stress >= best:
+        host = sites[opening.site]
+        if opening.site == home or change - host.stress >= best:
             continue
-        path[0].meter, path[0].slot = first, opening.slot
-        host = slots[opening.slot]
+        path[0].meter, path[0].site, path[0].cost = first, opening.site, opening.cost
         closed = change + vacated + stress_with(host, demand[first]) - host.stress
         if closed < best:
-            best, best_steps = closed, _keep(work, 1)
+            best, best_steps = closed, _keep(work.chains, 1)
 
         steps, longest = 1, LONGEST_CHAIN if tried < _FOLLOWED else 2
         tried += 1
         while steps < longest:
-            host, incoming = slots[path[steps - 1].slot], demand[path[steps - 1].meter]
-            host.settled = 1
-            promise, next_meter, next_slot, next_change = best, NONE, NONE, 0.0
-            meter = host.first
+            host, incoming = sites[path[steps - 1].site], demand[path[steps - 1].meter]
+            host.visited = 1
+            promise, next_change, next_choice, next_meter = best, 0.0, opening, NONE
+            meter = host.first_meter
             while meter != NONE:
-                state = meters[meter]
                 passing = change + stress_with(host, incoming - demand[meter]) - host.stress
-                if state.choices == NONE:
-                    rank_choices(problem, work, slots, meter)
-                for choice in work.choices[meter, : state.choices]:
-                    onward = passing + choice.value - state.value
+                held = meters[meter].cost + host.price * demand[meter]
+                for choice in work.choices[meter, : rank_choices(problem, work, meter)]:
+                    onward = passing + choice.value - held
                     if onward - top_stress >= best:
                         break
-                    target = slots[choice.slot]
-                    if target.settled:
+                    target = sites[choice.site]
+                    if target.visited:
                         continue
-                    if choice.slot == home:
+                    if choice.site == home:
                         closed = onward + stress_with(origin, demand[meter] - demand[first])
                     else:
                         hope = onward - target.stress
                         closed = hope + vacated + stress_with(target, demand[meter])
                         if hope < promise:
-                            promise, next_change = hope, onward
-                            next_meter, next_slot = meter, choice.slot
+                            promise, next_change, next_choice, next_meter = (
+                                hope,
+                                onward,
+                                choice,
+                                meter,
+                            )
                     if closed < best:
-                        path[steps].meter, path[steps].slot = meter, choice.slot
-                        best, best_steps = closed, _keep(work, steps + 1)
-                meter = state.next
+                        last = path[steps]
+                        last.meter, last.site, last.cost = meter, choice.site, choice.cost
+                        best, best_steps = closed, _keep(work.chains, steps + 1)
+                meter = meters[meter].next
             if next_meter == NONE or promise >= best:
                 break
-            path[steps].meter, path[steps].slot = next_meter, next_slot
+            last = path[steps]
+            last.meter, last.site, last.cost = next_meter, next_choice.site, next_choice.cost
             change = next_change
             steps += 1
         for step in range(steps):
-            slots[path[step].slot].settled = 0
+            sites[path[step].site].visited = 0
     return best_steps
 
 
 @subroutine
-def _keep(work: Workspace, steps: int) -> int:
+def _keep(chains: Record, steps: int) -> int:
     for step in range(steps):
-        work.chains[1, step].meter = work.chains[0, step].meter
-        work.chains[1, step].slot = work.chains[0, step].slot
+        chains[1, step] = chains[0, step]
     return steps
 
 
 @subroutine
-def rank_choices(problem: Problem, work: Workspace, slots: Record, meter: int) -> None:
-    """List the slots where the meter has the least value, best first."""
-    choices, demand = work.choices[meter], problem.demand[meter]
-    count = 0
-    for index in range(len(slots)):
-        slot = slots[index]
-        value = problem.link_cost[slot.site, meter] + slot.price * demand
-        full = count == len(choices)
-        if demand > slot.limit or value >= (choices[count - 1].value if full else np.inf):
-            continue
-        count += not full
-        place = count - 1
-        while place > 0 and choices[place - 1].value > value:
-            choices[place].value = choices[place - 1].value
-            choices[place].slot = choices[place - 1].slot
-            place -= 1
-        choices[place].value, choices[place].slot = value, index
-    work.meters[meter].choices = count
-
-
-@subroutine
-def move_meter(problem: Problem, work: Workspace, slots: Record, moved: int, target: int) -> None:
-    meters, state = work.meters, work.meters[moved]
-    old, new = slots[state.slot], slots[target]
-    if old.first == moved:
-        old.first = state.next
-    # The load is summed afresh, so that rounding errors cannot pile up.
-    old.load = 0.0
-    meter = old.first
-    while meter != NONE:
-        old.load += problem.demand[meter]
-        if meters[meter].next == moved:
-            meters[meter].next = state.next
-        meter = meters[meter].next
-    state.slot, state.next = target, new.first
-    state.value = problem.link_cost[new.site, moved] + new.price * problem.demand[moved]
-    new.first = moved
-    new.load += problem.demand[moved]
-    old.stress, new.stress = stress_with(old, 0.0), stress_with(new, 0.0)
-
-
-@subroutine
-def stress_with(slot: Record, extra: float) -> float:
-    """What the slot's idle room or overload would cost with `extra` more load."""
-    excess = slot.load + extra - slot.limit
-    return max(excess * slot.penalty, -excess * slot.price)
+def rank_choices(problem: Problem, work: Workspace, meter: int) -> int:
+    """List, once an epoch, the sites where the meter has the least value. Return their number."""
+    sight, ranking = work.sights[meter], work.choices[meter]
+    if sight.ranked != work.ledger[0].epoch:
+        demand, count, worst = problem.demand[meter], 0, np.inf
+        for rank in range(EVERY):
+            link = option(problem, work, meter, rank, worst)
+            if link == NONE:
+                break
+            site = work.sites[problem.site[link]]
+            value = problem.cost[link] + site.price * demand
+            if demand > site.limit or value >= worst:
+                continue
+            count = min(count + 1, len(ranking))
+            place = count - 1
+            while place > 0 and ranking[place - 1].value > value:
+                ranking[place] = ranking[place - 1]
+                place -= 1
+            choice = ranking[place]
+            choice.value, choice.cost, choice.site = value, problem.cost[link], problem.site[link]
+            worst = ranking[count - 1].value if count == len(ranking) else np.inf
+        sight.ranked, sight.choices = work.ledger[0].epoch, count
+    return sight.choices

@@ -1,19 +1,26 @@
 """The cost of an open set."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apenv.errors import check_count
-from apenv.evaluation.neighbourhood import Neighbourhood
-from apenv.evaluation.pricing import NO_REPAIR, price_open_set
-from apenv.evaluation.savings import bound_savings
-from apenv.evaluation.state import Problem, Workspace
+from apenv.errors import InputError, check_count
+from apenv.evaluation.jit import direct, kernel
+from apenv.evaluation.neighbourhood import Neighbourhood, fill_savings
+from apenv.evaluation.savings import refresh_savings
+from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle
+from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask
-from apenv.problem.instance import Instance
+from apenv.problem.instance import Instance, check_instance
+from apenv.problem.limits import MAX_LINKS
+
+_settle, _refresh_savings, _fill_savings = (
+    direct(settle),
+    direct(refresh_savings),
+    direct(fill_savings),
+)
 
 
 class Evaluation(NamedTuple):
@@ -36,10 +43,12 @@ class Evaluator:
     def __init__(
         self, instance: Instance, *, repair: bool = True, alarm: Ints | None = None
     ) -> None:
-        self.instance = instance
+        self.instance = check_instance(instance)
         self._repair = repair
         self._problem = Problem.of(instance)
-        self._work = Workspace.sized(instance.n_sites, instance.n_meters, alarm)
+        self._work = Workspace.sized(
+            instance.n_sites, instance.n_meters, len(instance.links), alarm
+        )
 
     def evaluate(
         self, open_mask: ArrayLike, *, cutoff: float = math.inf, polish: int = 0, seed: int = 0
@@ -49,14 +58,15 @@ class Evaluator:
         Where the LP alone costs `cutoff` or more, no plan is made. `polish` spends that many
         further rounds on improving the plan, along a path that `seed` varies.
         """
-        mask = as_mask(open_mask, self.instance.n_sites)
+        work = self._work
+        work.open_mask[:] = as_mask(open_mask, self.instance.n_sites)
         if polish or seed:
-            polish, seed = check_count("polish", polish, 0), check_count("seed", seed, 0)
+            polish, seed = check_count("polish", polish, 0), check_count("seed", seed, 0) % 2**63
         rounds = polish if self._repair else NO_REPAIR
-        lp_cost, cost, feasible = price_open_set(
-            self._problem, self._work, mask, float(cutoff), rounds, seed
+        lp_cost, cost, feasible = _settle(
+            self._problem, work, AFRESH, 0, float(cutoff), int(rounds), int(seed)
         )
-        assignment = self._work.assignment.copy() if cost < math.inf else None
+        assignment = work.meters["site"].astype(np.int64) if cost < math.inf else None
         return Evaluation(lp_cost, cost, assignment, feasible)
 
     def lp_cost(self, open_mask: ArrayLike) -> float:
@@ -65,22 +75,23 @@ class Evaluator:
 
     def prices(self, open_mask: ArrayLike) -> Floats:
         """What one more unit of capacity would save in the LP at each site; 0 if it is closed."""
-        mask = as_mask(open_mask, self.instance.n_sites)
-        prices = np.zeros(len(mask))
-        if self.lp_cost(mask) < math.inf:
-            prices[mask] = self._work.slots["price"][: mask.sum()]
-        return prices
+        solved = self.lp_cost(open_mask) < math.inf
+        return self._work.sites["price"].copy() if solved else np.zeros(self.instance.n_sites)
 
     def neighbourhood(self, open_mask: ArrayLike) -> Neighbourhood:
         """Every add, drop and swap from this set, each with a lower bound on its cost."""
         mask = as_mask(open_mask, self.instance.n_sites).copy()
-        lp_cost = self.lp_cost(mask)
-        bounds = np.zeros((1 + np.count_nonzero(mask), len(mask)))
-        if lp_cost == math.inf:
+        rows = np.append(NONE, np.flatnonzero(mask))
+        if len(rows) * len(mask) > MAX_LINKS:
+            raise InputError("a table of all swaps is too large here; use apenv.Walk")
+        lp_cost, bounds = self.lp_cost(mask), np.zeros((len(rows), len(mask)))
+        if lp_cost < math.inf:
+            _refresh_savings(self._problem, self._work, True)
+        if lp_cost == math.inf or self._work.alarm[0]:
             # With no prices to go by, any move that opens a site might work.
             bounds[:, mask] = np.inf
             return Neighbourhood(mask, bounds)
-        bound_savings(self._problem, self._work, mask, bounds[0], bounds[1:])
+        _fill_savings(self._problem, self._work, rows, bounds)
         return Neighbourhood(mask, np.subtract(lp_cost, bounds, out=bounds))
 
     def complete(self, open_mask: ArrayLike, order: Ints) -> tuple[Mask, Evaluation]:
@@ -102,21 +113,26 @@ class Evaluator:
         """The set, with the first sites of `order` that it needs for reach and total capacity."""
         instance = self.instance
         mask = as_mask(open_mask, instance.n_sites).copy()
-        if (in_reach := self._in_reach) is not None:
-            stranded = np.asarray(~in_reach[mask].any(axis=0))
-            while stranded.any():
-                meter = stranded.argmax()
-                site = order[in_reach[order, meter].argmax()]
-                mask[site], stranded[meter] = True, False
-                stranded &= ~in_reach[site]
+        if not instance.links.complete:
+            rank = np.full(instance.n_sites, instance.n_sites)
+            rank[order] = np.arange(len(order))
+            _reach_every_meter(self._problem, mask, rank)
         missing = instance.demand.sum() - instance.capacity[mask].sum()
         if missing > 0 or not mask.any():
             closed = order[~mask[order]]
             mask[closed[: 1 + np.searchsorted(instance.capacity[closed].cumsum(), missing)]] = True
         return mask
 
-    @cached_property
-    def _in_reach(self) -> Mask | None:
-        """Which links are allowed, or `None` if all are."""
-        links = self.instance.link_cost
-        return None if links.max() < np.inf else links < np.inf
+
+@kernel
+def _reach_every_meter(problem: Problem, open_mask: Mask, rank: Ints) -> None:
+    """Open, for each meter in turn that reaches no open site, its site of least rank."""
+    for meter in range(len(problem.demand)):
+        best = NONE
+        for site in problem.site[problem.start[meter] : problem.start[meter + 1]]:
+            if open_mask[site] or best == NONE or rank[site] < rank[best]:
+                best = site
+            if open_mask[site]:
+                break
+        if best != NONE:
+            open_mask[best] = True

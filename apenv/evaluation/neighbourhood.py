@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apenv.evaluation.jit import kernel
+from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
+from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.problem.arrays import Floats, Ints, Mask
 
 
@@ -38,3 +41,17 @@ class Neighbourhood:
             mask[mask.nonzero()[0][row - 1]] = False
         mask[site] = not mask[site]
         return mask
+
+
+@kernel
+def fill_savings(problem: Problem, work: Workspace, closed: Ints, table: Floats) -> None:
+    """A row for each entry of `closed`: the savings of its swaps or, for NONE, of all flips."""
+    for row, site in enumerate(closed):
+        if site == NONE:
+            for other in range(len(problem.capacity)):
+                table[row, other] = flip_saving(problem, work, other)
+        else:
+            rivals = tally_rivals(problem, work, site)
+            for other in range(len(problem.capacity)):
+                table[row, other] = swap_saving(problem, work, site, other)
+            dismiss_rivals(work, rivals)

@@ -1,6 +1,7 @@
-"""The data that the evaluator's kernels read and the scratch space that they write.
+"""The data that the kernels read, and the state that they keep.
 
-Kernels number the open sites 0, 1, 2, ... and call such a number a slot.
+A state is an open set with its LP's flow and prices, and a plan. Lists run through the records
+themselves, so that putting back the records that a move changed puts back everything.
 """
 
 from typing import NamedTuple
@@ -8,14 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.evaluation.jit import Record
-from apenv.problem.arrays import Floats, Ints
+from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.instance import Instance
+from apenv.problem.links import Indices
 from apenv.problem.verification import CAPACITY_TOLERANCE
 
 # Indices are unsigned, which spares numba its test for negative ones.
 NONE = 2**32 - 1
+# More than any meter's number of links, for loops that `sight.option` ends.
+EVERY = NONE
 # Half of what `verify` allows, so that summing in another order cannot change the verdict.
 LENIENCY = 1 + CAPACITY_TOLERANCE / 2
+# The LP gives every meter at least this demand, so that it can divide by any.
+LEAST_DEMAND = 1e-200
+# As a penalty: the site may not be overloaded at all.
+PROHIBITIVE = 1e250
 # Repair considers this many sites for a meter, and moves this many meters in one chain.
 CHOICES = 16
 LONGEST_CHAIN = 5
@@ -27,24 +35,42 @@ def record(floats: str, ints: str) -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-# `first` starts a linked list: of shares in the LP, then of meters in the repair.
-SLOT = record(
-    "capacity limit load price penalty stress distance link_cost",
-    "site first via settled row_owner captives rescued",
+# The state. `stamp` is the last epoch that changed a record, and `index` says where a saved copy
+# belongs. In the LP a site has a `flow`, a `price` and a list of shares; in the plan, a `load`, a
+# `link_cost` and a list of meters. `distance`, `via...`, `parent` and `visited` serve one search.
+# `reflowed` and `untallied` say that the sums of the LP and of the plan are out of date.
+SITE = record(
+    "price flow capacity distance via_cost limit load penalty stress "
+    "lp_cost link_cost kept_link_cost stamp",
+    "open visited via via_to parent first_share first_meter reflowed untallied index",
 )
-METER = record("per_unit value largest", "slot next choices")
-# Part of a meter's demand at one slot.
-SHARE = record("amount", "meter slot next")
-# The cheapest way to move demand from one slot to another.
-EDGE = record("cost", "share")
-CHOICE = record("value", "slot")
-STEP = record("", "meter slot")
+# `site` and `cost` are the plan's link, `kept...` the best valid plan's, `rounded` the LP's choice.
+METER = record("cost kept_cost stamp", "site next previous kept rounded first_share index")
+# Part of a meter's demand at one site. `next` is the site's next share, `sibling` the meter's.
+SHARE = record("amount cost stamp", "meter site next sibling index")
+# How many records of each kind are saved, and the pool of shares as it was.
+JOURNAL = record("", "sites meters shares unused recycled")
+# `room` is the open capacity, `noise` the rounding error of a flow, and `peak` the most that a
+# flow in scope is worth. Shares come from the list `recycled`, or else from `unused` on.
+LEDGER = record("epoch demand room noise peak", "unused recycled stale tracking")
+
+# What follows from the state, and is brought up to date when needed; see `sight` and `savings`.
+SIGHT = record("best second ranked", "best_site known scanned noticed choices")
+NEAR = np.dtype([("cost", "f8"), ("meter", "u4")])
+MARGIN = record("saving price ranked_price extra", "near_end captives rescued rival stale dirty")
+LEAVER = record("price", "share link")
+CHOICE = record("value cost", "site")
+MOVE = record("bound", "close open")
+STEP = record("cost", "meter site")
 
 
 class Problem(NamedTuple):
-    """An instance's numbers, all read-only. `link_cost` may be padded on the right and below."""
+    """An instance's numbers, all read-only: its links by meter, and where each site's begin."""
 
-    link_cost: Floats
+    start: Indices
+    site: Indices
+    cost: Floats
+    site_start: Indices
     opening_cost: Floats
     capacity: Floats
     demand: Floats
@@ -52,41 +78,71 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, instance: Instance) -> "Problem":
         """The numbers of `instance`, without a copy."""
-        return cls(instance.link_cost, instance.opening_cost, instance.capacity, instance.demand)
+        links = instance.links
+        numbers = (instance.opening_cost, instance.capacity, instance.demand)
+        return cls(*links.by_meter, links.by_site.start, *numbers)
+
+    @classmethod
+    def stacked(cls, count: int, sites: int, meters: int, links: int) -> "Problem":
+        """Writable space for `count` problems of up to this size, one to a row."""
+        start, site, site_start = (
+            np.zeros((count, n), np.uint32) for n in (meters + 1, links, sites + 1)
+        )
+        cost, *numbers = (np.zeros((count, n)) for n in (links, sites, sites, meters))
+        return cls(start, site, cost, site_start, *numbers)
 
 
 class Workspace(NamedTuple):
-    """Scratch space. No evaluation reads what an earlier one left here."""
+    """A state, with its journal and scratch space."""
 
-    slots: Record
+    sites: Record
     meters: Record
     shares: Record
-    edges: Record
+    open_mask: Mask
+    ledger: Record
+    # The sites that this epoch has changed, and each changed record as it was before.
+    scope: Indices
+    journal: Record
+    saved_sites: Record
+    saved_meters: Record
+    saved_shares: Record
+    sights: Record
+    options: Indices
+    near: Record
+    margins: Record
+    stale: Indices
+    queue: Indices
+    leavers: Record
     choices: Record
     chains: Record
-    # Each meter's least and second-least link cost plus price, and the slot of the least.
-    best: Floats
-    second: Floats
-    best_slot: Ints
-    shortlist: np.ndarray
-    assignment: Ints
     # Kernels give up when another thread sets `alarm[0]`.
     alarm: Ints
 
     @classmethod
-    def sized(cls, sites: int, meters: int, alarm: Ints | None = None) -> "Workspace":
+    def sized(
+        cls, sites: int, meters: int, links: int, alarm: Ints | None = None, undo: bool = False
+    ) -> "Workspace":
         """Space for any problem up to this size. Pages that are never used cost no memory."""
+        shares = 8 * (sites + meters)
         return cls(
-            slots=np.zeros(sites, SLOT),
+            sites=np.zeros(sites, SITE),
             meters=np.zeros(meters, METER),
-            shares=np.empty(8 * (sites + meters), SHARE),
-            edges=np.empty((min(sites, meters), sites), EDGE),
+            shares=np.zeros(shares, SHARE),
+            open_mask=np.zeros(sites, bool),
+            ledger=np.zeros(1, LEDGER),
+            scope=np.empty(sites, np.uint32),
+            journal=np.zeros(1, JOURNAL),
+            saved_sites=np.empty(sites * undo, SITE),
+            saved_meters=np.empty(meters * undo, METER),
+            saved_shares=np.empty(shares * undo, SHARE),
+            sights=np.zeros(meters, SIGHT),
+            options=np.empty(links, np.uint32),
+            near=np.empty(links, NEAR),
+            margins=np.zeros(sites, MARGIN),
+            stale=np.empty(sites, np.uint32),
+            queue=np.empty(sites, np.uint32),
+            leavers=np.empty(meters, LEAVER),
             choices=np.empty((meters, min(sites, CHOICES)), CHOICE),
             chains=np.zeros((2, LONGEST_CHAIN + 1), STEP),
-            best=np.zeros(meters),
-            second=np.zeros(meters),
-            best_slot=np.zeros(meters, np.int64),
-            shortlist=np.zeros(meters, np.uint32),
-            assignment=np.zeros(meters, np.int64),
             alarm=np.zeros(1, np.int64) if alarm is None else alarm,
         )
