@@ -15,6 +15,7 @@ from apenv.problem.verification import verify
 if TYPE_CHECKING:
     from apenv.env.policy import policy_solver
     from apenv.evaluation.evaluator import Evaluator
+    from apenv.evaluation.walk import Walk
     from apenv.formats.importers.grid import import_grid
     from apenv.formats.importers.planner import import_csv
     from apenv.formats.instances import read, write
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "Run",
     "Status",
+    "Walk",
     "check_solver",
     "generate",
     "import_csv",
@@ -58,6 +60,7 @@ _LAZY = {
     "Result": "solving.result",
     "Run": "solving.run",
     "Status": "solving.result",
+    "Walk": "evaluation.walk",
     "check_solver": "solving.conformance",
     "import_csv": "formats.importers.planner",
     "import_grid": "formats.importers.grid",

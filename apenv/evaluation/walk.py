@@ -1,0 +1,248 @@
+"""An open set that changes a few sites at a time, at a cost that depends on what they disturb."""
+
+import math
+import operator
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apenv.errors import InputError, check_count
+from apenv.evaluation.candidates import grow_region, list_moves
+from apenv.evaluation.history import History
+from apenv.evaluation.jit import direct
+from apenv.evaluation.neighbourhood import fill_savings
+from apenv.evaluation.savings import refresh_savings
+from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle
+from apenv.evaluation.state import MOVE, NONE, Problem, Workspace
+from apenv.evaluation.totals import conclude, empty_totals
+from apenv.problem.arrays import Floats, Ints, Mask, as_mask
+from apenv.problem.instance import Instance, check_instance
+
+_settle, _conclude, _refresh_savings = direct(settle), direct(conclude), direct(refresh_savings)
+_list_moves, _grow_region = direct(list_moves), direct(grow_region)
+_fill_savings = direct(fill_savings)
+
+# Prices keep the rounding errors of their past. Once the LP costs this many times less than they
+# have been worth, as after closing a site that costs 1e12, it is solved from nothing.
+_MOST_SHRINKAGE = 1e5
+
+
+class NoPlanError(InputError):
+    """A walk cannot start, because no valid plan was found for its open set."""
+
+
+class Candidate(NamedTuple):
+    """A move for `walk.move(open=..., close=...)`, and a lower bound on the cost after it."""
+
+    bound: float
+    open: tuple[int, ...]
+    close: tuple[int, ...]
+
+
+class Walk:
+    """An open set with its exact LP value and a valid plan, which moves change in place.
+
+    `lp_cost` and `cost` include every open site, idle or not. The plan is repaired from the last
+    one, so `cost` may depend on the path. With `repair=False` it is the rounded LP, overloaded
+    or not. With `alarm=run.alarm`, moves fail once time has run out.
+    """
+
+    lp_cost: float
+    cost: float
+
+    def __init__(
+        self,
+        instance: Instance,
+        open_mask: ArrayLike,
+        *,
+        repair: bool = True,
+        alarm: Ints | None = None,
+    ) -> None:
+        self.instance = check_instance(instance)
+        mask, sites = as_mask(open_mask, instance.n_sites), instance.n_sites
+        self._problem = problem = Problem.of(instance)
+        work = Workspace.sized(sites, instance.n_meters, len(instance.links), alarm, undo=True)
+        work.ledger["tracking"], work.open_mask[:] = True, mask
+        work.margins["near_end"], work.sights["noticed"] = (
+            problem.site_start[:-1],
+            problem.start[:-1],
+        )
+        self._work, self._totals, self._history = work, empty_totals(sites), History()
+        self._repair, self._no_ceilings = repair, np.full(sites, np.inf)
+        self._savings_known = self._savings_current = False
+        if _settle(problem, work, AFRESH, 0, math.inf, self._rounds(0), 0)[1] == math.inf:
+            raise NoPlanError(f"found no valid plan for this open set of {instance!r}")
+        self._peak = self._conclude(keep=True)[0]
+
+    @property
+    def open_mask(self) -> Mask:
+        """Which sites are open."""
+        return self._work.open_mask.copy()
+
+    @property
+    def assignment(self) -> Ints:
+        """The plan: a site for each meter."""
+        return self._work.meters["site"].astype(np.int64)
+
+    @property
+    def prices(self) -> Floats:
+        """What one more unit of capacity would save in the LP at each site; 0 if it is closed."""
+        return self._work.sites["price"].copy()
+
+    @property
+    def depth(self) -> int:
+        """How many moves can be undone. The oldest are forgotten once they take 128 MB."""
+        return len(self._history)
+
+    def move(
+        self, open: Iterable[int] = (), close: Iterable[int] = (), *, cutoff: float = math.inf
+    ) -> bool:
+        """Open some closed sites and close some open ones.
+
+        Return `False`, with nothing changed, where no valid plan results or the LP alone would
+        cost `cutoff` or more. A tight cutoff makes a poor move quick to refuse.
+        """
+        sites = self._checked("open", open, False) + self._checked("close", close, True)
+        if len({*sites}) < len(sites):
+            raise InputError(f"a move names each site once, got {sites}")
+        return self._step(sites, len(sites), float(cutoff), self._rounds(0), 0)
+
+    def polish(self, rounds: int, sites: ArrayLike | None = None, *, seed: int = 0) -> bool:
+        """Search for a better plan at these sites, or at all. If `True`, it counts as a move."""
+        rounds, seed = check_count("rounds", rounds), check_count("seed", seed, 0) % 2**63
+        return self._step(self._indices(sites), 0, math.inf, self._rounds(rounds), seed)
+
+    def undo(self) -> None:
+        """Take back the latest move that was made and is not yet undone."""
+        if not self._history:
+            raise InputError("there is no move to undo")
+        self._peak = self._history.pop(self._work)
+        self._conclude(keep=False)
+
+    def forget(self) -> None:
+        """Make the moves so far final, which frees their memory."""
+        self._history = History()
+
+    def flip_bounds(self) -> Floats:
+        """For each site, a lower bound on the cost after opening or closing it.
+
+        A bound is `inf` where the move cannot work, and exact where no capacity binds.
+        """
+        return self._bounds(NONE)
+
+    def swap_bounds(self, site: int) -> Floats:
+        """For each site, a lower bound on the cost after opening it in place of this open one."""
+        return self._bounds(self._checked("swap out", [site], True)[0])
+
+    def promising(
+        self,
+        count: int,
+        sites: ArrayLike | None = None,
+        *,
+        below: float = math.inf,
+        ceilings: Floats | None = None,
+    ) -> list[Candidate]:
+        """Up to `count` adds, drops and swaps with a bound under `below`, least bound first.
+
+        With `sites`, only those are flipped, or swapped for one another or for a site nearby. With
+        `ceilings`, one number per site, a move's bound must also be under those of its sites.
+        """
+        chosen, moves = self._indices(sites), np.empty(check_count("count", count), MOVE)
+        ceilings = np.require(self._no_ceilings if ceilings is None else ceilings, float, "C")
+        if ceilings.shape != self._no_ceilings.shape:
+            raise InputError(f"ceilings must be one number for each site, got {ceilings.shape}")
+        if not self._refreshed():
+            return []
+        chosen = chosen[np.argsort(-self._work.margins["saving"][chosen], kind="stable")]
+        terms = (chosen, ceilings, self.lp_cost, float(below), moves)
+        return [
+            Candidate(bound, (opened,) * (opened != NONE), (closed,) * (closed != NONE))
+            for bound, closed, opened in moves[
+                : _list_moves(self._problem, self._work, *terms)
+            ].tolist()
+        ]
+
+    def around(self, site: int, count: int) -> Ints:
+        """The site, up to `count` open sites nearest to it, and the closed sites among them.
+
+        Nearness is by the meters that sites compete for, so it needs no coordinates.
+        """
+        centre, count = int(self._indices([site])[0]), check_count("count", count)
+        if not self._refreshed():
+            return np.array([centre])
+        found = _grow_region(self._problem, self._work, centre, count)
+        return self._work.queue[:found].astype(np.int64)
+
+    def _step(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
+        problem, work = self._problem, self._work
+        work.queue[: len(sites)] = sites
+        allowance = cutoff - self.lp_cost + 1e-14 * self._peak
+        _, cost, _ = _settle(problem, work, flips, len(sites), allowance, rounds, seed)
+        peak, shares = self._conclude(keep=cost < math.inf)
+        peak = max(peak, self._peak)
+        worn = peak > _MOST_SHRINKAGE * self.lp_cost or 2 * shares > len(work.shares)
+        if flips and cost < math.inf and worn:
+            self._conclude(keep=False)
+            work.open_mask[sites] ^= True
+            _, cost, _ = _settle(problem, work, AFRESH, 0, math.inf, rounds, seed)
+            peak, _ = self._conclude(keep=cost < math.inf)
+        if cost == math.inf:
+            return False
+        if self.lp_cost >= cutoff:
+            self._conclude(keep=False)
+            return False
+        self._history.push(work, self._peak)
+        self._peak = peak
+        return True
+
+    def _conclude(self, keep: bool) -> tuple[float, int]:
+        self.lp_cost, self.cost, peak, shares = _conclude(
+            self._problem, self._work, self._totals, keep
+        )
+        self._savings_current = False
+        return max(peak, self.lp_cost), shares
+
+    def _rounds(self, polish: int) -> int:
+        return polish if self._repair else NO_REPAIR
+
+    def _refreshed(self) -> bool:
+        """Bring the savings up to date, unless the alarm stops that."""
+        if not self._savings_current:
+            _refresh_savings(self._problem, self._work, not self._savings_known)
+            self._savings_known = self._savings_current = not self._work.alarm[0]
+        return self._savings_current
+
+    def _bounds(self, closed: int) -> Floats:
+        savings = np.full((1, self.instance.n_sites), self.lp_cost)
+        if self._refreshed():
+            _fill_savings(self._problem, self._work, np.array([closed]), savings)
+        return self.lp_cost - savings[0]
+
+    def _checked(self, verb: str, sites: Iterable[int], must_be_open: bool) -> list[int]:
+        is_open = self._work.open_mask
+        try:
+            given = list(sites)
+            indices = [operator.index(site) for site in given if not isinstance(site, bool)]
+        except TypeError:
+            given, indices = [-1], []
+        if len(indices) < len(given):
+            raise InputError(f"the sites to {verb} are a list of indices, got {sites!r}")
+        for site in indices:
+            if not 0 <= site < len(is_open):
+                raise InputError(
+                    f"cannot {verb} site {site}: sites run from 0 to {len(is_open) - 1}"
+                )
+            if is_open[site] != must_be_open:
+                state = "open" if is_open[site] else "closed"
+                raise InputError(f"cannot {verb} site {site}: it is already {state}")
+        return indices
+
+    def _indices(self, sites: ArrayLike | None) -> Ints:
+        count = self.instance.n_sites
+        indices = np.arange(count) if sites is None else np.asarray(sites)
+        whole = indices.ndim == 1 and (indices.dtype.kind in "iu" or not indices.size)
+        if not whole or len(indices) > count or (indices.astype(np.uint64) >= count).any():
+            raise InputError(f"sites must be a list of indices from 0 to {count - 1}, each once")
+        return indices.astype(np.int64)
