@@ -5,12 +5,14 @@ from apenv.env.policy import compile_environment
 from apenv.errors import located
 from apenv.evaluation.jit import Record, kernel, subroutine
 from apenv.evaluation.state import record
+from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
 from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit
 from apenv.solving.registry import prepared_by
+from apenv.solving.walking import Submitter, compile_walk
 
 __all__ = [
     "CAPACITY_TOLERANCE",
@@ -18,16 +20,20 @@ __all__ = [
     "OPEN",
     "PRESENT",
     "SWAP",
+    "Candidate",
     "Child",
     "Emit",
     "Floats",
     "Indices",
     "Ints",
     "Mask",
+    "NoPlanError",
     "Observation",
     "Record",
     "Rows",
+    "Submitter",
     "compile_environment",
+    "compile_walk",
     "kernel",
     "located",
     "prepared_by",

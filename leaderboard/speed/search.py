@@ -7,47 +7,36 @@ import numpy as np
 from peers import seconds, solve_lp, transport_lp
 
 import apenv
-from apenv.evaluation.evaluator import Evaluation
-from apenv.evaluation.neighbourhood import Neighbourhood
 from apenv_solvers.local_search import search
 
 
-class LinprogEvaluator(apenv.Evaluator):
-    """Solves each set's LP with linprog, and counts only that time.
+class LinprogWalk(apenv.Walk):
+    """Solves the LP of each move with linprog, and counts only that time.
 
-    It takes our plan for each set, so both searches make the same moves. Unless `screened`, it has
-    no bounds with which to skip moves, like the paper's search.
+    It takes our plan for each set, so both searches make the same moves.
     """
 
-    def __init__(self, instance: apenv.Instance, screened: bool) -> None:
-        super().__init__(instance)
-        self.screened, self.seconds, self.solves = screened, 0.0, 0
-        self._ours = apenv.Evaluator(instance)
+    seconds, solves = 0.0, 0
 
-    def evaluate(self, open_mask: Any, **options: Any) -> Evaluation:
-        program = transport_lp(self.instance, open_mask)
+    def move(self, open: Any = (), close: Any = (), **options: Any) -> bool:
+        mask = self.open_mask
+        mask[[*open, *close]] ^= True
+        program = transport_lp(self.instance, mask)
         self.seconds += seconds(lambda: solve_lp(program))
         self.solves += 1
-        return self._ours.evaluate(open_mask, **options)
-
-    def neighbourhood(self, open_mask: Any) -> Neighbourhood:
-        moves = self._ours.neighbourhood(open_mask)
-        if not self.screened:
-            moves.bounds[moves.bounds < np.inf] = 0.0
-        return moves
+        return super().move(open, close, **options)
 
 
 def speed(instance: apenv.Instance) -> None:
-    """Print how much faster `ls` is than either search on linprog."""
-    line = instance.name
-    for screened in (False, True):
-        peer, run = LinprogEvaluator(instance, screened), apenv.Run(instance, time_limit=3600)
-        search(peer, run, epsilon=0.01)
-        assert run.best_cost == apenv.solve(instance, "ls").cost
-        ours = statistics.median(seconds(lambda: apenv.solve(instance, "ls")) for _ in range(21))
-        kind = "with our bounds" if screened else f"ls {1000 * ours:.1f} ms; linprog"
-        line += f"; {kind}: {peer.solves} LPs, {peer.seconds:.1f} s, {peer.seconds / ours:,.0f}×"
-    print(line)
+    """Print how much faster `ls` is than the same search, with the same bounds, on linprog."""
+    peer = LinprogWalk(instance, np.ones(instance.n_sites, bool))
+    search(peer, run := apenv.Run(instance, time_limit=3600), epsilon=0.01)
+    assert run.best_cost == apenv.solve(instance, "ls").cost
+    ours = statistics.median(seconds(lambda: apenv.solve(instance, "ls")) for _ in range(21))
+    print(
+        f"{instance.name}: ls {1000 * ours:.1f} ms; linprog: {peer.solves} LPs, "
+        f"{peer.seconds:.1f} s, {peer.seconds / ours:,.0f}×"
+    )
 
 
 def quality(instances: list[apenv.Instance]) -> None:

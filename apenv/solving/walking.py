@@ -1,0 +1,38 @@
+"""What any solver that stands on `Walk` needs."""
+
+from functools import cache
+
+import numpy as np
+
+from apenv.evaluation.walk import Walk
+from apenv.problem.generation import generate
+from apenv.solving.run import Run
+
+# Verifying this many meters takes about a tenth as long as a move.
+_METERS_PER_MOVE = 200
+
+
+class Submitter:
+    """Submits a walk's better plans, but on a large instance only now and then.
+
+    A move is local and verifying a plan is not. Offers are counted, not timed, so that runs repeat.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._credit = run, np.inf
+
+    def offer(self, walk: Walk, moves: int = 1) -> None:
+        """Perhaps submit the plan, which has taken this many moves since the last offer."""
+        self._credit += moves * _METERS_PER_MOVE
+        if self._credit >= walk.instance.n_meters and walk.cost < self._run.best_cost:
+            self._credit = 0
+            self._run.submit(walk.assignment)
+
+
+@cache
+def compile_walk() -> None:
+    """Compile or load the kernels of `Walk`; for `prepared_by`."""
+    instance = generate("rural")
+    walk = Walk(instance, np.ones(instance.n_sites, bool))
+    walk.promising(1, walk.around(0, 1))
+    walk.flip_bounds()
