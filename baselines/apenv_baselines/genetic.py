@@ -1,15 +1,22 @@
-"""A steady-state genetic algorithm over open sets, in the manner of Beasley and Chu's."""
+"""A steady-state genetic algorithm over open sets, in the manner of Beasley and Chu's.
+
+On a large map, a blind mix of two parents would be worse than both in a hundred places. So the
+child takes the father's genes one region at a time, and keeps those that help, as in Thierens and
+Bosman's optimal mixing.
+"""
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from apenv import Instance, Run
-from apenv.problem.arrays import Mask
-from apenv_baselines.open_sets import OpenSets
+from apenv import Evaluator, Instance, Run, Walk
+from apenv.toolkit import Mask, compile_walk, prepared_by
+from apenv_baselines.open_sets import OpenSets, Region, force, rewind
 
 _MOVES_TRIED = 8
+# A newcomer starts with this many times as many sites as the best member, and thins them out.
+_NEWCOMER_SURPLUS = 3
 
 
 class _Member(NamedTuple):
@@ -17,6 +24,7 @@ class _Member(NamedTuple):
     cost: float
 
 
+@prepared_by(compile_walk)
 def genetic(
     instance: Instance,
     run: Run,
@@ -26,12 +34,12 @@ def genetic(
     local_moves: NonNegativeInt = 4,
     patience: PositiveInt = 400,
 ) -> None:
-    """A genetic algorithm with tournaments, uniform crossover, mutation, repair and crowding.
+    """A genetic algorithm with tournaments, crossover, mutation, repair and crowding.
 
-    A child has `mutation` sites opened, and as many closed, on average. It is repaired, improved by
-    up to `local_moves` moves, and replaces the most similar member that is worse; copies are
-    discarded. After `patience` children without a place, all but the best member are replaced. An
-    iteration is one child.
+    In each region, a child has `mutation` sites opened, and as many closed, on average. It is
+    repaired and improved by up to `local_moves` moves there, and replaces the most similar member
+    that is worse; copies are discarded. After `patience` children without a place, all but the best
+    member are replaced. An iteration is one child.
     """
     sets, rng = OpenSets(instance, run), run.rng
     members: list[_Member] = []
@@ -39,17 +47,32 @@ def genetic(
 
     while not run.exhausted():
         if newcomers or len(members) < 2:
-            genes, newcomers = np.zeros(instance.n_sites, bool), max(newcomers - 1, 0)
-            noise = float(rng.random())
+            walk, father = _newcomer(sets, members), None
+            newcomers = max(newcomers - 1, 0)
         else:
-            genes = _crossed(_selected(members, rng), _selected(members, rng), rng)
-            noise = 0.5
-        genes = _mutated(genes, mutation, rng)
-        child = _improved(sets, _Member(*sets.repaired(genes, noise)), local_moves)
-        failures = 0 if _admit(members, child, population) else failures + 1
+            walk, father = sets.walk(_selected(members, rng)), _selected(members, rng)
+        if not walk and not members:
+            return
+        if walk:
+            for region in sets.regions(walk):
+                _breed(sets, walk, region, father, mutation, local_moves)
+            if walk.cost < run.best_cost:
+                run.submit(walk.assignment)
+        admitted = walk and _admit(members, _Member(walk.open_mask, walk.cost), population)
+        failures = 0 if admitted else failures + 1
         if failures >= patience:
             members = [min(members, key=lambda member: member.cost)]
             newcomers, failures = population - 1, 0
+
+
+def _newcomer(sets: OpenSets, members: list[_Member]) -> Walk | None:
+    """The greedy drop from a random set. The first starts from every site, which is surest."""
+    rng, sites = sets.run.rng, sets.instance.n_sites
+    share = _NEWCOMER_SURPLUS * min((member.genes.mean() for member in members), default=1.0)
+    mask = Evaluator(sets.instance).cover(rng.random(sites) < share, rng.permutation(sites))
+    if walk := sets.walk(mask):
+        sets.thin_out(walk, noise=float(bool(members)))
+    return walk
 
 
 def _selected(members: list[_Member], rng: np.random.Generator) -> Mask:
@@ -57,8 +80,27 @@ def _selected(members: list[_Member], rng: np.random.Generator) -> Mask:
     return first.genes if first.cost <= second.cost else second.genes
 
 
-def _crossed(mother: Mask, father: Mask, rng: np.random.Generator) -> Mask:
-    return np.where(rng.random(len(mother)) < 0.5, mother, father)
+def _breed(
+    sets: OpenSets, walk: Walk, region: Region, father: Mask | None, mutation: float, moves: int
+) -> None:
+    """Cross, mutate, repair and improve one region. A part of the map keeps only what helps."""
+    rng, sites, before = sets.run.rng, region.sites, walk.cost
+    if father is not None:
+        mother = walk.open_mask[sites]
+        from_father = rng.random(len(sites)) < (0.5 if region.share == 1 else 1.0)
+        genes = _mutated(np.where(from_father, father[sites], mother), mutation, rng)
+        # Sites that a parent had are the first to be put back.
+        spare = np.argsort(rng.random(len(sites)) - (mother | father[sites]), kind="stable")
+        opened, closed = sites[genes & ~mother].tolist(), sites[mother & ~genes].tolist()
+        force(walk, opened, closed, sites[spare[~genes[spare]]].tolist())
+    for _ in range(moves):
+        if not _improve(walk, region):
+            break
+    sets.polish(walk, region, sets.run.best_cost if region.share == 1 else before)
+    if region.share < 1 and walk.cost > before:
+        rewind(walk)
+    walk.forget()
+    sets.submitter.offer(walk, moves)
 
 
 def _mutated(genes: Mask, flips: float, rng: np.random.Generator) -> Mask:
@@ -67,18 +109,15 @@ def _mutated(genes: Mask, flips: float, rng: np.random.Generator) -> Mask:
     return genes ^ (rng.random(len(genes)) * peers < flips)
 
 
-def _improved(sets: OpenSets, member: _Member, most_moves: int) -> _Member:
-    for _ in range(most_moves):
-        if sets.out_of_time:
-            break
-        moves = sets.evaluator.neighbourhood(member.genes)
-        for genes in map(moves.after, moves.most_promising(_MOVES_TRIED, below=member.cost)):
-            if (cost := sets.cost(genes, cutoff=member.cost)) < member.cost:
-                member = _Member(genes, cost)
-                break
-        else:
-            break
-    return member
+def _improve(walk: Walk, region: Region) -> bool:
+    """Make the first of the most promising moves that pays."""
+    cost, cutoff = walk.cost, region.cutoff(walk, walk.cost)
+    for move in walk.promising(_MOVES_TRIED, region.sites, below=cutoff):
+        if walk.move(move.open, move.close, cutoff=cutoff):
+            if walk.cost < cost:
+                return True
+            walk.undo()
+    return False
 
 
 def _admit(members: list[_Member], child: _Member, size: int) -> bool:

@@ -1,76 +1,119 @@
-"""What the tabu search and the genetic algorithm share: pricing open sets, and building them."""
+"""What the tabu search and the genetic algorithm share: first sets, regions, and polishing."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from apenv import Evaluator, Instance, Run
-from apenv.problem.arrays import Floats, Mask
+from apenv import Instance, Run, Walk
+from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter
 
+# Up to this many open sites are searched as a whole, and more a region at a time.
+_MOST_AS_A_WHOLE = 120
+_OPEN_IN_A_REGION = 12
+# Each pass of the greedy drop tries this share of the drops that might pay, the best ones.
+_DROPPED_IN_A_PASS = 0.2
 _POLISH_ROUNDS = 40
 _MOST_REMEMBERED = 100_000
 
 
+class Region(NamedTuple):
+    """Some sites, open and closed. `share` is their part of all open sites: 1 for the whole."""
+
+    sites: Ints
+    share: float
+
+    def cutoff(self, walk: Walk, cost: float) -> float:
+        """A move's LP must stay under this for its plan to have a chance to cost under `cost`.
+
+        The plan costs more than the LP all over the map, but a move can mend that only here.
+        """
+        return cost - (1 - self.share) * (walk.cost - walk.lp_cost)
+
+
 class OpenSets:
-    """Prices each set once, and submits whatever is the best plan so far."""
+    """Builds walks, cuts them into regions, and submits whatever is the best plan so far."""
 
     def __init__(self, instance: Instance, run: Run) -> None:
-        self.evaluator = Evaluator(instance, alarm=run.alarm)
-        self._instance, self._run = instance, run
-        # For each set its cost or, where only the LP was solved, minus the LP's cost.
-        self._known: dict[bytes, float] = {}
-        self.cost(np.ones(instance.n_sites, bool))
-        self._unit_cost = self._unit_costs()
+        self.instance, self.run = instance, run
+        self.submitter = Submitter(run)
+        self._polished: set[int] = set()
 
-    @property
-    def out_of_time(self) -> bool:
-        """Whether further pricing is pointless."""
-        return bool(self._run.alarm[0])
+    def walk(self, mask: Mask) -> Walk | None:
+        """A walk from this set, if it has a plan."""
+        try:
+            walk = Walk(self.instance, mask, alarm=self.run.alarm)
+        except NoPlanError:
+            return None
+        self.submitter.offer(walk)
+        return walk
 
-    def cost(self, mask: Mask, cutoff: float = math.inf) -> float:
-        """The cost of the set's plan; `inf` if it has none, or if its LP reaches `cutoff`."""
-        key, run = np.packbits(mask).tobytes(), self._run
-        known = self._known.get(key)
-        if known is not None and (known >= 0 or -known >= cutoff):
-            return known if known >= 0 else math.inf
-        if self.out_of_time:
-            return math.inf
-        value = self.evaluator.evaluate(mask, cutoff=cutoff)
-        # A set that might beat the best plan deserves more than a quick repair.
-        if value.feasible and value.lp_cost < min(value.cost, run.best_cost) * (1 - 1e-9):
-            if value.cost < run.best_cost:
-                run.submit(value.assignment)
-            polished = self.evaluator.evaluate(mask, polish=_POLISH_ROUNDS)
-            value = polished if polished.cost < value.cost else value
-        if value.cost < run.best_cost:
-            run.submit(value.assignment)
-        if len(self._known) >= _MOST_REMEMBERED:
-            self._known.clear()
-        self._known[key] = -value.lp_cost if 0 < cutoff <= value.lp_cost else value.cost
-        return value.cost
-
-    def repaired(self, mask: Mask, noise: float) -> tuple[Mask, float]:
-        """The set, with economical sites added until it has a plan, and its cost.
-
-        `noise` is the share by which each site's cost per unit is blurred.
-        """
-        blur = 1 + noise * self._run.rng.random(len(mask))
-        order = np.argsort(self._unit_cost * blur, kind="stable")
-        mask = self.evaluator.cover(mask, order)
-        if self.cost(mask) == math.inf and not self.out_of_time:
-            mask, _ = self.evaluator.complete(mask, order)
-        return mask, self.cost(mask)
-
-    def _unit_costs(self) -> Floats:
-        """Each site's cost per unit of demand, if it serves as many of its best meters as fit."""
-        instance = self._instance
-        demand = np.maximum(instance.demand, 1e-100)
-        filling = np.clip(instance.capacity / demand.mean(), 1, instance.n_meters).astype(int)
-        costs = instance.opening_cost / np.clip(instance.capacity, 1e-100, demand.sum())
-        for site, count in enumerate(filling):
-            if self.out_of_time:
+    def thin_out(self, walk: Walk, noise: float = 0.0) -> None:
+        """The greedy drop: close sites while that pays, by savings that `noise` blurs."""
+        hopeful = walk.open_mask
+        while not self.run.alarm[0]:
+            savings = walk.lp_cost - walk.flip_bounds()
+            sites = np.flatnonzero(hopeful & (savings > 0))
+            if not sites.size:
                 break
-            best = np.sort(np.partition(instance.link_cost[site] / demand, count - 1)[:count])
-            best = best[best < np.inf]
-            costs[site] += best.mean() if best.size else np.inf
-        return costs
+            blurred = savings[sites] * (1 + noise * self.run.rng.random(len(sites)))
+            best = np.argsort(-blurred, kind="stable")[: math.ceil(_DROPPED_IN_A_PASS * len(sites))]
+            for site in sites[best].tolist():
+                if self.run.alarm[0]:
+                    break
+                cost, hopeful[site] = walk.cost, False
+                if walk.move(close=[site], cutoff=walk.lp_cost) and walk.cost >= cost:
+                    walk.undo()
+                walk.forget()
+            self.submitter.offer(walk, len(best))
+
+    def regions(self, walk: Walk) -> Iterator[Region]:
+        """Regions that cover the open sites, in random order. Each is cut when its turn comes."""
+        waiting = walk.open_mask
+        count = np.count_nonzero(waiting)
+        if count <= _MOST_AS_A_WHOLE:
+            yield Region(np.arange(len(waiting)), 1.0)
+            return
+        for centre in self.run.rng.permutation(np.flatnonzero(waiting)).tolist():
+            if waiting[centre] and not self.run.alarm[0]:
+                sites = walk.around(centre, _OPEN_IN_A_REGION)
+                waiting[sites] = False
+                yield Region(sites, _OPEN_IN_A_REGION / count)
+
+    def polish(self, walk: Walk, region: Region, record: float) -> None:
+        """Search for a better plan, once per set, if this one might then cost under `record`."""
+        if walk.lp_cost < region.cutoff(walk, min(walk.cost, record)) * (1 - 1e-9):
+            key = hash(tuple(region.sites[walk.open_mask[region.sites]].tolist()))
+            if len(self._polished) >= _MOST_REMEMBERED:
+                self._polished.clear()
+            if key not in self._polished:
+                self._polished.add(key)
+                walk.polish(_POLISH_ROUNDS, region.sites, seed=int(self.run.rng.integers(2**31)))
+
+
+def cost_after(walk: Walk, move: Candidate, cutoff: float) -> float:
+    """The cost that a move would lead to; `inf` if it has no plan, or its LP reaches `cutoff`."""
+    if not walk.move(move.open, move.close, cutoff=cutoff):
+        return math.inf
+    cost = walk.cost
+    walk.undo()
+    return cost
+
+
+def force(walk: Walk, opened: list[int], closed: list[int], spare: list[int]) -> bool:
+    """Make a move, opening the first of the `spare` sites too for as long as it has no plan."""
+    count = 0
+    while not walk.move(
+        sorted({*opened, *spare[:count]} - {*closed}), sorted({*closed} - {*spare[:count]})
+    ):
+        if count >= len(spare):
+            return False
+        count = 2 * count + 1
+    return True
+
+
+def rewind(walk: Walk) -> None:
+    """Undo every move since the walk last forgot."""
+    while walk.depth:
+        walk.undo()

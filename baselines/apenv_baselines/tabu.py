@@ -1,15 +1,20 @@
-"""Tabu search over open sets, after Glover, and Sun's for capacitated facility location."""
+"""Tabu search over open sets, after Glover, and Sun's for capacitated facility location.
+
+On a large map one search would leave uphill moves scattered everywhere, and never find a new best.
+So it works through one region at a time, as in Taillard and Voss's POPMUSIC.
+"""
 
 import math
 
 import numpy as np
 from pydantic import PositiveInt
 
-from apenv import Instance, Run
-from apenv.problem.arrays import Floats, Mask
-from apenv_baselines.open_sets import OpenSets
+from apenv import Instance, Run, Walk
+from apenv.toolkit import Candidate, compile_walk, prepared_by
+from apenv_baselines.open_sets import OpenSets, Region, cost_after, force, rewind
 
 
+@prepared_by(compile_walk)
 def tabu(
     instance: Instance,
     run: Run,
@@ -21,52 +26,90 @@ def tabu(
     """Tabu search with add, drop and swap moves, aspiration and diversification.
 
     A site that has moved stays put for 1 to 2 × `tenure` iterations, unless moving it gives a new
-    best plan. After `patience` iterations without one, the search restarts from the best set with
-    some of its most used sites replaced by seldom used ones. An iteration is one move, chosen from
-    the `candidates` with the best bounds.
+    best plan. After `patience` iterations without one, the search returns to the best set and goes
+    on in the next region, with some of its most used sites replaced by seldom used ones. The first
+    sweeps are less patient. An iteration is one move, chosen from the `candidates` with the best
+    bounds.
     """
     sets = OpenSets(instance, run)
-    current, cost = sets.repaired(np.zeros(instance.n_sites, bool), noise=0.1)
-    best, best_cost = current, cost
-    frozen_until, times_open = np.zeros(instance.n_sites), np.zeros(instance.n_sites)
-    iteration = last_progress = 0
-
-    while not run.exhausted():
-        iteration += 1
-        move = _best_move(sets, current, frozen_until > iteration, best_cost, candidates)
-        if move is None or iteration - last_progress > patience:
-            move = sets.repaired(_diversified(best, times_open, run.rng), noise=1.0)
-            frozen_until[:], last_progress = 0, iteration
-        moved = move[0] != current
-        frozen_until[moved] = iteration + 1 + run.rng.integers(1, 2 * tenure + 1, moved.sum())
-        current, cost = move
-        times_open += current
-        if cost < best_cost:
-            best, best_cost, last_progress = current, cost, iteration
+    if not (walk := sets.walk(np.ones(instance.n_sites, bool))):
+        return
+    sets.thin_out(walk)
+    search = _Search(sets, walk, tenure, candidates)
+    sweep = 0
+    while not search.ended and not run.alarm[0]:
+        for region in sets.regions(walk):
+            waiting = min(patience, _FIRST_PATIENCE << min(sweep, 30))
+            search.explore(region, waiting, diversify=waiting == patience)
+            if search.ended:
+                break
+        sweep += 1
+    run.submit(walk.assignment)
 
 
-def _best_move(
-    sets: OpenSets, current: Mask, frozen: Mask, aspiration: float, candidates: int
-) -> tuple[Mask, float] | None:
-    """The cheapest neighbour that moves no frozen site, or that costs less than `aspiration`."""
-    moves = sets.evaluator.neighbourhood(current)
-    forbidden = moves.touching(frozen)
-    moves.bounds[forbidden & (moves.bounds >= aspiration)] = math.inf
-    best, best_cost = None, math.inf
-    for move in moves.most_promising(candidates):
-        if moves.bounds.flat[move] >= best_cost:
-            break
-        cutoff = min(best_cost, aspiration) if forbidden.flat[move] else best_cost
-        mask = moves.after(move)
-        if (cost := sets.cost(mask, cutoff)) < cutoff:
-            best, best_cost = mask, cost
-    return None if best is None else (best, best_cost)
+_FIRST_PATIENCE = 2
 
 
-def _diversified(mask: Mask, times_open: Floats, rng: np.random.Generator) -> Mask:
-    habit = np.argsort((1 + times_open) * rng.random(len(mask)), kind="stable")
-    count = int(rng.integers(1, 4))
-    changed = mask.copy()
-    changed[habit[mask[habit]][-count:]] = False
-    changed[habit[~mask[habit]][: rng.integers(1, count + 1)]] = True
-    return changed
+class _Search:
+    """Between calls of `explore`, the walk stands at the best plan."""
+
+    def __init__(self, sets: OpenSets, walk: Walk, tenure: int, candidates: int) -> None:
+        self._sets, self._walk, self._tenure, self._candidates = sets, walk, tenure, candidates
+        self._times_open = np.zeros(walk.instance.n_sites)
+        # What a move of each site must cost less than: nothing, unless the site is frozen.
+        self._ceilings = np.full(walk.instance.n_sites, np.inf)
+        self.ended = False
+
+    def explore(self, region: Region, patience: int, diversify: bool) -> None:
+        sets, walk, rng = self._sets, self._walk, self._sets.run.rng
+        best, thaws = walk.cost, dict[int, int]()
+        iteration = last_progress = 0
+        while iteration - last_progress < patience:
+            if sets.run.exhausted():
+                self.ended = True
+                break
+            iteration += 1
+            if diversify and iteration == 1:
+                moved = self._diversify(region)
+            elif move := self._best_move(region, [s for s in thaws if thaws[s] > iteration], best):
+                walk.move(move.open, move.close)
+                moved = [*move.open, *move.close]
+            else:
+                break
+            thaws |= {site: iteration + 2 + int(2 * self._tenure * rng.random()) for site in moved}
+            self._times_open[region.sites] += walk.open_mask[region.sites]
+            sets.polish(walk, region, best)
+            if walk.cost < best * (1 - 1e-12):
+                best, last_progress = walk.cost, iteration
+                walk.forget()
+                sets.submitter.offer(walk)
+        rewind(walk)
+        sets.submitter.offer(walk, iteration)
+
+    def _best_move(self, region: Region, frozen: list[int], aspiration: float) -> Candidate | None:
+        """The cheapest move of no frozen site, or that costs less than `aspiration`."""
+        walk, ceilings = self._walk, self._ceilings
+        ceilings[frozen] = region.cutoff(walk, aspiration)
+        moves = walk.promising(self._candidates, region.sites, ceilings=ceilings)
+        ceilings[frozen] = np.inf
+        best, best_cost = None, math.inf
+        for move in moves:
+            if move.bound >= region.cutoff(walk, best_cost):
+                break
+            is_tabu = any(site in frozen for site in move.open + move.close)
+            to_beat = min(best_cost, aspiration * (1 - 1e-12)) if is_tabu else best_cost
+            if (cost := cost_after(walk, move, region.cutoff(walk, to_beat))) < to_beat:
+                best, best_cost = move, cost
+        return best
+
+    def _diversify(self, region: Region) -> list[int]:
+        """Replace some of the region's most used sites by seldom used ones. Return them all."""
+        walk, rng, sites = self._walk, self._sets.run.rng, region.sites
+        habit = sites[
+            np.argsort((1 + self._times_open[sites]) * rng.random(len(sites)), kind="stable")
+        ]
+        before, count = walk.open_mask, int(rng.integers(1, 4))
+        unused, used = habit[~before[habit]].tolist(), habit[before[habit]].tolist()[-count:]
+        fresh = int(rng.integers(1, count + 1))
+        force(walk, unused[:fresh], used, spare=unused[fresh:])
+        return sites[walk.open_mask[sites] != before[sites]].tolist()
