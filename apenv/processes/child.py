@@ -52,7 +52,7 @@ class Child:
         self.kill = weakref.finalize(self, _kill, guards, children, self._owner)
         try:
             if os.name == "posix":
-                guards.append(_start(_GUARD, subprocess.DEVNULL, process_group=0))
+                guards.append(_start(_GUARD, subprocess.DEVNULL, cwd="/", process_group=0))
             self._process = _start_python(guards[0].pid if guards else None)
             children.append(self._process)
             ends = (self._process, self._requests, self._messages)

@@ -1,9 +1,11 @@
 """Run one solver on one instance."""
 
+import os
 from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
 from apenv.evaluation.evaluator import Evaluator
 from apenv.problem.diagnosis import why_infeasible
@@ -17,6 +19,14 @@ from apenv.solving.result import Result
 from apenv.solving.run import Run
 
 DEFAULT_SOLVER = "hybrid"
+
+if hasattr(os, "register_at_fork"):
+    # A fork taken while another thread compiles or loads a kernel could never load one itself.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 def solve(

@@ -92,6 +92,18 @@ HOSTS = {
             rings(instance, run)
         assert apenv.solve(instance, solver, time_limit=3).interrupted == (os.getpid() != parent)
     """,
+    "a fork while another thread compiles": """
+        from numba.core.compiler_lock import global_compiler_lock
+        apenv.solve(instance, rings, time_limit=0.1)
+        compiling = threading.Event()
+        def compile_slowly():
+            with global_compiler_lock:
+                compiling.set()
+                time.sleep(0.5)
+        threading.Thread(target=compile_slowly).start()
+        compiling.wait()
+        succeeds(forked(lambda: (signal.alarm(300), works())))
+    """,
     "an event loop": """
         async def main():
             heard = asyncio.Event()

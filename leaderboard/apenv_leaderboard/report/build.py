@@ -86,9 +86,8 @@ def _maps(contests: list[Contest], solvers: list[str]) -> list[tuple[str, str]]:
 
 
 def _caption(row: Row) -> str:
-    caption = (
-        f"{row.instance} by {row.solver}: {row.cost:,.6g}, {len({*(row.assignment or ())}):,} APs"
-    )
+    aps = len(set(row.assignment or ()))
+    caption = f"{row.instance} by {row.solver}: {row.cost:,.6g} with {aps:,} APs"
     district = row.layout and row.layout.meter_indices
     return f"{caption}; a district of {len(district):,} meters" if district else caption
 
