@@ -80,6 +80,12 @@ def test_a_format_that_the_numbers_contradict_gets_a_warning(read):
         read(laid_out("holmberg", 20, 60, None)[1], format="orlib")
 
 
+def test_a_small_square_file_in_doubt_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="read as diaz, but it may be diaz or .*by-rows"):
+        instance = read("3 3\n70 75 72\n11 17 13\n14 46 10\n20 22 21\n51 50 52\n40 41 42\n")
+    assert instance.capacity.tolist() == [40, 41, 42]
+
+
 def test_the_coursera_layout(read):
     instance = read("2 3\n7 30 0 0\n8 40 -3 4\n2 0 0\n4 3 4\n5 0 4\n")
     assert instance.link_cost.tolist() == [[0, 5, 4], [5, 6, 3]]

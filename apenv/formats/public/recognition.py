@@ -40,15 +40,21 @@ def recognise(numbers: Numbers, ending: str) -> Layout:
     if len(set(lengths[:-1].tolist())) > 1:
         left = _narrow(left, numbers, *by_lines, _blocks_start_paragraphs)
     left = _narrow(left, numbers, _is_sensible)
-    if len(left) == 1:
-        return left[0]
-    names = " or ".join(layout.name for layout in left)
+    return left[0] if len(left) == 1 else _likeliest(left, numbers, int(lengths.max()))
+
+
+def _likeliest(layouts: list[Layout], numbers: Numbers, width: int) -> Layout:
+    """Of layouts that all remain possible, the most orderly first, one that is worth a warning."""
+    names = " or ".join(layout.name for layout in layouts)
     doubt = f"it may be {names}: name it with --format, or format= in Python"
-    likely = [layout for layout in left if _rows_are_lines(layout, numbers)]
-    if len(likely) != 1 or lengths.max() <= _WIDEST_WRAP:
+    lined = [layout for layout in layouts if _rows_are_lines(layout, numbers)]
+    # A small square file often fits by-rows too, which is by far the rarest layout.
+    common = [layout for layout in lined if layout.name != "by-rows"]
+    leads = len(common) == 1 and common == lined[:1] == layouts[:1]
+    if not (leads or (len(lined) == 1 and width > _WIDEST_WRAP)):
         raise InputError(f"cannot tell the format from the lines or the numbers; {doubt}")
-    warnings.warn(f"the file is read as {likely[0].name}, for its lines; but {doubt}", stacklevel=5)
-    return likely[0]
+    warnings.warn(f"the file is read as {lined[0].name}, but {doubt}", stacklevel=6)
+    return lined[0]
 
 
 def confirm(name: str, numbers: Numbers) -> Layout:
@@ -134,13 +140,15 @@ def _most_orderly(layouts: list[Layout], numbers: Numbers) -> list[Layout]:
     classes = (2 * size + (values % 1 > 0)).astype(np.uint8)
     used = int(np.count_nonzero(np.bincount(classes)))
     scores = [
-        sum(_disorder(part, used) for part in one.fields(classes).values()) for one in layouts
+        round(sum(_disorder(part, used) for part in one.fields(classes).values()), 6)
+        for one in layouts
     ]
-    best = _kinds(layouts[int(np.argmin(scores))])
+    ranked = sorted(zip(scores, layouts, strict=True), key=lambda pair: pair[0])
+    least, best = ranked[0][0], _kinds(ranked[0][1])
     return [
         layout
-        for layout, score in zip(layouts, scores, strict=True)
-        if score - min(scores) <= _DOUBT + _DOUBT_PER_NUMBER * (_kinds(layout) != best).sum()
+        for score, layout in ranked
+        if score - least <= _DOUBT + _DOUBT_PER_NUMBER * (_kinds(layout) != best).sum()
     ]
 
 
