@@ -19,14 +19,16 @@ _RELAXATION_SHARE = 0.9
 def lp_rounding(instance: Instance, run: Run) -> None:
     """Solve the whole problem's LP, cluster its fractional sites, and round. Submits a bound."""
     if not too_large(instance, run):
-        round_relaxation(instance, run, quick_cost(instance, run), _RELAXATION_SHARE)
+        ceiling, _ = quick_plan(instance, run)
+        round_relaxation(instance, run, ceiling, _RELAXATION_SHARE)
 
 
-def quick_cost(instance: Instance, run: Run) -> float:
-    """The cost of a quick plan on all but the dearest sites, by which to scale the model."""
+def quick_plan(instance: Instance, run: Run) -> tuple[float, Ints | None]:
+    """A plan on all but the dearest sites, after its cost, by which the model is scaled."""
     order = np.argsort(instance.opening_cost, kind="stable")
     cheap = instance.opening_cost <= 1000 * np.median(instance.opening_cost)
-    return Evaluator(instance, alarm=run.alarm).complete(cheap, order)[1].cost
+    _, value = Evaluator(instance, alarm=run.alarm).complete(cheap, order)
+    return (value.cost, value.assignment) if value.feasible else (np.inf, None)
 
 
 def round_relaxation(instance: Instance, run: Run, ceiling: float, share: float) -> Relaxed | None:

@@ -13,7 +13,7 @@ from apenv.toolkit import prepared_by
 from apenv_baselines.general.cuts import cuts_against
 from apenv_baselines.general.helper import call, findings, start_helper, too_large
 from apenv_baselines.general.request import Cut, Request
-from apenv_baselines.lp_rounding import quick_cost, round_relaxation, submit_completed
+from apenv_baselines.lp_rounding import quick_plan, round_relaxation, submit_completed
 
 # The most of its time that the warm start may take.
 _RELAXATION_SHARE = 0.5
@@ -44,16 +44,18 @@ def milp(
 ) -> None:
     """The integer program, on HiGHS or another of PuLP's back ends. Submits a bound.
 
-    With `warm_start` it begins from the plan of `lp`. An iteration budget limits the nodes of
+    With `warm_start` it begins from a rounding of the LP. An iteration budget limits the nodes of
     HiGHS's search tree.
     """
     if too_large(instance, run):
         return
-    ceiling = quick_cost(instance, run)
+    ceiling, fallback = quick_plan(instance, run)
     request = Request(instance, ceiling, 0.0, backend, nodes=run.iteration_limit)
     if warm_start and (relaxed := round_relaxation(instance, run, ceiling, _RELAXATION_SHARE)):
         submit_completed(instance, run, relaxed.openness > 0.5, relaxed)
         request = request._replace(depth=relaxed.depth)
+    if warm_start and fallback is not None and not run.out_of_time():
+        run.submit(fallback)
 
     while not run.out_of_time() and run.result().status not in ("optimal", "infeasible"):
         request = request._replace(

@@ -107,6 +107,17 @@ def test_lp_proves_that_a_district_lacks_capacity():
     assert result.status == "infeasible" and "even with demands split" in result.message
 
 
+@pytest.mark.parametrize("solver", ["milp", "lp"])
+def test_an_instance_too_large_for_a_matrix_is_solved(solver):
+    count = 12_000
+    meters = np.tile(np.arange(count), 2)
+    sites = np.append(np.arange(count), np.roll(np.arange(count), 1))
+    links = apenv.Links(sites, meters, np.repeat([1.0, 5.0], count), shape=(count, count))
+    instance = apenv.Instance(np.ones(count), np.ones(count), np.ones(count), links)
+    result = apenv.solve(instance, solver, iterations=1)
+    assert (result.status, result.cost) == ("optimal", 2 * count)
+
+
 @pytest.mark.parametrize("backend", ["GLPK_CMD", "PULP_CBC_CMD", "COIN_CMD", "SCIP_PY", "CPSAT"])
 def test_other_back_ends_solve_and_claim_nothing_false(backend, listed):
     if backend not in listed:
