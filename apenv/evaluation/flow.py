@@ -178,7 +178,7 @@ def move_share(work: Workspace, index: int, target: int, cost: float, amount: fl
             raise RuntimeError("the LP split meters into more shares than there is room for")
         share = edit_share(work, taker)
         share.meter, share.site, share.cost, share.amount = giver.meter, target, cost, 0.0
-        share.next, share.sibling = new.first_share, meter.first_share
+        share.next, share.sibling, share.exit_stamp = new.first_share, meter.first_share, 0
         new.first_share = meter.first_share = taker
     edit_share(work, taker).amount += amount
     giver.amount -= amount

@@ -47,7 +47,8 @@ SITE = record(
 # `site` and `cost` are the plan's link, `kept...` the best valid plan's, `rounded` the LP's choice.
 METER = record("cost kept_cost stamp", "site next previous kept rounded first_share index")
 # Part of a meter's demand at one site. `next` is the site's next share, `sibling` the meter's.
-SHARE = record("amount cost stamp", "meter site next sibling index")
+# Within the epoch `exit_stamp`, it would not leave before its site's price reached `exit`.
+SHARE = record("amount cost exit exit_stamp stamp", "meter site next sibling index")
 # How many records of each kind are saved, and the pool of shares as it was.
 JOURNAL = record("", "sites meters shares unused recycled")
 # `room` is the open capacity, `noise` the rounding error of a flow, and `peak` the most that a

@@ -10,7 +10,7 @@ its value is least, and a search goes no further than the nearest end that it kn
 import numpy as np
 
 from apenv.evaluation.flow import best_elsewhere, move_share, weight
-from apenv.evaluation.jit import subroutine
+from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.journal import edit_site
 from apenv.evaluation.sight import near, option
 from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
@@ -59,9 +59,10 @@ def _shed(problem: Problem, work: Workspace, index: int) -> float:
     place = site.first_share
     while place != NONE:
         share, leaver = work.shares[place], leavers[count]
-        leaver.link, value = best_elsewhere(problem, work, share.meter, index)
-        leaver.share, leaver.price = place, (value - share.cost) / weight(problem, share.meter)
-        count += leaver.link != NONE
+        leaver.share, leaver.link = place, NONE
+        if share.exit_stamp != work.ledger[0].epoch:
+            leaver.link = _find_exit(problem, work, share)
+        leaver.price, count = share.exit, count + (share.exit < np.inf)
         place = share.next
     while count and site.flow > site.limit + work.ledger[0].noise:
         first, price = 0, np.inf
@@ -71,6 +72,12 @@ def _shed(problem: Problem, work: Workspace, index: int) -> float:
                 min(price, leavers[other].price),
             )
         leaver, excess = leavers[first], site.flow - site.capacity
+        if price == np.inf:
+            break
+        if leaver.link == NONE:
+            leaver.link = _find_exit(problem, work, work.shares[leaver.share])
+            leaver.price = work.shares[leaver.share].exit
+            continue
         amount, target = work.shares[leaver.share].amount, problem.site[leaver.link]
         rise += max(price - site.price, 0.0) * excess
         site.price = max(price, site.price)
@@ -83,6 +90,18 @@ def _shed(problem: Problem, work: Workspace, index: int) -> float:
         if amount >= excess or work.alarm[0]:
             break
     return rise
+
+
+@subroutine
+def _find_exit(problem: Problem, work: Workspace, share: Record) -> int:
+    """Note the price at which a share would leave, and return the link that it would take.
+
+    While overload is removed prices only rise, so the note stays a lower bound.
+    """
+    link, value = best_elsewhere(problem, work, share.meter, share.site)
+    share.exit = (value - share.cost) / weight(problem, share.meter)
+    share.exit_stamp = work.ledger[0].epoch
+    return link
 
 
 @subroutine
@@ -128,23 +147,28 @@ def _push_on(
     problem: Problem, work: Workspace, current: int, queued: int, end: int, least: float
 ) -> tuple[int, int, float]:
     """Follow the ways in which a settled site's meters could leave it."""
-    here, noise = work.sites[current], work.ledger[0].noise
+    here, noise, epoch = work.sites[current], work.ledger[0].noise, work.ledger[0].epoch
     # Passing one meter straight on is never shorter, except by rounding.
     arrived = NONE if here.via == NONE else work.shares[here.via].meter
     base, place = here.distance - here.price, here.first_share
     while place != NONE:
         share = work.shares[place]
-        meter, demand = share.meter, weight(problem, share.meter)
-        for rank in range(EVERY * (meter != arrived)):
+        meter, stays = share.meter, share.exit_stamp == epoch and base + share.exit >= least
+        if stays or meter == arrived:
+            place = share.next
+            continue
+        demand, exit_price = weight(problem, meter), np.inf
+        for rank in range(EVERY):
             link = option(problem, work, meter, rank, share.cost + (least - base) * demand)
             if link == NONE:
                 break
             target, cost = problem.site[link], problem.cost[link]
             there = work.sites[target]
-            if there.visited == _SETTLED:
+            if target == current:
                 continue
-            distance = max(base + (cost - share.cost) / demand + there.price, here.distance)
-            if distance < min(there.distance, least):
+            price = (cost - share.cost) / demand + there.price
+            exit_price, distance = min(exit_price, price), max(base + price, here.distance)
+            if distance < min(there.distance, least) and there.visited != _SETTLED:
                 there.via, there.via_to, there.via_cost, there.parent = place, target, cost, current
                 if there.flow < there.capacity - noise:
                     end, least = target, distance
@@ -153,6 +177,7 @@ def _push_on(
                     work.queue[queued], there.visited = target, _QUEUED
                     queued += 1
                 there.distance = distance
+        share.exit, share.exit_stamp = min(exit_price, least - base), epoch
         place = share.next
     return queued, end, least
 

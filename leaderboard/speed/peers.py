@@ -50,7 +50,7 @@ def alternate(contenders: dict[str, Callable[[], float]], rounds: int) -> dict[s
 def ratio(slow: list[float], fast: list[float]) -> str:
     """The median of the rounds' ratios, and their range."""
     ratios = sorted(one / other for one, other in zip(slow, fast, strict=True))
-    digits = 0 if ratios[0] > 100 else 1
+    digits = 0 if ratios[0] > 100 else 1 if ratios[0] > 3 else 2
     low, middle, high = (
         f"{r:,.{digits}f}" for r in (ratios[0], statistics.median(ratios), ratios[-1])
     )
