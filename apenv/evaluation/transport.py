@@ -18,7 +18,7 @@ from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
 # Values of a site's `visited`.
 _UNSEEN, _QUEUED, _SETTLED = 0, 1, 2
 # Shedding does most of the work in a few sweeps, but would take very many to finish it.
-_SWEEPS = 6
+_SWEEPS = 4
 
 
 @subroutine
