@@ -77,7 +77,7 @@ def compare(released: dict[str, str]) -> None:
         for name in TIMERS:
             timers = {"new": asking(new, name), "old": asking(old, name)}
             alternate(timers, rounds=1)
-            times = alternate(timers, rounds=21)
+            times = alternate(timers, rounds=31)
             print(
                 f"{name}: {micros(times['new'])}, {ratio(times['new'], times['old'])} the release's"
             )
