@@ -78,9 +78,12 @@ def start_afresh(problem: Problem, work: Workspace) -> bool:
         site.flow += share.amount
         site.load += problem.demand[index]
         site.link_cost += cost
+    link_cost = 0.0
     for index in range(len(problem.capacity)):
         site = work.sites[index]
         site.lp_cost = site.link_cost + problem.opening_cost[index] * site.open
+        link_cost += site.link_cost
+    ledger.radius = link_cost / (demand + ledger.noise)
     return complete
 
 

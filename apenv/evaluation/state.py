@@ -52,8 +52,9 @@ SHARE = record("amount cost exit exit_stamp stamp", "meter site next sibling ind
 # How many records of each kind are saved, and the pool of shares as it was.
 JOURNAL = record("", "sites meters shares unused recycled")
 # `room` is the open capacity, `noise` the rounding error of a flow, and `peak` the most that a
-# flow in scope is worth. Shares come from the list `recycled`, or else from `unused` on.
-LEDGER = record("epoch demand room noise peak", "unused recycled stale tracking")
+# flow in scope is worth. `radius` is a meter's typical link cost per unit.
+# Shares come from the list `recycled`, or else from `unused` on.
+LEDGER = record("epoch demand room noise peak radius", "unused recycled stale tracking")
 
 # What follows from the state, and is brought up to date when needed; see `sight` and `savings`.
 SIGHT = record("best second ranked", "best_site known scanned noticed choices")

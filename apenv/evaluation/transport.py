@@ -19,12 +19,16 @@ from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
 _UNSEEN, _QUEUED, _SETTLED = 0, 1, 2
 # Shedding does most of the work in a few sweeps, but would take very many to finish it.
 _SWEEPS = 4
+# Until it meets room, a search without a limit would look along every link. So it has a radius,
+# which grows this many times fourfold before it is given up.
+_WIDENINGS = 8
 
 
 @subroutine
 def balance(problem: Problem, work: Workspace, allowance: float) -> bool:
     """Make the flow optimal. Fail if there is none, or if the dual rises by `allowance`."""
-    noise = work.ledger[0].noise
+    ledger = work.ledger[0]
+    noise, radius, widened = ledger.noise, ledger.radius, 0
     for _ in range(_SWEEPS):
         for index in work.scope[: work.journal[0].sites]:
             if work.sites[index].flow > work.sites[index].limit + noise and not work.alarm[0]:
@@ -44,9 +48,15 @@ def balance(problem: Problem, work: Workspace, allowance: float) -> bool:
             if not unbalanced:
                 place += 1
                 continue
-            end, rise = _search(problem, work, root, pushing, allowance / abs(excess))
-            if end == NONE or work.alarm[0]:
+            furthest = allowance / abs(excess)
+            limited = pushing and widened < _WIDENINGS and 0 < radius < furthest
+            end, length, rise = _search(problem, work, root, pushing, radius if limited else furthest)
+            if work.alarm[0] or (end == NONE and not limited):
                 return False
+            if end == NONE:
+                radius, widened = 4 * radius, widened + 1
+                continue
+            radius, widened = max(2 * length, 0.7 * radius, 1e-3 * ledger.radius), 0
             allowance -= rise
             _augment(work, root, end, pushing)
     return True
@@ -107,10 +117,11 @@ def _find_exit(problem: Problem, work: Workspace, share: Record) -> int:
 @subroutine
 def _search(
     problem: Problem, work: Workspace, root: int, pushing: bool, furthest: float
-) -> tuple[int, float]:
-    """Run Dijkstra from `root`, and update the prices. Return the path's end and the dual's rise.
+) -> tuple[int, float, float]:
+    """Run Dijkstra from `root`, and update the prices.
 
-    The queue holds the settled sites, and after them the frontier.
+    Return the path's end, its length, and the dual's rise. The queue holds the settled sites, and
+    after them the frontier.
     """
     sites, queue = work.sites, work.queue
     queue[0], sites[root].distance, sites[root].via = root, 0.0, NONE
@@ -139,7 +150,7 @@ def _search(
         if place < settled and end != NONE:
             edit_site(work, queue[place]).price = max(site.price + change, 0.0)
             rise += change * (site.flow - site.capacity)
-    return end, rise
+    return end, least, rise
 
 
 @subroutine

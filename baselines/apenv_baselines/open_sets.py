@@ -50,14 +50,18 @@ class OpenSets:
         return walk
 
     def thin_out(self, walk: Walk, noise: float = 0.0) -> None:
-        """The greedy drop: close sites while that pays, by savings that `noise` blurs."""
-        hopeful = walk.open_mask
+        """The greedy drop: close sites while that pays, by their saving per unit of capacity.
+
+        `noise` is the share by which that is blurred.
+        """
+        instance, hopeful = self.instance, walk.open_mask
+        room = np.clip(instance.capacity, 1e-100, max(instance.demand.sum(), 1e-100))
         while not self.run.alarm[0]:
             savings = walk.lp_cost - walk.flip_bounds()
             sites = np.flatnonzero(hopeful & (savings > 0))
             if not sites.size:
                 break
-            blurred = savings[sites] * (1 + noise * self.run.rng.random(len(sites)))
+            blurred = savings[sites] / room[sites] * (1 + noise * self.run.rng.random(len(sites)))
             best = np.argsort(-blurred, kind="stable")[: math.ceil(_DROPPED_IN_A_PASS * len(sites))]
             for site in sites[best].tolist():
                 if self.run.alarm[0]:
