@@ -17,6 +17,8 @@ from apenv.evaluation.state import EVERY, NONE, PROHIBITIVE, Problem, Workspace
 # In rounds without less overload: when repair gives up, and how often it shakes the plan.
 _PATIENCE = 60
 _KICK_EVERY = 4
+# The meters that chains start from: at overloaded sites, away from their largest share, or all.
+OVERLOADED, STRAYS, ALL = range(3)
 
 
 @subroutine
@@ -39,7 +41,7 @@ def repair(problem: Problem, work: Workspace, polish: int, seed: int) -> bool:
     while (rounds < polish or (not found and stalled < _PATIENCE)) and not work.alarm[0]:
         polishing = rounds < polish
         rounds += 1
-        descend(problem, work, polishing, 1e-10 * link_cost)
+        descend(problem, work, ALL if polishing else OVERLOADED, 1e-10 * link_cost)
         cost, excess = tally_plan(problem, work)
         if excess == 0 and (not found or cost < _kept_cost(work)):
             found = True
@@ -116,19 +118,23 @@ def _return_to_kept(problem: Problem, work: Workspace) -> None:
 
 
 @routine
-def descend(problem: Problem, work: Workspace, everywhere: bool, least_gain: float) -> None:
-    """Apply an improving chain from each meter in scope: those of overloaded sites, or of all."""
+def descend(problem: Problem, work: Workspace, starts: int, least_gain: float) -> None:
+    """Apply an improving chain from each meter in scope that is among the `starts`."""
     scope, top_stress = work.scope[: work.journal[0].sites], 0.0
-    for index in scope[: len(scope) * everywhere]:
+    for index in scope[: len(scope) * (starts != OVERLOADED)]:
         top_stress = max(top_stress, work.sites[index].stress)
     for index in scope:
         site = work.sites[index]
         meter = site.first_meter
-        while meter != NONE and (everywhere or site.load > site.limit) and not work.alarm[0]:
+        while meter != NONE and not work.alarm[0]:
+            if starts == OVERLOADED and site.load <= site.limit:
+                break
             # A chain takes no other meter from this site, so `following` stays in the list.
             following = work.meters[meter].next
-            for step in work.chains[1, : best_chain(problem, work, meter, top_stress, least_gain)]:
-                move_meter(problem, work, step.meter, step.site, step.cost)
+            if starts != STRAYS or work.meters[meter].rounded != index:
+                steps = best_chain(problem, work, meter, top_stress, least_gain)
+                for step in work.chains[1, :steps]:
+                    move_meter(problem, work, step.meter, step.site, step.cost)
             meter = following
 
 

@@ -6,7 +6,7 @@ from apenv.evaluation.flow import close_site, open_site, start_afresh, tally_flo
 from apenv.evaluation.jit import kernel, subroutine
 from apenv.evaluation.journal import begin_epoch, edit_site
 from apenv.evaluation.plan import move_meter, round_scope, shift_overload, tally_plan
-from apenv.evaluation.repair import descend, keep_plan, repair
+from apenv.evaluation.repair import STRAYS, descend, keep_plan, repair
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.evaluation.transport import balance
 
@@ -53,7 +53,7 @@ def settle(
             return lp_cost, np.inf, False
         links, excess = tally_plan(problem, work)
     if strained and not afresh and polish != NO_REPAIR:
-        descend(problem, work, strained, 1e-10 * links)
+        descend(problem, work, STRAYS, 1e-10 * links)
         links, excess = tally_plan(problem, work)
     if len(work.saved_meters):
         keep_plan(work)

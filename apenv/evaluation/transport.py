@@ -50,7 +50,9 @@ def balance(problem: Problem, work: Workspace, allowance: float) -> bool:
                 continue
             furthest = allowance / abs(excess)
             limited = pushing and widened < _WIDENINGS and 0 < radius < furthest
-            end, length, rise = _search(problem, work, root, pushing, radius if limited else furthest)
+            end, length, rise = _search(
+                problem, work, root, pushing, radius if limited else furthest
+            )
             if work.alarm[0] or (end == NONE and not limited):
                 return False
             if end == NONE:

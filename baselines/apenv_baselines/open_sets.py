@@ -10,7 +10,7 @@ from apenv import Instance, Run, Walk
 from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter
 
 # Up to this many open sites are searched as a whole, and more a region at a time.
-_MOST_AS_A_WHOLE = 120
+_MOST_AS_A_WHOLE = 60
 _OPEN_IN_A_REGION = 12
 # Each pass of the greedy drop tries this share of the drops that might pay, the best ones.
 _DROPPED_IN_A_PASS = 0.2
