@@ -13,6 +13,9 @@ from apenv import Instance, Run, Walk
 from apenv.toolkit import Candidate, compile_walk, prepared_by
 from apenv_baselines.open_sets import OpenSets, Region, cost_after, force, rewind
 
+# The patience of the first sweep over the regions. It doubles with each.
+_FIRST_PATIENCE = 2
+
 
 @prepared_by(compile_walk)
 def tabu(
@@ -45,9 +48,6 @@ def tabu(
                 break
         sweep += 1
     run.submit(walk.assignment)
-
-
-_FIRST_PATIENCE = 2
 
 
 class _Search:

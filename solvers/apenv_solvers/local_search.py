@@ -1,14 +1,16 @@
 """The local search of Li, Wang and Wang (2019)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
 
 import numpy as np
 from pydantic import NonNegativeFloat
 
 from apenv import Instance, Run, Walk
-from apenv.toolkit import Candidate, NoPlanError, Submitter, compile_walk, prepared_by
+from apenv.toolkit import Ints, NoPlanError, Submitter, compile_walk, prepared_by
 
 _NEAR_SWAPS = 8
+_GOLDEN_RATIO = (5**0.5 + 1) / 2
 
 
 @prepared_by(compile_walk)
@@ -17,7 +19,7 @@ def local_search(
 ) -> None:
     """The paper's add, drop and swap search, from every site open.
 
-    It takes the first move that saves more than cost / p(n), with p(n) = n² / `epsilon`. With
+    It takes any move that saves more than cost / p(n), with p(n) = n² / `epsilon`. With
     `repair=False` it is the literal method, whose final plan may be overloaded and so invalid. An
     iteration is one move evaluated.
     """
@@ -30,73 +32,72 @@ def local_search(
 
 def search(walk: Walk, run: Run, epsilon: float, repair: bool = True) -> None:
     """The search itself, on any walk."""
-    moves, submitter = _Moves(walk, run), Submitter(run)
-    improved = True
-    while improved:
-        if repair:
-            submitter.offer(walk)
-        goal, improved = walk.cost * (1 - epsilon / walk.instance.n_sites**2), False
-        # An overloaded plan can cost less than its LP, so the literal method rules out nothing.
-        for move, cutoff in moves.worth_trying(goal, goal if repair else np.inf):
-            if run.exhausted():
-                break
-            if walk.move(move.open, move.close, cutoff=cutoff):
-                if improved := walk.cost < goal:
-                    walk.forget()
-                    break
-                walk.undo()
+    sweeps = _Sweeps(walk, run, epsilon, repair)
+    while sweeps.sweep(thorough=False) or sweeps.sweep(thorough=True):
+        pass
     run.submit(walk.assignment)
 
 
-class _Moves:
-    """The order in which moves are tried: always adds, then drops, then swaps."""
+class _Sweeps:
+    """Tries the adds, then the drops, then the swaps, and makes each move that pays.
 
-    def __init__(self, walk: Walk, run: Run) -> None:
-        self._walk, self._run = walk, run
-        self._flip_tried_at = np.full(walk.instance.n_sites, -np.inf)
-        self._turn = 0
+    Moves whose bound shows that they cannot pay are left out. Unless a sweep is thorough, so are
+    the unlikely ones: those that do not lower the LP itself, and swaps between distant sites.
+    """
 
-    def worth_trying(self, goal: float, cutoff: float) -> Iterator[tuple[Candidate, float]]:
-        """Every move whose bound is under `cutoff`, with the cutoff for its LP.
+    def __init__(self, walk: Walk, run: Run, epsilon: float, repair: bool) -> None:
+        self._walk, self._run, self._repair = walk, run, repair
+        self._least_share = epsilon / walk.instance.n_sites**2
+        self._submitter, self._thorough, self._ended = Submitter(run), False, False
+        self._offer()
 
-        The likely ones come first: they lower the LP itself, and their swaps stay nearby. Without
-        that, a large search would spend its time on moves that have just failed.
-        """
+    def sweep(self, thorough: bool) -> bool:
+        """Return whether the plan improved."""
+        walk, self._thorough = self._walk, thorough
+        before = walk.cost
+        for site in self._while_allowed(self._hopeful_flips(is_open=False)):
+            self._made([site], [])
+        for site in self._while_allowed(self._hopeful_flips(is_open=True)):
+            self._made([], [site])
+        for site in self._while_allowed(np.flatnonzero(walk.open_mask)):
+            any(self._made([other], [site]) for other in self._while_allowed(self._rivals(site)))
+        return walk.cost < before
+
+    def _made(self, opened: list[int], closed: list[int]) -> bool:
+        walk, goal = self._walk, self._walk.cost * (1 - self._least_share)
+        self._ended = self._run.exhausted()
+        if self._ended or not walk.move(opened, closed, cutoff=self._cutoff()):
+            return False
+        if walk.cost >= goal:
+            walk.undo()
+            return False
+        walk.forget()
+        self._offer()
+        return True
+
+    def _cutoff(self) -> float:
+        """What the LP must cost less than after a move."""
         walk = self._walk
-        likely = min(walk.lp_cost - (walk.cost - goal), cutoff)
-        yield from ((move, likely) for move in self._flips(likely, only_changed=True))
-        yield from ((move, likely) for move in self._near_swaps(likely))
-        yield from ((move, cutoff) for move in self._flips(cutoff, only_changed=False))
-        yield from ((move, cutoff) for move in self._all_swaps(cutoff))
+        if not self._thorough:
+            return walk.lp_cost - self._least_share * walk.cost
+        # An overloaded plan can cost less than its LP, so the literal method rules out nothing.
+        return walk.cost * (1 - self._least_share) if self._repair else np.inf
 
-    def _flips(self, below: float, only_changed: bool) -> Iterator[Candidate]:
-        bounds, is_open = self._walk.flip_bounds(), self._walk.open_mask
-        sites = np.flatnonzero(bounds < below)
-        savings = self._walk.lp_cost - bounds[sites]
-        if only_changed:
-            changed = np.abs(savings - self._flip_tried_at[sites]) > 1e-12 * below
-            sites, savings = sites[changed], savings[changed]
-        for closing in (False, True):
-            for place in np.flatnonzero(is_open[sites] == closing):
-                site = (int(sites[place]),)
-                self._flip_tried_at[site] = savings[place]
-                yield Candidate(bounds[site], () if closing else site, site if closing else ())
+    def _hopeful_flips(self, is_open: bool) -> Ints:
+        """In a scattered order: by their numbers, drops would crowd one end of the map."""
+        bounds = self._walk.flip_bounds()
+        sites = np.flatnonzero((self._walk.open_mask == is_open) & (bounds < self._cutoff()))
+        return sites[np.argsort(sites * _GOLDEN_RATIO % 1)]
 
-    def _near_swaps(self, below: float) -> Iterator[Candidate]:
-        for site in self._open_sites_in_turn():
-            yield from (m for m in self._walk.promising(_NEAR_SWAPS, [site], below=below) if m.open)
+    def _rivals(self, site: int) -> Iterable[int]:
+        if self._thorough:
+            return np.flatnonzero(self._walk.swap_bounds(site) < self._cutoff())
+        moves = self._walk.promising(_NEAR_SWAPS, [site], below=self._cutoff())
+        return [other for move in moves for other in move.open]
 
-    def _all_swaps(self, below: float) -> Iterator[Candidate]:
-        for site in self._open_sites_in_turn():
-            bounds = self._walk.swap_bounds(site)
-            for other in np.flatnonzero(bounds < below).tolist():
-                yield Candidate(bounds[other], (other,), (site,))
+    def _while_allowed(self, sites: Iterable[int]) -> Iterator[int]:
+        return takewhile(lambda _: not (self._ended or self._run.alarm[0]), sites)
 
-    def _open_sites_in_turn(self) -> Iterator[int]:
-        """Each open site once, going on from where the last swap was found."""
-        sites = np.flatnonzero(self._walk.open_mask)
-        for site in np.roll(sites, -np.searchsorted(sites, self._turn)):
-            if self._run.alarm[0]:
-                return
-            self._turn = int(site)
-            yield self._turn
+    def _offer(self) -> None:
+        if self._repair:
+            self._submitter.offer(self._walk)
