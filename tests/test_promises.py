@@ -1,5 +1,7 @@
 """What later releases must keep. Add samples and pins here; never change one."""
 
+import pkgutil
+
 import gymnasium
 import numpy as np
 import pytest
@@ -87,3 +89,16 @@ def test_suites_and_results_of_version_1():
 def test_weights_of_version_1():
     solver = apenv.policy_solver(NumpyPolicy(SAMPLES / "weights-v1.npz"))
     assert apenv.solve(apenv.generate("suburban"), solver).cost == pytest.approx(16.165398)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "apenv.solving.registry:prepared_by",
+        "apenv_leaderboard.suite:load_suite",
+        "apenv_leaderboard.running.bench:run_suite",
+        "apenv_leaderboard.report.build:write_reports",
+    ],
+)
+def test_the_documented_paths_for_solving_and_benchmarking(path):
+    assert callable(pkgutil.resolve_name(path))

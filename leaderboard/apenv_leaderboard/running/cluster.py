@@ -179,7 +179,7 @@ class _Dispatch:
         try:
             yield
         except Exception as error:
-            cause = str(error) or "it does not answer"
+            cause = str(error).rstrip(".") or "it does not answer"
             raise MachineryError(f"the Dask scheduler was lost: {cause}") from error
 
 
