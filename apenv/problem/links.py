@@ -1,5 +1,6 @@
 """The allowed pairs of a site and a meter, and what each costs."""
 
+import itertools
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -158,11 +159,10 @@ class Links:
         ranked_cost = np.empty((meters, sites))
         step = max(_CHUNK // sites, 16)
         for first in range(0, meters, step):
-            block = np.ascontiguousarray(matrix[:, first : first + step].T)
-            ranked = ranked_cost[first : first + step] = np.sort(block)
-            # The quick sort orders ties differently from one processor to the next.
-            tied = (ranked[:, 1:] == ranked[:, :-1]).any()
-            ranked_site[first : first + step] = block.argsort(stable=bool(tied))
+            block = slice(first, first + step)
+            ranked_site[block], ranked_cost[block] = _ranking(
+                np.ascontiguousarray(matrix[:, block].T)
+            )
         every_meter = np.empty((sites, meters), np.uint32)
         every_meter[:] = np.arange(meters, dtype=np.uint32)
         vars(self).update(
@@ -205,16 +205,38 @@ def _rows(start: np.ndarray, other: np.ndarray, cost: Floats) -> Rows:
 
 
 def _cheapest_first(by_site: Rows, meters: int) -> Rows:
-    # A plain sort of the meter and the link's number together is the quickest stable one.
-    keys = by_site.other.astype(np.int64) << 32
-    keys |= np.arange(len(keys))
-    keys.sort()
-    start = np.searchsorted(keys, np.arange(meters + 1) << 32)
-    owner = by_site.owners().astype(np.uint32)
-    site, cost = np.empty_like(owner), np.empty(len(keys))
-    ends = np.unique([*start[np.searchsorted(start, range(0, len(keys), _CHUNK))], len(keys)])
-    for chunk in map(slice, ends[:-1], ends[1:]):
-        links = keys[chunk] & 0xFFFFFFFF
-        links = links[np.lexsort((by_site.cost[links], keys[chunk] >> 32))]
-        site[chunk], cost[chunk] = owner[links], by_site.cost[links]
+    start, site, cost = _transposed(by_site, meters)
+    cuts = np.unique([*np.searchsorted(start, range(0, len(cost), _CHUNK)), meters]).tolist()
+    for first, end in itertools.pairwise(cuts):
+        chunk, counts = slice(start[first], start[end]), np.diff(start[first : end + 1])
+        # NumPy sorts 16-bit numbers in linear time.
+        row = np.repeat(np.arange(np.count_nonzero(counts), dtype=np.uint16), counts[counts > 0])
+        order = _ranking(cost[chunk])[0]
+        order = order[row[order].argsort(stable=True)]
+        site[chunk], cost[chunk] = site[chunk][order], cost[chunk][order]
     return _rows(start, site, cost)
+
+
+def _transposed(by_site: Rows, meters: int) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """The start, site and cost of the links, by meter and then by site."""
+    start, meter, cost = by_site
+    if len(cost) <= _CHUNK:
+        order = meter.argsort(stable=True)
+        return (
+            meter[order].searchsorted(np.arange(meters + 1)),
+            by_site.owners()[order],
+            cost[order],
+        )
+    from scipy.sparse import csr_array
+
+    arrays = (cost, meter.view(np.int32), start.view(np.int32))
+    columns = csr_array(arrays, shape=(len(start) - 1, meters)).tocsc()
+    return columns.indptr, columns.indices, columns.data
+
+
+def _ranking(costs: Floats) -> tuple[Ints, Floats]:
+    """The stable order along the last axis, and the costs in it."""
+    ranked = np.sort(costs)
+    # The quick sort would order ties differently from one processor to the next.
+    tied = (ranked[..., 1:] == ranked[..., :-1]).any()
+    return costs.argsort(stable=bool(tied)), ranked
