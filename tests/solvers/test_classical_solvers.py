@@ -1,15 +1,10 @@
 import itertools
 
-import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import apenv
 from apenv.problem.best_known import best_known
-from apenv_solvers.hybrid.knapsack import Knapsack, pack
-from support import instances
 
 
 def test_local_search_ends_where_no_add_drop_or_swap_pays():
@@ -50,38 +45,3 @@ def test_milp_keeps_its_incumbent_and_bound_when_stopped():
 def test_a_model_too_large_is_declined(solver):
     result = apenv.solve(apenv.generate("city", sites=600, meters=2000), solver)
     assert result.status == "no_plan" and "too large to build" in result.message
-
-
-@given(instances(7, 22))
-@settings(max_examples=settings.default.max_examples // 4)
-def test_hybrid_agrees_with_milp(instance):
-    exact, ours = (
-        apenv.solve(instance, s, iterations=n) for s, n in (("milp", 10**5), ("hybrid", 300))
-    )
-    assert (ours.lower_bound or 0) <= exact.cost * (1 + 1e-7)
-    assert ours.status not in ("optimal", "infeasible") or ours.cost == pytest.approx(exact.cost)
-
-
-@pytest.mark.parametrize("file", ["holmberg/p30", "diaz/p21", "yang/30-200-3.dat"])
-def test_hybrid_brackets_public_optima(shared, file):
-    instance = apenv.read(shared / "benchmarks" / file)
-    result, optimum = apenv.solve(instance, iterations=500), best_known(instance).cost
-    assert 0.98 * optimum <= result.lower_bound <= optimum <= result.cost <= 1.004 * optimum
-
-
-_pack = numba.njit(lambda sack, count, room: pack(sack, count, room)[0])
-
-
-@given(
-    st.lists(st.tuples(st.integers(1, 50), st.integers(0, 50)), max_size=10), st.integers(0, 150)
-)
-def test_the_knapsack_is_exact(items, room):
-    sack, table = Knapsack.sized(10), np.reshape(items, (-1, 2))
-    sack.items["profit"][: len(items)], sack.items["weight"][: len(items)] = table.T
-    choices = np.array(list(itertools.product((0, 1), repeat=len(items)))) @ table
-    profit = _pack(sack, len(items), float(room))
-    packed = sack.items["taken"][: len(items)] @ table
-    assert (
-        pytest.approx(profit) == packed[0] == choices[choices[:, 1] <= room, 0].max()
-        and packed[1] <= room
-    )

@@ -8,137 +8,152 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.jit import Record, subroutine
-from apenv.evaluation.state import record
-from apenv.problem.arrays import Floats, Ints
+from apenv.toolkit import Floats, Indices, Mask, Record, record, subroutine
+from apenv_solvers.hybrid.network import EPSILON, ZERO
 
-_ITEM = record("profit weight", "name taken")
+_ITEM = record("profit weight taken", "name link")
 _BRANCH = record("gain room", "inner outer flipped best_flipped")
-_MOST_NODES = 3000
 _BISECTIONS = 12
 # Profits within this share count as equal, so that rounding cannot prolong the search.
-_TIE = 1e-14
+_TIE = 1e-12
+# In units of the room. Lighter items are rounded up, so that no ratio overflows.
+_LIGHTEST = 1e-30
 
 
 class Knapsack(NamedTuple):
-    """The caller fills `items`. `order` is a heap by `ratio`, with the best sorted at its end."""
+    """The caller fills `items`. `order` lists them by falling `ratio`, in the places `settled`."""
 
     items: Record
     ratio: Floats
-    order: Ints
+    order: Indices
+    settled: Mask
     branches: Record
 
     @classmethod
     def sized(cls, count: int) -> "Knapsack":
         """Space for this many items."""
-        order = np.zeros(count, np.int64)
-        return cls(np.zeros(count, _ITEM), np.zeros(count), order, np.zeros(count + 1, _BRANCH))
+        return cls(
+            np.empty(count + 1, _ITEM),
+            np.empty(count),
+            np.empty(count, np.uint32),
+            np.empty(count, bool),
+            np.empty(count + 1, _BRANCH),
+        )
 
 
 @subroutine
-def pack(sack: Knapsack, count: int, room: float) -> tuple[float, float]:
-    """Mark the best packing of the first `count` items, whose profits are positive.
+def pack(sack: Knapsack, count: int, room: float, most_nodes: int) -> tuple[float, float, int]:
+    """Mark the best packing of the first `count` items, which have a profit and fit one by one.
 
-    Return an upper bound on its profit, exact unless the search was cut short, and the profit per
-    weight of the first item that the greedy packing leaves out.
+    Return an upper bound on its profit, exact unless the search was cut short; the profit per
+    weight of the first item that the greedy packing leaves out; and the nodes searched. With no
+    nodes allowed, that item is taken in part. Weights are left in units of the room.
     """
-    items = sack.items
-    # In units of the room, no ratio overflows. An item that cannot fit must not set the scale.
-    unit, room = max(room, 5e-324), 1 + 1e-15 * (count + 4)
+    items, unit = sack.items, max(room, 5e-324)
+    # The excess outweighs the rounding of every sum of weights.
+    room = 1 + 2 * EPSILON * (count + 2)
     for place in range(count):
         item = items[place]
-        item.taken = 0
-        item.profit *= item.weight <= unit
-        item.weight = max(item.weight / unit, 1e-30) if item.profit else 2.0
+        item.weight = max(item.weight / unit, _LIGHTEST)
+        item.taken = 0.0
         sack.ratio[place] = item.profit / item.weight
-    edge, profit, left = _fill(sack, count, room, 0.0)
-    for place in range(edge + 1, count):
-        items[sack.order[place]].taken = 1
-    if edge < 0:
-        return profit, 0.0
+    edge, profit, left = _fill(sack, count, room)
+    for place in range(edge):
+        items[sack.order[place]].taken = 1.0
+    if edge == count:
+        return profit, 0.0, 0
     price = min(sack.ratio[edge] / unit, 1e200)
-    bound, exact = _branch(sack, count, edge, profit, left)
-    return (bound if exact else min(bound, _counted_bound(sack, count, room))), price
+    if most_nodes == 0:
+        items[sack.order[edge]].taken = left / items[sack.order[edge]].weight
+        return profit + left * sack.ratio[edge], price, 0
+    bound, nodes = _branch(sack, count, edge, profit, left, most_nodes)
+    if nodes == most_nodes:
+        bound = min(bound, _counted_bound(sack, count, room))
+    return bound, price, nodes
 
 
 @subroutine
-def _fill(sack: Knapsack, count: int, room: float, toll: float) -> tuple[int, float, float]:
-    """Take items by falling `ratio` while they fit, each paying `toll` out of its profit.
+def _fill(sack: Knapsack, count: int, room: float) -> tuple[int, float, float]:
+    """Take items by falling `ratio` while it is positive and they fit, by quickselect.
 
-    Return the place of the first that does not fit, or −1; the profit; and the room left.
+    Return how many were taken, their profit, and the room left.
     """
     for place in range(count):
-        sack.order[place] = place
-    for place in range(count // 2 - 1, -1, -1):
-        _sift(sack, place, count)
-    profit, unsorted = 0.0, count
-    while unsorted > 0:
-        unsorted = _sort_one_more(sack, unsorted)
-        item = sack.items[sack.order[unsorted]]
-        if item.weight > room or item.profit <= toll:
-            return unsorted, profit, room
-        profit += item.profit - toll
-        room -= item.weight
-    return -1, profit, room
+        sack.order[place], sack.settled[place] = place, False
+    profit, low, high = 0.0, ZERO, count
+    while low < high:
+        middle = _partition(sack, low, high)
+        weight = gain = 0.0
+        for place in range(low, middle + 1):
+            item = sack.items[sack.order[place]]
+            weight += item.weight
+            gain += item.profit
+        if weight <= room and sack.ratio[middle] > 0:
+            profit, room, low = profit + gain, room - weight, middle + 1
+        else:
+            high = middle
+    return low, profit, room
 
 
 @subroutine
-def _counted_bound(sack: Knapsack, count: int, room: float) -> float:
-    """Martello and Toth's bound from the number of items that fit, for where all are alike.
+def _partition(sack: Knapsack, low: int, high: int) -> int:
+    """Settle one item of the range, with higher ratios before it. Return its place."""
+    ratio, order = sack.ratio, sack.order
+    middle, last = np.uint32((low + high) // 2), np.uint32(high - 1)
+    pivot, name = ratio[middle], order[middle]
+    ratio[middle], order[middle] = ratio[last], order[last]
+    split = np.uint32(low)
+    for place in range(np.uint32(low), last):
+        key, other = ratio[place], order[place]
+        ratio[place], order[place] = ratio[split], order[split]
+        ratio[split], order[split] = key, other
+        # Ties go to each side in turn, or equal items would take quadratic time.
+        split = np.uint32(split + ((key > pivot) | ((key == pivot) & (place & 1 == 1))))
+    ratio[last], order[last] = ratio[split], order[split]
+    ratio[split], order[split], sack.settled[split] = pivot, name, True
+    return ZERO + int(split)
 
-    Any toll per item gives a bound, if it is refunded for that many. Bisection finds a good one.
-    """
-    items = sack.items
-    low = high = 0.0
-    for place in range(count):
-        sack.ratio[place] = -items[place].weight
-        high = max(high, items[place].profit)
-    most = count - 1 - _fill(sack, count, room * (1 + 1e-12), 0.0)[0]
-    bound, toll = np.inf, 0.0
-    for _ in range(_BISECTIONS):
-        for place in range(count):
-            sack.ratio[place] = (items[place].profit - toll) / max(items[place].weight, 1e-200)
-        edge, profit, left = _fill(sack, count, room, toll)
-        taken = count - 1.0 - edge
-        if edge >= 0 and sack.ratio[edge] > 0:
-            profit += left * sack.ratio[edge]
-            taken += left / items[sack.order[edge]].weight
-        bound = min(bound, profit + toll * most)
-        if taken == most or (taken < most and toll == 0):
-            break
-        low, high = (toll, high) if taken > most else (low, toll)
-        toll = (low + high) / 2
-    return bound
+
+@subroutine
+def _settle(sack: Knapsack, count: int, place: int) -> None:
+    """Put the item that belongs in this place there."""
+    low, high = place, place + 1
+    while low > 0 and not sack.settled[low - 1]:
+        low -= 1
+    while high < count and not sack.settled[high]:
+        high += 1
+    while not sack.settled[place]:
+        middle = _partition(sack, low, high)
+        low, high = (middle + 1, high) if middle < place else (low, middle)
 
 
 @subroutine
 def _branch(
-    sack: Knapsack, count: int, edge: int, profit: float, room: float
-) -> tuple[float, bool]:
-    """Add items from `edge` down while there is room, and remove those above it while not.
+    sack: Knapsack, count: int, edge: int, profit: float, room: float, most_nodes: int
+) -> tuple[float, int]:
+    """Add items from `edge` on while there is room, and remove those before it while not.
 
-    Return a bound on the profit, and whether the search was complete.
+    Return a bound on the profit, and the nodes searched.
     """
     items, ratio, order, branches = sack.items, sack.ratio, sack.order, sack.branches
     relaxed = profit + room * ratio[edge]
-    # The next item to remove is at `inner`, and the next to add at `outer - 1`.
-    inner = outer = edge + 1
-    unsorted = edge
+    # The next item to remove is at `inner - 1`, and the next to add at `outer`.
+    inner = outer = edge
     gain = best = 0.0
     depth = best_depth = nodes = 0
-    while nodes < _MOST_NODES:
+    while nodes < most_nodes:
         nodes += 1
-        if room >= 0 and gain > best:
+        adding = room >= 0
+        if adding and gain > best:
             best, best_depth = gain, depth
             for level in range(depth):
                 branches[level].best_flipped = branches[level].flipped
-        if 0 < outer <= unsorted:
-            unsorted = _sort_one_more(sack, unsorted)
-        adding = room >= 0
-        place = outer - 1 if adding else inner
+        place = outer if adding else inner - 1
+        if 0 <= place < count and not sack.settled[place]:
+            _settle(sack, count, place)
         if 0 <= place < count and gain + room * ratio[place] > best + _TIE * relaxed:
-            outer -= adding
-            inner += not adding
+            outer += adding
+            inner -= not adding
             branch, item = branches[depth], items[order[place]]
             branch.inner, branch.outer, branch.gain, branch.room = inner, outer, gain, room
             branch.flipped = order[place]
@@ -155,27 +170,33 @@ def _branch(
     for level in range(best_depth):
         item = items[branches[level].best_flipped]
         item.taken = 1 - item.taken
-    return relaxed, nodes < _MOST_NODES
+    return relaxed, nodes
 
 
 @subroutine
-def _sort_one_more(sack: Knapsack, unsorted: int) -> int:
-    last = unsorted - 1
-    sack.ratio[0], sack.ratio[last] = sack.ratio[last], sack.ratio[0]
-    sack.order[0], sack.order[last] = sack.order[last], sack.order[0]
-    _sift(sack, 0, last)
-    return last
+def _counted_bound(sack: Knapsack, count: int, room: float) -> float:
+    """Martello and Toth's bound from the number of items that fit, for where all are alike.
 
-
-@subroutine
-def _sift(sack: Knapsack, place: int, size: int) -> None:
-    ratio, order = sack.ratio, sack.order
-    key, name = ratio[place], order[place]
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += ratio[min(child + 1, size - 1)] > ratio[child]
-        if ratio[child] <= key:
+    Any toll per item gives a bound, if it is refunded for that many. Bisection finds a good one.
+    """
+    items = sack.items
+    low = high = 0.0
+    for place in range(count):
+        sack.ratio[place] = 1 / items[place].weight
+        high = max(high, items[place].profit)
+    most = _fill(sack, count, room)[0]
+    bound, toll = np.inf, 0.0
+    for _ in range(_BISECTIONS):
+        for place in range(count):
+            sack.ratio[place] = (items[place].profit - toll) / items[place].weight
+        edge, profit, left = _fill(sack, count, room)
+        taken = float(edge)
+        if edge < count and sack.ratio[edge] > 0:
+            profit += left * sack.ratio[edge]
+            taken += left / items[sack.order[edge]].weight
+        bound = min(bound, profit + toll * (most - edge))
+        if taken == most or (taken < most and toll == 0):
             break
-        ratio[place], order[place] = ratio[child], order[child]
-        place = child
-    ratio[place], order[place] = key, name
+        low, high = (toll, high) if taken > most else (low, toll)
+        toll = (low + high) / 2
+    return bound

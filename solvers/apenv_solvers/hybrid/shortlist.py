@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from apenv.problem.arrays import Floats, Mask
-from apenv_solvers.hybrid.lagrangian import CLOSED, OPEN
+from apenv.toolkit import Floats, Mask
+from apenv_solvers.hybrid.plan import Plan
+from apenv_solvers.hybrid.relaxation import CLOSED, OPEN
 from apenv_solvers.hybrid.search import Search
+from apenv_solvers.hybrid.tuning import SHORTLISTING, WORK
 
 
 @dataclass(order=True)
@@ -21,32 +23,34 @@ class _Entry:
 
 
 class Shortlist:
-    """Screens a set by its LP, then by its Lagrangian bound, and only then searches for a plan."""
+    """Screens a set by its LP, then by its Lagrangian bound, and only then searches for a plan.
+
+    The LP is solved in floating point and to a tolerance, so nothing here counts as a proof.
+    """
 
     def __init__(self, search: Search, rounds: int) -> None:
         self._search = search
         self._first_rounds = rounds
-        self._bounds: dict[bytes, float] = {}
+        self._tried: set[bytes] = set()
         self._entries: list[_Entry] = []
         self._unexplored: list[tuple[float, bytes]] = []
         self._explored: set[bytes] = set()
         self._neighbours: list[Mask] = []
 
-    def consider(self, mask: Mask, rewards: Floats) -> float:
-        """Try a set, unless it has been tried. Return a lower bound on its cost."""
+    def consider(self, mask: Mask, rewards: Floats) -> None:
+        """Try a set, unless it has been tried."""
         search, key = self._search, mask.tobytes()
-        if key not in self._bounds:
-            # The LP's value only screens: rounding and its tolerance make it no proof.
-            bound, hopeful = 0.0, self._lp_cost(mask) < search.cutoff
-            if hopeful:
-                fixed = np.where(mask, OPEN, CLOSED).astype(np.int8)
-                bound = max(bound, search.ascend(fixed, rewards.copy(), 20)[0])
-            if hopeful and bound < search.cutoff:
-                entry = _Entry(bound, mask, bound)
-                self._polish(entry)
-                heapq.heappush(self._unexplored, (entry.hope, key))
-            self._bounds[key] = bound
-        return self._bounds[key]
+        if key in self._tried:
+            return
+        self._tried.add(key)
+        bound = self._lp_cost(mask)
+        if bound < search.cutoff:
+            fixed = np.where(mask, OPEN, CLOSED).astype(np.int8)
+            bound = max(bound, search.aim(fixed, rewards, SHORTLISTING.steps).bound)
+        if bound < search.cutoff:
+            entry = _Entry(bound, mask, bound)
+            self._polish(entry)
+            heapq.heappush(self._unexplored, (entry.hope, key))
 
     def deepen(self) -> None:
         """Search the most hopeful set again, for twice as long."""
@@ -58,37 +62,40 @@ class Shortlist:
 
     def widen(self, rewards: Floats) -> None:
         """Try a set that is one add, drop or swap away from the best plan or a hopeful set."""
+        search = self._search
         if self._neighbours:
             self.consider(self._neighbours.pop(), rewards)
             return
-        search = self._search
-        plan = np.zeros(0) if search.assignment is None else search.assignment
-        key = np.isin(np.arange(search.instance.n_sites), plan).tobytes()
+        key = (search.plan.used if search.plan else np.ones(search.network.n_sites, bool)).tobytes()
         while key in self._explored and self._unexplored:
             key = heapq.heappop(self._unexplored)[1]
         if key in self._explored:
             return
         self._explored.add(key)
         moves = search.evaluator.neighbourhood(np.frombuffer(key, bool))
-        masks = [moves.after(move) for move in moves.most_promising(60, below=search.cutoff)]
-        fresh = [mask for mask in masks if mask.tobytes() not in self._bounds]
-        self._neighbours = sorted(fresh, key=self._lp_cost)[:8][::-1]
+        search.network.spend(WORK.link * search.network.n_links)
+        masks = map(moves.after, moves.most_promising(SHORTLISTING.priced, below=search.cutoff))
+        fresh = [mask for mask in masks if mask.tobytes() not in self._tried]
+        self._neighbours = sorted(fresh, key=self._lp_cost)[: SHORTLISTING.tried][::-1]
 
     def _lp_cost(self, mask: Mask) -> float:
-        search = self._search
-        if search.run.alarm[0]:
-            return math.inf
-        search.effort += search.instance.n_meters * (1 + np.count_nonzero(mask) / 8)
-        return search.evaluator.lp_cost(mask)
+        network, cost = self._search.network, self._search.evaluator.lp_cost(mask)
+        network.spend(WORK.call / 2 + WORK.transport * network.n_meters)
+        return cost
 
     def _polish(self, entry: _Entry) -> None:
-        search = self._search
-        entry.rounds = min(max(2 * entry.rounds, self._first_rounds), 32 * self._first_rounds)
+        search, first = self._search, self._first_rounds
+        entry.rounds = min(max(2 * entry.rounds, first), SHORTLISTING.longest * first)
         seed = int(search.run.rng.integers(2**31))
-        plan = search.evaluator.evaluate(entry.mask, polish=entry.rounds, seed=seed).assignment
-        search.effort += entry.rounds * search.instance.n_meters
-        entry.cost = min(entry.cost, search.offer(plan))
+        found = search.evaluator.evaluate(entry.mask, polish=entry.rounds, seed=seed).assignment
+        if found is not None:
+            entry.cost = min(entry.cost, search.offer(Plan(search.network, found)).cost)
+        search.network.spend(
+            search.network.n_meters * (WORK.transport + WORK.polish * entry.rounds)
+        )
         # The longer a set has been searched, the less of the way to its bound remains in reach.
-        gap = min(entry.cost, 1.03 * entry.bound) - entry.bound
-        entry.hope = entry.bound + gap * (1 - 0.5 * math.sqrt(self._first_rounds / entry.rounds))
+        gap = min(entry.cost - entry.bound, SHORTLISTING.widest_gap * entry.bound)
+        entry.hope = entry.bound + gap * (
+            1 - SHORTLISTING.optimism * math.sqrt(first / entry.rounds)
+        )
         heapq.heappush(self._entries, entry)

@@ -1,119 +1,118 @@
-"""The hybrid: a Lagrangian tree search for the bound and good open sets, local search for plans."""
+"""The hybrid: a Lagrangian relaxation gives the bound, and guides several searches for plans.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+docs/hybrid.md explains the method, and `tuning.py` has its numbers.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
+from itertools import islice
 
 import numpy as np
 
-from apenv import Evaluator, Instance, Run, generate
-from apenv.problem.arrays import Floats
-from apenv.solving.registry import prepared_by
-from apenv_solvers.hybrid.rebuild import Guide, rebuild_region
-from apenv_solvers.hybrid.search import Search
+from apenv import Instance, Run
+from apenv.toolkit import prepared_by
+from apenv_solvers.hybrid.cover import Cover, opening_costs_rule
+from apenv_solvers.hybrid.dive import dive
+from apenv_solvers.hybrid.narrowing import solve_apart, solve_narrowed
+from apenv_solvers.hybrid.network import NONE, Network, Stopped
+from apenv_solvers.hybrid.parts import Parts
+from apenv_solvers.hybrid.plan import Plan
+from apenv_solvers.hybrid.regions import Regions
+from apenv_solvers.hybrid.root import Root
+from apenv_solvers.hybrid.schedule import Activity, take_turns
+from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.shortlist import Shortlist
 from apenv_solvers.hybrid.tree import Tree
-
-# The steps and the ambition of each round of ascent at the root.
-_ROOT_ROUNDS = ((20, 0.1), (80, 0.05), (80, 0.02), (80, 0.005))
-
-
-@dataclass
-class _Activity:
-    step: Callable[[], None]
-    share: float
-    spent: float = 0.0
+from apenv_solvers.hybrid.tuning import (
+    BRANCHING,
+    DIVING,
+    LARGE_REGION,
+    SHARING,
+    SHORTLISTING,
+    SMALL_REGION,
+    SPLITTING,
+)
 
 
 @cache
 def _compile() -> None:
-    instance = generate("rural")
-    search = Search(instance, Run(instance), cost_to_beat=1.0)
-    search.ascend(np.zeros(instance.n_sites, np.int8), np.zeros(instance.n_meters), 1)
+    """Run every kernel, on a ring of three sites that no reduction can shrink."""
+    ring = Instance([1, 1, 1], [2, 2, 2], [1, 1, 1], np.where(np.eye(3), np.inf, 0))
+    run = Run(ring, iterations=1)
+    network = Network.of(ring, run.alarm)
+    Parts(Plan.completed(network, np.full(3, NONE)), run, solve_part)
+    for _ in islice(solve_part(Search(network, run)), 20):
+        pass
 
 
 @prepared_by(_compile)
 def hybrid(instance: Instance, run: Run) -> None:
-    """Lagrangian branch and bound with local and large neighbourhood search. Submits a bound.
+    """Lagrangian branch and bound with dives and large neighbourhood search. Submits a bound.
 
-    An iteration is one round at the root, or one step of one of the activities below.
+    An iteration is one step of one part, or on a large network a batch of such steps.
     """
-    first_plan = _all_open(instance, run)
-    if run.out_of_time():
-        return
-    rewards, ceiling = _first_rewards_and_ceiling(instance)
-    search = Search(instance, run, cost_to_beat=ceiling)
-    search.offer(first_plan)
-    shortlist = Shortlist(search, rounds=60)
-
-    bound, guide = _solve_root(search, rewards)
-    tree = Tree(search, shortlist, rewards, bound)
-    _publish(search, bound)
-    activities = [
-        _Activity(lambda: rebuild_region(search, guide), share=0.35),
-        _Activity(tree.branch_on_site, share=0.3),
-        _Activity(tree.branch_on_link, share=0.15),
-        _Activity(shortlist.deepen, share=0.1),
-        _Activity(lambda: shortlist.widen(rewards), share=0.1),
-    ]
-    while not tree.finished and not run.exhausted():
-        activity = min(activities, key=lambda activity: activity.spent / activity.share)
-        effort, cost = search.effort, search.cost
-        activity.step()
-        # An idle step costs a little, and one that improves the plan earns further turns.
-        effort = max(search.effort - effort, 2000)
-        activity.spent += -2 * effort if search.cost < cost * (1 - 1e-9) else effort
-        _publish(search, tree.bound)
+    with suppress(Stopped):
+        network = Network.of(instance, run.alarm)
+        greedy = Plan.completed(network, np.full(instance.n_meters, NONE))
+        if greedy.cost < math.inf:
+            run.submit(greedy.assignment)
+        parts = Parts(greedy, run, solve_part)
+        try:
+            while not parts.finished and not run.exhausted():
+                parts.advance()
+                _publish(parts, run)
+        finally:
+            _publish(parts, run)
 
 
-def _all_open(instance: Instance, run: Run) -> np.ndarray | None:
-    value = Evaluator(instance, alarm=run.alarm).evaluate(np.ones(instance.n_sites, bool))
-    if value.feasible:
-        run.submit(value.assignment)
-    return value.assignment
+def solve_part(search: Search) -> Iterator[None]:
+    """Improve the plan and the bound of one connected network. The caller decides when to stop."""
+    if not search.plan:
+        search.assign(np.ones(search.network.n_sites, bool), polish=0)
+    root = Root(search)
+    while not root.runs:
+        root.step()
+        root.round()
+        yield
+    yield from solve_apart(search, root.dual, solve_part)
+    dive(search, root.settled, DIVING.first_steps)
+    yield
+    turns = take_turns(search, _activities(search, root))
+    yield from islice(turns, SPLITTING.steps_before_narrowing)
+    yield from solve_narrowed(search, root.dual, solve_part)
+    yield from turns
 
 
-def _first_rewards_and_ceiling(instance: Instance) -> tuple[Floats, float]:
-    """What each meter costs at a full site, and a cost that every plan stays under."""
-    rewards, dearest = np.full(instance.n_meters, np.inf), np.zeros(instance.n_meters)
-    usable = np.clip(instance.capacity, 1e-100, max(instance.demand.sum(), 1e-100))
-    for links, rate in zip(instance.link_cost, instance.opening_cost / usable, strict=True):
-        np.minimum(rewards, links + rate * instance.demand, out=rewards)
-        np.maximum(dearest, links, out=dearest, where=links < np.inf)
-    return rewards, 1.01 * (instance.opening_cost.sum() + dearest.sum()) + 2
+def _activities(search: Search, root: Root) -> list[Activity]:
+    small, large = Regions(search, SMALL_REGION), Regions(search, LARGE_REGION)
+    activities = [Activity(lambda: small.rebuild(search.plan, root.dual), SHARING.small_regions)]
+    if search.plan and opening_costs_rule(search.plan):
+        activities.append(Activity(Cover(search).step, SHARING.cover))
+    if root.open_sites > LARGE_REGION.sites[0]:
+        activities += [
+            Activity(lambda: large.rebuild(search.plan, root.dual), SHARING.large_regions),
+            Activity(lambda: dive(search, root.settled, DIVING.steps, varied=True), SHARING.dives),
+            Activity(root.step, SHARING.root),
+        ]
+    if root.open_sites <= BRANCHING.most_open or not search.plan:
+        root.sharpen()
+        shortlist = Shortlist(search, SHORTLISTING.rounds)
+        tree = Tree(search, shortlist, root.dual.rewards)
+        activities += [
+            Activity(tree.branch_on_site, SHARING.site_tree),
+            Activity(tree.branch_on_link, SHARING.link_tree),
+            Activity(shortlist.deepen, SHARING.deepen),
+            Activity(lambda: shortlist.widen(root.dual.rewards), SHARING.widen),
+        ]
+    return activities
 
 
-def _solve_root(search: Search, rewards: Floats) -> tuple[float, Guide]:
-    """Raise the bound, and make plans from the relaxation's sites to aim the steps."""
-    instance, run = search.instance, search.run
-    sites, bound, weaker = search.relaxation.sites.copy(), 0.0, 0.0
-    for steps, ambition in _ROOT_ROUNDS:
-        if bound >= search.cutoff or run.exhausted():
-            break
-        free = np.zeros(instance.n_sites, np.int8)
-        reached, weaker = search.ascend(free, rewards, steps, ambition)
-        sites, bound = search.relaxation.sites.copy(), max(bound, reached)
-        _publish(search, bound)
-        order = np.lexsort((sites["margin"], -sites["presence"]))
-        # Generous sets come first: they are quick to price, and cut off the rest.
-        for presence in (0.1, 0.3, 0.45):
-            if not run.out_of_time():
-                mask = search.evaluator.cover(sites["presence"] > presence, order)
-                search.offer(search.evaluator.evaluate(mask, cutoff=search.cost).assignment)
-                _publish(search, bound)
-    worth = (sites["net"] - sites["margin"]) / np.maximum(instance.capacity, 1e-100)
-    return bound, Guide(rewards, weaker + sites["margin"], float(np.median(worth)))
-
-
-def _publish(search: Search, bound: float) -> None:
-    run = search.run
-    if search.assignment is not None and search.cost < run.best_cost:
-        run.submit(search.assignment)
-    if run.alarm[0]:
-        return  # A kernel that gave up has proved nothing.
-    if bound < search.cutoff:
+def _publish(parts: Parts, run: Run) -> None:
+    if parts.cost < run.best_cost * (1 - PROOF / 100):
+        run.submit(parts.assignment())
+    if (bound := parts.bound) < math.inf:
         run.submit_bound(bound)
-    elif search.assignment is None:
-        run.submit_infeasible("a complete search found no way to pack the meters into the sites")
     else:
-        run.submit_bound(search.cost * (1 - 1e-9))
+        run.submit_infeasible("a complete search found no way to pack the meters into the sites")

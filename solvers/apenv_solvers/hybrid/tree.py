@@ -10,14 +10,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from apenv.problem.arrays import Floats
-from apenv_solvers.hybrid.lagrangian import CLOSED, FREE, OPEN, Problem, Relaxation
+from apenv.toolkit import Floats
+from apenv_solvers.hybrid.network import Piece, cut
+from apenv_solvers.hybrid.plan import Plan
+from apenv_solvers.hybrid.relaxation import CLOSED, FREE, OPEN, Relaxation
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.shortlist import Shortlist
-
-_STEPS = 30
-# The most rewards that one queue's nodes may hold, which is 200 MB.
-_MOST_REWARDS = 25_000_000
+from apenv_solvers.hybrid.tuning import BRANCHING
 
 
 @dataclass(order=True, frozen=True)
@@ -25,8 +24,13 @@ class _Node:
     bound: float
     fixed: np.ndarray = field(compare=False)
     rewards: Floats = field(compare=False)
-    # Each is an open site's position, a meter, and whether the link is required or forbidden.
+    # Each is a site, a meter, and whether the link is required or forbidden.
     links: tuple[tuple[int, int, bool], ...] = field(compare=False, default=())
+
+    @property
+    def size(self) -> int:
+        """In bytes, with about a kilobyte for Python's objects."""
+        return self.rewards.nbytes + self.fixed.nbytes + 1000
 
 
 class _Queue:
@@ -45,7 +49,7 @@ class _Queue:
     def push(self, node: _Node, dive: _Node | None = None) -> None:
         self._next = dive or self._next
         heapq.heappush(self._waiting, node)
-        if len(self._waiting) * (len(node.rewards) + len(node.fixed) / 8 + 100) > _MOST_REWARDS:
+        if len(self._waiting) * node.size > BRANCHING.most_bytes:
             self._waiting.sort()
             half = len(self._waiting) // 2
             self._dropped = min(self._dropped, self._waiting[half].bound)
@@ -61,98 +65,89 @@ class _Queue:
 
 
 class Tree:
-    """Every plan better than the search's best lies under one of the queued nodes."""
+    """Every plan better than the search's best lies under one of the queued nodes.
 
-    def __init__(
-        self, search: Search, shortlist: Shortlist, rewards: Floats, bound: float = 0.0
-    ) -> None:
+    A node's bound holds for the plans that use just its open sites, and any of its free ones.
+    """
+
+    def __init__(self, search: Search, shortlist: Shortlist, rewards: Floats) -> None:
         self._search, self._shortlist = search, shortlist
         self._by_site, self._by_link = _Queue(), _Queue()
-        self._by_site.push(_Node(bound, np.zeros(search.instance.n_sites, np.int8), rewards))
-
-    @property
-    def bound(self) -> float:
-        """A lower bound on the cost of any plan better than the best."""
-        return min(self._by_site.bound, self._by_link.bound)
-
-    @property
-    def finished(self) -> bool:
-        """Whether no better plan exists."""
-        return self.bound >= self._search.cutoff
+        fixed = np.where(search.network.opening == 0, OPEN, FREE).astype(np.int8)
+        self._by_site.push(_Node(search.bound, fixed, rewards))
 
     def branch_on_site(self) -> None:
         """Bound one node, try its open set, and split it on a site."""
-        search = self._search
-        if not (node := self._by_site.pop(search.cutoff)):
-            return
-        fixed, rewards = node.fixed.copy(), node.rewards.copy()
-        bound, weaker = search.ascend(fixed, rewards, _STEPS)
-        node = _Node(max(bound, node.bound), fixed, rewards)
+        if node := self._by_site.pop(self._search.cutoff):
+            self._split_on_site(node)
+        self._search.prove(min(self._by_site.bound, self._by_link.bound))
+
+    def branch_on_link(self) -> None:
+        """Bound one node whose sites are all decided, and split it on a link."""
+        if node := self._by_link.pop(self._search.cutoff):
+            self._split_on_link(node)
+        self._search.prove(min(self._by_site.bound, self._by_link.bound))
+
+    def _split_on_site(self, node: _Node) -> None:
+        search, fixed = self._search, node.fixed.copy()
+        dual = search.aim(fixed, node.rewards, BRANCHING.steps)
+        node = _Node(max(dual.bound, node.bound), fixed, dual.rewards)
         if node.bound >= search.cutoff:
             return
 
         sites = search.relaxation.sites.copy()
-        decided = (fixed == FREE) & (weaker + np.abs(sites["margin"]) >= search.cutoff)
-        fixed[decided] = np.where(sites["margin"][decided] > 0, CLOSED, OPEN)
+        decided = (fixed == FREE) & (dual.weaker + np.abs(dual.margin) >= search.cutoff)
+        fixed[decided] = np.where(dual.margin[decided] > 0, CLOSED, OPEN)
         free = np.flatnonzero(fixed == FREE)
         if not free.size:
-            bound = self._shortlist.consider(fixed == OPEN, rewards)
-            self._by_link.push(replace(node, bound=max(bound, node.bound)))
+            self._shortlist.consider(fixed == OPEN, dual.rewards)
+            self._by_link.push(node)
             return
 
-        self._shortlist.consider(sites["best_chosen"] > 0, rewards)
+        self._shortlist.consider(sites["best_chosen"] > 0, dual.rewards)
         openness = sites["openness"][free]
-        doubt = np.minimum(openness, 1 - openness) + 0.02 * openness
-        site = free[np.argmax(doubt * search.instance.capacity[free])]
+        doubt = np.minimum(openness, 1 - openness) + BRANCHING.favour_open * openness
+        site = free[np.argmax(doubt * search.network.room[free])]
         likely, unlikely = fixed.copy(), fixed.copy()
-        likely[site] = OPEN if sites["openness"][site] > 0.3 else CLOSED
+        likely[site] = OPEN if sites["openness"][site] > BRANCHING.likely_open else CLOSED
         unlikely[site] = -likely[site]
         self._by_site.push(replace(node, fixed=unlikely), dive=replace(node, fixed=likely))
 
-    def branch_on_link(self) -> None:
-        """Bound one node whose sites are all decided, and split it on a link."""
-        search, instance = self._search, self._search.instance
-        if not (node := self._by_link.pop(search.cutoff)):
-            return
-        sites = np.flatnonzero(node.fixed == OPEN)
-        problem = self._restricted(sites, node)
-        allowed = (problem.link_cost < np.inf) & (
-            instance.demand <= 1.01 * problem.capacity[:, None]
-        )
-        options = allowed.sum(axis=0)
+    def _split_on_link(self, node: _Node) -> None:
+        search = self._search
+        network, sites, _ = self._restricted(node)
+        rows = network.by_meter
+        options = np.diff(rows.start)
         if options.min() == 0:
             return
         if options.max() == 1:
-            search.offer(sites[allowed.argmax(axis=0)])
+            search.offer(Plan(search.network, sites[rows.other]))
             return
 
-        relaxation = Relaxation.sized(len(sites), instance.n_meters, search.run.alarm, usage=True)
-        rewards = node.rewards.copy()
-        bound, _ = search.ascend_on(problem, relaxation, sites, node.fixed[sites], rewards, _STEPS)
-        node = replace(node, bound=max(bound, node.bound), rewards=rewards)
+        state, fixed = Relaxation.of(network, usage=True), node.fixed[sites]
+        dual, found = search.aim_on(network, state, fixed, node.rewards, BRANCHING.steps)
+        if found is not None:
+            search.offer(Plan(search.network, sites[found]))
+        node = replace(node, bound=max(dual.bound, node.bound), rewards=dual.rewards)
         if node.bound >= search.cutoff:
             return
 
-        usage = relaxation.usage / _STEPS
-        doubt = np.where(allowed & (options > 1), usage * (1 - usage) * instance.demand, -1.0)
-        position, meter = divmod(int(doubt.argmax()), instance.n_meters)
+        usage, owner = state.usage / BRANCHING.steps, rows.owners()
+        doubt = np.where(options[owner] > 1, usage * (1 - usage) * network.demand[owner], -1.0)
+        link = doubt.argmax()
+        site, meter = int(sites[rows.other[link]]), int(owner[link])
         # A meter with one link left can be offered more without tempting any other site.
-        raised = rewards.copy()
+        raised = node.rewards.copy()
         raised[meter] += 2 * (search.cost - node.bound)
-        required = replace(node, rewards=raised, links=(*node.links, (position, meter, True)))
-        forbidden = replace(node, links=(*node.links, (position, meter, False)))
+        required = replace(node, rewards=raised, links=(*node.links, (site, meter, True)))
+        forbidden = replace(node, links=(*node.links, (site, meter, False)))
         self._by_link.push(forbidden, dive=required)
 
-    def _restricted(self, sites: np.ndarray, node: _Node) -> Problem:
-        instance = self._search.instance
-        links = instance.link_cost[sites]
-        for position, meter, required in node.links:
-            if required:
-                links[:, meter] = np.inf
-            links[position, meter] = (
-                instance.link_cost[sites[position], meter] if required else np.inf
-            )
-        arrays = (links, instance.opening_cost[sites], instance.capacity[sites])
-        for array in arrays:
-            array.flags.writeable = False
-        return Problem(*arrays, instance.demand)
+    def _restricted(self, node: _Node) -> Piece:
+        network = self._search.network
+        rows = network.by_meter
+        kept = np.ones(network.n_links, bool)
+        for site, meter, required in node.links:
+            row = slice(rows.start[meter], rows.start[meter + 1])
+            kept[row] &= (rows.other[row] == site) == required
+        return cut(network, sites=node.fixed == OPEN, links=kept)

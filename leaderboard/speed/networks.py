@@ -1,0 +1,115 @@
+"""`hybrid` on networks as planners meet them: real cities, separate feeders and nearly full APs.
+
+python leaderboard/speed/networks.py FOLDER [CASE ...], where FOLDER has networks and benchmarks.
+All the cases take about ten minutes. The grids need the `grid` extra, and SimBench its package.
+"""
+
+import json
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from memory import peak
+
+import apenv
+from apenv.errors import import_extra
+from apenv.problem.geometry import pairs_within
+
+UNLIMITED = 1e9
+
+
+def town(
+    folder: Path, reach: float, per_ap: float = 1, per_metre: float = 0, capacity: float = UNLIMITED
+) -> apenv.Instance:
+    """Poles and meters of demand 1, without the meters that no pole reaches."""
+    files = sorted(folder.iterdir(), key=lambda file: file.stem != "poles")
+    poles, meters = map(_places, files)
+    site, meter, metres = pairs_within(poles, meters, reach, geographic=True)
+    reached, meter = np.unique(meter, return_inverse=True)
+    links = apenv.Links(site, meter, metres * per_metre, (len(poles), len(reached)))
+    each = np.ones(len(poles))
+    return apenv.Instance(per_ap * each, capacity * each, np.ones(len(reached)), links)
+
+
+def _places(file: Path) -> np.ndarray:
+    if file.suffix == ".csv":
+        return np.loadtxt(file, delimiter=",", skiprows=1)
+    features = json.loads(file.read_text("utf-8"))["features"]
+    return np.array([feature["geometry"]["coordinates"] for feature in features])
+
+
+def feeders(count: int, joined: bool = False) -> apenv.Instance:
+    """Copies of `suburban` side by side. `joined` adds a useless link from each to the next."""
+    parts = [apenv.generate("suburban", seed) for seed in range(count)]
+    sites, meters = parts[0].links.shape
+    site = [part.links.site + number * sites for number, part in enumerate(parts)]
+    meter = [part.links.meter + number * meters for number, part in enumerate(parts)]
+    cost = [part.links.cost for part in parts]
+    if joined:
+        site.append(np.arange(count - 1) * sites)
+        meter.append(np.arange(1, count) * meters)
+        cost.append(np.full(count - 1, 2.0))
+    opening, capacity, demand = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("opening_cost", "capacity", "demand")
+    )
+    shape = (len(opening), len(demand))
+    links = apenv.Links(np.concatenate(site), np.concatenate(meter), np.concatenate(cost), shape)
+    return apenv.Instance(opening, capacity, demand, links)
+
+
+def nearly_full(meters: int) -> apenv.Instance:
+    """A piece of `metro`."""
+    return apenv.generate("metro", sites=meters // 5, meters=meters, side=25 * meters**0.5)
+
+
+def grid(network: object) -> apenv.Instance:
+    """A pandapower network, under the assumptions of examples/schutterwald.py."""
+    return apenv.import_grid(network, junctions=True, loss_budget=70, capacity=40, frequency=5e6)
+
+
+def cases(folder: Path) -> dict[str, tuple[float, Callable[[], apenv.Instance]]]:
+    """Each case's seconds, and how to build it."""
+    florianopolis, cambridge = folder / "networks/florianopolis", folder / "networks/cambridge"
+    simbench = "1-complete_data-mixed-all-0-sw"
+    return {
+        "fewest-cambridge": (15, lambda: town(cambridge, 398)),
+        "fewest-60": (30, lambda: town(florianopolis, 60)),
+        "fewest-100": (30, lambda: town(florianopolis, 100)),
+        "fewest-186": (30, lambda: town(florianopolis, 186)),
+        "cambridge": (15, lambda: town(cambridge, 398, 1000, 0.001, 200)),
+        "florianopolis": (60, lambda: town(florianopolis, 100, 1, 0.001, 100)),
+        "feeders": (15, lambda: feeders(300)),
+        "joined-feeders": (15, lambda: feeders(300, joined=True)),
+        "schutterwald": (
+            3,
+            lambda: grid(import_extra("pandapower.networks", "grid").lv_schutterwald()),
+        ),
+        "simbench": (15, lambda: grid(import_extra("simbench", "grid").get_simbench_net(simbench))),
+        "full-2000": (15, lambda: nearly_full(2000)),
+        "full-10000": (15, lambda: nearly_full(10_000)),
+        "dear-city": (15, lambda: apenv.generate("city", install_cost=18)),
+        **{
+            file.name: (15, partial(apenv.read, file))
+            for file in sorted(folder.glob("benchmarks/coursera/*"))
+        },
+        "metro": (60, lambda: apenv.generate("metro")),
+        "region": (120, lambda: apenv.generate("region")),
+    }
+
+
+if __name__ == "__main__":
+    known = cases(Path(sys.argv[1]))
+    print("| Case | Time | First plan | APs | Cost | Bound | Certified gap | Peak so far |")
+    for name in sys.argv[2:] or known:
+        seconds, build = known[name]
+        result = apenv.solve(build(), "hybrid", time_limit=seconds)
+        gap = "no bound" if result.gap is None else f"{result.gap:.2%}"
+        print(
+            f"| {name} | {result.seconds:.1f} s | {result.trace[0][0]:.2f} s "
+            f"| {len(result.open_sites)} | {result.cost:.7g} | {result.lower_bound or 0:.7g} "
+            f"| {gap} | {peak()} |",
+            flush=True,
+        )

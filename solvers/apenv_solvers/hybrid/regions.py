@@ -1,0 +1,179 @@
+"""Large neighbourhood search: free the meters of some nearby sites and solve for them anew."""
+
+import numpy as np
+
+from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask, kernel
+from apenv_solvers.hybrid.ascent import Course
+from apenv_solvers.hybrid.dive import dive
+from apenv_solvers.hybrid.network import Network, Piece, cut
+from apenv_solvers.hybrid.plan import Plan
+from apenv_solvers.hybrid.search import PROOF, Dual, Search, climb, nodes_for, smooth_start
+from apenv_solvers.hybrid.shortlist import Shortlist
+from apenv_solvers.hybrid.tree import Tree
+from apenv_solvers.hybrid.tuning import DIVING, GROWTH, SHORTLISTING, WORK, Region
+
+
+class Regions:
+    """Rebuilds regions of one size: first where the local gap is wide and little has been tried."""
+
+    def __init__(self, search: Search, size: Region) -> None:
+        self._search, self._size = search, size
+        self._failures = np.zeros(search.network.n_sites)
+        self._seen_load = np.zeros(search.network.n_sites)
+        self._waiting = np.zeros(search.network.n_sites, bool)
+        self._seeds: list[int] = []
+
+    def rebuild(self, plan: Plan | None, dual: Dual) -> None:
+        """Try to improve one region of the plan, in place."""
+        if plan is None:
+            return
+        freed, meters, bordering = self._grow(plan, self._next_seed(plan, dual))
+        self._failures[freed] += 1
+        self._waiting[freed] = False
+        piece = self._cut_out(plan, dual, freed, meters, bordering)
+        cost = float(plan.link_cost[meters].sum() + plan.network.opening[freed].sum())
+        inner = Search(piece.network, self._search.run, cost_to_beat=cost * (1 - PROOF))
+        if self._size.nodes:
+            _branch(inner, dual.rewards[meters], plan.used[piece.sites], self._size)
+        else:
+            _dive(inner, dual.rewards[meters], nodes_for(piece.network, len(freed)))
+        if inner.plan:
+            plan.patch(piece, inner.plan, freed)
+
+    def _next_seed(self, plan: Plan, dual: Dual) -> int:
+        while self._seeds:
+            if self._waiting[seed := self._seeds.pop()] and plan.used[seed]:
+                return seed
+        network = plan.network
+        self._failures[plan.load != self._seen_load] = 0
+        self._seen_load = plan.load.copy()
+        # What each site costs beyond its part of the bound.
+        gap = network.opening - dual.worth * network.room - np.minimum(dual.margin, 0)
+        gap += np.bincount(plan.assignment, plan.link_cost - dual.rewards, network.n_sites)
+        sites = np.flatnonzero(plan.used)
+        gap = np.maximum(gap[sites], 0)
+        urgency = (gap + gap.mean()) * self._search.run.rng.random(len(sites))
+        sites = sites[np.argsort(urgency / (1 + self._failures[sites]), kind="stable")]
+        self._seeds = sites[int(len(sites) * (1 - GROWTH.sweep)) :].tolist()
+        self._waiting[self._seeds] = True
+        network.spend(WORK.call + WORK.row * network.n_meters)
+        return self._seeds.pop()
+
+    def _grow(self, plan: Plan, seed: int) -> tuple[Ints, Ints, Ints]:
+        """Open sites that could trade meters, their meters, and the open sites next to them."""
+        network, rng, size = plan.network, self._search.run.rng, self._size
+        least = int(rng.integers(*size.sites)), int(rng.integers(*size.meters))
+        draws, ties = rng.random(sum(least)), np.zeros(network.n_sites)
+        sites, meters = np.empty(network.n_sites, np.int64), np.empty(network.n_meters, np.int64)
+        sites[0] = seed
+        freed, known, count = _grow(
+            network, plan.assignment, plan.used, least, draws, ties, sites, meters
+        )
+        network.spend(WORK.region)
+        bordering = sites[freed:known]
+        return (
+            sites[:freed],
+            np.sort(meters[:count]),
+            bordering[np.argsort(-ties[bordering], kind="stable")],
+        )
+
+    def _cut_out(self, plan: Plan, dual: Dual, freed: Ints, meters: Ints, bordering: Ints) -> Piece:
+        """The freed sites, the most attractive unused ones, and the spare room next door."""
+        network, size = plan.network, self._size
+        income = np.zeros(network.n_sites)
+        _earn(network, meters, dual.rewards, dual.price, income)
+        near = np.flatnonzero(income > 0)
+        near = near[~plan.used[near] & (dual.weaker + dual.margin[near] < plan.cost)]
+        net = network.opening[near] - income[near]
+        net -= (dual.price[near] + dual.worth) * network.room[near]
+        net += GROWTH.noise * network.opening[near] * self._search.run.rng.random(len(near))
+        newcomers = near[
+            np.argsort(net, kind="stable")[
+                : int(size.newcomers * len(freed)) + GROWTH.more_newcomers
+            ]
+        ]
+        spare = network.capacity[bordering] - plan.load[bordering]
+        lenders = bordering[spare >= network.demand[meters].min()][: len(freed)]
+
+        usable = np.zeros(network.n_sites, bool)
+        usable[np.concatenate([freed, newcomers, lenders])] = True
+        piece = cut(network, meters, usable)
+        opening, capacity = piece.network.opening.copy(), piece.network.capacity.copy()
+        lent = np.searchsorted(piece.sites, lenders)
+        opening[lent] = 0.0
+        # A little less, so that the order in which the load is summed cannot matter.
+        capacity[lent] = (capacity[lent] - plan.load[lenders]) * (1 - CAPACITY_TOLERANCE / 5)
+        return piece._replace(network=piece.network.with_sites(opening, capacity))
+
+
+def _branch(search: Search, rewards: Floats, open_now: Mask, size: Region) -> None:
+    shortlist = Shortlist(search, SHORTLISTING.rounds_in_region)
+    tree = Tree(search, shortlist, rewards)
+    tree.branch_on_site()
+    if not search.finished:
+        shortlist.consider(open_now, rewards)
+        for _ in range(size.nodes):
+            tree.branch_on_site()
+        shortlist.deepen()
+
+
+def _dive(search: Search, rewards: Floats, nodes: int) -> None:
+    network = search.network
+    state, free = smooth_start(network, rewards), np.zeros(network.n_sites, np.int8)
+    course = Course(GROWTH.steps, search.cutoff, nodes, 0.0, GROWTH.start, 1.0)
+    if climb(network, state, free, course)[0].bound < search.cutoff:
+        dive(search, state, DIVING.steps, varied=True)
+
+
+@kernel
+def _grow(
+    network: Network,
+    assignment: Ints,
+    used: Mask,
+    least: tuple[int, int],
+    draws: Floats,
+    ties: Floats,
+    sites: Ints,
+    meters: Ints,
+) -> tuple[int, int, int]:
+    """Free `sites[0]`, and then mostly the site that is the next choice of the most freed meters.
+
+    Return how many of `sites` are freed, how many are freed or bordering, and how many `meters`.
+    """
+    by_site, rows = network.by_site, network.by_meter
+    freed, known, count = 0, 1, 0
+    ties[sites[0]] = 1.0
+    while freed < known and (freed < least[0] or count < least[1]):
+        pick, most = freed, 0.0
+        for place in range(freed, known):
+            luck = draws[(freed + 7 * place) % len(draws)]
+            if ties[sites[place]] * luck > most:
+                pick, most = place, ties[sites[place]] * luck
+        site = sites[pick]
+        sites[pick], sites[freed] = sites[freed], site
+        freed += 1
+        for meter in by_site.other[by_site.start[site] : by_site.start[site + 1]]:
+            if assignment[meter] != site:
+                continue
+            meters[count], count, vote = meter, count + 1, 1.0
+            for other in rows.other[rows.start[meter] : rows.start[meter + 1]]:
+                if used[other] and other != site:
+                    if ties[other] == 0:
+                        sites[known], known = other, known + 1
+                    ties[other] += vote
+                    vote /= 2
+                    if vote < GROWTH.least_vote:
+                        break
+    return freed, known, count
+
+
+@kernel
+def _earn(network: Network, meters: Ints, rewards: Floats, price: Floats, income: Floats) -> None:
+    """What each site would earn from these meters, after paying for its room. Any offer counts."""
+    rows = network.by_meter
+    for meter in meters:
+        for link in range(rows.start[meter], rows.start[meter + 1]):
+            site, profit = rows.other[link], rewards[meter] - rows.cost[link]
+            if profit < 0:
+                break
+            income[site] += max(profit - price[site] * network.demand[meter], 5e-324)

@@ -1,0 +1,209 @@
+"""The Lagrangian relaxation of the rule that each meter has one site.
+
+Every meter offers a reward for being served. Each site then packs the meters that pay it best, and
+the cheapest sites with enough room for the total demand open. Whatever the rewards, their sum
+plus the net cost of those sites is a lower bound. Only links that cost less than their meter's
+reward matter, so a pass reads just the start of each meter's row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from apenv.toolkit import Floats, Record, record, subroutine
+from apenv_solvers.hybrid.knapsack import Knapsack, pack
+from apenv_solvers.hybrid.network import EPSILON, ZERO, Network
+from apenv_solvers.hybrid.tuning import WORK
+
+CLOSED, FREE, OPEN = -1, 0, 1
+
+# `net` is never more than the opening cost less the best packing; `packed` says it is that.
+# `price` is the worth of a unit of its room, and `left` the room that the packing leaves.
+# `margin` is the net cost less the worth of the site's room, under the best rewards.
+# `openness` estimates how far it is open in the LP, and `weight` is its part in the subgradient.
+_SITE = record("net price left margin openness weight", "offers packed chosen best_chosen")
+# `trial` is the reward on offer, and `unserved` the subgradient. The rest belong to the ascent.
+_METER = record("trial unserved direction scale pace", "site")
+# What a site would earn from a meter, and after packing how much of the meter it takes.
+_OFFER = record("value", "meter link")
+# More than all underflows together can add to a bound.
+_UNDERFLOW = 1e-310
+
+
+class Relaxation(NamedTuple):
+    """Scratch space and results. A site's offers begin where its row of `by_site` does."""
+
+    sites: Record
+    meters: Record
+    offers: Record
+    usage: Floats
+    sack: Knapsack
+
+    @classmethod
+    def of(cls, network: Network, usage: bool = False) -> "Relaxation":
+        """Space for this network. `usage` counts how often each link of `by_meter` is taken."""
+        return cls(
+            sites=np.zeros(network.n_sites, _SITE),
+            meters=np.zeros(network.n_meters, _METER),
+            offers=np.empty(network.n_links, _OFFER),
+            usage=np.zeros(network.n_links * usage),
+            sack=Knapsack.sized(max(network.n_sites, network.n_meters)),
+        )
+
+
+@subroutine
+def relax(
+    network: Network, state: Relaxation, fixed: np.ndarray, most_nodes: int
+) -> tuple[float, float, float]:
+    """Solve the relaxation under the trial rewards, with each site CLOSED, FREE or OPEN.
+
+    Return its cost, the same with sites open in part, and the worth of a unit of room.
+    """
+    sites = state.sites
+    rewards, demand = _make_offers(network, state, fixed)
+    cost = worth = 0.0
+    unsettled = True
+    while unsettled and not network.alarm[0]:
+        for index in range(len(sites)):
+            if sites[index].chosen and not sites[index].packed and not network.alarm[0]:
+                _pack_site(network, state, index, most_nodes)
+        cost, worth = _choose_sites(network, state, fixed, demand, most_nodes)
+        unsettled = False
+        for site in sites:
+            unsettled |= site.chosen > site.packed
+    if network.alarm[0]:
+        return -np.inf, -np.inf, 0.0
+
+    weaker, size, credits = worth * demand, rewards, worth * demand
+    for index in range(len(sites)):
+        if fixed[index] != CLOSED:
+            margin = sites[index].net - worth * network.room[index]
+            weaker += margin if fixed[index] == OPEN else min(margin, 0.0)
+            size += abs(sites[index].net) + network.opening[index]
+            credits += worth * network.room[index]
+    # Large terms cancel, so each bound gives up what their rounding could have added.
+    error = 4 * EPSILON * (len(sites) + len(state.meters) + 8)
+    rewards -= error * size + _UNDERFLOW
+    return rewards + cost, rewards + weaker - error * credits, worth
+
+
+@subroutine
+def _make_offers(network: Network, state: Relaxation, fixed: np.ndarray) -> tuple[float, float]:
+    """List each site's offers, and bound its net cost by its knapsack's dual at its last price.
+
+    Return the total reward and the total demand.
+    """
+    sites, rows = state.sites, network.by_meter
+    for index in range(len(sites)):
+        site = sites[index]
+        site.offers, site.packed = network.by_site.start[index], 0
+        site.net = network.opening[index] - site.price * network.room[index]
+        # The estimate will do for a site that stays closed even so.
+        site.chosen = fixed[index] == OPEN or (fixed[index] == FREE and site.openness > 0)
+    rewards = total = 0.0
+    read = 0
+    for meter in range(len(state.meters)):
+        reward, demand = state.meters[meter].trial, network.demand[meter]
+        rewards, total = rewards + reward, total + demand
+        for link in range(rows.start[meter], rows.start[meter + 1]):
+            profit, index = reward - rows.cost[link], rows.other[link]
+            if profit <= 0:
+                break
+            site, read = sites[index], read + 1
+            offer = state.offers[site.offers]
+            offer.value, offer.meter, offer.link = profit, meter, link
+            site.offers += 1
+            site.net -= max(profit - site.price * demand, 0.0)
+        if network.alarm[0]:
+            break
+    network.work[0] += WORK.link * read + WORK.row * (len(sites) + len(state.meters))
+    return rewards, total
+
+
+@subroutine
+def _pack_site(network: Network, state: Relaxation, index: int, most_nodes: int) -> None:
+    site, items, room = state.sites[index], state.sack.items, network.room[index]
+    offers = state.offers[network.by_site.start[index] : site.offers]
+    count, profit, load = ZERO, 0.0, 0.0
+    for place in range(len(offers)):
+        item, offer = items[count], offers[place]
+        item.profit, item.weight, item.name = offer.value, network.demand[offer.meter], place
+        fits = item.weight <= room
+        count, profit, load = count + fits, profit + fits * item.profit, load + fits * item.weight
+        offer.value = fits
+    site.price, site.left, site.packed = 0.0, room - load, 1
+    if load > room:
+        profit, site.price, nodes = pack(state.sack, count, room, most_nodes)
+        site.left = room
+        for item in items[:count]:
+            offers[item.name].value = item.taken
+            site.left -= item.taken * item.weight * room
+        network.work[0] += WORK.item * count + WORK.node * nodes
+    site.net = network.opening[index] - profit
+
+
+@subroutine
+def _choose_sites(
+    network: Network, state: Relaxation, fixed: np.ndarray, demand: float, most_nodes: int
+) -> tuple[float, float]:
+    """Open the cheapest sites with room for the demand: a knapsack of those that stay closed.
+
+    Return their net cost, and the worth of a unit of room.
+    """
+    sites, items = state.sites, state.sack.items
+    cost = room = optional_room = 0.0
+    for index in range(len(sites)):
+        site = sites[index]
+        site.chosen = fixed[index] == OPEN or (fixed[index] == FREE and site.net <= 0)
+        if site.chosen:
+            cost, room = cost + site.net, room + network.room[index]
+        elif fixed[index] == FREE:
+            optional_room += network.room[index]
+    # With fractions allowed, the best rewards meet the demand by themselves.
+    if room >= demand or most_nodes == 0:
+        return cost, 0.0
+    spare = (room + optional_room) * (1 + EPSILON * (len(sites) + len(state.meters) + 4)) - demand
+    if spare < 0:
+        return np.inf, 0.0
+    count = ZERO
+    for index in range(len(sites)):
+        if fixed[index] == FREE and not sites[index].chosen:
+            sites[index].chosen = 1
+            cost += sites[index].net
+            item = items[count]
+            item.profit, item.weight, item.name = sites[index].net, network.room[index], index
+            count += item.weight <= spare
+    saved, worth, nodes = pack(state.sack, count, spare, most_nodes)
+    for item in items[:count]:
+        sites[item.name].chosen = item.taken < 1
+    network.work[0] += WORK.item * count + WORK.node * nodes
+    return cost - saved, worth
+
+
+@subroutine
+def find_unserved(network: Network, state: Relaxation) -> None:
+    """Set how much of each meter the packings leave, with each site open by its `weight`."""
+    sites, rows = state.sites, network.by_meter
+    for meter in state.meters:
+        meter.unserved = 1.0
+    for index in range(len(sites)):
+        weight = sites[index].weight
+        if weight != 0:
+            for offer in state.offers[network.by_site.start[index] : sites[index].offers]:
+                meter = state.meters[offer.meter]
+                meter.unserved -= weight * offer.value
+                meter.site = index if offer.value else meter.site
+                if len(state.usage):
+                    state.usage[offer.link] += offer.value
+    # A reward that just pays for the cheapest link makes no offer, but any room left may take it.
+    for number in range(len(state.meters)):
+        meter, demand = state.meters[number], network.demand[number]
+        if meter.trial == rows.cost[rows.start[number]]:
+            for link in range(rows.start[number], rows.start[number + 1]):
+                if rows.cost[link] > meter.trial or meter.unserved == 0:
+                    break
+                site = sites[rows.other[link]]
+                if site.weight > 0 and site.left >= demand:
+                    site.left -= demand
+                    meter.unserved = max(meter.unserved - site.weight, 0.0)
+                    meter.site = rows.other[link]

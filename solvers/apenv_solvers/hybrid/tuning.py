@@ -1,0 +1,243 @@
+"""Every tuning number of the hybrid, with its reason. None of them bears on a proof.
+
+They are named tuples because kernels can read those as constants.
+"""
+
+from typing import NamedTuple
+
+
+class Splitting(NamedTuple):
+    """Reductions and independent parts."""
+
+    # Reductions repeat while a pass removes this share of the links; later passes rarely pay.
+    least_shrinkage: float = 0.005
+    # The bound is tried on the links after this many steps: the plan is good, the tree young.
+    steps_before_narrowing: int = 30
+    # A part starts again if no more than this share of its links is left.
+    narrowed_share: float = 0.5
+    # A link dearer than this many times its meter's reward is hardly ever used.
+    tempting: float = 1.5
+    # Groups joined by more than this many such links stay together.
+    few_links: int = 3
+    # Loose parts are not worth solving apart on fewer meters, or if one has a larger share of them.
+    least_meters: int = 100
+    largest_share: float = 0.7
+    # More links than this between groups are not few, and would take long to sort.
+    most_crossing: int = 500_000
+
+
+class Smooth(NamedTuple):
+    """Smooth steps. A pair runs from the start of the schedule to its end."""
+
+    # The limits of a meter's pace: the share by which its reward changes in one step.
+    slowest: tuple[float, float] = (0.1, 0.003)
+    fastest: tuple[float, float] = (0.8, 0.08)
+    # A meter's pace falls by up to this share when it overshoots, and else grows by this factor.
+    braking: float = 0.5
+    quickening: float = 1.1
+    # Sites speed up as meters slow down. With both fast, they would swing each other up.
+    site_pace: tuple[float, float] = (1.5, 6.0)
+    # Changes are shares of a value plus this much, so that it can grow from nothing.
+    ajar: float = 0.05
+    least_scale: float = 0.1
+    # A meter that many sites take at once counts as taken only this many times too often.
+    most_excess: float = 3.0
+    # Below this many meters per site, knapsacks take whole meters and get this many nodes.
+    few_meters: float = 12
+    most_nodes: int = 100
+
+
+class Aimed(NamedTuple):
+    """Aimed steps."""
+
+    # The first step is this share of the one that would reach the target.
+    pace: float = 0.3
+    # Steps shrink by this factor after so many failures, and one more for so many steps allowed.
+    slowing: float = 0.66
+    patience: int = 4
+    steps_per_patience: int = 40
+    # The newest subgradient's weight in the direction, which damps zigzags.
+    blend: float = 0.3
+    # The target is just past the cutoff, or steps would shrink before they reach it.
+    overshoot: float = 1.003
+    # But it is at most this share above the bound, taken as at least that share of the gap.
+    ambition: float = 0.1
+    least_rise: float = 0.2
+    # A meter moves in proportion to its reward, plus this share of the mean.
+    least_scale: float = 0.2
+    # Along the ridge, steps grow and fade by these factors, up to this many times their length.
+    boosting: float = 1.5
+    fading: float = 0.3
+    most_boost: float = 100.0
+    # A site that is open less than this is first estimated, to save its knapsack.
+    rare: float = 0.02
+    # Nearly every knapsack is solved in far fewer nodes.
+    most_nodes: int = 3000
+
+
+class Rooting(NamedTuple):
+    """The ascent on a whole part."""
+
+    # The first run comes within about 0.1% of the LP, or 2% where opening costs rule.
+    first_steps: int = 100
+    # The steps between two looks at the plan and the clock.
+    chunk: int = 25
+    # Later runs begin this far into the schedule, so as to keep what is known.
+    restart: float = 0.3
+    # The greedy rounding treats a site that is this far open as paid for.
+    as_if_open: float = 0.5
+    # The steps and ambition of the aimed ascents that prepare the tree.
+    aimed_rounds: tuple[tuple[int, float], ...] = ((80, 0.02), (80, 0.005))
+
+
+class Diving(NamedTuple):
+    """Dives."""
+
+    # Smooth steps between two rounds of opening. The first dive is hurried, to have a good plan.
+    first_steps: int = 8
+    steps: int = 15
+    # Their stretch of the schedule: calm, since each round disturbs little.
+    stretch: tuple[float, float] = (0.65, 0.9)
+    # A site this far open is opened at once.
+    sure: float = 0.9
+    # Another waits while surer sites claim this share of its income, or if it lags the surest so.
+    contested: float = 0.1
+    lag: float = 0.6
+    # Its meters must rely this much on undecided sites: at first, and if some then lack room.
+    least_needs: tuple[float, ...] = (0.4, 0.05)
+    # A varied dive scales each site's openness by up to this share.
+    noise: float = 0.3
+    # The room left unplanned at a site, in meters, if links are the whole cost; and its limit.
+    waste: float = 0.4
+    most_waste: float = 0.1
+    # With so many sites this share is always left, since the LP of a full network is very slow.
+    many_sites: int = 1000
+    least_waste: float = 0.004
+    # The plan is made from each meter's nearest open sites, with a few rounds of polish.
+    nearest: int = 16
+    polish: int = 10
+
+
+class Covering(NamedTuple):
+    """The set-cover search."""
+
+    # It runs while opening is this share of the cost, and limited sites are no fuller than that.
+    opening_share: float = 0.8
+    fullest: float = 0.85
+    # The trades in one turn, with fewer on a small network.
+    steps: int = 10_000
+    steps_per_site: int = 30
+    # The site to drop is the best of at most this many, which keeps a step local.
+    compared: int = 500
+
+
+class Region(NamedTuple):
+    """One size of region."""
+
+    # It has at least this many open sites and meters, each drawn from its range.
+    sites: tuple[int, int]
+    meters: tuple[int, int]
+    # The unused sites on offer, for each freed one.
+    newcomers: float
+    # The nodes of its tree. With none, it is solved by a dive.
+    nodes: int
+
+
+class Growth(NamedTuple):
+    """Regions of any size."""
+
+    # The most urgent share of the open sites are seeds before urgency is worked out again.
+    sweep: float = 0.3
+    # A meter votes 1, 1/2, 1/4, ... for its next choices as neighbours, down to this.
+    least_vote: float = 0.1
+    # Even the smallest region gets this many unused sites.
+    more_newcomers: int = 5
+    # Chance adds up to this share of the opening cost to their rank, which varies equal sites.
+    noise: float = 0.02
+    # Before a dive, so many smooth steps from this far into the schedule fit the rewards to it.
+    steps: int = 50
+    start: float = 0.4
+
+
+class Branching(NamedTuple):
+    """The tree."""
+
+    # With more open sites than this, a tree cannot move the bound.
+    most_open: int = 150
+    # A child starts from its parent's rewards, and needs few steps.
+    steps: int = 30
+    # Among sites equally in doubt, the more open is branched on.
+    favour_open: float = 0.02
+    # Opening disturbs more than closing, so the dive opens a site even at this openness.
+    likely_open: float = 0.3
+    # A queue larger than this forgets its worse half, and the bound stops there.
+    most_bytes: float = 2e8
+
+
+class Shortlisting(NamedTuple):
+    """The search for plans on given open sets."""
+
+    # Aimed steps that may rule a set out before any plan is made.
+    steps: int = 20
+    # The first rounds of polish. They double with each return, up to so many times as long.
+    rounds: int = 60
+    rounds_in_region: int = 30
+    longest: int = 32
+    # A first search is hoped to close this share of a set's gap, taken as at most that wide.
+    optimism: float = 0.5
+    widest_gap: float = 0.03
+    # Of a set's neighbours, so many get their LP, and the best few of those are tried.
+    priced: int = 60
+    tried: int = 8
+
+
+class Sharing(NamedTuple):
+    """Each activity's share of a part's work, and the further share that savings earn."""
+
+    small_regions: float = 0.35
+    large_regions: float = 0.1
+    dives: float = 0.03
+    root: float = 0.05
+    cover: float = 0.6
+    site_tree: float = 0.3
+    link_tree: float = 0.15
+    deepen: float = 0.1
+    widen: float = 0.1
+    earned: float = 1.0
+    # A saving fades as this power of the work done, so the last fifth of a run counts most.
+    forgetting: float = 5.0
+    # Savings earn little once they would close under this share of the gap in as long again.
+    trifle: float = 0.1
+
+
+class Work(NamedTuple):
+    """What things count as, in about nanoseconds. Only the ratios matter."""
+
+    # Reading a link; a meter or site in a pass; a knapsack's item and node; a change of score.
+    link: float = 3.0
+    row: float = 20.0
+    item: float = 15.0
+    node: float = 8.0
+    score: float = 2.0
+    # Python's part in a call of a kernel, a turn with nothing to do, and the choice of a region.
+    call: float = 30e3
+    idle: float = 100e3
+    region: float = 200e3
+    # Building an instance, and each of its links.
+    instance: float = 200e3
+    instance_link: float = 100.0
+    # Per meter: an LP, a round of polish, and the work between two submissions.
+    transport: float = 600.0
+    polish: float = 200.0
+    batch: float = 1500.0
+    # In seconds: a pass that cannot be interrupted, per link, and how late it may end.
+    seconds_per_link: float = 3e-7
+    grace_seconds: float = 0.1
+
+
+SPLITTING, SMOOTH, AIMED, ROOT, DIVING = Splitting(), Smooth(), Aimed(), Rooting(), Diving()
+COVERING, GROWTH, BRANCHING, SHORTLISTING = Covering(), Growth(), Branching(), Shortlisting()
+SHARING, WORK = Sharing(), Work()
+# A tree nearly solves a few sites. A dive sees enough sites at once to change their number.
+SMALL_REGION = Region(sites=(3, 8), meters=(30, 70), newcomers=1.0, nodes=12)
+LARGE_REGION = Region(sites=(12, 30), meters=(60, 200), newcomers=4.0, nodes=0)
