@@ -86,6 +86,13 @@ def test_a_small_square_file_in_doubt_gets_a_warning(read):
     assert instance.capacity.tolist() == [40, 41, 42]
 
 
+def test_a_last_line_that_might_be_an_optimum(read):
+    # These 14 numbers also fit by-rows, with an optimum after its 13.
+    numbers = [2, 3, 40, 41, 42, 700, 701, 702, *[0.5] * 6]
+    instance = read("2 3\n" + "\n".join(map(str, numbers)))
+    assert instance.capacity.tolist() == [40, 41, 42] and instance.demand.tolist() == [2, 3]
+
+
 def test_the_coursera_layout(read):
     instance = read("2 3\n7 30 0 0\n8 40 -3 4\n2 0 0\n4 3 4\n5 0 4\n")
     assert instance.link_cost.tolist() == [[0, 5, 4], [5, 6, 3]]

@@ -144,17 +144,17 @@ def _most_orderly(layouts: list[Layout], numbers: Numbers) -> list[Layout]:
         for one in layouts
     ]
     ranked = sorted(zip(scores, layouts, strict=True), key=lambda pair: pair[0])
-    least, best = ranked[0][0], _kinds(ranked[0][1])
+    least, best = ranked[0][0], _kinds(ranked[0][1], numbers)
     return [
         layout
         for score, layout in ranked
-        if score - least <= _DOUBT + _DOUBT_PER_NUMBER * (_kinds(layout) != best).sum()
+        if score - least <= _DOUBT + _DOUBT_PER_NUMBER * (_kinds(layout, numbers) != best).sum()
     ]
 
 
-def _kinds(layout: Layout) -> np.ndarray:
+def _kinds(layout: Layout, numbers: Numbers) -> np.ndarray:
     """For each number, 1 if it is a capacity, 2 an opening cost, 3 a demand, and else 0."""
-    kinds = np.zeros(layout.size, np.uint8)
+    kinds = np.zeros(len(numbers.values), np.uint8)
     views = layout.fields(kinds)
     views["room"][:], views["cost"][:], views["demand"][:] = 1, 2, 3
     return kinds
