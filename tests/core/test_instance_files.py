@@ -86,6 +86,31 @@ def test_a_small_square_file_in_doubt_gets_a_warning(read):
     assert instance.capacity.tolist() == [40, 41, 42]
 
 
+@pytest.mark.filterwarnings("ignore:the file is read as")
+@pytest.mark.parametrize(
+    ("text", "capacity"),
+    [
+        # Avella's, with link costs that dwarf the opening costs.
+        (
+            "4 4|11 66 82 72|126 105 113 167|194 80 54 198|339 381 408 186|434 324 325 196"
+            "|178 196 359 256|20 18 104 251",
+            [126, 105, 113, 167],
+        ),
+        # Avella's, with blank lines between its blocks and rows that wrap anywhere.
+        ("3 3||4 5 6||9 8 9||7 7 8||1 2 3 4 5 6 7|8 9", [9, 8, 9]),
+        # Holmberg's, wrapped at two numbers a line.
+        ("2 4|30 7|40 8|2 4|5 1|20 18|15 14|10 24|35 18", [30, 40]),
+    ],
+)
+def test_small_files_that_the_first_release_read(read, text, capacity):
+    assert read(text.replace("|", "\n")).capacity.tolist() == capacity
+
+
+def test_blank_lines_between_blocks_outweigh_lines_that_match_by_chance(read):
+    text = "2 3\n\n30 7\n40 8\n\n2 4\n5\n\n2 8\n5 1\n4 3\n"
+    assert read(text).demand.tolist() == [2, 4, 5]
+
+
 def test_a_last_line_that_might_be_an_optimum(read):
     # These 14 numbers also fit by-rows, with an optimum after its 13.
     numbers = [2, 3, 40, 41, 42, 700, 701, 702, *[0.5] * 6]

@@ -30,6 +30,7 @@ def recognise(numbers: Numbers, ending: str) -> Layout:
     if ending == ".plc":
         left = [layout for layout in left if layout.name == "avella"] or left
 
+    left = _narrow(left, numbers, _blocks_are_paragraphs)
     by_lines = (_rows_start_lines, _rows_wrap_alike, _rows_are_lines)
     lengths = np.diff(numbers.lines, append=len(numbers.values))
     # Lines of one length may match a layout's rows by chance, so they are heard last.
@@ -39,7 +40,10 @@ def recognise(numbers: Numbers, ending: str) -> Layout:
     left = _most_orderly(left, numbers)
     if len(set(lengths[:-1].tolist())) > 1:
         left = _narrow(left, numbers, *by_lines, _blocks_start_paragraphs)
-    left = _narrow(left, numbers, _is_sensible)
+    left = _narrow(left, numbers, _has_room)
+    if any(layout.name == "by-rows" for layout in left):
+        # When square, it parts the numbers just as avella does, so neither is the more orderly.
+        left = _narrow(left, numbers, _opening_costs_matter)
     return left[0] if len(left) == 1 else _likeliest(left, numbers, int(lengths.max()))
 
 
@@ -48,11 +52,14 @@ def _likeliest(layouts: list[Layout], numbers: Numbers, width: int) -> Layout:
     names = " or ".join(layout.name for layout in layouts)
     doubt = f"it may be {names}: name it with --format, or format= in Python"
     lined = [layout for layout in layouts if _rows_are_lines(layout, numbers)]
-    # A small square file often fits by-rows too, which is by far the rarest layout.
-    common = [layout for layout in lined if layout.name != "by-rows"]
-    leads = len(common) == 1 and common == lined[:1] == layouts[:1]
-    if not (leads or (len(lined) == 1 and width > _WIDEST_WRAP)):
-        raise InputError(f"cannot tell the format from the lines or the numbers; {doubt}")
+    if len(lined) != 1 or width <= _WIDEST_WRAP:
+        # A small square file often fits by-rows too, which is by far the rarest layout.
+        common = [layout for layout in layouts if layout.name != "by-rows"]
+        hints = (_rows_start_lines, _blocks_start_paragraphs)
+        lined = [layout for layout in common if any(hint(layout, numbers) for hint in hints)]
+        lined = _narrow(lined, numbers, _rows_start_lines, _rows_are_lines)
+        if lined != common[:1]:
+            raise InputError(f"cannot tell the format from the lines or the numbers; {doubt}")
     warnings.warn(f"the file is read as {lined[0].name}, but {doubt}", stacklevel=6)
     return lined[0]
 
@@ -120,14 +127,24 @@ def _blocks_start_paragraphs(layout: Layout, numbers: Numbers) -> bool:
     return bool(np.isin(layout.block_ends[:-1], numbers.paragraphs).all())
 
 
-def _is_sensible(layout: Layout, numbers: Numbers) -> bool:
-    """Whether the capacity covers the demand, and the opening costs matter."""
+def _blocks_are_paragraphs(layout: Layout, numbers: Numbers) -> bool:
+    # One blank line says little: any layout might have it after the sites.
+    inner = np.setdiff1d(numbers.paragraphs, [0, layout.size, len(numbers.values)])
+    return len(inner) > 1 and np.array_equal(inner, layout.block_ends[:-1])
+
+
+def _has_room(layout: Layout, numbers: Numbers) -> bool:
+    fields = layout.fields(numbers.values)
+    with np.errstate(all="ignore"):
+        return bool(fields["room"].sum() >= fields["demand"].sum())
+
+
+def _opening_costs_matter(layout: Layout, numbers: Numbers) -> bool:
     fields = layout.fields(numbers.values)
     with np.errstate(all="ignore"):
         # Costs per unit, multiplied by what are really capacities, dwarf everything else.
         links = fields["per_unit"].mean(axis=0) @ fields["demand"] if "per_unit" in fields else 0
-        dwarfed = 0 < fields["cost"].sum() < _NEGLIGIBLE * links
-        return bool(fields["room"].sum() >= fields["demand"].sum() and not dwarfed)
+        return not 0 < fields["cost"].sum() < _NEGLIGIBLE * links
 
 
 def _most_orderly(layouts: list[Layout], numbers: Numbers) -> list[Layout]:
