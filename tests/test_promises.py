@@ -86,6 +86,10 @@ def test_suites_and_results_of_version_1():
         assert apenv.verify(job.instance, row.assignment).cost == row.cost == row.trace[-1][1]
 
 
+def test_the_default_memory_of_a_suite():
+    assert load_suite("smoke").memory_mb == 4096
+
+
 def test_weights_of_version_1():
     solver = apenv.policy_solver(NumpyPolicy(SAMPLES / "weights-v1.npz"))
     assert apenv.solve(apenv.generate("suburban"), solver).cost == pytest.approx(16.165398)

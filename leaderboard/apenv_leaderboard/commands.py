@@ -69,7 +69,7 @@ def bench(
         "deadline": deadline,
     }
     given = {key: value for key, value in changes.items() if value is not None}
-    suite = validate(Suite, suite.model_dump() | given)
+    suite = validate(Suite, suite.model_dump(exclude_unset=True) | given)
     folder = out or Path("results", Path(suite.name).name.strip(".") or "suite")
     _publish(_run(suite, folder, workers, scheduler), folder)
 

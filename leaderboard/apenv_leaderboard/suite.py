@@ -85,14 +85,14 @@ class Suite(_Table):
     solvers: Annotated[list[Entrant], Field(min_length=1)]
     repetitions: _Count = 1
     seed: NonNegativeInt = 0
-    # By default 4096, and more on very large instances.
-    memory_mb: PositiveInt | None = None
+    # Unless it is given, it grows on very large instances.
+    memory_mb: PositiveInt = 4096
     # Seconds after which a run with no time limit is killed.
     deadline: PositiveFloat = 600.0
 
     def with_budget(self, time_limit: float | None, iterations: int | None) -> "Suite":
         """The suite with one budget in place of all of its own."""
-        document = self.model_dump()
+        document = self.model_dump(exclude_unset=True)
         document.update(time_limit=time_limit, iterations=iterations)
         for table in (*document["instances"], *document["solvers"]):
             table.update(time_limit=None, iterations=None)

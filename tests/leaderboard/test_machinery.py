@@ -111,3 +111,13 @@ def test_a_large_instance_is_mapped_by_a_district(folder):
     assert set(np.take(row.assignment, row.layout.meter_indices)) <= set(row.layout.site_indices)
     write_reports(read_rows("out"), "out")
     assert "a district of 2,000 meters" in (folder / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_only_the_default_memory_grows_with_the_links(monkeypatch):
+    monkeypatch.setattr("apenv_leaderboard.running.jobs._LINKS_INCLUDED", 0)
+
+    def memory(**given):
+        plan = Suite(instances=[{"scenario": "urban"}], solvers=["greedy"], **given)
+        return plan_jobs(plan.with_budget(None, 1))[0].order.memory_mb
+
+    assert memory() > memory(memory_mb=4096) == 4096

@@ -17,8 +17,7 @@ from apenv_leaderboard.suite import MAX_RUNS, Entrant, Suite
 
 # A run is killed this long after it should have returned.
 _GRACE_SECONDS = 2.0
-# The default memory limit, which grows on instances that have more links than `city`.
-_MEMORY_MB = 4096
+# The default memory limit grows on instances that have more links than `city`.
 _LINKS_INCLUDED = 10_000_000
 _BYTES_PER_FURTHER_LINK = 600
 
@@ -117,7 +116,7 @@ def _job(
     time_limit, iterations = next(filter(any, budgets), (DEFAULT_TIME_LIMIT, None))
     deadline = allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline
     further_mb = max(case.links - _LINKS_INCLUDED, 0) * _BYTES_PER_FURTHER_LINK // 2**20
-    memory_mb = suite.memory_mb or _MEMORY_MB + further_mb
+    memory_mb = suite.memory_mb + (0 if "memory_mb" in suite.model_fields_set else further_mb)
     about = case.about | {
         "solver": entrant.title,
         "instance": case.name,
