@@ -3,6 +3,7 @@
 import glob
 import logging
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -133,6 +134,9 @@ def _suite(sources: list[str], format: str | None, capacity: float | None) -> "S
             raise unknown("suite, scenario or file", source, [*BUILT_IN, *SCENARIOS])
         else:
             patterns.append(source)  # Not every shell expands patterns.
+    for flag, value in {"format": format, "capacity": capacity}.items():
+        if groups and value is not None and not (patterns and flag == "format"):
+            warnings.warn(f"--{flag} is for files, and is not used for scenarios", stacklevel=2)
     groups += [{"files": patterns, "format": format, "capacity": capacity}] if patterns else []
     name = "files" if patterns else "-".join(sources)
     document = {"name": name, "instances": groups, "time_limit": _FILES_TIME_LIMIT}

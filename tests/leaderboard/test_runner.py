@@ -222,3 +222,10 @@ def test_public_files_get_true_gaps_and_distinct_names(shared, tmp_path):
     known = {row.instance: row.best_known for row in read_rows(tmp_path)}
     assert known == {"holmberg/p1": 8848, "diaz/p1": 2014, "cap41": None}
     assert "Gaps are to the optimum on 2 of 2" in done.stdout
+
+
+def test_options_for_files_are_not_dropped_in_silence(folder):
+    budget = ("--solver", "greedy", "--iterations", 1, "--workers", 1)
+    done = cli("bench", "rural", "--format", "orlib", "--capacity", 9, *budget)
+    assert done.returncode == 0
+    assert "--format is for files" in done.stderr and "--capacity is for files" in done.stderr
