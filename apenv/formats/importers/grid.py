@@ -64,8 +64,9 @@ def import_grid(
 
     Loads are meters. Sites are the transformers' low-voltage busbars and, with `junctions`, every
     bus with cables to three or more others. A signal takes the shortest path over lines in service
-    and closed switches, and crosses no transformer; `reach` and `nearest` go by that path. By
-    default a site can serve every meter. The other options are those of `import_csv`.
+    and closed switches, and crosses no transformer; `reach` and `nearest` go by that path.
+    `nearest` changes the problem, since the best plan may need a farther site. By default a site
+    can serve every meter. The other options are those of `import_csv`.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit

@@ -60,7 +60,8 @@ def import_csv(
 
     Links are straight lines, at a `cost_per_metre` of 0.001 by default, unless `links` is a third
     file that lists them. `reach` in metres and the channel's `loss_budget` and `delay_limit` forbid
-    the longer ones. `nearest` keeps only that many for each meter, which may raise the optimum.
+    the longer ones. `nearest` keeps only that many for each meter. That changes the problem: the
+    best plan may need a farther site, so the optimum and bounds need not hold without the limit.
 
     `capacity`, `install_cost` and `demand` stand in for absent columns. `coordinates` ("xy" or
     "lonlat"), `decimal` ("." or ",") and `encoding` settle what the files leave open.
