@@ -88,6 +88,8 @@ def test_lengths_in_doubt(between, import_texts):
         ("capacity (megawatts, MW)", "demand (kW, 15 min)", 2000),
         ("capacity (kbit/s)", "demand (kbit per 15 min)", 1800),
         ("capacity (thousands)", "demand", 2000),
+        ("capacity (max. 1000)", "demand", 2),
+        ("capacity (up to 1,000 meters)", "demand", 2),
         ("capacity (packets)", "demand (packets)", 2),
     ],
 )

@@ -71,6 +71,8 @@ _UNITS = _words(
 _PREFIXES = {"k": 1e3, "kilo": 1e3, "ki": 2**10, "mega": 1e6, "mi": 2**20, "g": 1e9, "giga": 1e9}
 _PREFIXES |= {"gi": 2**30, "milli": 1e-3, "c": 0.01, "centi": 0.01, "d": 0.1, "deci": 0.1}
 _FILLERS = {"in", "of", "en", "x", "us", "survey", "intl", "international", "decimal", "statute"}
+# A number after one of these is a remark, as in "up to 1000", and no multiple.
+_LIMITS = {"max", "maximum", "min", "minimum", "to", "most", "least", "limit", "default", "bis"}
 _PHYSICAL = {"m", "degree", "W", "Wh", "VA", "var", "A", "bit", "bit/s", "s"}
 # A word, a power of ten as in 1000, '000s or 10^3, any other number, or a sign that has a meaning.
 _TOKEN = re.compile(r"[^\W\d_]+|(?:10\^|1e)-?\d(?!\d)|'?\d+(?:[., ']\d+)*s?|[$€£°%'\"′″]")  # noqa: RUF001
@@ -99,8 +101,10 @@ def _product(tokens: list[str], divisor: bool) -> Unit:
     meanings = [_meaning(token) for token in tokens]
     money = any(meaning and meaning[1] not in (*_PHYSICAL, "") for meaning in meanings)
     units, multiples, understood = set(), set(), True
-    for word, meaning in zip(words, meanings, strict=True):
-        if money and word in ("m", "mm"):  # As in "€m".
+    for before, word, meaning in zip(["", *words], words, meanings, strict=False):
+        if before in _LIMITS and word[0].isdigit():
+            understood = False
+        elif money and word in ("m", "mm"):  # As in "€m".
             multiples.add(1e6)
         elif meaning and not meaning[1]:
             multiples.add(meaning[0])
