@@ -104,10 +104,19 @@ class Walk:
         Return `False`, with nothing changed, where no valid plan results or the LP alone would
         cost `cutoff` or more. A tight cutoff makes a poor move quick to refuse.
         """
-        sites = self._checked("open", open, False) + self._checked("close", close, True)
-        if len({*sites}) < len(sites):
-            raise InputError(f"a move names each site once, got {sites}")
+        sites = self._flipped(open, close)
         return self._step(sites, len(sites), float(cutoff), self._rounds(0), 0)
+
+    def lp_cost_after(
+        self, open: Iterable[int] = (), close: Iterable[int] = (), *, cutoff: float = math.inf
+    ) -> float:
+        """What the LP would cost after a move, or `inf` from `cutoff` on. Nothing changes."""
+        sites = self._flipped(open, close)
+        solved = self._settled(sites, len(sites), float(cutoff), NO_REPAIR, 0) < math.inf
+        lp_cost = self.lp_cost if solved and self.lp_cost < cutoff else math.inf
+        if solved:
+            self._conclude(keep=False)
+        return lp_cost
 
     def polish(self, rounds: int, sites: ArrayLike | None = None, *, seed: int = 0) -> bool:
         """Search for a better plan at these sites, or at all. If `True`, it counts as a move."""
@@ -176,6 +185,18 @@ class Walk:
         return self._work.queue[:found].astype(np.int64)
 
     def _step(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
+        peak = self._settled(sites, flips, cutoff, rounds, seed)
+        if peak == math.inf:
+            return False
+        if self.lp_cost >= cutoff:
+            self._conclude(keep=False)
+            return False
+        self._history.push(self._work, self._peak)
+        self._peak = peak
+        return True
+
+    def _settled(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> float:
+        """Make a move and return the new `_peak`; or fail, change nothing and return `inf`."""
         problem, work = self._problem, self._work
         work.queue[: len(sites)] = sites
         allowance = cutoff - self.lp_cost + 1e-14 * self._peak
@@ -188,14 +209,7 @@ class Walk:
             work.open_mask[sites] ^= True
             _, cost, _ = _settle(problem, work, AFRESH, 0, math.inf, rounds, seed)
             peak, _ = self._conclude(keep=cost < math.inf)
-        if cost == math.inf:
-            return False
-        if self.lp_cost >= cutoff:
-            self._conclude(keep=False)
-            return False
-        self._history.push(work, self._peak)
-        self._peak = peak
-        return True
+        return peak if cost < math.inf else math.inf
 
     def _conclude(self, keep: bool) -> tuple[float, int]:
         self.lp_cost, self.cost, peak, shares = _conclude(
@@ -219,6 +233,12 @@ class Walk:
         if self._refreshed():
             _fill_savings(self._problem, self._work, np.array([closed]), savings)
         return self.lp_cost - savings[0]
+
+    def _flipped(self, open: Iterable[int], close: Iterable[int]) -> list[int]:
+        sites = self._checked("open", open, False) + self._checked("close", close, True)
+        if len({*sites}) < len(sites):
+            raise InputError(f"a move names each site once, got {sites}")
+        return sites
 
     def _checked(self, verb: str, sites: Iterable[int], must_be_open: bool) -> list[int]:
         is_open = self._work.open_mask

@@ -1,6 +1,7 @@
 """What the tabu search and the genetic algorithm share: first sets, regions, and polishing."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 from apenv import Instance, Run, Walk
 from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter
 
-# Up to this many open sites are searched as a whole, and more a region at a time.
-_MOST_AS_A_WHOLE = 60
+# Up to this many open sites are searched as a whole, and more a region at a time. Regions pay
+# sooner where reach confines what a move disturbs.
+_WHOLE_IF_SPARSE, _WHOLE_IF_COMPLETE = 40, 150
 _OPEN_IN_A_REGION = 12
 # Each pass of the greedy drop tries this share of the drops that might pay, the best ones.
 _DROPPED_IN_A_PASS = 0.2
@@ -38,7 +40,7 @@ class OpenSets:
     def __init__(self, instance: Instance, run: Run) -> None:
         self.instance, self.run = instance, run
         self.submitter = Submitter(run)
-        self._polished: set[int] = set()
+        self._visits: Counter[int] = Counter()
 
     def walk(self, mask: Mask) -> Walk | None:
         """A walk from this set, if it has a plan."""
@@ -76,7 +78,7 @@ class OpenSets:
         """Regions that cover the open sites, in random order. Each is cut when its turn comes."""
         waiting = walk.open_mask
         count = np.count_nonzero(waiting)
-        if count <= _MOST_AS_A_WHOLE:
+        if count <= (_WHOLE_IF_COMPLETE if self.instance.links.complete else _WHOLE_IF_SPARSE):
             yield Region(np.arange(len(waiting)), 1.0)
             return
         for centre in self.run.rng.permutation(np.flatnonzero(waiting)).tolist():
@@ -86,14 +88,21 @@ class OpenSets:
                 yield Region(sites, _OPEN_IN_A_REGION / count)
 
     def polish(self, walk: Walk, region: Region, record: float) -> None:
-        """Search for a better plan, once per set, if this one might then cost under `record`."""
+        """Search for a better plan, if this set might then cost under `record`.
+
+        A set is searched on its 1st, 2nd, 4th, 8th... visit, each time for longer.
+        """
         if walk.lp_cost < region.cutoff(walk, min(walk.cost, record)) * (1 - 1e-9):
+            if len(self._visits) >= _MOST_REMEMBERED:
+                self._visits.clear()
             key = hash(tuple(region.sites[walk.open_mask[region.sites]].tolist()))
-            if len(self._polished) >= _MOST_REMEMBERED:
-                self._polished.clear()
-            if key not in self._polished:
-                self._polished.add(key)
-                walk.polish(_POLISH_ROUNDS, region.sites, seed=int(self.run.rng.integers(2**31)))
+            visits = self._visits[key] = self._visits[key] + 1
+            if visits.bit_count() == 1:
+                self.polish_for(walk, region, _POLISH_ROUNDS * visits.bit_length())
+
+    def polish_for(self, walk: Walk, region: Region, rounds: int) -> None:
+        """Search for a better plan in any case."""
+        walk.polish(rounds, region.sites, seed=int(self.run.rng.integers(2**31)))
 
 
 def cost_after(walk: Walk, move: Candidate, cutoff: float) -> float:

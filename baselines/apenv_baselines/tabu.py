@@ -15,6 +15,7 @@ from apenv_baselines.open_sets import OpenSets, Region, cost_after, force, rewin
 
 # The patience of the first sweep over the regions. It doubles with each.
 _FIRST_PATIENCE = 2
+_FINALISTS = 4
 
 
 @prepared_by(compile_walk)
@@ -84,6 +85,9 @@ class _Search:
                 walk.forget()
                 sets.submitter.offer(walk)
         rewind(walk)
+        if walk.lp_cost < walk.cost and not self.ended:
+            sets.polish_for(walk, region, 2 * patience)
+            walk.forget()
         sets.submitter.offer(walk, iteration)
 
     def _best_move(self, region: Region, frozen: list[int], aspiration: float) -> Candidate | None:
@@ -92,13 +96,29 @@ class _Search:
         ceilings[frozen] = region.cutoff(walk, aspiration)
         moves = walk.promising(self._candidates, region.sites, ceilings=ceilings)
         ceilings[frozen] = np.inf
+
+        def to_beat(move: Candidate, cost: float) -> float:
+            is_tabu = any(site in frozen for site in move.open + move.close)
+            return min(cost, aspiration * (1 - 1e-12)) if is_tabu else cost
+
+        # An LP is much quicker than a plan where capacity is tight, so LPs pick the finalists.
+        finalists: list[Candidate] = []
         best, best_cost = None, math.inf
         for move in moves:
-            if move.bound >= region.cutoff(walk, best_cost):
-                break
-            is_tabu = any(site in frozen for site in move.open + move.close)
-            to_beat = min(best_cost, aspiration * (1 - 1e-12)) if is_tabu else best_cost
-            if (cost := cost_after(walk, move, region.cutoff(walk, to_beat))) < to_beat:
+            cutoff = region.cutoff(walk, to_beat(move, best_cost))
+            cutoff = min(cutoff, finalists[-1].bound) if len(finalists) == _FINALISTS else cutoff
+            if move.bound >= cutoff:
+                continue
+            if best is None:
+                if (cost := cost_after(walk, move, cutoff)) < to_beat(move, best_cost):
+                    best, best_cost = move, cost
+            elif (lp_cost := walk.lp_cost_after(move.open, move.close, cutoff=cutoff)) < cutoff:
+                finalists = sorted([*finalists, move._replace(bound=lp_cost)])[:_FINALISTS]
+        for move in finalists:
+            cutoff = region.cutoff(walk, to_beat(move, best_cost))
+            if move.bound < cutoff and (cost := cost_after(walk, move, cutoff)) < to_beat(
+                move, best_cost
+            ):
                 best, best_cost = move, cost
         return best
 

@@ -32,10 +32,10 @@ def snapshot(walk):
     return walk.cost, walk.lp_cost, walk.assignment.tolist(), walk.open_mask.tolist()
 
 
-def flip(walk, sites, **options):
+def flip(walk, sites):
     is_open = walk.open_mask
     opened, closed = [s for s in sites if not is_open[s]], [s for s in sites if is_open[s]]
-    return walk.move(open=opened, close=closed, **options)
+    return walk.move(open=opened, close=closed)
 
 
 class AnyMoves(RuleBasedStateMachine):
@@ -51,7 +51,11 @@ class AnyMoves(RuleBasedStateMachine):
         sites, mask = {number % walk.instance.n_sites for number in numbers}, walk.open_mask
         mask[list(sites)] ^= True
         cutoff, cold = slack * (walk.lp_cost + 1e-9), self.cold.evaluate(mask)
-        if flip(walk, sites, cutoff=cutoff):
+        opened, closed = [s for s in sites if mask[s]], [s for s in sites if not mask[s]]
+        assert walk.lp_cost_after(opened, closed) == pytest.approx(
+            cold.lp_cost, rel=1e-7, abs=1e-15
+        )
+        if walk.move(opened, closed, cutoff=cutoff):
             self.past.append(before)
             assert np.array_equal(walk.open_mask, mask) and walk.lp_cost < cutoff
         else:
