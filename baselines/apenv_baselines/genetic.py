@@ -14,9 +14,9 @@ from apenv import Evaluator, Instance, Run, Walk
 from apenv.toolkit import Mask, compile_walk, prepared_by
 from apenv_baselines.open_sets import OpenSets, Region, force, rewind
 
-_MOVES_TRIED = 8
+_MOVES_TRIED = 6
 # A newcomer starts with this many times as many sites as the best member, and thins them out.
-_NEWCOMER_SURPLUS = 3
+_NEWCOMER_SURPLUS = 6
 
 
 class _Member(NamedTuple):
@@ -71,7 +71,7 @@ def _newcomer(sets: OpenSets, members: list[_Member]) -> Walk | None:
     share = _NEWCOMER_SURPLUS * min((member.genes.mean() for member in members), default=1.0)
     mask = Evaluator(sets.instance).cover(rng.random(sites) < share, rng.permutation(sites))
     if walk := sets.walk(mask):
-        sets.thin_out(walk, noise=float(bool(members)))
+        sets.thin_out(walk, noise=rng.random() * bool(members))
     return walk
 
 
