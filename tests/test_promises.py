@@ -29,12 +29,26 @@ write write_plan"""
 
 def test_the_public_names():
     assert set(PUBLIC_NAMES.split()) <= set(apenv.__all__)
+    assert {"Links", "Walk"} <= set(apenv.__all__)
     assert all(callable(getattr(apenv, name)) for name in apenv.__all__)
 
 
 @pytest.mark.parametrize("scenario", FINGERPRINTS)
 def test_generated_instances(scenario):
     assert apenv.generate(scenario, seed=1).fingerprint == FINGERPRINTS[scenario]
+
+
+def test_a_generated_instance_beyond_version_1():
+    assert apenv.generate("metro", seed=1).fingerprint == "672b95619d5b5df4fee1"
+
+
+def test_programs_that_use_the_matrix():
+    instance = apenv.generate("plc", sites=20, meters=30)
+    fields = instance.fields()
+    assert np.array_equal(fields["link_cost"], instance.link_cost)
+    assert (
+        apenv.Instance(**fields) == instance.replace(link_cost=1 * instance.link_cost) == instance
+    )
 
 
 def test_a_seeded_episode():
