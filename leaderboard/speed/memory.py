@@ -1,11 +1,11 @@
 """Memory over a million steps, and the peak of a `city` environment."""
 
-import resource
 from typing import Any
 
 import gymnasium
 import numpy as np
 import psutil
+from peers import peak_mb
 
 import apenv  # noqa: F401 - registers the environment
 
@@ -21,11 +21,6 @@ def play(env: Any, steps: int) -> None:
             _, info = env.reset()
 
 
-def peak() -> str:
-    """The most memory that this process has held, on Linux."""
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
-
-
 if __name__ == "__main__":
     urban = gymnasium.make("apenv/APPlanning-v0", scenario="urban")
     for done in range(200_000, 1_000_001, 200_000):
@@ -35,4 +30,4 @@ if __name__ == "__main__":
     city = gymnasium.make("apenv/APPlanning-v0", scenario="city")
     for _ in range(3):
         play(city, 50)
-    print(f"city environment: peak {peak()}")
+    print(f"city environment: peak {peak_mb():.0f} MB")

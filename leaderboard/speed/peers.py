@@ -1,5 +1,6 @@
 """The peers that we time ourselves against, and a fair way to time them."""
 
+import resource
 import statistics
 import time
 from collections.abc import Callable
@@ -36,6 +37,11 @@ def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held, on Linux."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def alternate(contenders: dict[str, Callable[[], float]], rounds: int) -> dict[str, list[float]]:

@@ -14,6 +14,7 @@ def overrun(solver: str, instance: apenv.Instance, limit: float) -> float:
 if __name__ == "__main__":
     instances = [apenv.generate(scenario) for scenario in ("urban", "tight", "clustered", "city")]
     instances.append(apenv.generate("city", capacity_ratio=1.15).replace(name="tight city"))
+    instances += [apenv.generate(scenario) for scenario in ("metro", "region")]
     for solver in apenv.solver_names():
         apenv.solve(apenv.generate("rural"), solver, iterations=1)
         worst = max(
