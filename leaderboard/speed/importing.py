@@ -1,16 +1,16 @@
-"""The time, peak memory and file size of two real imports, and of reading and writing cities.
+"""The time, peak memory and file size of two real imports, and what `hybrid` makes of them.
 
-python leaderboard/speed/importing.py [imports] [files]
-
-`imports` needs ../shared/networks and the `simbench` package. `files` needs about 4 GB of memory.
+Needs ../shared/networks and the `simbench` package.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 CITY = Path(__file__).resolve().parents[3] / "shared/networks/florianopolis"
 APENV = [sys.executable, "-m", "apenv"]
@@ -20,24 +20,12 @@ network = simbench.get_simbench_net("1-complete_data-mixed-all-0-sw")
 del network["profiles"]
 pandapower.to_json(network, sys.argv[1])
 """
-READ = "import sys, apenv; apenv.read(sys.argv[1])"
-WRITE = """
-import sys, time, apenv
-instance, start = apenv.read(sys.argv[1]), time.perf_counter()
-apenv.write(instance, sys.argv[2])
-print(f"{time.perf_counter() - start:.2f}")
-"""
-SIZES = {
-    "a tenth of metro": "metro --sites 2000 --meters 10000 --set side=2500",
-    "metro": "metro",
-    "region": "region",
-}
 
 
-def measured(*command: str | Path) -> str:
+def measured(*command: str | Path, output: Any = subprocess.DEVNULL) -> str:
     """The seconds and the peak memory of a command, on Linux."""
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE) as process:
         said = process.stderr and process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -60,19 +48,19 @@ def imports(folder: Path) -> None:
         for out in (folder / "imported.npz", folder / "imported.json"):
             taken = measured(*APENV, "import", *options, "--out", out)
             print(f"{name} to {out.suffix}: {taken}, {size(out)}", flush=True)
+        solve(name, folder / "imported.npz", limit=60)
 
 
-def files(folder: Path) -> None:
-    """Each size written within a process, and read by a new one."""
-    for name, scenario in SIZES.items():
-        measured(*APENV, "generate", *scenario.split(), "--out", drawn := folder / "drawn.npz")
-        for path in (folder / "city.npz", folder / "city.json"):
-            write = subprocess.check_output([sys.executable, "-c", WRITE, drawn, path], text=True)
-            read = measured(sys.executable, "-c", READ, path)
-            print(f"{name}, {path.suffix}: {size(path)}; write {write.strip()} s; read {read}")
+def solve(name: str, path: Path, limit: int) -> None:
+    """The whole command, and the gap that it certifies."""
+    printed = path.with_name("printed.json")
+    with printed.open("w") as output:
+        taken = measured(*APENV, "solve", path, f"--time-limit={limit}", "--json", output=output)
+    result = json.loads(printed.read_text())
+    outcome = f"{len(result['open_sites'])} APs, cost {result['cost']:.3f}, gap {result['gap']:.3%}"
+    print(f"{name} solved for at most {limit} s: {taken}; {outcome}", flush=True)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("imports", "files"):
-        with tempfile.TemporaryDirectory() as scratch:
-            {"imports": imports, "files": files}[part](Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch:
+        imports(Path(scratch))

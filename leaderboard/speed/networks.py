@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from memory import peak
+from peers import peak_mb
 
 import apenv
 from apenv.errors import import_extra
@@ -110,6 +110,6 @@ if __name__ == "__main__":
         print(
             f"| {name} | {result.seconds:.1f} s | {result.trace[0][0]:.2f} s "
             f"| {len(result.open_sites)} | {result.cost:.7g} | {result.lower_bound or 0:.7g} "
-            f"| {gap} | {peak()} |",
+            f"| {gap} | {peak_mb():.0f} MB |",
             flush=True,
         )
