@@ -62,7 +62,10 @@ class Simulator:
             summary=np.zeros((count, len(SUMMARY_FEATURES)), np.float32),
             action_mask=np.zeros((count, self.n_actions), np.int8),
         )
-        self._threads, self._alarm = min(threads, count), alarm
+        self._threads, self._alarm = (
+            min(threads, count),
+            np.zeros(1, np.int64) if alarm is None else alarm,
+        )
         self._allocate(meters=1, links=1)
 
     def step(self) -> None:
@@ -82,7 +85,10 @@ class Simulator:
                 f"{self.sites}; pass max_sites= when making the environment"
             )
         if instance is not self.instances.get(env):
-            self._change_instance(env, instance)
+            nearest = nearest_sites(instance, self.width, self._alarm)
+            if self._alarm[0]:
+                return False
+            self._change_instance(env, instance, nearest)
         self.open_mask[env] = False
         self.open_mask[env, : instance.n_sites] = state.open_mask
         episode = self.episodes[env]
@@ -112,7 +118,7 @@ class Simulator:
             "summary": views.summary[envs].copy(),
         }
 
-    def _change_instance(self, env: int, instance: Instance) -> None:
+    def _change_instance(self, env: int, instance: Instance, nearest: Ints) -> None:
         self.instances[env] = instance
         meters, links = self.assignment.shape[1], self._most_links
         if instance.n_meters > meters or len(instance.links) > links:
@@ -121,7 +127,6 @@ class Simulator:
             self._allocate(max(instance.n_meters, meters), max(len(instance.links) + spare, links))
         else:
             self._copy_numbers(env, instance)
-        nearest = nearest_sites(instance, self.width)
         # A missing neighbour is the site itself, for which no swap is ever legal.
         self.neighbors[env] = np.arange(self.sites)[:, None]
         self.neighbors[env, : instance.n_sites, : nearest.shape[1]] = nearest

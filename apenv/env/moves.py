@@ -14,6 +14,7 @@ from apenv.problem.instance import Instance
 # Without coordinates, a site's whereabouts are told by this many of its cheapest meters.
 _HOME_METERS = 4
 _FEW_SITES = 500
+_NO_ALARM = np.zeros(1, np.int64)
 
 
 class Move(NamedTuple):
@@ -62,29 +63,35 @@ class Actions:
         return Move("swap", site, int(self.neighbors[site, rank]))
 
 
-def nearest_sites(instance: Instance, count: int) -> Ints:
-    """For each site, up to `count` other sites, nearest first."""
+def nearest_sites(instance: Instance, count: int, alarm: Ints = _NO_ALARM) -> Ints:
+    """For each site, up to `count` other sites, nearest first. It gives up on the alarm."""
     sites = instance.n_sites
     count = min(count, sites - 1)
     nearest = np.zeros((sites, count), np.int64)
     if count and instance.site_xy is not None and instance.cables is None:
         points = on_globe(instance.site_xy) if instance.geographic else instance.site_xy.copy()
         axis = int(np.ptp(points, axis=0).argmax()) if sites > _FEW_SITES else 0
-        _fill_nearest(points, axis, points[:, axis].argsort(), nearest, np.zeros(count))
+        _fill_nearest(points, axis, points[:, axis].argsort(), nearest, np.zeros(count), alarm)
     elif count:
         for site in range(sites):
+            if alarm[0]:
+                break
             rivals = _rivals(instance, site, count + 1)
             nearest[site] = rivals[rivals != site][:count]
     return nearest
 
 
 @kernel
-def _fill_nearest(points: Floats, along: int, order: Ints, nearest: Ints, squares: Floats) -> None:
+def _fill_nearest(
+    points: Floats, along: int, order: Ints, nearest: Ints, squares: Floats, alarm: Ints
+) -> None:
     """Look outwards from each point, in `order` along one axis, until that alone is too far.
 
     Compiled because every reset needs it: a k-d tree's overhead would dominate it.
     """
     for rank, site in enumerate(order):
+        if alarm[0]:
+            return
         squares[:] = np.inf
         for step in range(1, len(order)):
             hopeful = False

@@ -52,7 +52,8 @@ def policy_solver(
 def _play(policy: Policy, instance: Instance, batch: Simulator, run: Run) -> bool:
     """Play one episode. Return whether another is possible."""
     if not _begin(batch, instance):
-        run.decline("no valid plan was found with every site open, where an episode starts")
+        if not run.alarm[0]:
+            run.decline("no valid plan was found with every site open, where an episode starts")
         return False
     episode = batch.episodes[0]
     made: defaultdict[bytes, list[int]] = defaultdict(list)

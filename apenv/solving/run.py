@@ -14,6 +14,8 @@ from apenv.problem.verification import verify
 from apenv.solving.result import COST_TOLERANCE, Result, Status
 
 DEFAULT_TIME_LIMIT = 10.0
+# About what it takes to leave a kernel and verify a last plan, which matters at a million meters.
+_WINDING_UP_PER_METER = 6e-7
 
 
 def allowed_seconds(time_limit: float) -> float:
@@ -48,6 +50,8 @@ class Run:
         self.alarm: Ints = np.zeros(1, np.int64)
         self._instance = instance
         self._closing_time = allowed_seconds(self.time_limit) if strict else math.inf
+        grace = (allowed_seconds(time_limit) - time_limit) / 2 if time_limit else math.inf
+        self._stop = self.time_limit - max(_WINDING_UP_PER_METER * instance.n_meters - grace, 0.0)
         self._iterations = self._rejected = 0
         self._best: Ints | None = None
         self._trace: list[tuple[float, float]] = []
@@ -64,7 +68,7 @@ class Run:
     @property
     def remaining(self) -> float:
         """Seconds left; `inf` under an iteration budget alone."""
-        return max(self.time_limit - self.elapsed, 0.0)
+        return max(self._stop - self.elapsed, 0.0)
 
     @property
     def best_cost(self) -> float:
@@ -91,8 +95,8 @@ class Run:
         return False
 
     def out_of_time(self) -> bool:
-        """Whether the time limit has passed. Counts nothing, so it suits inner loops."""
-        return self.elapsed >= self.time_limit
+        """Whether it is time to stop. Counts nothing, so it suits inner loops."""
+        return self.elapsed >= self._stop
 
     def submit(self, assignment: Any) -> bool:
         """Offer a plan. Return whether it is valid and the best so far."""
@@ -128,7 +132,7 @@ class Run:
         seconds = self.elapsed
         if self._best is not None:
             # From the plan itself, since Ctrl-C may have struck between it and the trace.
-            cost = verify(self._instance, self._best).cost
+            cost = verify(self._instance, self._best).cost if interrupted else cost
             status, notes = Status.OPTIMAL if self._optimal() else Status.FEASIBLE, []
         elif self._rejected:
             status, notes = Status.INVALID, []

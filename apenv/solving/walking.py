@@ -19,13 +19,19 @@ class Submitter:
     """
 
     def __init__(self, run: Run) -> None:
-        self._run, self._credit = run, np.inf
+        self._run, self._credit, self._submitted = run, np.inf, np.inf
 
     def offer(self, walk: Walk, moves: int = 1) -> None:
         """Perhaps submit the plan, which has taken this many moves since the last offer."""
         self._credit += moves * _METERS_PER_MOVE
         if self._credit >= walk.instance.n_meters and walk.cost < self._run.best_cost:
             self._credit = 0
+            self.finish(walk)
+
+    def finish(self, walk: Walk) -> None:
+        """Submit the plan, unless it is the last one submitted."""
+        if walk.cost != self._submitted:
+            self._submitted = walk.cost
             self._run.submit(walk.assignment)
 
 

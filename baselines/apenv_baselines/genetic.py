@@ -57,7 +57,7 @@ def genetic(
             for region in sets.regions(walk):
                 _breed(sets, walk, region, father, mutation, local_moves)
             if walk.cost < run.best_cost:
-                run.submit(walk.assignment)
+                sets.submitter.finish(walk)
         admitted = walk and _admit(members, _Member(walk.open_mask, walk.cost), population)
         failures = 0 if admitted else failures + 1
         if failures >= patience:

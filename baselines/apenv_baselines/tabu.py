@@ -48,7 +48,7 @@ def tabu(
             if search.ended:
                 break
         sweep += 1
-    run.submit(walk.assignment)
+    sets.submitter.finish(walk)
 
 
 class _Search:

@@ -35,7 +35,7 @@ def search(walk: Walk, run: Run, epsilon: float, repair: bool = True) -> None:
     sweeps = _Sweeps(walk, run, epsilon, repair)
     while sweeps.sweep(thorough=False) or sweeps.sweep(thorough=True):
         pass
-    run.submit(walk.assignment)
+    sweeps.submitter.finish(walk)
 
 
 class _Sweeps:
@@ -48,7 +48,7 @@ class _Sweeps:
     def __init__(self, walk: Walk, run: Run, epsilon: float, repair: bool) -> None:
         self._walk, self._run, self._repair = walk, run, repair
         self._least_share = epsilon / walk.instance.n_sites**2
-        self._submitter, self._thorough, self._ended = Submitter(run), False, False
+        self.submitter, self._thorough, self._ended = Submitter(run), False, False
         self._offer()
 
     def sweep(self, thorough: bool) -> bool:
@@ -100,4 +100,4 @@ class _Sweeps:
 
     def _offer(self) -> None:
         if self._repair:
-            self._submitter.offer(self._walk)
+            self.submitter.offer(self._walk)
