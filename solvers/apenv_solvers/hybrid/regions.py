@@ -1,23 +1,24 @@
 """Large neighbourhood search: free the meters of some nearby sites and solve for them anew."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask, kernel
-from apenv_solvers.hybrid.ascent import Course
-from apenv_solvers.hybrid.dive import dive
 from apenv_solvers.hybrid.network import Network, Piece, cut
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.search import PROOF, Dual, Search, climb, nodes_for, smooth_start
-from apenv_solvers.hybrid.shortlist import Shortlist
-from apenv_solvers.hybrid.tree import Tree
-from apenv_solvers.hybrid.tuning import DIVING, GROWTH, SHORTLISTING, WORK, Region
+from apenv_solvers.hybrid.search import PROOF, Dual, Search
+from apenv_solvers.hybrid.tuning import GROWTH, WORK, Region
+
+# Solves a region, given its rewards and which of its sites are open now.
+Method = Callable[[Search, Floats, Mask], None]
 
 
 class Regions:
     """Rebuilds regions of one size: first where the local gap is wide and little has been tried."""
 
-    def __init__(self, search: Search, size: Region) -> None:
-        self._search, self._size = search, size
+    def __init__(self, search: Search, size: Region, solve: Method) -> None:
+        self._search, self._size, self._solve = search, size, solve
         self._failures = np.zeros(search.network.n_sites)
         self._seen_load = np.zeros(search.network.n_sites)
         self._waiting = np.zeros(search.network.n_sites, bool)
@@ -33,10 +34,7 @@ class Regions:
         piece = self._cut_out(plan, dual, freed, meters, bordering)
         cost = float(plan.link_cost[meters].sum() + plan.network.opening[freed].sum())
         inner = Search(piece.network, self._search.run, cost_to_beat=cost * (1 - PROOF))
-        if self._size.nodes:
-            _branch(inner, dual.rewards[meters], plan.used[piece.sites], self._size)
-        else:
-            _dive(inner, dual.rewards[meters], nodes_for(piece.network, len(freed)))
+        self._solve(inner, dual.rewards[meters], plan.used[piece.sites])
         if inner.plan:
             plan.patch(piece, inner.plan, freed)
 
@@ -79,19 +77,10 @@ class Regions:
 
     def _cut_out(self, plan: Plan, dual: Dual, freed: Ints, meters: Ints, bordering: Ints) -> Piece:
         """The freed sites, the most attractive unused ones, and the spare room next door."""
-        network, size = plan.network, self._size
-        income = np.zeros(network.n_sites)
-        _earn(network, meters, dual.rewards, dual.price, income)
-        near = np.flatnonzero(income > 0)
-        near = near[~plan.used[near] & (dual.weaker + dual.margin[near] < plan.cost)]
-        net = network.opening[near] - income[near]
-        net -= (dual.price[near] + dual.worth) * network.room[near]
-        net += GROWTH.noise * network.opening[near] * self._search.run.rng.random(len(near))
-        newcomers = near[
-            np.argsort(net, kind="stable")[
-                : int(size.newcomers * len(freed)) + GROWTH.more_newcomers
-            ]
-        ]
+        network = plan.network
+        newcomers = freed[:0]
+        if wanted := int(self._size.newcomers * len(freed)):
+            newcomers = self._attractive(plan, dual, meters)[: wanted + GROWTH.more_newcomers]
         spare = network.capacity[bordering] - plan.load[bordering]
         lenders = bordering[spare >= network.demand[meters].min()][: len(freed)]
 
@@ -105,24 +94,16 @@ class Regions:
         capacity[lent] = (capacity[lent] - plan.load[lenders]) * (1 - CAPACITY_TOLERANCE / 5)
         return piece._replace(network=piece.network.with_sites(opening, capacity))
 
-
-def _branch(search: Search, rewards: Floats, open_now: Mask, size: Region) -> None:
-    shortlist = Shortlist(search, SHORTLISTING.rounds_in_region)
-    tree = Tree(search, shortlist, rewards)
-    tree.branch_on_site()
-    if not search.finished:
-        shortlist.consider(open_now, rewards)
-        for _ in range(size.nodes):
-            tree.branch_on_site()
-        shortlist.deepen()
-
-
-def _dive(search: Search, rewards: Floats, nodes: int) -> None:
-    network = search.network
-    state, free = smooth_start(network, rewards), np.zeros(network.n_sites, np.int8)
-    course = Course(GROWTH.steps, search.cutoff, nodes, 0.0, GROWTH.start, 1.0)
-    if climb(network, state, free, course)[0].bound < search.cutoff:
-        dive(search, state, DIVING.steps, varied=True)
+    def _attractive(self, plan: Plan, dual: Dual, meters: Ints) -> Ints:
+        """The unused sites that the bound allows, by their net cost with only these meters."""
+        network = plan.network
+        income = np.zeros(network.n_sites)
+        _earn(network, meters, dual.rewards, dual.price, income)
+        near = np.flatnonzero(income > 0)
+        near = near[~plan.used[near] & (dual.weaker + dual.margin[near] < plan.cost)]
+        luck = 1 + GROWTH.noise * self._search.run.rng.random(len(near))
+        income = income[near] + (dual.price[near] + dual.worth) * network.room[near]
+        return near[np.argsort(luck * network.opening[near] - income, kind="stable")]
 
 
 @kernel

@@ -6,7 +6,7 @@ from apenv_solvers.hybrid.ascent import Course
 from apenv_solvers.hybrid.network import NONE
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Dual, Search, climb, nodes_for, smooth_start
-from apenv_solvers.hybrid.tuning import ROOT
+from apenv_solvers.hybrid.tuning import ROOT, WORK
 
 
 class Root:
@@ -47,6 +47,17 @@ class Root:
         network = self._search.network
         favour = np.minimum(self._state.sites["openness"] / ROOT.as_if_open, 1.0)
         self._search.offer(Plan.completed(network, np.full(network.n_meters, NONE), favour))
+
+    def try_thresholds(self) -> None:
+        """Offer plans on the most open sites. Where packing is tight, a dive may leave too few."""
+        search, openness = self._search, self.settled.sites["openness"]
+        order = np.lexsort((self.dual.margin, -openness))
+        for threshold in ROOT.thresholds:
+            sites = search.evaluator.cover(openness > threshold, order)
+            found = search.evaluator.evaluate(sites, cutoff=search.cost).assignment
+            search.network.spend(WORK.call + WORK.transport * search.network.n_meters)
+            if found is not None:
+                search.offer(Plan(search.network, found))
 
     @property
     def open_sites(self) -> float:

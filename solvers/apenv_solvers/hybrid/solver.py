@@ -4,7 +4,7 @@ docs/hybrid.md explains the method, and `tuning.py` has its numbers.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import islice
@@ -12,33 +12,38 @@ from itertools import islice
 import numpy as np
 
 from apenv import Instance, Run
-from apenv.toolkit import prepared_by
+from apenv.toolkit import compile_walk, prepared_by
 from apenv_solvers.hybrid.cover import Cover, opening_costs_rule
+from apenv_solvers.hybrid.descent import descend
 from apenv_solvers.hybrid.dive import dive
 from apenv_solvers.hybrid.narrowing import solve_apart, solve_narrowed
 from apenv_solvers.hybrid.network import NONE, Network, Stopped
 from apenv_solvers.hybrid.parts import Parts
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.regions import Regions
+from apenv_solvers.hybrid.regions import Method, Regions
 from apenv_solvers.hybrid.root import Root
 from apenv_solvers.hybrid.schedule import Activity, take_turns
 from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.shortlist import Shortlist
+from apenv_solvers.hybrid.subproblems import by_dive, by_polish, by_tree
 from apenv_solvers.hybrid.tree import Tree
 from apenv_solvers.hybrid.tuning import (
     BRANCHING,
     DIVING,
+    FIXED_REGION,
     LARGE_REGION,
     SHARING,
     SHORTLISTING,
     SMALL_REGION,
     SPLITTING,
+    Region,
 )
 
 
 @cache
 def _compile() -> None:
     """Run every kernel, on a ring of three sites that no reduction can shrink."""
+    compile_walk()
     ring = Instance([1, 1, 1], [2, 2, 2], [1, 1, 1], np.where(np.eye(3), np.inf, 0))
     run = Run(ring, iterations=1)
     network = Network.of(ring, run.alarm)
@@ -79,6 +84,8 @@ def solve_part(search: Search) -> Iterator[None]:
     yield from solve_apart(search, root.dual, solve_part)
     dive(search, root.settled, DIVING.first_steps)
     yield
+    if root.open_sites > LARGE_REGION.sites[1]:
+        yield from descend(search, root)
     turns = take_turns(search, _activities(search, root))
     yield from islice(turns, SPLITTING.steps_before_narrowing)
     yield from solve_narrowed(search, root.dual, solve_part)
@@ -86,17 +93,22 @@ def solve_part(search: Search) -> Iterator[None]:
 
 
 def _activities(search: Search, root: Root) -> list[Activity]:
-    small, large = Regions(search, SMALL_REGION), Regions(search, LARGE_REGION)
-    activities = [Activity(lambda: small.rebuild(search.plan, root.dual), SHARING.small_regions)]
+    def regions(size: Region, solve: Method) -> Callable[[], None]:
+        rebuild = Regions(search, size, solve).rebuild
+        return lambda: rebuild(search.plan, root.dual)
+
+    activities = [Activity(regions(SMALL_REGION, by_tree), SHARING.small_regions)]
     if search.plan and opening_costs_rule(search.plan):
         activities.append(Activity(Cover(search).step, SHARING.cover))
-    if root.open_sites > LARGE_REGION.sites[0]:
+    if root.open_sites > LARGE_REGION.sites[1]:
         activities += [
-            Activity(lambda: large.rebuild(search.plan, root.dual), SHARING.large_regions),
+            Activity(regions(FIXED_REGION, by_polish), SHARING.fixed_regions),
+            Activity(regions(LARGE_REGION, by_dive), SHARING.large_regions),
             Activity(lambda: dive(search, root.settled, DIVING.steps, varied=True), SHARING.dives),
             Activity(root.step, SHARING.root),
         ]
     if root.open_sites <= BRANCHING.most_open or not search.plan:
+        root.try_thresholds()
         root.sharpen()
         shortlist = Shortlist(search, SHORTLISTING.rounds)
         tree = Tree(search, shortlist, root.dual.rewards)

@@ -86,6 +86,8 @@ class Rooting(NamedTuple):
     restart: float = 0.3
     # The greedy rounding treats a site that is this far open as paid for.
     as_if_open: float = 0.5
+    # A small part then tries the sites that are open by more than these, from the generous up.
+    thresholds: tuple[float, ...] = (0.02, 0.15, 0.45)
     # The steps and ambition of the aimed ascents that prepare the tree.
     aimed_rounds: tuple[tuple[int, float], ...] = ((80, 0.02), (80, 0.005))
 
@@ -118,6 +120,23 @@ class Diving(NamedTuple):
     polish: int = 10
 
 
+class Descent(NamedTuple):
+    """The descent after the first dive."""
+
+    # On a fuller network every move disturbs the whole map.
+    fullest: float = 0.992
+    # It keeps the links up to this many times a meter's reward or present link.
+    reach: float = 2.5
+    # Around each open site, it tries so many moves among so many of its open neighbours.
+    moves: int = 6
+    near: int = 2
+    # After a move, this many open sites are looked at again in the next sweep.
+    disturbed: int = 6
+    sweeps: int = 4
+    # The sites in one turn.
+    batch: int = 300
+
+
 class Covering(NamedTuple):
     """The set-cover search."""
 
@@ -139,8 +158,6 @@ class Region(NamedTuple):
     meters: tuple[int, int]
     # The unused sites on offer, for each freed one.
     newcomers: float
-    # The nodes of its tree. With none, it is solved by a dive.
-    nodes: int
 
 
 class Growth(NamedTuple):
@@ -154,6 +171,9 @@ class Growth(NamedTuple):
     more_newcomers: int = 5
     # Chance adds up to this share of the opening cost to their rank, which varies equal sites.
     noise: float = 0.02
+    # The nodes of a small region's tree, and the rounds of polish on fixed sites.
+    nodes: int = 12
+    polish: int = 40
     # Before a dive, so many smooth steps from this far into the schedule fit the rewards to it.
     steps: int = 50
     start: float = 0.4
@@ -196,6 +216,7 @@ class Sharing(NamedTuple):
 
     small_regions: float = 0.35
     large_regions: float = 0.1
+    fixed_regions: float = 0.1
     dives: float = 0.03
     root: float = 0.05
     cover: float = 0.6
@@ -223,6 +244,8 @@ class Work(NamedTuple):
     call: float = 30e3
     idle: float = 100e3
     region: float = 200e3
+    # Trying the moves around one site.
+    moves: float = 500e3
     # Building an instance, and each of its links.
     instance: float = 200e3
     instance_link: float = 100.0
@@ -237,7 +260,9 @@ class Work(NamedTuple):
 
 SPLITTING, SMOOTH, AIMED, ROOT, DIVING = Splitting(), Smooth(), Aimed(), Rooting(), Diving()
 COVERING, GROWTH, BRANCHING, SHORTLISTING = Covering(), Growth(), Branching(), Shortlisting()
-SHARING, WORK = Sharing(), Work()
+DESCENT, SHARING, WORK = Descent(), Sharing(), Work()
 # A tree nearly solves a few sites. A dive sees enough sites at once to change their number.
-SMALL_REGION = Region(sites=(3, 8), meters=(30, 70), newcomers=1.0, nodes=12)
-LARGE_REGION = Region(sites=(12, 30), meters=(60, 200), newcomers=4.0, nodes=0)
+SMALL_REGION = Region(sites=(3, 8), meters=(30, 70), newcomers=1.0)
+LARGE_REGION = Region(sites=(12, 30), meters=(60, 200), newcomers=4.0)
+# With no new sites, all the work goes into packing the meters.
+FIXED_REGION = Region(sites=(4, 14), meters=(40, 120), newcomers=0.0)
