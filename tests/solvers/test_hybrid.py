@@ -15,7 +15,9 @@ import apenv_solvers.hybrid
 from apenv.problem.best_known import best_known
 from apenv_solvers.hybrid.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.network import Network
+from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.reduction import Reduction
+from apenv_solvers.hybrid.rivals import recombined
 from apenv_solvers.hybrid.solver import hybrid
 from support import instances
 
@@ -116,6 +118,20 @@ def test_the_alarm_leaves_no_false_claim(iterations):
     run = Rung(instance, iterations=100)
     hybrid(instance, run)
     assert not false_claims(run.result(), apenv.solve(instance, iterations=300).cost)
+
+
+def test_recombination_takes_the_better_half_of_each_plan():
+    links = [[1, 1, 9, 9], [2, 2, 9, 9], [9, 9, 1, 1], [9, 9, 3, 3]]
+    network = Network.of(apenv.Instance([1] * 4, [2] * 4, [1] * 4, links), np.zeros(1, np.int64))
+    parents = (Plan(network, np.array(plan)) for plan in ([0, 0, 3, 3], [1, 1, 2, 2]))
+    child = recombined(*parents)
+    assert (child.assignment.tolist(), child.cost) == ([0, 0, 2, 2], 6)
+
+
+def test_the_first_plan_makes_way_for_a_meter_with_one_site():
+    instance = apenv.Instance([1, 1], [1, 1], [1, 1], [[0, 0], [5, np.inf]])
+    plan = Plan.completed(Network.of(instance, np.zeros(1, np.int64)), np.array([-1, -1]))
+    assert (plan.assignment.tolist(), plan.cost) == ([1, 0], 7)
 
 
 def test_every_kernel_is_compiled_once():

@@ -35,6 +35,13 @@ def loose_links(network: Network, rewards: Floats) -> Ints:
     return links[group[ends[0]] != group[ends[1]]]
 
 
+def joined(count: int, first: Ints, second: Ints) -> Ints:
+    """A label for each of so many members, which is the same for the two of each pair."""
+    group = np.arange(count)
+    _join(group, first, second)
+    return group
+
+
 def _shared(network: Network) -> np.ndarray:
     return network.ample & (network.opening == 0)
 

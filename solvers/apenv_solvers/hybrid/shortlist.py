@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from apenv.toolkit import Floats, Mask
+from apenv.toolkit import Floats, Ints, Mask
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.relaxation import CLOSED, OPEN
 from apenv_solvers.hybrid.search import Search
@@ -19,6 +19,7 @@ class _Entry:
     mask: Mask = field(compare=False)
     bound: float = field(compare=False)
     cost: float = field(compare=False, default=math.inf)
+    assignment: Ints | None = field(compare=False, default=None)
     rounds: int = field(compare=False, default=0)
 
 
@@ -78,6 +79,15 @@ class Shortlist:
         fresh = [mask for mask in masks if mask.tobytes() not in self._tried]
         self._neighbours = sorted(fresh, key=self._lp_cost)[: SHORTLISTING.tried][::-1]
 
+    def next_rival(self) -> Plan | None:
+        """The plan for the set of least bound, of those not yet handed out."""
+        entries = [entry for entry in self._entries if entry.assignment is not None]
+        entry = min(entries, key=lambda entry: entry.bound, default=None)
+        if not entry or entry.assignment is None or entry.bound >= self._search.cutoff:
+            return None
+        plan, entry.assignment = Plan(self._search.network, entry.assignment), None
+        return plan
+
     def _lp_cost(self, mask: Mask) -> float:
         network, cost = self._search.network, self._search.evaluator.lp_cost(mask)
         network.spend(WORK.call / 2 + WORK.transport * network.n_meters)
@@ -88,8 +98,9 @@ class Shortlist:
         entry.rounds = min(max(2 * entry.rounds, first), SHORTLISTING.longest * first)
         seed = int(search.run.rng.integers(2**31))
         found = search.evaluator.evaluate(entry.mask, polish=entry.rounds, seed=seed).assignment
-        if found is not None:
-            entry.cost = min(entry.cost, search.offer(Plan(search.network, found)).cost)
+        cost = math.inf if found is None else search.offer(Plan(search.network, found.copy())).cost
+        if cost < entry.cost:
+            entry.cost, entry.assignment = cost, found
         search.network.spend(
             search.network.n_meters * (WORK.transport + WORK.polish * entry.rounds)
         )

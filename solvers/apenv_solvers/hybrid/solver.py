@@ -21,6 +21,7 @@ from apenv_solvers.hybrid.network import NONE, Network, Stopped
 from apenv_solvers.hybrid.parts import Parts
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.regions import Method, Regions
+from apenv_solvers.hybrid.rivals import race
 from apenv_solvers.hybrid.root import Root
 from apenv_solvers.hybrid.schedule import Activity, take_turns
 from apenv_solvers.hybrid.search import PROOF, Search
@@ -32,6 +33,7 @@ from apenv_solvers.hybrid.tuning import (
     DIVING,
     FIXED_REGION,
     LARGE_REGION,
+    RACING,
     SHARING,
     SHORTLISTING,
     SMALL_REGION,
@@ -118,6 +120,8 @@ def _activities(search: Search, root: Root) -> list[Activity]:
             Activity(shortlist.deepen, SHARING.deepen),
             Activity(lambda: shortlist.widen(root.dual.rewards), SHARING.widen),
         ]
+        if root.open_sites > RACING.least_open:
+            activities.append(Activity(race(search, root, shortlist).__next__, SHARING.rivals))
     return activities
 
 

@@ -211,6 +211,20 @@ class Shortlisting(NamedTuple):
     tried: int = 8
 
 
+class Racing(NamedTuple):
+    """The race of other open sets."""
+
+    # With fewer open sites, a region is most of the plan and the shortlist does as well.
+    least_open: int = 20
+    # The regions in the first stage, for each open site. Each further stage is twice as long.
+    regions_per_site: float = 1.0
+    stages: int = 5
+    # After the first stage, one region in so many may change its sites.
+    tree_every: int = 4
+    # This share of the rivals go on from each stage.
+    promoted: float = 0.35
+
+
 class Sharing(NamedTuple):
     """Each activity's share of a part's work, and the further share that savings earn."""
 
@@ -224,6 +238,7 @@ class Sharing(NamedTuple):
     link_tree: float = 0.15
     deepen: float = 0.1
     widen: float = 0.1
+    rivals: float = 0.6
     earned: float = 1.0
     # A saving fades as this power of the work done, so the last fifth of a run counts most.
     forgetting: float = 5.0
@@ -260,7 +275,7 @@ class Work(NamedTuple):
 
 SPLITTING, SMOOTH, AIMED, ROOT, DIVING = Splitting(), Smooth(), Aimed(), Rooting(), Diving()
 COVERING, GROWTH, BRANCHING, SHORTLISTING = Covering(), Growth(), Branching(), Shortlisting()
-DESCENT, SHARING, WORK = Descent(), Sharing(), Work()
+DESCENT, RACING, SHARING, WORK = Descent(), Racing(), Sharing(), Work()
 # A tree nearly solves a few sites. A dive sees enough sites at once to change their number.
 SMALL_REGION = Region(sites=(3, 8), meters=(30, 70), newcomers=1.0)
 LARGE_REGION = Region(sites=(12, 30), meters=(60, 200), newcomers=4.0)
