@@ -29,6 +29,11 @@ def test_hybrid_settles_every_small_instance(instance):
     assert result.status in ("optimal", "infeasible")
 
 
+def test_the_least_cost_is_told_from_none():
+    instance = apenv.Instance([0, 0], [1, 1], [1, 1], [[0, 0], [0, 5e-324]])
+    assert apenv.solve(instance, "hybrid", iterations=100).cost == 0
+
+
 @pytest.mark.parametrize("unlimited", [1e9, 1e12, 1e30])
 def test_an_unlimited_site_hides_no_exact_fit(unlimited):
     instance = apenv.Instance([6, 31], [2.6, unlimited], [2.1, 0.5], [[4, 8], [1, 2]])

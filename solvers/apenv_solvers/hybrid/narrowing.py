@@ -67,5 +67,7 @@ def _solve_instead(search: Search, start: Plan, sites: Ints, method: Method) -> 
                 search.offer(Plan.completed(search.network, sites[parts.assignment()]))
             search.prove(parts.bound)
         yield
-        if parts.finished:
+        # Stop once the change to the network loses more than the parts could still gain.
+        lost = search.cost * (1 - PROOF) - parts.cost
+        if parts.finished or lost > parts.cost - parts.bound:
             return

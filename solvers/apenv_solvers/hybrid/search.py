@@ -1,6 +1,7 @@
 """What the activities share while they work on one network."""
 
 import math
+import sys
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,7 +44,9 @@ class Search:
             dearest = network.by_meter.cost[network.by_meter.start[1:] - 1]
             cost_to_beat = 2 * float(network.opening.sum() + dearest.sum()) or 1.0
         self._ceiling = cost_to_beat
-        self._grain = _grain(network)
+        grain = _grain(network)
+        # A share of a grain this small would be rounded to a whole one.
+        self._grain = grain if grain >= sys.float_info.min else 0.0
 
     @property
     def cost(self) -> float:
@@ -62,7 +65,7 @@ class Search:
     @property
     def finished(self) -> bool:
         """Whether there is proved to be no better plan, with slack for a proof made of others."""
-        return self.bound >= self.cutoff * (1 - 10 * PROOF)
+        return self.bound >= min(self.cutoff, self.cost * (1 - 10 * PROOF))
 
     @property
     def proven(self) -> float:

@@ -73,10 +73,13 @@ class Shortlist:
         if key in self._explored:
             return
         self._explored.add(key)
-        moves = search.evaluator.neighbourhood(np.frombuffer(key, bool))
+        mask = np.frombuffer(key, bool)
+        if np.count_nonzero(mask) * len(mask) > SHORTLISTING.most_moves:
+            return
+        moves = search.evaluator.neighbourhood(mask)
         search.network.spend(WORK.link * search.network.n_links)
         masks = map(moves.after, moves.most_promising(SHORTLISTING.priced, below=search.cutoff))
-        fresh = [mask for mask in masks if mask.tobytes() not in self._tried]
+        fresh = [after for after in masks if after.tobytes() not in self._tried]
         self._neighbours = sorted(fresh, key=self._lp_cost)[: SHORTLISTING.tried][::-1]
 
     def next_rival(self) -> Plan | None:

@@ -28,7 +28,7 @@ def by_dive(search: Search, rewards: Floats, open_now: Mask) -> None:
     """Fit the rewards to the region, and dive."""
     network = search.network
     state, free = smooth_start(network, rewards), np.zeros(network.n_sites, np.int8)
-    nodes = nodes_for(network, np.count_nonzero(open_now & (network.opening > 0)))
+    nodes = nodes_for(network, int(np.count_nonzero(open_now & (network.opening > 0))))
     course = Course(GROWTH.steps, search.cutoff, nodes, 0.0, GROWTH.start, 1.0)
     if climb(network, state, free, course)[0].bound < search.cutoff:
         dive(search, state, DIVING.steps, varied=True)

@@ -209,6 +209,8 @@ class Shortlisting(NamedTuple):
     # Of a set's neighbours, so many get their LP, and the best few of those are tried.
     priced: int = 60
     tried: int = 8
+    # A set with more neighbours than this is not widened, since each takes a place in a table.
+    most_moves: int = 2_000_000
 
 
 class Racing(NamedTuple):
