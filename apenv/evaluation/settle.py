@@ -55,6 +55,8 @@ def settle(
     if strained and not afresh and polish != NO_REPAIR:
         descend(problem, work, STRAYS, 1e-10 * links)
         links, excess = tally_plan(problem, work)
+    if excess > 0 and polish != NO_REPAIR:
+        return lp_cost, np.inf, False
     if len(work.saved_meters):
         keep_plan(work)
 
