@@ -1,15 +1,19 @@
 import copy
 import pickle
+from contextlib import suppress
+from random import Random
 
 import numpy as np
 import pytest
 from hypothesis import assume, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from proofs import mixed_instance
 
 import apenv
 from apenv import Evaluator, InputError, Instance, Walk
 from apenv.evaluation import history
+from apenv.toolkit import NoPlanError
 from support import instances, recomputed_cost
 
 
@@ -135,6 +139,20 @@ def test_a_long_walk_agrees_with_the_cold_evaluator(scenario, options):
                     cold.neighbourhood(walk.open_mask).bounds[0]
                 )
     assert made > 300
+
+
+def test_plans_stay_valid_at_any_scale():
+    made = 0
+    for seed in range(800):
+        random = Random(seed)
+        instance = mixed_instance(random, 8, 14)
+        with suppress(NoPlanError):
+            walk = Walk(instance, np.ones(instance.n_sites, bool))
+            for _ in range(15):
+                made += flip(walk, {random.randrange(instance.n_sites) for _ in range(2)})
+                check = apenv.verify(instance, walk.assignment, walk.open_mask)
+                assert check.feasible and walk.cost == pytest.approx(check.cost, rel=1e-12)
+    assert made > 1000
 
 
 def test_a_region_is_near_its_centre_and_has_closed_sites_too():
