@@ -236,11 +236,11 @@ class Sharing(NamedTuple):
     dives: float = 0.03
     root: float = 0.05
     cover: float = 0.6
-    site_tree: float = 0.3
+    site_tree: float = 0.45
     link_tree: float = 0.15
-    deepen: float = 0.1
+    deepen: float = 0.15
     widen: float = 0.1
-    rivals: float = 0.6
+    rivals: float = 0.5
     earned: float = 1.0
     # A saving fades as this power of the work done, so the last fifth of a run counts most.
     forgetting: float = 5.0
