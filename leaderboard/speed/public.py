@@ -1,6 +1,7 @@
 """hybrid, tabu, genetic and HiGHS on the public sets. This takes half an hour on two cores.
 
 python leaderboard/speed/public.py FOLDER, where FOLDER has holmberg, diaz, yang, orlib and avella.
+Names after it choose other solvers; the first must give bounds.
 """
 
 import sys
@@ -14,7 +15,7 @@ from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.bench import run_suite
 from apenv_leaderboard.suite import Suite
 
-SOLVERS = ["hybrid", "tabu", "genetic", "milp"]
+SOLVERS = sys.argv[2:] or ["hybrid", "tabu", "genetic", "milp"]
 SETS = {
     "Holmberg": ("holmberg/p*", 2.0),
     "Díaz and Fernández": ("diaz/p*", 5.0),

@@ -1,6 +1,6 @@
 """The local search of Li, Wang and Wang (2019)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
 
 import numpy as np
@@ -9,6 +9,8 @@ from pydantic import NonNegativeFloat
 from apenv import Instance, Run, Walk
 from apenv.toolkit import Ints, NoPlanError, Submitter, compile_walk, prepared_by
 
+# Up to this many sites, the search can afford to start over with the adds after every move.
+_FEW_SITES = 150
 _NEAR_SWAPS = 8
 _GOLDEN_RATIO = (5**0.5 + 1) / 2
 
@@ -33,9 +35,18 @@ def local_search(
 def search(walk: Walk, run: Run, epsilon: float, repair: bool = True) -> None:
     """The search itself, on any walk."""
     sweeps = _Sweeps(walk, run, epsilon, repair)
-    while sweeps.sweep(thorough=False) or sweeps.sweep(thorough=True):
-        pass
+    if walk.instance.n_sites <= _FEW_SITES:
+        while sweeps.first_that_pays():
+            pass
+    else:
+        while sweeps.sweep(thorough=False) or sweeps.sweep(thorough=True):
+            pass
     sweeps.submitter.finish(walk)
+
+
+def _scattered(sites: Ints) -> Ints:
+    """In the order of their numbers, a sweep of drops would crowd one end of the map."""
+    return sites[np.argsort(sites * _GOLDEN_RATIO % 1)]
 
 
 class _Sweeps:
@@ -51,17 +62,24 @@ class _Sweeps:
         self.submitter, self._thorough, self._ended = Submitter(run), False, False
         self._offer()
 
+    def first_that_pays(self) -> bool:
+        """Make one move, in the order of the sites' numbers. Return whether there was one."""
+        self._thorough = True
+        return any(self._tries(np.sort))
+
     def sweep(self, thorough: bool) -> bool:
-        """Return whether the plan improved."""
-        walk, self._thorough = self._walk, thorough
-        before = walk.cost
-        for site in self._while_allowed(self._hopeful_flips(is_open=False)):
-            self._made([site], [])
-        for site in self._while_allowed(self._hopeful_flips(is_open=True)):
-            self._made([], [site])
-        for site in self._while_allowed(np.flatnonzero(walk.open_mask)):
-            any(self._made([other], [site]) for other in self._while_allowed(self._rivals(site)))
-        return walk.cost < before
+        """Go through all the moves once. Return whether any was made."""
+        self._thorough = thorough
+        return sum(self._tries(_scattered)) > 0
+
+    def _tries(self, ordered: Callable[[Ints], Ints]) -> Iterator[bool]:
+        for site in self._while_allowed(ordered(self._hopeful_flips(is_open=False))):
+            yield self._made([site], [])
+        for site in self._while_allowed(ordered(self._hopeful_flips(is_open=True))):
+            yield self._made([], [site])
+        for site in self._while_allowed(np.flatnonzero(self._walk.open_mask)):
+            rivals = self._while_allowed(self._rivals(site))
+            yield any(self._made([other], [site]) for other in rivals)
 
     def _made(self, opened: list[int], closed: list[int]) -> bool:
         walk, goal = self._walk, self._walk.cost * (1 - self._least_share)
@@ -84,10 +102,8 @@ class _Sweeps:
         return walk.cost * (1 - self._least_share) if self._repair else np.inf
 
     def _hopeful_flips(self, is_open: bool) -> Ints:
-        """In a scattered order: by their numbers, drops would crowd one end of the map."""
-        bounds = self._walk.flip_bounds()
-        sites = np.flatnonzero((self._walk.open_mask == is_open) & (bounds < self._cutoff()))
-        return sites[np.argsort(sites * _GOLDEN_RATIO % 1)]
+        walk = self._walk
+        return np.flatnonzero((walk.open_mask == is_open) & (walk.flip_bounds() < self._cutoff()))
 
     def _rivals(self, site: int) -> Iterable[int]:
         if self._thorough:
