@@ -160,7 +160,8 @@ class Monitor(BaseCallback):
             self.measure()
 
     def _on_step(self) -> bool:
-        return self.share_done() < 1
+        # However slow the machine, the first rollout is learned from.
+        return self.share_done() < 1 or not self.model._n_updates
 
     def _costs(self, solver: Any, iterations: int = 10_000) -> np.ndarray:
         return np.array(
