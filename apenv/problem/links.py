@@ -236,7 +236,15 @@ def _transposed(by_site: Rows, meters: int) -> tuple[np.ndarray, np.ndarray, Flo
 
 def _ranking(costs: Floats) -> tuple[Ints, Floats]:
     """The stable order along the last axis, and the costs in it."""
-    ranked = np.sort(costs)
-    # The quick sort would order ties differently from one processor to the next.
-    tied = (ranked[..., 1:] == ranked[..., :-1]).any()
-    return costs.argsort(stable=bool(tied)), ranked
+    # Costs sort as their bits do. With its place in the lowest bits of each, one plain sort does
+    # the work of a stable `argsort`, several times as fast.
+    count = costs.shape[-1]
+    low_bits = (1 << count.bit_length()) - 1
+    keys = costs.view(np.int64) & (2**63 - 1 - low_bits)
+    keys |= np.arange(count)
+    keys.sort()
+    keys &= low_bits
+    ranked = costs.take(keys + np.arange(0, costs.size, count or 1).reshape(*costs.shape[:-1], -1))
+    if (ranked[..., 1:] < ranked[..., :-1]).any():  # Two costs differ only in those bits.
+        return costs.argsort(stable=True), np.sort(costs, stable=True)
+    return keys, ranked

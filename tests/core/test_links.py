@@ -42,6 +42,11 @@ def test_a_meters_links_are_listed_from_the_cheapest_up():
         assert np.array_equal(column[site[own]], cost[own])
 
 
+def test_costs_that_differ_in_their_last_bit_are_ranked():
+    costs = [[np.nextafter(1, 2)], [1.0], [0.0], [-0.0]]
+    assert Links.from_matrix(costs, (4, 1)).by_meter.other.tolist() == [2, 3, 1, 0]
+
+
 def test_a_free_link_is_a_link_and_no_links_are_allowed():
     instance = Instance([1, 1], [1, 1], [1], Links([1], [0], [0], (2, 1)))
     assert apenv.verify(instance, [1]).cost == 1 and not apenv.verify(instance, [0]).feasible
