@@ -60,9 +60,7 @@ def _duel(runs: Runs) -> Table:
         counts = [str(np.count_nonzero(np.sign(lead) == sign)) for sign in (1, 0, -1)]
         lines.append([scenario, *counts, f"{signed_rank_p(lead):.3f}", _overloaded(runs, scenario)])
     header = ["Scenario", "ls cheaper", "Equal", "lp cheaper", "p", "Literal method overloaded"]
-    note = (
-        "Counts of draws. p is from a two-sided signed-rank test, and 1 with under 5 differences."
-    )
+    note = "Counts of draws. p is from a two-sided signed-rank test."
     return _table("Local search against LP rounding", note, header, lines)
 
 
