@@ -4,22 +4,9 @@ import numpy as np
 
 from apenv.errors import InputError, check_number
 from apenv.problem.arrays import Floats, frozen_floats
-from apenv.problem.channel import Channel
 from apenv.problem.geometry import distances
 
 COST_PER_METRE = 0.001
-
-
-def link_costs(metres: Floats, cost_per_metre: float, channel: Channel) -> Floats:
-    """Turn link lengths into costs, in place, with `inf` where the channel forbids the link."""
-    rate = check_number("cost_per_metre", cost_per_metre)
-    if metres.item(metres.argmax()) < channel.reach:
-        return np.multiply(metres, rate, out=metres)
-    forbidden = ~channel.allows(metres)
-    metres[forbidden] = 0.0
-    metres *= rate
-    metres[forbidden] = np.inf
-    return metres
 
 
 def backhaul_costs(
