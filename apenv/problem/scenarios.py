@@ -68,6 +68,7 @@ SCENARIOS = {
     "rural": Scenario(sites=10, meters=20),
     "suburban": Scenario(sites=35, meters=70),
     "urban": Scenario(sites=70, meters=140),
+    "dear": Scenario(sites=70, meters=140, install_cost=18.0),
     "tight": Scenario(
         sites=40,
         meters=160,

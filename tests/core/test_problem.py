@@ -126,6 +126,11 @@ def test_urban_follows_the_paper():
     assert (urban.opening_cost == 1).all()
 
 
+def test_dear_is_urban_with_dear_sites():
+    urban = apenv.generate("urban", 3, install_cost=18)
+    assert apenv.generate("dear", 3).fingerprint == urban.fingerprint
+
+
 def test_parameters_change_the_draw():
     instance = apenv.generate(
         "rural", sites=12, fibre_cost=0.01, control_centre=(0, 0), loss_budget=150
