@@ -100,6 +100,13 @@ def test_suites_and_results_of_version_1():
         assert apenv.verify(job.instance, row.assignment).cost == row.cost == row.trace[-1][1]
 
 
+def test_suites_of_version_2():
+    jobs = plan_jobs(load_suite(SAMPLES / "suite-v2.toml"))
+    assert [job.about["instance"] for job in jobs] == ["hamlet", "rural-0", "rural-1"]
+    assert jobs[0].row({"status": "error"}).axes == {"geography": "uniform", "reach": "long"}
+    assert jobs[0].instance == apenv.generate("rural", 4) and not jobs[1].about["axes"]
+
+
 def test_the_default_memory_of_a_suite():
     assert load_suite("smoke").memory_mb == 4096
 

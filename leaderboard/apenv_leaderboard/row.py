@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, field_validator, m
 
 from apenv import Status
 
+# Readers ignore fields that they do not know, so an optional one needs no new version.
 VERSION = 1
 VALID = (Status.OPTIMAL, Status.FEASIBLE)
 
@@ -40,6 +41,7 @@ class Row(BaseModel):
     iterations: int = 0
     message: str = ""
     family: str = "all"
+    axes: dict[str, str] = {}
     fingerprint: str = ""
     best_known: NonNegativeFloat | None = None
     best_known_proven: bool = False

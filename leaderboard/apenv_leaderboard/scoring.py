@@ -51,6 +51,11 @@ class Contest:
     scores: dict[str, list[Score]]
 
     @property
+    def axes(self) -> dict[str, str]:
+        """Where the instance lies in the design of its suite."""
+        return self.runs[0][0].axes
+
+    @property
     def ranked(self) -> bool:
         """An instance that is proved to have no plan says nothing about solvers."""
         claimed = any(row.status is Status.INFEASIBLE for row, _ in self.runs)

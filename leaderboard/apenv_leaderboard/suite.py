@@ -12,7 +12,8 @@ from apenv import InputError
 from apenv.harness.commands import located, unknown
 from apenv.harness.files import Document, check_version, folded, read_text, validate
 
-VERSION = 1
+# Version 2 added `name` and `axes` to a group of instances.
+VERSION = 2
 BUILT_IN = {path.stem: path for path in Path(__file__).with_name("suites").glob("*.toml")}
 MAX_RUNS = 1_000_000
 
@@ -41,6 +42,10 @@ class InstanceGroup(_Table):
     capacity: float | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     family: _Name | None = None
+    # Only for a group of one instance.
+    name: _Name | None = None
+    # Where the group lies in the design of its suite, such as {"reach": "short"}.
+    axes: dict[_Name, _Name] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

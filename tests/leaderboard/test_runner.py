@@ -182,6 +182,8 @@ GOOD = 'solvers = ["ls"]\n[[instances]]\nscenario = "rural"\n'
         (GOOD + "parameters = { site = 3 }", "did you mean 'sites'"),
         (GOOD + "seeds = [1, 1]", "2 instances are named"),
         (GOOD + "seeds = 999999999", "seeds"),
+        (GOOD + 'seeds = 2\nname = "one"', "a name is for one instance, and here are 2"),
+        (GOOD + "axes = { reach = 3 }", "axes.reach: input should be a valid string"),
         ("time_limit = -1\n" + GOOD, "time_limit"),
         ("version = 9\n" + GOOD, "version 9"),
         (GOOD.replace('"ls"', '"ls", "ls"'), "2 solvers are labelled"),

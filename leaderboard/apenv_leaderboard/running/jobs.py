@@ -11,7 +11,9 @@ from apenv import InputError, Instance, Status, verify
 from apenv.harness.files import validate
 from apenv.harness.runs import DEFAULT_TIME_LIMIT, address, allowed_seconds
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.running.cases import Case, load_cases
+from apenv_leaderboard.running.cases import Case, load_case
+from apenv_leaderboard.running.listing import list_instances
+from apenv_leaderboard.running.shelf import Shelf
 from apenv_leaderboard.running.sources import Source, file_digests
 from apenv_leaderboard.suite import MAX_RUNS, Entrant, Suite
 
@@ -98,8 +100,9 @@ def plan_jobs(suite: Suite) -> list[Job]:
     sources = [Source.of(address(entrant.name)) for entrant in suite.solvers]
     inputs = [file_digests(entrant.parameters) for entrant in suite.solvers]
     _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
-    cases = load_cases(suite)
-    _check_count(suite, len(cases))
+    listed, shelf = list_instances(suite), Shelf()
+    _check_count(suite, len(listed))
+    cases = [load_case(one, shelf) for one in listed]
 
     return [
         _job(suite, case, entrant, source, files, seed)
@@ -130,6 +133,7 @@ def _job(
     about |= {
         "key": hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
         "suite": suite.name,
+        "axes": case.group.axes,
         "layout": case.layout if seed == suite.seed else None,
     }
     budget = (seed, time_limit, iterations, deadline, memory_mb)
