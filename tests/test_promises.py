@@ -8,6 +8,7 @@ import pytest
 
 import apenv
 from apenv_baselines.ppo import NumpyPolicy
+from apenv_leaderboard.history import mean_gaps, read_history
 from apenv_leaderboard.running.jobs import plan_jobs
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import load_suite
@@ -105,6 +106,10 @@ def test_suites_of_version_2():
     assert [job.about["instance"] for job in jobs] == ["hamlet", "rural-0", "rural-1"]
     assert jobs[0].row({"status": "error"}).axes == {"geography": "uniform", "reach": "long"}
     assert jobs[0].instance == apenv.generate("rural", 4) and not jobs[1].about["axes"]
+
+
+def test_a_history_of_version_1():
+    assert mean_gaps(read_history(SAMPLES / "history-v1.jsonl")) == {"ls": [0.625, 0.125]}
 
 
 def test_the_default_memory_of_a_suite():
