@@ -1,34 +1,27 @@
-"""The leaderboard's subcommands. They import what they need when called, so that help is quick."""
+"""The commands that run solvers: `apenv bench` and `apenv reproduce`."""
 
-import glob
 import logging
 import sys
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from apenv import InputError
 from apenv.harness.commands import (
-    SCENARIOS,
     Capacity,
     Format,
     Iterations,
     TimeLimit,
-    print_table,
-    printable,
-    unknown,
 )
+from apenv_leaderboard.commands.arguments import suite_of
+from apenv_leaderboard.commands.publishing import publish
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
     from apenv_leaderboard.suite import Suite
 
 _Workers = Annotated[int | None, Option(help="Runs at a time; one per core by default.")]
-_FILES_TIME_LIMIT = 2.0
-_SCENARIO_SEEDS = 5
 
 
 def bench(
@@ -59,7 +52,7 @@ def bench(
     from apenv.harness.files import validate
     from apenv_leaderboard.suite import Suite
 
-    suite = _suite(sources or ["paper"], format, capacity)
+    suite = suite_of(sources or ["paper"], format, capacity)
     if time_limit is not None or iterations is not None:
         suite = suite.with_budget(time_limit, iterations)
     changes = {
@@ -72,29 +65,7 @@ def bench(
     given = {key: value for key, value in changes.items() if value is not None}
     suite = validate(Suite, suite.model_dump(exclude_unset=True) | given)
     folder = out or Path("results", Path(suite.name).name.strip(".") or "suite")
-    _publish(_run(suite, folder, workers, scheduler), folder)
-
-
-def report(folder: Annotated[Path, Argument(help="A folder with results.jsonl.")]) -> None:
-    """Rebuild the HTML, Markdown and CSV reports from the results alone."""
-    from apenv_leaderboard.store import read_rows
-
-    _publish(read_rows(folder), folder if folder.is_dir() else folder.parent)
-
-
-def compare(
-    old: Annotated[Path, Argument(help="The baseline: a folder or a results file.")],
-    new: Annotated[Path, Argument(help="The benchmark to judge.")],
-    tolerance: Annotated[float, Option(help="The share by which mean cost may rise.")] = 0.001,
-) -> None:
-    """Exit 1 if a solver has really got worse, and not for timing noise."""
-    from apenv_leaderboard import comparison
-    from apenv_leaderboard.store import read_rows
-
-    verdicts = comparison.compare(read_rows(old), read_rows(new), tolerance)
-    lines = [(v.solver, "REGRESSION" if v.regressed else "ok", v.reason) for v in verdicts]
-    print_table(("solver", "verdict", "why"), lines, left=(0, 1, 2))
-    raise typer.Exit(int(any(verdict.regressed for verdict in verdicts)))
+    publish(_run(suite, folder, workers, scheduler), folder)
 
 
 def reproduce(
@@ -110,37 +81,6 @@ def reproduce(
 
     print(write_findings(_run(paper_suite(draws), out, workers, None), out))
     print(f"Wrote reproduction.md and the figures to {out}", file=sys.stderr)
-
-
-def _suite(sources: list[str], format: str | None, capacity: float | None) -> "Suite":
-    from apenv.harness.files import validate
-    from apenv_leaderboard.suite import BUILT_IN, Suite, load_suite
-
-    files = [source for source in sources if not source.lower().endswith(".toml")]
-    if len(files) < len(sources) or BUILT_IN.keys() & set(sources):
-        if sources[1:] or format or capacity is not None:
-            raise InputError("a suite stands alone: put files, formats and capacities in it")
-        return load_suite(sources[0])
-    groups: list[dict[str, Any]] = []
-    patterns = []
-    for source in dict.fromkeys(sources):
-        if Path(source).is_file():
-            patterns.append(glob.escape(source))
-        elif source in SCENARIOS:
-            groups.append({"scenario": source, "seeds": _SCENARIO_SEEDS})
-        elif Path(source).is_dir():
-            raise InputError(f"{source} is a folder; name the files in it, as in {source}/*")
-        elif source.isidentifier():
-            raise unknown("suite, scenario or file", source, [*BUILT_IN, *SCENARIOS])
-        else:
-            patterns.append(source)  # Not every shell expands patterns.
-    for flag, value in {"format": format, "capacity": capacity}.items():
-        if groups and value is not None and not (patterns and flag == "format"):
-            warnings.warn(f"--{flag} is for files, and is not used for scenarios", stacklevel=2)
-    groups += [{"files": patterns, "format": format, "capacity": capacity}] if patterns else []
-    name = "files" if patterns else "-".join(sources)
-    document = {"name": name, "instances": groups, "time_limit": _FILES_TIME_LIMIT}
-    return validate(Suite, document | {"solvers": load_suite("paper").solvers})
 
 
 def _run(suite: "Suite", folder: Path, workers: int | None, scheduler: str | None) -> list["Row"]:
@@ -174,20 +114,3 @@ def _run(suite: "Suite", folder: Path, workers: int | None, scheduler: str | Non
     finally:
         if progress.live.is_started:
             progress.stop()
-
-
-def _publish(rows: list["Row"], folder: Path) -> None:
-    from apenv_leaderboard.report.build import write_reports
-    from apenv_leaderboard.report.tables import standings_table
-
-    boards = write_reports(rows, folder)
-    if boards:
-        table = standings_table(boards[0])
-        lines = ([cell.text for cell in row] for row in table.rows)
-        print_table(table.header, lines, table.text_columns)
-        print(f"\n{table.note}")
-    if failed := [row for row in rows if not row.valid]:
-        first = failed[0]
-        example = f"{first.solver} on {first.instance}: {first.status}, {first.message}"
-        print(f"{len(failed)} of {len(rows)} runs gave no valid plan, such as {printable(example)}")
-    print(f"Wrote report.html, leaderboard.md and CSV files to {folder}", file=sys.stderr)

@@ -1,0 +1,6 @@
+"""The leaderboard's subcommands. They import what they need when called, so that help is quick."""
+
+from apenv_leaderboard.commands.results import compare, report
+from apenv_leaderboard.commands.running import bench, reproduce
+
+__all__ = ["bench", "compare", "report", "reproduce"]
