@@ -29,8 +29,9 @@ class Status(StrEnum):
 class Result:
     """The best verified plan of a run. Without one, `cost` is `inf` and `assignment` is `None`.
 
-    `trace` has a pair of seconds and cost for each improvement. `message` explains any status but
-    `optimal` and `feasible`, and notes plans or bounds that were rejected.
+    `trace` has a pair of seconds and cost for each improvement, and `trace_iterations` has the
+    number of iterations begun by then. `message` explains any status but `optimal` and `feasible`,
+    and notes plans or bounds that were rejected.
     """
 
     status: Status
@@ -42,6 +43,7 @@ class Result:
     trace: tuple[tuple[float, float], ...] = ()
     message: str = ""
     interrupted: bool = False
+    trace_iterations: tuple[int, ...] = ()
 
     @property
     def open_sites(self) -> list[int]:
@@ -71,4 +73,5 @@ class Result:
             "open_sites": self.open_sites,
             "assignment": None if self.assignment is None else self.assignment.tolist(),
             "trace": [list(point) for point in self.trace],
+            "trace_iterations": list(self.trace_iterations),
         }

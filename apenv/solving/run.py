@@ -54,7 +54,8 @@ class Run:
         self._stop = self.time_limit - max(_WINDING_UP_PER_METER * instance.n_meters - grace, 0.0)
         self._iterations = self._rejected = 0
         self._best: Ints | None = None
-        self._trace: list[tuple[float, float]] = []
+        # The seconds, cost and iteration of each improvement.
+        self._trace: list[tuple[float, float, int]] = []
         self._bound = -math.inf
         self._violation = ""
         self._verdict = (Status.NO_PLAN, "no valid plan was found within the budget")
@@ -109,7 +110,7 @@ class Run:
             self._verdict = (Status.TIMEOUT, f"the first plan came late, after {now:.2f} s")
         elif check.cost < self.best_cost:
             self._best = np.array(assignment, dtype=np.int64)
-            self._trace.append((now, check.cost))
+            self._trace.append((now, check.cost, self._iterations))
             return True
         return False
 
@@ -147,9 +148,10 @@ class Run:
             lower_bound=self.lower_bound,
             seconds=seconds,
             iterations=self._iterations,
-            trace=tuple(self._trace),
+            trace=tuple(point[:2] for point in self._trace),
             message="; ".join(notes),
             interrupted=interrupted,
+            trace_iterations=tuple(point[2] for point in self._trace),
         )
 
     def _bound_disproved(self) -> bool:

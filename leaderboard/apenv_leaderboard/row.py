@@ -53,6 +53,7 @@ class Row(BaseModel):
     key: str = ""
     machine: dict[str, str] = {}
     trace: list[tuple[float, float]] = []
+    trace_iterations: list[int] = []
     assignment: list[int] | None = None
     layout: Layout | None = None
 

@@ -57,6 +57,17 @@ def test_each_check_of_the_budget_is_an_iteration(tiny):
     assert apenv.solve(tiny, solver, iterations=7).iterations == len(turns) == 7
 
 
+def test_each_improvement_is_dated_in_iterations():
+    def solver(instance, run):
+        run.submit([0, 1, 1])
+        for _ in range(3):
+            run.exhausted()
+        run.submit([1, 1, 1])
+
+    result = apenv.solve(apenv.Instance([5, 1], [9, 9], [1, 1, 1], np.ones((2, 3))), solver)
+    assert [cost for _, cost in result.trace] == [9, 4] and result.trace_iterations == (0, 3)
+
+
 def test_a_strict_run_ignores_late_plans(tiny):
     run = apenv.Run(tiny, time_limit=0.01, strict=True)
     time.sleep(0.25)
