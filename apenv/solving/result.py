@@ -31,7 +31,7 @@ class Result:
 
     `trace` has a pair of seconds and cost for each improvement, and `trace_iterations` has the
     number of iterations begun by then. `message` explains any status but `optimal` and `feasible`,
-    and notes plans or bounds that were rejected.
+    and notes plans or bounds that were rejected. A `no_plan` is `declined` if the solver never tried.
     """
 
     status: Status
@@ -44,6 +44,7 @@ class Result:
     message: str = ""
     interrupted: bool = False
     trace_iterations: tuple[int, ...] = ()
+    declined: bool = False
 
     @property
     def open_sites(self) -> list[int]:
@@ -70,6 +71,7 @@ class Result:
             "iterations": self.iterations,
             "message": self.message,
             "interrupted": self.interrupted,
+            "declined": self.declined,
             "open_sites": self.open_sites,
             "assignment": None if self.assignment is None else self.assignment.tolist(),
             "trace": [list(point) for point in self.trace],

@@ -59,6 +59,7 @@ class Run:
         self._bound = -math.inf
         self._violation = ""
         self._verdict = (Status.NO_PLAN, "no valid plan was found within the budget")
+        self._declined = False
         self._start = time.perf_counter() - compiling_seconds()
 
     @property
@@ -124,8 +125,12 @@ class Run:
         self._verdict = (Status.INFEASIBLE, str(reason))
 
     def decline(self, reason: str) -> None:
-        """State why the solver returns without a plan."""
-        self._verdict = (Status.NO_PLAN, str(reason))
+        """State why the solver does not take this instance on, such as its size."""
+        self._verdict, self._declined = (Status.NO_PLAN, str(reason)), True
+
+    def give_up(self, reason: str) -> None:
+        """State why the solver has tried and found no plan."""
+        self._verdict, self._declined = (Status.NO_PLAN, str(reason)), False
 
     def result(self, interrupted: bool = False) -> Result:
         """What the run has come to."""
@@ -152,6 +157,7 @@ class Run:
             message="; ".join(notes),
             interrupted=interrupted,
             trace_iterations=tuple(point[2] for point in self._trace),
+            declined=self._declined and status is Status.NO_PLAN,
         )
 
     def _bound_disproved(self) -> bool:

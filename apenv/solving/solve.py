@@ -70,7 +70,7 @@ def execute(solver: Solver, instance: Instance, run: Run, parameters: dict[str, 
             with alarm, np.errstate(under="ignore"):
                 returned: object = solver(instance, run, **parameters)
             if returned is not None and not isinstance(returned, bool):
-                run.decline("the solver returned a value; plans count only through run.submit")
+                run.give_up("the solver returned a value; plans count only through run.submit")
     except KeyboardInterrupt:
         return run.result(interrupted=True)
     return run.result()

@@ -38,7 +38,7 @@ def round_relaxation(instance: Instance, run: Run, ceiling: float, share: float)
         deadline, seed = time.time() + share * run.remaining, int(run.rng.integers(2**31))
         found = dict(findings("relaxation", Request(instance, ceiling, deadline, seed=seed), run))
         if relaxed := found.get("relaxed"):
-            run.decline("the LP's solution could not be rounded to a valid plan")
+            run.give_up("the LP's solution could not be rounded to a valid plan")
             submit_completed(instance, run, _rounded(instance, relaxed, run), relaxed)
             _submit_if_whole(instance, run, relaxed)
         if run.best_cost >= ceiling / STALE:

@@ -40,6 +40,7 @@ class Row(BaseModel):
     lower_bound: float | None = None
     iterations: int = 0
     message: str = ""
+    declined: bool = False
     family: str = "all"
     axes: dict[str, str] = {}
     fingerprint: str = ""
@@ -63,6 +64,12 @@ class Row(BaseModel):
         """A list of a million distinct integer objects would take five times the memory."""
         sites: dict[int, int] = {}
         return plan and [sites.setdefault(site, site) for site in plan]
+
+    @model_validator(mode="after")
+    def _older_rows_declined_by_giving_a_reason(self) -> Self:
+        if "declined" not in self.model_fields_set and self.status is Status.NO_PLAN:
+            self.declined = bool(self.message) and not self.message.startswith("no valid plan")
+        return self
 
     @model_validator(mode="after")
     def _valid_rows_have_a_cost(self) -> Self:

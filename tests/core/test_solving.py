@@ -68,6 +68,20 @@ def test_each_improvement_is_dated_in_iterations():
     assert [cost for _, cost in result.trace] == [9, 4] and result.trace_iterations == (0, 3)
 
 
+@pytest.mark.parametrize(
+    ("solver", "declined"),
+    [
+        (lambda instance, run: run.decline("too large"), True),
+        (lambda instance, run: run.give_up("stuck"), False),
+        (lambda instance, run: None, False),
+        (lambda instance, run: OPTIMUM, False),
+    ],
+)
+def test_declining_differs_from_finding_nothing(tiny, solver, declined):
+    result = apenv.solve(tiny, solver)
+    assert (result.status, result.declined) == ("no_plan", declined)
+
+
 def test_a_strict_run_ignores_late_plans(tiny):
     run = apenv.Run(tiny, time_limit=0.01, strict=True)
     time.sleep(0.25)

@@ -45,3 +45,4 @@ def test_milp_keeps_its_incumbent_and_bound_when_stopped():
 def test_a_model_too_large_is_declined(solver):
     result = apenv.solve(apenv.generate("city", sites=600, meters=2000), solver)
     assert result.status == "no_plan" and "too large to build" in result.message
+    assert result.declined

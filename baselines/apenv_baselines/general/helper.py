@@ -46,7 +46,7 @@ def findings(module: str, request: Request, run: Run) -> Iterator[tuple[str, Any
         if kind == "bound":
             run.submit_bound(value)
         elif kind == "ended":
-            run.decline(value)
+            run.give_up(value)
         elif kind != "infeasible":
             yield kind, value
         elif request.ceiling == float("inf"):
