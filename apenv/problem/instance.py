@@ -10,16 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError
-from apenv.problem.arrays import Floats, frozen_floats, length, read_only
+from apenv.problem.arrays import Floats, Mask, frozen_floats, length, read_only
 from apenv.problem.cables import Cables
 from apenv.problem.carriers import warn_of_exchanged_axes, warn_of_unlike_labels
+from apenv.problem.free_sites import free_sites
 from apenv.problem.geometry import check_lonlat
 from apenv.problem.limits import MAX_LINKS, check_size, fits_version_1
 from apenv.problem.links import Links
+from apenv.problem.relays import Relays
 
 _NUMBERS = ("install_cost", "backhaul_cost", "capacity", "demand")
-_PLACES = ("site_xy", "meter_xy", "control_centre")
-_OTHERS = ("geographic", "cables", "site_ids", "meter_ids", "name")
+_ARRAYS = ("site_xy", "meter_xy", "control_centre", "existing")
+_OTHERS = ("geographic", "cables", "site_ids", "meter_ids", "name", "fallback", "relays")
 
 
 class Instance:
@@ -28,6 +30,11 @@ class Instance:
     The fourth argument gives the cost of serving all of a meter's demand from a site: `Links`, or
     a matrix of sites × meters in which `inf` forbids the link. Coordinates are optional: x and y
     in metres or, if `geographic`, longitude and latitude.
+
+    Three fields tell how to read a plan, and no solver needs them. `existing` marks the sites whose
+    APs are paid for, so their installation and backhaul are set to 0. `fallback` is the site that
+    stands for going without an AP: it links to every meter, is set to open for nothing and to have
+    room for all, and its place means nothing. `relays` has the chain of meters behind each link.
     """
 
     install_cost: Floats
@@ -44,6 +51,9 @@ class Instance:
     site_ids: tuple[str, ...] | None
     meter_ids: tuple[str, ...] | None
     name: str
+    existing: Mask | None
+    fallback: int | None
+    relays: Relays | None
     n_sites: int
     n_meters: int
 
@@ -63,6 +73,9 @@ class Instance:
         site_ids: Sequence[str] | None = None,
         meter_ids: Sequence[str] | None = None,
         name: str = "",
+        existing: ArrayLike | None = None,
+        fallback: int | None = None,
+        relays: Relays | None = None,
     ) -> None:
         sites, meters = length("install_cost", install_cost), length("demand", demand)
         check_size(sites, meters, links=0)
@@ -70,6 +83,10 @@ class Instance:
             raise InputError("give both site_xy and meter_xy, or neither")
         if cables and (len(cables.site_node), len(cables.meter_node)) != (sites, meters):
             raise InputError(f"cables must place {sites} sites and {meters} meters")
+        if relays is not None and (
+            not isinstance(relays, Relays) or relays.shape != (sites, meters)
+        ):
+            raise InputError(f"relays must be the Relays of {sites} sites and {meters} meters")
         if backhaul_cost is None:
             backhaul_cost = np.zeros(sites)
         vars(self).update(
@@ -88,11 +105,17 @@ class Instance:
             name=str(name),
             n_sites=sites,
             n_meters=meters,
+            existing=None,
+            fallback=None,
+            relays=relays,
         )
+        if existing is not None or fallback is not None:
+            vars(self).update(free_sites(vars(self), existing, fallback))
         vars(self)["opening_cost"] = read_only(self.install_cost + self.backhaul_cost)
 
         of_sites: dict[str, Any] = {"install_cost": install_cost, "backhaul_cost": backhaul_cost}
         of_sites |= {"capacity": capacity, "site_xy": site_xy, "link_cost": link_cost}
+        of_sites["existing"] = existing
         warn_of_unlike_labels("sites", of_sites, 0, "site_ids", site_ids)
         of_meters = {"demand": demand, "meter_xy": meter_xy, "link_cost": link_cost}
         warn_of_unlike_labels("meters", of_meters, 1, "meter_ids", meter_ids)
@@ -135,7 +158,7 @@ class Instance:
         dense = matrix and self.n_sites * self.n_meters <= MAX_LINKS
         numbers = {name: getattr(self, name) for name in _NUMBERS}
         numbers["link_cost"] = self.link_cost if dense else self.links
-        return numbers | {name: getattr(self, name) for name in (*_PLACES, *_OTHERS)}
+        return numbers | {name: getattr(self, name) for name in (*_ARRAYS, *_OTHERS)}
 
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some fields changed. `links` is another name for `link_cost`."""
@@ -162,7 +185,7 @@ class Instance:
             and all(getattr(self, name) == getattr(other, name) for name in (*_OTHERS, "links"))
             and all(
                 np.array_equal(getattr(self, name), getattr(other, name))
-                for name in (*_NUMBERS, *_PLACES)
+                for name in (*_NUMBERS, *_ARRAYS)
             )
         )
 
