@@ -84,6 +84,14 @@ def test_instances_that_list_their_links(name):
     assert apenv.read(SAMPLES / name) == apenv.read(SAMPLES / "instance-v1.json")
 
 
+@pytest.mark.parametrize("name", ["instance-v3.json", "instance-v2.npz"])
+def test_instances_with_existing_aps_a_fallback_and_relays(name):
+    instance = apenv.read(SAMPLES / name)
+    assert (instance.existing.tolist(), instance.fallback) == ([True, False, False], 2)
+    assert instance.relays.routes([0, 0, 0, 2]) == [[], [0], [1, 0], []]
+    assert apenv.verify(instance, [0, 0, 0, 2]).cost == 15
+
+
 def test_suites_and_results_of_version_1():
     jobs, rows = (
         plan_jobs(load_suite(SAMPLES / "suite-v1.toml")),

@@ -1,4 +1,8 @@
-"""Our instances as JSON. Version 1 holds the matrix of link costs, and version 2 the links."""
+"""Our instances as JSON.
+
+Version 1 holds the matrix of link costs, and version 2 the links. Version 3 adds to version 2 the
+existing APs, the fallback and the relays.
+"""
 
 import json
 import re
@@ -17,8 +21,9 @@ from apenv.problem.cables import Cables
 from apenv.problem.instance import Instance
 from apenv.problem.limits import MAX_LINKS, check_size, fits_version_1
 from apenv.problem.links import Links
+from apenv.problem.relays import Relays
 
-VERSION = 2
+VERSION = 3
 # Version 1, which every release reads, is written if the matrix is this small or this full.
 _SMALL_PAIRS, _DENSE_SHARE = 2_000_000, 0.1
 
@@ -43,6 +48,11 @@ class _Links(Document):
     cost: _Numbers
 
 
+class _Relays(Document):
+    sender: _Numbers
+    onward: _Numbers
+
+
 class Description(Document):
     """What an instance's file says besides its arrays."""
 
@@ -54,6 +64,7 @@ class Description(Document):
     geographic: bool = False
     site_ids: _Ids | None = None
     meter_ids: _Ids | None = None
+    fallback: int | None = None
 
 
 class _Common(Description):
@@ -65,6 +76,7 @@ class _Common(Description):
     meter_xy: _Rows | None = None
     control_centre: _Numbers | None = None
     cables: _Cables | None = None
+    existing: Annotated[list[bool], _FAST] | None = None
 
 
 class _Dense(_Common):
@@ -73,6 +85,7 @@ class _Dense(_Common):
 
 class _Sparse(_Common):
     links: _Links
+    relays: _Relays | None = None
 
 
 def check_header(head: str) -> None:
@@ -85,11 +98,12 @@ def check_header(head: str) -> None:
 
 def parse_fields(text: str) -> dict[str, Any]:
     """What a JSON text holds, for `build`. A long text can be let go in between."""
-    text, columns = lift_lists(text, tuple(_Links.model_fields), MAX_LINKS)
+    text, columns = lift_lists(text, (*_Links.model_fields, *_Relays.model_fields), MAX_LINKS)
     document = recognised(parse_json(text), VERSION)
-    if document["version"] == 2:
+    if document["version"] > 1:
         fields = dict(validate(_Sparse, document))
-        fields["links"] = dict(fields["links"]) | columns
+        for group in filter(fields.get, ("links", "relays")):
+            fields[group] = {key: columns.get(key, short) for key, short in fields[group]}
     else:
         fields = dict(validate(_Dense, document))
         sites, meters, rows = fields["sites"], fields["meters"], fields["link_cost"]
@@ -118,6 +132,9 @@ def build(fields: dict[str, Any]) -> Instance:
     if "links" in fields:
         with located("links"):
             fields["link_cost"] = Links(**fields.pop("links"), shape=shape)
+    if relays := fields.get("relays"):
+        with located("relays"):
+            fields["relays"] = Relays(**relays, shape=shape)
     if cables := fields.get("cables"):
         ends = cables["ends"] if np.size(cables["metres"]) else np.empty((0, 2))
         fields["cables"] = Cables(**cables | {"ends": ends})
@@ -125,18 +142,27 @@ def build(fields: dict[str, Any]) -> Instance:
 
 
 def fields_of(instance: Instance, version: int) -> dict[str, Any]:
-    """The fields of an instance's file, but for the links."""
+    """The fields of an instance's file, but for the `long_columns`."""
     fields = {"format": "apenv-instance", "version": version}
     fields |= {"sites": instance.n_sites, "meters": instance.n_meters}
     fields |= instance.fields(matrix=False) | {"cables": instance.cables and vars(instance.cables)}
-    return {key: value for key, value in fields.items() if key != "link_cost" and value is not None}
+    del fields["link_cost"], fields["relays"]
+    return {key: value for key, value in fields.items() if value is not None}
 
 
-def link_columns(links: Links) -> dict[str, np.ndarray]:
-    """The site, meter and cost of each link, in the least memory."""
-    start, meter, cost = links.by_site
+def long_columns(instance: Instance) -> dict[str, dict[str, np.ndarray]]:
+    """The arrays that grow with the links, by their group and key, in the least memory."""
+    start, meter, cost = instance.links.by_site
     site = np.repeat(np.arange(len(start) - 1, dtype=np.uint32), np.diff(start))
-    return {"site": site, "meter": meter, "cost": cost}
+    groups: dict[str, Any] = {"links": {"site": site, "meter": meter, "cost": cost}}
+    if relays := instance.relays:
+        groups["relays"] = {"sender": relays.sender, "onward": relays.onward}
+    return groups
+
+
+def is_plain(instance: Instance) -> bool:
+    """Whether the instance has no existing APs, fallback or relays, which need a later version."""
+    return instance.existing is None and instance.fallback is None and instance.relays is None
 
 
 def write_instance(instance: Instance, path: FilePath) -> None:
@@ -144,7 +170,8 @@ def write_instance(instance: Instance, path: FilePath) -> None:
     pairs = instance.n_sites * instance.n_meters
     dense = pairs <= _SMALL_PAIRS or len(instance.links) >= _DENSE_SHARE * pairs
     dense = dense and fits_version_1(instance.n_sites, instance.n_meters)
-    write_pieces(path, _pieces(instance, 1 if dense else 2))
+    version = (1 if dense else 2) if is_plain(instance) else 3
+    write_pieces(path, _pieces(instance, version))
 
 
 def _pieces(instance: Instance, version: int) -> Iterator[str]:
@@ -160,7 +187,9 @@ def _pieces(instance: Instance, version: int) -> Iterator[str]:
             yield pydantic_core.to_json(row, inf_nan_mode="null").decode()
         yield "\n]}\n"
         return
-    for index, (key, column) in enumerate(link_columns(instance.links).items()):
-        yield (",\n" if index else '"links": {\n') + f'"{key}": '
-        yield from list_pieces(column)
+    for number, (group, columns) in enumerate(long_columns(instance).items()):
+        yield ("\n},\n" if number else "") + f'"{group}": {{\n'
+        for index, (key, column) in enumerate(columns.items()):
+            yield (",\n" if index else "") + f'"{key}": '
+            yield from list_pieces(column)
     yield "\n}}\n"

@@ -13,16 +13,17 @@ from numpy.lib import format as npy
 
 from apenv.errors import InputError, unknown
 from apenv.formats.documents import parse_json, validate
-from apenv.formats.instance_json import Description, fields_of, link_columns, recognised
+from apenv.formats.instance_json import Description, fields_of, is_plain, long_columns, recognised
 from apenv.formats.text import MAX_FILE_BYTES, MAX_INSTANCE_BYTES, FilePath, replacing
 from apenv.problem.instance import Instance
 from apenv.problem.limits import MAX_LINKS, check_size
 
-VERSION = 1
+VERSION = 2
 
 _DESCRIPTION = "description"
 _LINKS = ("links.site", "links.meter", "links.cost")
 _CABLES = tuple(f"cables.{key}" for key in ("node_xy", "ends", "metres", "site_node", "meter_node"))
+_RELAYS = ("relays.sender", "relays.onward")
 _REQUIRED = ("install_cost", "capacity", "demand", *_LINKS)
 # A compressed archive may unpack to this many bytes, or to this many times its own size.
 _FREE_BYTES, _MOST_RATIO = 64_000_000, 100
@@ -35,12 +36,12 @@ _DAMAGE = (
 
 def write_instance(instance: Instance, path: FilePath) -> None:
     """Write without compression, which would take ten times as long and save about a third."""
-    fields = fields_of(instance, VERSION)
+    fields = fields_of(instance, 1 if is_plain(instance) else 2)
     description = {key: fields.pop(key) for key in Description.model_fields if key in fields}
     arrays: dict[str, Any] = {
         _DESCRIPTION: np.frombuffer(json.dumps(description).encode(), np.uint8)
     }
-    groups = {"cables": fields.pop("cables", {}), "links": link_columns(instance.links)}
+    groups = {"cables": fields.pop("cables", {})} | long_columns(instance)
     arrays |= fields | {f"{name}.{key}": part[key] for name, part in groups.items() for key in part}
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)
@@ -77,7 +78,8 @@ def _fields(archive: zipfile.ZipFile, file_bytes: int) -> dict[str, Any]:
     limits = _most_values(fields["sites"], fields["meters"])
     for name in members.keys() - limits.keys():
         raise unknown("array", name[:60], limits)
-    for name in (*_REQUIRED, *(_CABLES if members.keys() & _CABLES else ())):
+    begun = [name for group in (_CABLES, _RELAYS) if members.keys() & group for name in group]
+    for name in (*_REQUIRED, *begun):
         if name not in members:
             raise InputError(f"the array {name!r} is missing")
     for name, member in members.items():
@@ -90,10 +92,10 @@ def _fields(archive: zipfile.ZipFile, file_bytes: int) -> dict[str, Any]:
 def _most_values(sites: int, meters: int) -> dict[str, int]:
     """The arrays that an archive may hold, and how long each may be."""
     return {
-        **dict.fromkeys(("install_cost", "backhaul_cost", "capacity"), sites),
+        **dict.fromkeys(("install_cost", "backhaul_cost", "capacity", "existing"), sites),
         **{"demand": meters, "site_xy": 2 * sites, "meter_xy": 2 * meters, "control_centre": 2},
         **dict.fromkeys(_LINKS, min(sites * meters, MAX_LINKS)),
-        **dict.fromkeys(_CABLES, MAX_LINKS),
+        **dict.fromkeys(_CABLES + _RELAYS, MAX_LINKS),
     }
 
 
@@ -106,7 +108,7 @@ def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, most: int) -> np.n
         if npy.read_magic(file) != (1, 0):
             raise InputError(f"the array {name!r} is not a plain array of numbers")
         shape, _, dtype = npy.read_array_header_1_0(file)
-        if dtype.kind not in "iuf":
+        if dtype.kind not in ("biu" if name == "existing" else "iuf"):
             raise InputError(f"the array {name!r} must hold plain numbers, not {dtype!s:.40}")
         if (count := math.prod(shape)) > most:
             raise InputError(f"too large: {name!r} has {count:,} values, and {most:,} is the most")

@@ -225,7 +225,7 @@ def test_json_in_other_letter_case_order_and_encoding(read, tiny, document):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3}, "version 3 is unknown"),
+        ({"version": 4}, "version 4 is unknown"),
         ({"backhaul": [1, 1]}, "backhaul: unknown key"),
         ({"demand": [1, "2", 3]}, r"demand\[1\]"),
         ({"demand": [1, True, 3]}, r"demand\[1\]"),

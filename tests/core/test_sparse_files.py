@@ -86,7 +86,7 @@ def described(**change):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (described(version=2), "version 2 is unknown"),
+        (described(version=3), "version 3 is unknown"),
         (described(sites=10**9), "too large"),
         ({"description": None}, "not an instance"),
         ({"demand": None}, "'demand' is missing"),
