@@ -10,13 +10,11 @@ from typer import Argument, Option
 import apenv
 from apenv.cli import options
 from apenv.cli.display import printable
+from apenv.cli.import_options import ImportOptions, with_import_options
 from apenv.cli.stages import stages
-from apenv.errors import InputError
-from apenv.problem.channel import Channel
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.instance import Instance
 from apenv.problem.limits import fits_version_1
-from apenv.problem.pricing import COST_PER_METRE
 from apenv.problem.scenarios import SCENARIOS
 
 
@@ -42,72 +40,18 @@ def generate(
     _report(instance, out)
 
 
+@with_import_options
 def import_(
+    given: ImportOptions,
     out: Annotated[Path, Option(help="The instance to write: .json or .npz.")],
-    sites: Annotated[Path | None, Option(help="CSV: id, x, y, capacity, install_cost.")] = None,
-    meters: Annotated[Path | None, Option(help="CSV: id, x, y, demand.")] = None,
-    links: Annotated[
-        Path | None, Option(help="CSV: site, meter, and cost or metres. Other pairs are forbidden.")
-    ] = None,
-    grid: Annotated[Path | None, Option(help="A pandapower network, in place of CSVs.")] = None,
-    junctions: Annotated[
-        bool, Option("--junctions", help="Cable junctions are sites too.")
-    ] = False,
-    reach: Annotated[float | None, Option(help="The longest link, in metres.")] = None,
-    nearest: Annotated[
-        int | None, Option(metavar="K", help="Link each meter to only its K nearest sites.")
-    ] = None,
-    cost_per_metre: Annotated[
-        float | None, Option(help="Of a link.", show_default=str(COST_PER_METRE))
-    ] = None,
-    control_centre: Annotated[
-        str | None, Option(metavar="X,Y", help="In the coordinates of the input.")
-    ] = None,
-    fibre_cost: Annotated[float | None, Option(help="Per metre to the control centre.")] = None,
-    frequency: Annotated[
-        float | None,
-        Option(help="Of the carrier, in hertz.", show_default=f"{Channel.frequency:g}"),
-    ] = None,
-    loss_budget: Annotated[float | None, Option(help="The most dB a link may lose.")] = None,
-    delay_limit: Annotated[float | None, Option(help="The most seconds a link may take.")] = None,
-    capacity: Annotated[float | None, Option(help="Where the input has none.")] = None,
-    install_cost: Annotated[float | None, Option(help="Where the input has none.")] = None,
-    demand: Annotated[float | None, Option(help="Where the input has none.")] = None,
-    coordinates: Annotated[str | None, Option(help="xy or lonlat, if that is unclear.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, if that is unclear.")] = None,
-    encoding: options.Encoding = None,
 ) -> None:
-    """Make an instance from a planner's CSV files or from a pandapower network."""
-    options.check_output(out, sites, meters, links, grid)
-    shared = _given(
-        reach=reach,
-        nearest=nearest,
-        cost_per_metre=cost_per_metre,
-        control_centre=None if control_centre is None else _point(control_centre),
-        fibre_cost=fibre_cost,
-        frequency=frequency,
-        loss_budget=loss_budget,
-        delay_limit=delay_limit,
-        capacity=capacity,
-        install_cost=install_cost,
-        demand=demand,
-        coordinates=coordinates,
-        encoding=encoding,
-        name=out.stem,
-    )
+    """Make an instance from a planner's tables or from a pandapower network."""
+    options.check_output(out, *given.files)
     with stages("Importing"):
-        if grid and not (sites or meters or links or decimal):
-            instance = apenv.import_grid(grid, junctions=junctions, **shared)
-        elif sites and meters and not (grid or junctions):
-            instance = apenv.import_csv(sites, meters, links=links, decimal=decimal, **shared)
-        else:
-            raise InputError(
-                "give either --sites and --meters (with --links or --decimal, if wanted), "
-                "or --grid (with --junctions, if wanted)"
-            )
+        instance = given.instance(out.stem)
         _write(instance, out)
     _report(instance, out)
-    if nearest and nearest < instance.n_sites:
+    if (nearest := given.nearest) and nearest < instance.n_sites:
         print(
             f"--nearest {nearest} changes the problem: each meter may use only its {nearest} "
             "nearest sites, so its optimum and bounds need not hold without that limit."
@@ -119,16 +63,6 @@ def import_(
 
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _point(text: str) -> tuple[float, float]:
-    try:
-        x, y = map(float, text.split(","))
-    except ValueError:
-        raise InputError(
-            f"--control-centre takes two numbers, as in 500,250; got {text!r}"
-        ) from None
-    return x, y
 
 
 def _write(instance: Instance, path: Path) -> None:

@@ -1,0 +1,125 @@
+"""The options of an import, for every command that makes one."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import apenv
+from apenv.errors import InputError
+from apenv.problem.channel import Channel
+from apenv.problem.instance import Instance
+from apenv.problem.pricing import COST_PER_METRE
+
+_INPUT, _READING, _LINKS, _COSTS = "Input", "Reading the input", "Links", "Costs and loads"
+_TABLES_ONLY, _GRID_ONLY = ("sites", "meters", "links", "decimal"), ("grid", "junctions")
+
+
+def _option(panel: str, words: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=words, rich_help_panel=panel, **more)
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """Each field is a flag, and a keyword of `import_csv` or `import_grid`.
+
+    `dataclasses.replace(given, reach=80).instance(name)` imports again with one option changed.
+    `capacity` and `install_cost` only stand in for absent columns: to overrule a column, use
+    `Instance.replace`, which leaves the fallback and the existing APs as they must be.
+    """
+
+    sites: Annotated[Path | None, _option(_INPUT, "A table: id, x, y, capacity, install_cost.")] = (
+        None
+    )
+    meters: Annotated[Path | None, _option(_INPUT, "A table: id, x, y, demand.")] = None
+    links: Annotated[
+        Path | None, _option(_INPUT, "A table of the allowed pairs: site, meter, cost or metres.")
+    ] = None
+    grid: Annotated[Path | None, _option(_INPUT, "A pandapower network, in place of tables.")] = (
+        None
+    )
+    junctions: Annotated[bool, _option(_INPUT, "Cable junctions are sites too.", "--junctions")] = (
+        False
+    )
+
+    coordinates: Annotated[str | None, _option(_READING, "xy or lonlat, if that is unclear.")] = (
+        None
+    )
+    decimal: Annotated[str | None, _option(_READING, "The decimal mark, if that is unclear.")] = (
+        None
+    )
+    encoding: Annotated[str | None, _option(_READING, "If not UTF-8 or UTF-16.")] = None
+
+    reach: Annotated[float | None, _option(_LINKS, "The longest link, in metres.")] = None
+    nearest: Annotated[
+        int | None, _option(_LINKS, "Link each meter to only its K nearest sites.", metavar="K")
+    ] = None
+    frequency: Annotated[
+        float | None,
+        _option(_LINKS, "Of the carrier, in hertz.", show_default=f"{Channel.frequency:g}"),
+    ] = None
+    loss_budget: Annotated[float | None, _option(_LINKS, "The most dB a link may lose.")] = None
+    delay_limit: Annotated[float | None, _option(_LINKS, "The most seconds a link may take.")] = (
+        None
+    )
+
+    capacity: Annotated[float | None, _option(_COSTS, "Where the input has none.")] = None
+    demand: Annotated[float | None, _option(_COSTS, "Where the input has none.")] = None
+    install_cost: Annotated[float | None, _option(_COSTS, "Where the input has none.")] = None
+    cost_per_metre: Annotated[
+        float | None, _option(_COSTS, "Of a link.", show_default=str(COST_PER_METRE))
+    ] = None
+    control_centre: Annotated[
+        str | None, _option(_COSTS, "In the coordinates of the input.", metavar="X,Y")
+    ] = None
+    fibre_cost: Annotated[float | None, _option(_COSTS, "Per metre to the control centre.")] = None
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that are read, which no output may replace."""
+        return [path for path in (self.sites, self.meters, self.links, self.grid) if path]
+
+    def instance(self, name: str) -> Instance:
+        """Run the importer that the options call for."""
+        given = {
+            key: one for key, one in vars(self).items() if one is not None and one is not False
+        }
+        if self.control_centre is not None:
+            given["control_centre"] = _point(self.control_centre)
+        if self.grid and not given.keys() & _TABLES_ONLY:
+            return apenv.import_grid(given.pop("grid"), name=name, **given)
+        if self.sites and self.meters and not given.keys() & _GRID_ONLY:
+            return apenv.import_csv(name=name, **given)
+        raise InputError(
+            "give either --sites and --meters (with --links or --decimal, if wanted), "
+            "or --grid (with --junctions, if wanted)"
+        )
+
+
+def with_import_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of an import, which it gets as its first argument."""
+    shared = inspect.signature(ImportOptions).parameters
+    _, *own = inspect.signature(command).parameters.values()
+    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (*own, *shared.values())]
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(ImportOptions(**{name: given.pop(name) for name in shared}), **given)
+
+    vars(run)["__signature__"] = inspect.Signature(flags)
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return run
+
+
+def _point(text: str) -> tuple[float, float]:
+    try:
+        x, y = map(float, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--control-centre takes two numbers, as in 500,250; got {text!r}"
+        ) from None
+    return x, y
