@@ -54,9 +54,15 @@ class ImportOptions:
     )
     encoding: Annotated[str | None, _option(_READING, "If not UTF-8 or UTF-16.")] = None
 
-    reach: Annotated[float | None, _option(_LINKS, "The longest link, in metres.")] = None
+    reach: Annotated[float | None, _option(_LINKS, "The longest direct link, in metres.")] = None
     nearest: Annotated[
         int | None, _option(_LINKS, "Link each meter to only its K nearest sites.", metavar="K")
+    ] = None
+    hops: Annotated[
+        int, _option(_LINKS, "The most hops in a link; above 1, meters relay.", metavar="H")
+    ] = 1
+    relay_reach: Annotated[
+        float | None, _option(_LINKS, "The longest hop between meters.", show_default="the reach")
     ] = None
     frequency: Annotated[
         float | None,
@@ -73,6 +79,7 @@ class ImportOptions:
     cost_per_metre: Annotated[
         float | None, _option(_COSTS, "Of a link.", show_default=str(COST_PER_METRE))
     ] = None
+    hop_cost: Annotated[float, _option(_COSTS, "Of each hop, the first included.")] = 0.0
     control_centre: Annotated[
         str | None, _option(_COSTS, "In the coordinates of the input.", metavar="X,Y")
     ] = None

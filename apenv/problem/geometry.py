@@ -59,7 +59,12 @@ def pairs_within(
 
 
 def check_pairs(sites: Floats, meters: Floats, reach: float, geographic: bool = False) -> None:
-    """Refuse at once where far too many pairs are within `reach`, judging by a sample of meters."""
+    """Refuse at once where far too many pairs are within `reach`."""
+    check_size(len(sites), len(meters), estimate_pairs(sites, meters, reach, geographic))
+
+
+def estimate_pairs(sites: Floats, meters: Floats, reach: float, geographic: bool = False) -> int:
+    """All pairs or, if those are too many, about as many as are in reach of a sample of meters."""
     links = len(sites) * len(meters)
     if links > MAX_LINKS and reach < np.inf:
         from scipy.spatial import KDTree
@@ -68,7 +73,7 @@ def check_pairs(sites: Floats, meters: Floats, reach: float, geographic: bool = 
         points = (on_globe(xy) if geographic else xy for xy in (sites, sample))
         counts = KDTree(next(points)).query_ball_point(next(points), reach, return_length=True)
         links = int(0.9 * counts.mean() * len(meters))
-    check_size(len(sites), len(meters), links)
+    return links
 
 
 def _metres(squares: Floats, geographic: bool) -> Floats:

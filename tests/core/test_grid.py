@@ -121,6 +121,13 @@ def test_reach_and_nearest_go_by_the_cables(street):
         assert apenv.import_grid(street, **limit).links.site.tolist() == sites
 
 
+def test_relays_go_by_the_cables(street):
+    pandapower.create_load(street, 2, 0.01)
+    instance = apenv.import_grid(street, reach=100, hops=2, hop_cost=1)
+    assert instance.links.cost == pytest.approx([2.2, 1.1])
+    assert instance.relays.routes([0, 0]) == [[1], []]
+
+
 @pytest.mark.parametrize("content", ["{}", "[1]", "nonsense", '{"bus": 3}'])
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "net.json").write_text(content)

@@ -13,6 +13,7 @@ from apenv.formats.documents import parse_json
 from apenv.formats.importers.grid_places import place, warn_if_schematic
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
+from apenv.formats.importers.relaying import Relaying
 from apenv.formats.text import FilePath, read_text
 from apenv.problem.arrays import Ints
 from apenv.problem.cables import Cables
@@ -47,6 +48,9 @@ def import_grid(
     junctions: bool = False,
     reach: float | None = None,
     nearest: int | None = None,
+    hops: int = 1,
+    relay_reach: float | None = None,
+    hop_cost: float = 0.0,
     cost_per_metre: float | None = None,
     control_centre: tuple[float, float] | None = None,
     fibre_cost: float | None = None,
@@ -64,13 +68,14 @@ def import_grid(
 
     Loads are meters. Sites are the transformers' low-voltage busbars and, with `junctions`, every
     bus with cables to three or more others. A signal takes the shortest path over lines in service
-    and closed switches, and crosses no transformer; `reach` and `nearest` go by that path.
+    and closed switches, and crosses no transformer; every limit on a length goes by that path.
     `nearest` changes the problem, since the best plan may need a farther site. By default a site
     can serve every meter. The other options are those of `import_csv`.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
     )
+    relaying = Relaying.from_options(linking, hops, relay_reach, hop_cost, listed=False)
     check_system(coordinates)
     if junctions not in (True, False):
         raise InputError(f"junctions must be true or false, got {junctions!r}")
@@ -101,12 +106,14 @@ def import_grid(
     demand = check_number("demand", demand)
     capacity = demand * meters if capacity is None else check_number("capacity", capacity)
     _log.info("Following the cables")
+    # Cut at their bends, the cables would add up to lengths that differ in the last bit.
+    links, relays = relaying.along(grid.cables)
     return Instance(
         np.full(sites, check_number("install_cost", install_cost)),
         np.full(sites, capacity),
         np.full(meters, demand),
-        # Cut at their bends, the cables would add up to lengths that differ in the last bit.
-        linking.along(grid.cables),
+        links,
+        relays=relays,
         backhaul_cost=backhaul,
         site_xy=site_xy,
         meter_xy=meter_xy,

@@ -6,13 +6,13 @@ import numpy as np
 
 from apenv.errors import InputError, listing, located
 from apenv.formats.importers.coordinates import Places
-from apenv.formats.importers.linking import Linking, straight_metres
+from apenv.formats.importers.linking import straight_metres
+from apenv.formats.importers.relaying import Linked, Relaying
 from apenv.formats.tables.ids import Ids
 from apenv.formats.tables.quantities import metres_per_unit
 from apenv.formats.tables.table import Schema, Table
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.limits import MAX_LINKS
-from apenv.problem.links import Links
 
 SCHEMA = Schema(
     {
@@ -33,8 +33,8 @@ def listed_links(
     meter_ids: list[str],
     cost: Floats | None,
     places: Places,
-    linking: Linking,
-) -> Links:
+    relaying: Relaying,
+) -> Linked:
     """The links in the table that the limits allow. Without a `cost` they are priced by length."""
     with located(table.source):
         site, meter = _indices(table, "site", site_ids), _indices(table, "meter", meter_ids)
@@ -44,7 +44,11 @@ def listed_links(
             raise InputError(f"there is no column 'cost' or 'metres'{others}")
         if "metres" in table.cells:
             metres = table.numbers("metres") * metres_per_unit(table, "metres")
-        elif cost is not None and linking.reach == math.inf:
+        elif (
+            cost is not None
+            and relaying.direct.reach == math.inf
+            and (relaying.hops == 1 or places.site_xy is None)
+        ):
             metres = cost  # The nearest sites are then the cheapest.
         elif places.site_xy is not None and places.meter_xy is not None:
             metres = straight_metres(
@@ -52,7 +56,8 @@ def listed_links(
             )
         else:
             raise InputError("a limit on the links' length needs a column 'metres', or coordinates")
-        return linking.among((site, meter, metres), (len(site_ids), len(meter_ids)), cost)
+    shape = len(site_ids), len(meter_ids)
+    return relaying.among((site, meter, metres), shape, cost, places.meter_xy, places.geographic)
 
 
 def _indices(table: Table, kind: str, ids: list[str]) -> Ints:

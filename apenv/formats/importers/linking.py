@@ -86,14 +86,19 @@ class Linking:
 
     def among(self, pairs: Pairs, shape: tuple[int, int], cost: Floats | None = None) -> Links:
         """Those of the pairs that the limits allow, at their own cost or else by the metre."""
+        (site, meter, metres), kept = pairs, self.allowed(pairs)
+        priced = self.cost_per_metre * metres[kept] if cost is None else cost[kept]
+        return Links(site[kept], meter[kept], priced, shape)
+
+    def allowed(self, pairs: Pairs) -> Ints:
+        """The indices of the pairs that the limits allow."""
         site, meter, metres = pairs
         kept = np.flatnonzero(metres <= self.reach)
         if self.nearest:
             kept = kept[np.lexsort((site[kept], metres[kept], meter[kept]))]
             rank = np.arange(len(kept)) - np.searchsorted(meter[kept], meter[kept])
-            kept = kept[rank < min(self.nearest, shape[0])]
-        priced = self.cost_per_metre * metres[kept] if cost is None else cost[kept]
-        return Links(site[kept], meter[kept], priced, shape)
+            kept = kept[rank < min(self.nearest, len(kept))]
+        return kept
 
 
 def straight_metres(origins: Floats, targets: Floats, geographic: bool) -> Floats:

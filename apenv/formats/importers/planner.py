@@ -12,6 +12,7 @@ from apenv.formats.importers import coordinates as axes
 from apenv.formats.importers import link_table
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
+from apenv.formats.importers.relaying import Relaying
 from apenv.formats.tables.csv_files import read_table
 from apenv.formats.tables.quantities import (
     column_or_option,
@@ -42,6 +43,9 @@ def import_csv(
     links: FilePath | None = None,
     reach: float | None = None,
     nearest: int | None = None,
+    hops: int = 1,
+    relay_reach: float | None = None,
+    hop_cost: float = 0.0,
     cost_per_metre: float | None = None,
     control_centre: tuple[float, float] | None = None,
     fibre_cost: float | None = None,
@@ -63,12 +67,16 @@ def import_csv(
     the longer ones. `nearest` keeps only that many for each meter. That changes the problem: the
     best plan may need a farther site, so the optimum and bounds need not hold without the limit.
 
+    With `hops` above 1, meters within `relay_reach` of each other pass messages on, and a link
+    costs what its cheapest chain does. Each hop adds `hop_cost`.
+
     `capacity`, `install_cost` and `demand` stand in for absent columns. `coordinates` ("xy" or
     "lonlat"), `decimal` ("." or ",") and `encoding` settle what the files leave open.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
     )
+    relaying = Relaying.from_options(linking, hops, relay_reach, hop_cost, links is not None)
     check_system(coordinates)
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, (".", ","))
@@ -91,25 +99,29 @@ def import_csv(
     }
     demands, capacities = comparable_loads(required(meter_table, "demand", demand), room)
     stated = {kind: column for kind, column in columns.items() if column}
-    rates = ["--cost-per-metre"] * ("links" not in stated) + ["--fibre-cost"] * bool(fibre_cost)
+    rates = ["--cost-per-metre"] * ("links" not in stated or hops > 1) + ["--fibre-cost"] * bool(
+        fibre_cost
+    )
+    rates += ["--hop-cost"] * bool(hop_cost)
     costs = dict(zip(stated, comparable_costs(list(stated.values()), rates), strict=True))
-    if "links" in costs and cost_per_metre is not None:
+    if "links" in costs and cost_per_metre is not None and hops == 1:
         warnings.warn(f"--cost-per-metre is not used: {links} gives the costs", stacklevel=2)
     fibre = fibre_costs(*places, fibre_cost)
 
     _log.info("Finding the links")
     if listed:
         found = link_table.listed_links(
-            listed, site_ids, meter_ids, costs.get("links"), places, linking
+            listed, site_ids, meter_ids, costs.get("links"), places, relaying
         )
     else:
         assert places.site_xy is not None and places.meter_xy is not None
-        found = linking.in_straight_lines(places.site_xy, places.meter_xy, places.geographic)
+        found = relaying.in_straight_lines(places.site_xy, places.meter_xy, places.geographic)
     return Instance(
         costs["install"],
         capacities,
         demands,
-        found,
+        found.links,
+        relays=found.relays,
         backhaul_cost=np.zeros(len(site_ids)) + costs.get("backhaul", 0.0) + fibre,
         site_ids=site_ids,
         meter_ids=meter_ids,
