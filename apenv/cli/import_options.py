@@ -80,6 +80,9 @@ class ImportOptions:
         float | None, _option(_COSTS, "Of a link.", show_default=str(COST_PER_METRE))
     ] = None
     hop_cost: Annotated[float, _option(_COSTS, "Of each hop, the first included.")] = 0.0
+    fallback_cost: Annotated[
+        float | None, _option(_COSTS, "Let any meter go without an AP, at this price.")
+    ] = None
     control_centre: Annotated[
         str | None, _option(_COSTS, "In the coordinates of the input.", metavar="X,Y")
     ] = None

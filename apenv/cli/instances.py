@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 from typer import Argument, Option
 
@@ -51,7 +52,7 @@ def import_(
         instance = given.instance(out.stem)
         _write(instance, out)
     _report(instance, out)
-    if (nearest := given.nearest) and nearest < instance.n_sites:
+    if (nearest := given.nearest) and nearest < instance.n_sites - (instance.fallback is not None):
         print(
             f"--nearest {nearest} changes the problem: each meter may use only its {nearest} "
             "nearest sites, so its optimum and bounds need not hold without that limit."
@@ -71,5 +72,10 @@ def _write(instance: Instance, path: Path) -> None:
 
 
 def _report(instance: Instance, path: Path) -> None:
-    size = f"{instance.n_sites:,} sites, {instance.n_meters:,} meters"
-    print(f"Wrote {path}: {size}, {len(instance.links):,} links.")
+    sites, meters, links = instance.n_sites, instance.n_meters, len(instance.links)
+    if instance.fallback is not None:
+        sites, links = sites - 1, links - meters
+    print(f"Wrote {path}: {sites:,} sites, {meters:,} meters, {links:,} links.")
+    if instance.fallback is not None:
+        stranded = np.count_nonzero(np.diff(instance.links.by_meter.start) == 1)
+        print(f"Meters that reach no site, and so need the fallback: {stranded:,}.")

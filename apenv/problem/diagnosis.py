@@ -40,6 +40,8 @@ def why_infeasible(instance: Instance) -> str | None:
         )
     if not reasons and not instance.links.complete:
         reasons = _overloaded_by_captives(instance, room)
+    if stranded:
+        reasons.append("to let meters go without an AP at a price, import with --fallback-cost C")
     return "; ".join(reasons) or None
 
 

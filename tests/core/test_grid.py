@@ -128,6 +128,12 @@ def test_relays_go_by_the_cables(street):
     assert instance.relays.routes([0, 0]) == [[1], []]
 
 
+def test_no_cable_leads_to_the_fallback(network):
+    instance = apenv.import_grid(network, fallback_cost=3)
+    assert apenv.solve(instance).assignment.tolist() == [0, 1, 0, instance.fallback]
+    assert np.isinf(instance.cables.distances()[instance.fallback]).all()
+
+
 @pytest.mark.parametrize("content", ["{}", "[1]", "nonsense", '{"bus": 3}'])
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "net.json").write_text(content)

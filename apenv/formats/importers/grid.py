@@ -10,6 +10,7 @@ import numpy as np
 
 from apenv.errors import InputError, check_number, import_extra, listing, located
 from apenv.formats.documents import parse_json
+from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
 from apenv.formats.importers.grid_places import place, warn_if_schematic
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
@@ -51,6 +52,7 @@ def import_grid(
     hops: int = 1,
     relay_reach: float | None = None,
     hop_cost: float = 0.0,
+    fallback_cost: float | None = None,
     cost_per_metre: float | None = None,
     control_centre: tuple[float, float] | None = None,
     fibre_cost: float | None = None,
@@ -76,6 +78,7 @@ def import_grid(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
     )
     relaying = Relaying.from_options(linking, hops, relay_reach, hop_cost, listed=False)
+    check_fallback_cost(fallback_cost)
     check_system(coordinates)
     if junctions not in (True, False):
         raise InputError(f"junctions must be true or false, got {junctions!r}")
@@ -108,7 +111,7 @@ def import_grid(
     _log.info("Following the cables")
     # Cut at their bends, the cables would add up to lengths that differ in the last bit.
     links, relays = relaying.along(grid.cables)
-    return Instance(
+    instance = Instance(
         np.full(sites, check_number("install_cost", install_cost)),
         np.full(sites, capacity),
         np.full(meters, demand),
@@ -124,6 +127,7 @@ def import_grid(
         meter_ids=grid.meter_ids,
         name=name or (Path(network).stem if from_file else str(net.name)),
     )
+    return with_fallback(instance, fallback_cost)
 
 
 def _read(path: FilePath, encoding: str | None) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from apenv.errors import InputError, located, unknown
 from apenv.formats.importers import coordinates as axes
 from apenv.formats.importers import link_table
+from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
@@ -46,6 +47,7 @@ def import_csv(
     hops: int = 1,
     relay_reach: float | None = None,
     hop_cost: float = 0.0,
+    fallback_cost: float | None = None,
     cost_per_metre: float | None = None,
     control_centre: tuple[float, float] | None = None,
     fibre_cost: float | None = None,
@@ -68,7 +70,8 @@ def import_csv(
     best plan may need a farther site, so the optimum and bounds need not hold without the limit.
 
     With `hops` above 1, meters within `relay_reach` of each other pass messages on, and a link
-    costs what its cheapest chain does. Each hop adds `hop_cost`.
+    costs what its cheapest chain does. Each hop adds `hop_cost`. With `fallback_cost`, any meter
+    may go without an AP at that price.
 
     `capacity`, `install_cost` and `demand` stand in for absent columns. `coordinates` ("xy" or
     "lonlat"), `decimal` ("." or ",") and `encoding` settle what the files leave open.
@@ -77,6 +80,7 @@ def import_csv(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
     )
     relaying = Relaying.from_options(linking, hops, relay_reach, hop_cost, links is not None)
+    check_fallback_cost(fallback_cost)
     check_system(coordinates)
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, (".", ","))
@@ -102,7 +106,7 @@ def import_csv(
     rates = ["--cost-per-metre"] * ("links" not in stated or hops > 1) + ["--fibre-cost"] * bool(
         fibre_cost
     )
-    rates += ["--hop-cost"] * bool(hop_cost)
+    rates += ["--hop-cost"] * bool(hop_cost) + ["--fallback-cost"] * bool(fallback_cost)
     costs = dict(zip(stated, comparable_costs(list(stated.values()), rates), strict=True))
     if "links" in costs and cost_per_metre is not None and hops == 1:
         warnings.warn(f"--cost-per-metre is not used: {links} gives the costs", stacklevel=2)
@@ -116,7 +120,7 @@ def import_csv(
     else:
         assert places.site_xy is not None and places.meter_xy is not None
         found = relaying.in_straight_lines(places.site_xy, places.meter_xy, places.geographic)
-    return Instance(
+    instance = Instance(
         costs["install"],
         capacities,
         demands,
@@ -128,6 +132,7 @@ def import_csv(
         name=Path(sites).resolve().parent.name if name is None else name,
         **places._asdict(),
     )
+    return with_fallback(instance, fallback_cost)
 
 
 def _schema(columns: dict[str, tuple[str, ...]], most_rows: int, placed: bool) -> Schema:

@@ -1,0 +1,54 @@
+"""Importing a fallback and existing APs, and what the solvers make of them."""
+
+import gymnasium
+import numpy as np
+import pytest
+
+import apenv
+from apenv import InputError
+from support import ENV, cli
+
+SITES = "id,x,y,capacity,install_cost\nA,0,0,2,1\nB,500,0,9,5\n"
+METERS = "id,x,y,demand\na,10,0,1\nb,20,0,1\nc,30,0,1\nd,510,0,1\ne,900,0,99\n"
+
+
+@pytest.fixture
+def village(import_texts):
+    """A is full with a and b. B is dearer than d's fallback, and nothing reaches e."""
+    return import_texts(SITES, METERS, reach=10, hops=3, fallback_cost=2)
+
+
+def test_the_fallback_is_a_last_free_site_with_room_for_all(village):
+    assert (village.fallback, village.site_ids) == (2, ("A", "B", "fallback"))
+    assert (village.opening_cost[2], village.capacity[2]) == (0, 103)
+    assert village.links.row(2).tolist() == [2] * 5
+    assert village.relays.routes([0, 0, 0, 1, 2]) == [[], [0], [1, 0], [], []]
+
+
+@pytest.mark.parametrize("solver", ["hybrid", "ls", "tabu", "milp", "greedy"])
+def test_any_meter_may_use_the_fallback(village, solver):
+    result = apenv.solve(village, solver, iterations=50)
+    assert result.assignment.tolist() == [0, 0, 2, 2, 2] and result.cost == pytest.approx(7.03)
+
+
+def test_the_environment_keeps_a_fallback_that_is_needed(village):
+    env = gymnasium.make(ENV, instance=village)
+    env.reset(seed=0)
+    env.step(env.unwrapped.encode("close", village.fallback))
+    assert env.unwrapped.assignment[4] == village.fallback
+
+
+def test_a_site_may_be_called_fallback(import_texts):
+    instance = import_texts(SITES.replace("B", "fallback"), METERS, fallback_cost=0)
+    assert instance.site_ids == ("A", "fallback", "fallback 2") and instance.fallback == 2
+    with pytest.raises(InputError, match="fallback_cost must be a finite number"):
+        import_texts(SITES, METERS, fallback_cost=np.inf)
+
+
+def test_the_refusal_suggests_the_fallback(village, tmp_path):
+    command = "import --sites sites.csv --meters meters.csv --reach 10 --hops 3 --out village.json"
+    refused = cli(*command.split(), cwd=tmp_path)
+    assert refused.returncode == 1 and "--fallback-cost" in refused.stdout
+    done = cli(*command.split(), "--fallback-cost", 2, cwd=tmp_path)
+    assert "2 sites, 5 meters, 4 links" in done.stdout and "the fallback: 1." in done.stdout
+    assert apenv.read(tmp_path / "village.json") == village.replace(name="village")
