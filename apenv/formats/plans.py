@@ -16,7 +16,7 @@ from apenv.formats.documents import check_version, folded, parse_json
 from apenv.formats.spreadsheet import guarded, inert, write_table
 from apenv.formats.tables.csv_files import parse_table
 from apenv.formats.tables.ids import Ids
-from apenv.formats.tables.table import Schema
+from apenv.formats.tables.schema import Schema
 from apenv.formats.text import MAX_FILE_BYTES, FilePath, read_text, write_pieces, write_text
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance

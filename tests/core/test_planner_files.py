@@ -7,7 +7,7 @@ import pytest
 import apenv
 from apenv import InputError
 from apenv.formats.tables.csv_files import parse_table
-from apenv.formats.tables.table import Schema
+from apenv.formats.tables.schema import Schema
 
 SITES = "id,x,y,capacity,install_cost\nMühle,0,0,1200.5,1.5\nSüd,300,400,60,2\n"
 METERS = "id,x,y,demand\n007,0,100,20.5\n008,300,0,30\n"

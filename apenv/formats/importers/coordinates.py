@@ -8,18 +8,12 @@ import numpy as np
 
 from apenv.errors import InputError, listing, located
 from apenv.formats.importers.places import at_null_island, look_like_degrees, warn_if_apart
+from apenv.formats.importers.schemas import AXES, AXIS_COLUMNS
 from apenv.formats.tables.quantities import metres_per_unit
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import Unit
 from apenv.problem.arrays import Floats, frozen_floats
 
-COLUMNS = {
-    "x": ("x", "xm", "easting"),
-    "y": ("y", "ym", "northing"),
-    "longitude": ("longitude", "lon", "lng", "long"),
-    "latitude": ("latitude", "lat"),
-}
-AXES = {"xy": ("x", "y"), "lonlat": ("longitude", "latitude")}
 _MOST_METRES, _MOST_DEGREES = (1e8, 1e8), (180.0, 90.0)
 
 
@@ -103,7 +97,7 @@ def _without_places(
             "both files need the same coordinates: x and y, or longitude and latitude; "
             "if x and y are degrees, add --coordinates lonlat"
         )
-    if system or COLUMNS.keys() & {*sites.cells, *meters.cells}:
+    if system or AXIS_COLUMNS.keys() & {*sites.cells, *meters.cells}:
         message = "coordinates are left out, since the two files do not both have the same kind"
         warnings.warn(message, stacklevel=4)
     return Places(None, None, centre, False)

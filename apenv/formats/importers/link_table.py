@@ -1,47 +1,45 @@
 """A planner's table of the allowed links: a site, a meter, and a cost or a length in each row."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from apenv.errors import InputError, listing, located
+from apenv.errors import InputError, located
 from apenv.formats.importers.coordinates import Places
 from apenv.formats.importers.linking import straight_metres
 from apenv.formats.importers.relaying import Linked, Relaying
 from apenv.formats.tables.ids import Ids
 from apenv.formats.tables.quantities import metres_per_unit
-from apenv.formats.tables.table import Schema, Table
+from apenv.formats.tables.table import Table
 from apenv.problem.arrays import Floats, Ints
-from apenv.problem.limits import MAX_LINKS
 
-SCHEMA = Schema(
-    {
-        "site": ("site", "siteid"),
-        "meter": ("meter", "meterid"),
-        "cost": ("cost", "linkcost"),
-        "metres": ("metres", "meters", "distance", "length"),
-    },
-    required=[{"site", "meter"}],
-    text_columns=("site", "meter"),
-    most_rows=MAX_LINKS,
-)
+
+class Named(NamedTuple):
+    """The sites or the meters: their table, and the ids that were taken from it."""
+
+    table: Table
+    ids: list[str]
 
 
 def listed_links(
     table: Table,
-    site_ids: list[str],
-    meter_ids: list[str],
+    sites: Named,
+    meters: Named,
     cost: Floats | None,
     places: Places,
     relaying: Relaying,
 ) -> Linked:
     """The links in the table that the limits allow. Without a `cost` they are priced by length."""
+    shape = len(sites.ids), len(meters.ids)
     with located(table.source):
-        site, meter = _indices(table, "site", site_ids), _indices(table, "meter", meter_ids)
-        _refuse_repeats(table, site * len(meter_ids) + meter)
+        site, meter = _indices(table, "site", sites), _indices(table, "meter", meters)
+        _refuse_repeats(table, site * shape[1] + meter)
         if cost is None and "metres" not in table.cells:
-            others = f"; its other columns are {listing(table.unused)}" if table.unused else ""
-            raise InputError(f"there is no column 'cost' or 'metres'{others}")
+            raise InputError(
+                f"there is no column 'cost' or 'metres'; {table.how_to_name('cost')} "
+                f"or {table.schema.option_for('metres')}"
+            )
         if "metres" in table.cells:
             metres = table.numbers("metres") * metres_per_unit(table, "metres")
         elif (
@@ -56,15 +54,21 @@ def listed_links(
             )
         else:
             raise InputError("a limit on the links' length needs a column 'metres', or coordinates")
-    shape = len(site_ids), len(meter_ids)
     return relaying.among((site, meter, metres), shape, cost, places.meter_xy, places.geographic)
 
 
-def _indices(table: Table, kind: str, ids: list[str]) -> Ints:
-    known, names, found = Ids(kind, ids), table.texts(kind), dict[str, int]()
-    for row, name in zip(table.rows, names, strict=True):
-        if name not in found:
-            found[name] = known.index(name, f"row {row}", f"the table of {kind}s")
+def _indices(table: Table, kind: str, named: Named) -> Ints:
+    known, names, found = Ids(kind, named.ids), table.texts(kind), dict[str, int]()
+    try:
+        for row, name in zip(table.rows, names, strict=True):
+            if name not in found:
+                found[name] = known.index(name, f"row {row}", f"the table of {kind}s")
+    except InputError as error:
+        if found:
+            raise
+        # Not even the first is known, so the ids may be in another column.
+        like = f"the ids in {named.table.source} are like {named.ids[0]!r:.60}"
+        raise InputError(f"{error}; {like}, and {named.table.how_to_name('id')}") from None
     return np.fromiter(map(found.__getitem__, names), np.int64, len(names))
 
 

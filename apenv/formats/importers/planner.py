@@ -9,11 +9,12 @@ import numpy as np
 
 from apenv.errors import InputError, located, unknown
 from apenv.formats.importers import coordinates as axes
-from apenv.formats.importers import link_table
 from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
+from apenv.formats.importers.link_table import Named, listed_links
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
+from apenv.formats.importers.schemas import Choices, schemas
 from apenv.formats.tables.csv_files import read_table
 from apenv.formats.tables.quantities import (
     column_or_option,
@@ -21,18 +22,10 @@ from apenv.formats.tables.quantities import (
     comparable_loads,
     required,
 )
-from apenv.formats.tables.table import Schema, Table
+from apenv.formats.tables.table import Table
 from apenv.formats.text import FilePath
 from apenv.problem.instance import Instance
-from apenv.problem.limits import MAX_METERS, MAX_SITES
 
-_SITE_COLUMNS = {
-    "id": ("id", "siteid", "site", "name"),
-    "capacity": ("capacity",),
-    "install_cost": ("installcost", "installationcost"),
-    "backhaul_cost": ("backhaulcost", "backhaul"),
-}
-_METER_COLUMNS = {"id": ("id", "meterid", "meter", "name"), "demand": ("demand",)}
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale):?", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
@@ -57,6 +50,7 @@ def import_csv(
     capacity: float | None = None,
     install_cost: float | None = None,
     demand: float | None = None,
+    column: Choices = None,
     coordinates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -73,8 +67,9 @@ def import_csv(
     costs what its cheapest chain does. Each hop adds `hop_cost`. With `fallback_cost`, any meter
     may go without an AP at that price.
 
-    `capacity`, `install_cost` and `demand` stand in for absent columns. `coordinates` ("xy" or
-    "lonlat"), `decimal` ("." or ",") and `encoding` settle what the files leave open.
+    `column` names headings of your own, as in {"meters.demand": "Peak"}. `capacity`, `install_cost`
+    and `demand` stand in for absent columns. `coordinates` ("xy" or "lonlat"), `decimal` ("." or
+    ",") and `encoding` settle what the files leave open.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
@@ -85,10 +80,12 @@ def import_csv(
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, (".", ","))
     _log.info("Reading the tables")
-    placed = links is None
-    site_table = read_table(sites, _schema(_SITE_COLUMNS, MAX_SITES, placed), encoding, decimal)
-    meter_table = read_table(meters, _schema(_METER_COLUMNS, MAX_METERS, placed), encoding, decimal)
-    listed = None if links is None else read_table(links, link_table.SCHEMA, encoding, decimal)
+    placed, paths = links is None, {"sites": sites, "meters": meters, "links": links or ""}
+    tables = {
+        kind: read_table(paths[kind], schema, encoding, decimal)
+        for kind, schema in schemas(column, listed=not placed).items()
+    }
+    site_table, meter_table, listed = tables["sites"], tables["meters"], tables.get("links")
     if placed:
         shape = len(site_table.rows), len(meter_table.rows)
         linking.check_limited(*shape, pairs=shape[0] * shape[1])
@@ -102,7 +99,7 @@ def import_csv(
         "links": column_or_option(listed, "cost", None) if listed else None,
     }
     demands, capacities = comparable_loads(required(meter_table, "demand", demand), room)
-    stated = {kind: column for kind, column in columns.items() if column}
+    stated = {kind: quantity for kind, quantity in columns.items() if quantity}
     rates = ["--cost-per-metre"] * ("links" not in stated or hops > 1) + ["--fibre-cost"] * bool(
         fibre_cost
     )
@@ -114,9 +111,8 @@ def import_csv(
 
     _log.info("Finding the links")
     if listed:
-        found = link_table.listed_links(
-            listed, site_ids, meter_ids, costs.get("links"), places, relaying
-        )
+        ends = Named(site_table, site_ids), Named(meter_table, meter_ids)
+        found = listed_links(listed, *ends, costs.get("links"), places, relaying)
     else:
         assert places.site_xy is not None and places.meter_xy is not None
         found = relaying.in_straight_lines(places.site_xy, places.meter_xy, places.geographic)
@@ -135,17 +131,11 @@ def import_csv(
     return with_fallback(instance, fallback_cost)
 
 
-def _schema(columns: dict[str, tuple[str, ...]], most_rows: int, placed: bool) -> Schema:
-    """Without coordinates, any of the other columns marks the header."""
-    marks = [set(pair) for pair in axes.AXES.values()] + ([] if placed else [{c} for c in columns])
-    return Schema(axes.COLUMNS | columns, marks, ("id",), most_rows)
-
-
 def _ids(table: Table) -> list[str]:
     if "id" not in table.cells:
-        warnings.warn(
-            f"{table.source} has no id column, so its row numbers serve as ids", stacklevel=3
-        )
+        message = f"{table.source} has no id column, so its row numbers serve as ids"
+        advice = f"; {table.how_to_name('id')}" if any(table.unused) else ""
+        warnings.warn(message + advice, stacklevel=3)
         return [str(row) for row in table.rows]
     with located(table.source):
         if _TOTAL.fullmatch(table.cells["id"][-1]):

@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Iterator
 
 from apenv.errors import InputError, located
-from apenv.formats.tables.headings import candidates, chosen
-from apenv.formats.tables.table import Schema, Table
+from apenv.formats.tables.headings import chosen
+from apenv.formats.tables.schema import HEADER_WITHIN, Schema
+from apenv.formats.tables.table import Table
 from apenv.formats.text import FilePath, read_text
 
 _DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 100
 _HEADER_LETTERS = 1_000_000
 
 
@@ -36,7 +36,7 @@ def parse_table(text: str, schema: Schema, source: str, decimal: str | None = No
         beyond = next(itertools.islice(re.finditer(r'\n"?\w', text), skipped + most, None), None)
         if beyond and not any(line.count('"') % 2 for line in text[: beyond.start()].split("\n")):
             raise too_large
-    headings = chosen(candidates(header, schema.columns, schema.text_columns))
+    headings = chosen(schema.find(header))
     cells: dict[str, list[str]] = {column: [] for column in headings}
     wanted = [(heading.place, cells[column]) for column, heading in headings.items()]
     rows, first_of_width = list[int](), dict[int, int]()
@@ -58,10 +58,9 @@ def parse_table(text: str, schema: Schema, source: str, decimal: str | None = No
     if len(first_of_width) > 1 and max(places, default=0) < narrowest < len(header):
         message = f"row {first_of_width[narrowest]} has fewer cells than the header"
         warnings.warn(f"{source}: {message}; are they shifted?", stacklevel=2)
-    unused = [text.strip() for place, text in enumerate(header) if place not in places]
     # Where commas part the cells, a point is probably the decimal mark.
     usual_mark = "." if delimiter == "," else ""
-    table = Table(source, schema, headings, cells, rows, unused, decimal, usual_mark)
+    table = Table(source, schema, headings, cells, rows, header, decimal, usual_mark)
     table.check_for_stray_units(title)
     return table
 
@@ -81,16 +80,15 @@ def _records(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, lis
 
 def _find_header(text: str, schema: Schema) -> tuple[list[str], str, list[str]]:
     """The lines above the header, the delimiter that it uses, and its cells."""
-    lines = [line[:100_000] for line in itertools.islice(io.StringIO(text), _HEADER_WITHIN)]
+    lines = [line[:100_000] for line in itertools.islice(io.StringIO(text), HEADER_WITHIN)]
     stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
     delimiters = stated[1] if stated and stated[1] not in '" ' else _DELIMITERS
+    tried = []
     for (number, line), delimiter in itertools.product(enumerate(lines), delimiters):
         header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        found = candidates(header, schema.columns, schema.text_columns)
-        if any(needed <= found.keys() for needed in schema.required):
+        if schema.is_header(header):
             while not header[-1].strip():
                 header.pop()
             return lines[:number], delimiter, header
-    wanted = " or ".join(" and ".join(sorted(needed)) for needed in schema.required)
-    first = next((line.strip() for line in lines if line.strip()), "")
-    raise InputError(f"found no header with the columns {wanted}; the file starts {first[:80]!r}")
+        tried.append(header)
+    raise schema.no_header(tried)

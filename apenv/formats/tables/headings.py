@@ -1,6 +1,7 @@
 """Finding our columns among a table's headings, with whatever unit each heading adds."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -41,7 +42,7 @@ def candidates(
     for column, names in columns.items():
         ranked: dict[int, list[Heading]] = {}
         for place, (bare, brackets) in enumerate(parts):
-            plain = re.sub(r"[\W_]", "", bare.lower())
+            plain = letters(bare)
             suffix = "" if column in text_columns else _unit_after(names, bare, plain)
             if plain in names or suffix:
                 heading = Heading(
@@ -55,6 +56,24 @@ def candidates(
     return found
 
 
+def called(header: Sequence[str], name: str, is_text: bool) -> list[Heading]:
+    """The headings that a user means by `name`: as it is spelt, or failing that more loosely."""
+    for form in (str.strip, letters, lambda text: letters(_parts(text.strip()[:_LONGEST])[0])):
+        wanted = form(name)
+        if places := [place for place, text in enumerate(header) if form(text) == wanted != ""]:
+            texts = {place: header[place].strip() for place in places}
+            return [
+                Heading(text, place, "" if is_text else _own_note(text), exact=True)
+                for place, text in texts.items()
+            ]
+    return []
+
+
+def letters(text: str) -> str:
+    """A heading's letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", text).lower())
+
+
 def chosen(found: dict[str, list[Heading]]) -> dict[str, Heading]:
     """The one heading of each column. Where only inexact ones compete, none is taken."""
     for headings in found.values():
@@ -66,6 +85,16 @@ def chosen(found: dict[str, list[Heading]]) -> dict[str, Heading]:
 def _parts(text: str) -> tuple[str, str]:
     brackets = _BRACKETS.search(text)
     return (text[: brackets.start()], f" {brackets[0]}") if brackets else (text, "")
+
+
+def _own_note(text: str) -> str:
+    """The unit in a heading that is not one of ours: in brackets, or a last word as in "len_ft"."""
+    bare, brackets = _parts(text[:_LONGEST])
+    last = re.split(r"[\s_,.:;-]+", bare.strip())[-1]
+    # Single letters and short words are more often labels, as in "plan_b" or "cost_in".
+    is_unit = last.lower() == "m" or (len(last) > 1 and last.lower() != "in")
+    unit = parse_unit(last)
+    return (brackets or (last if is_unit and unit.understood and unit.base else "")).strip(" ()[]")
 
 
 def _unit_after(names: Sequence[str], bare: str, plain: str) -> str:

@@ -42,8 +42,8 @@ def required(table: Table, column: str, option: float | None) -> Quantity:
     if quantity := column_or_option(table, column, option):
         return quantity
     raise InputError(
-        f"{table.source}: there is no column {column!r}; "
-        f"add it, or give one value with --{column.replace('_', '-')}"
+        f"{table.source}: there is no column {column!r}; {table.how_to_name(column)}, "
+        f"or give one value with --{column.replace('_', '-')}"
     )
 
 

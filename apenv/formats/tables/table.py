@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from apenv.errors import InputError, listing
-from apenv.formats.tables.headings import Columns, Heading
+from apenv.formats.tables.headings import Heading
 from apenv.formats.tables.numbers import decimal_mark, is_ambiguous, parse_number
+from apenv.formats.tables.schema import Schema, list_headings
 from apenv.formats.tables.units import Unit, parse_unit
 from apenv.problem.arrays import Floats
 from apenv.problem.limits import MAX_VALUE
@@ -23,15 +23,6 @@ _UNIT_IN_TITLE = re.compile(
     r"\b(f[eo][eo]t|ft|km|kilomet\w+|miles|yards|thousands|millions)\b", re.I
 )
 _UNIT_COLUMN = re.compile(r"(?<![a-z])(unit|uom|einheit|currency)\b|^units$", re.IGNORECASE)
-
-
-class Schema(NamedTuple):
-    """What to look for. The header is the first row with one of the `required` sets of columns."""
-
-    columns: Columns
-    required: Sequence[set[str]]
-    text_columns: tuple[str, ...]
-    most_rows: int
 
 
 @dataclass(frozen=True)
@@ -47,9 +38,19 @@ class Table:
     headings: dict[str, Heading]
     cells: dict[str, list[str]]
     rows: list[int]
-    unused: list[str]
+    header: list[str]
     decimal: str | None
     usual_mark: str
+
+    @property
+    def unused(self) -> list[str]:
+        """The headings of the columns that are not read."""
+        places = {heading.place for heading in self.headings.values()}
+        return [text.strip() for place, text in enumerate(self.header) if place not in places]
+
+    def how_to_name(self, column: str) -> str:
+        """Words for the headings that there are, and for how to choose one for a column."""
+        return f"{list_headings(self.header)}; name one with {self.schema.option_for(column)}"
 
     def fault(self, index: int, column: str, cause: str) -> str:
         """Words for what is wrong with one cell."""

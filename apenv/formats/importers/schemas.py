@@ -1,0 +1,88 @@
+"""The columns of a planner's three tables, and the headings that the user gives them."""
+
+from collections.abc import Mapping, Sequence
+
+from apenv.errors import InputError, located, unknown
+from apenv.formats.tables.headings import letters
+from apenv.formats.tables.schema import Schema
+from apenv.problem.limits import MAX_LINKS, MAX_METERS, MAX_SITES
+
+# A repeatable option: {"sites.id": "Pole"} or, as on the command line, ["sites.id=Pole"].
+Choices = Mapping[str, str] | Sequence[str] | str | None
+
+AXES = {"xy": ("x", "y"), "lonlat": ("longitude", "latitude")}
+AXIS_COLUMNS = {
+    "x": ("x", "xm", "easting"),
+    "y": ("y", "ym", "northing"),
+    "longitude": ("longitude", "lon", "lng", "long"),
+    "latitude": ("latitude", "lat"),
+}
+_SITE_COLUMNS = {
+    "id": ("id", "siteid", "site", "name"),
+    "capacity": ("capacity",),
+    "install_cost": ("installcost", "installationcost"),
+    "backhaul_cost": ("backhaulcost", "backhaul"),
+}
+_METER_COLUMNS = {"id": ("id", "meterid", "meter", "name"), "demand": ("demand",)}
+_LINK_COLUMNS = {
+    "site": ("site", "siteid"),
+    "meter": ("meter", "meterid"),
+    "cost": ("cost", "linkcost"),
+    "metres": ("metres", "meters", "distance", "length"),
+}
+
+
+def schemas(column: Choices, listed: bool) -> dict[str, Schema]:
+    """What to look for in each table. If the links are `listed`, no coordinates are needed."""
+    found = {
+        "sites": _of_points("sites", _SITE_COLUMNS, MAX_SITES, listed),
+        "meters": _of_points("meters", _METER_COLUMNS, MAX_METERS, listed),
+    }
+    if listed:
+        ends = ("site", "meter")
+        found["links"] = Schema(_LINK_COLUMNS, [set(ends)], ends, MAX_LINKS, "links")
+    for key, heading in choices("column", "TABLE.FIELD=HEADING", column).items():
+        table, _, field = key.partition(".")
+        with located(f"--column {key}={heading}"):
+            if table not in found:
+                raise unknown("table", table, found)
+            found[table] = _with_heading(found[table], field, heading)
+    return found
+
+
+def choices(option: str, form: str, given: Choices) -> dict[str, str]:
+    """The names, in lower case, and the values of a repeatable option."""
+    if isinstance(given, Mapping):
+        given = [f"{name}={value}" for name, value in given.items()]
+    found: dict[str, str] = {}
+    for text in given if isinstance(given, list | tuple) else [] if given is None else [given]:
+        name, _, value = (part.strip() for part in str(text).partition("="))
+        if not (name and value):
+            raise InputError(f"--{option} takes {form}, got {text!r}")
+        if found.setdefault(name.lower(), value) != value:
+            raise InputError(f"--{option} {name} is given twice")
+    return found
+
+
+def _of_points(
+    name: str, columns: dict[str, tuple[str, ...]], most_rows: int, listed: bool
+) -> Schema:
+    """Without coordinates, any of the other columns marks the header."""
+    marks = [set(pair) for pair in AXES.values()] + [{column} for column in columns] * listed
+    return Schema(AXIS_COLUMNS | columns, marks, ("id",), most_rows, name)
+
+
+def _with_heading(schema: Schema, field: str, heading: str) -> Schema:
+    column = next((ours for ours, names in schema.columns.items() if letters(field) in names), None)
+    if column is None:
+        raise unknown("field", field, schema.columns)
+    if schema.named.get(column, heading) != heading:
+        raise InputError(f"the field {column!r} is given twice")
+    # To name an axis is also to choose its kind of coordinates.
+    others = {axis for axes in AXES.values() if column not in axes for axis in axes}
+    dropped = others if column in AXIS_COLUMNS else set()
+    return schema._replace(
+        columns={ours: names for ours, names in schema.columns.items() if ours not in dropped},
+        required=[needed for needed in schema.required if not needed & dropped],
+        named={**schema.named, column: heading},
+    )

@@ -1,0 +1,75 @@
+"""What to look for in a table, and what to say when it is not there."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from apenv.errors import InputError, listing
+from apenv.formats.tables.headings import Columns, Heading, called, candidates
+
+# The header is one of this many first rows.
+HEADER_WITHIN = 100
+
+
+class Schema(NamedTuple):
+    """The header is the first row with one of the `required` sets of columns.
+
+    `name` is what `--column` calls the table, and `named` has the headings that it gave.
+    """
+
+    columns: Columns
+    required: Sequence[set[str]]
+    text_columns: tuple[str, ...]
+    most_rows: int
+    name: str = ""
+    named: Mapping[str, str] = {}
+
+    def find(self, header: Sequence[str]) -> dict[str, list[Heading]]:
+        """For each column that the header has, the headings that fit it best."""
+        found = {
+            column: headings
+            for column, text in self.named.items()
+            if (headings := called(header, text, column in self.text_columns))
+        }
+        taken = {heading.place for headings in found.values() for heading in headings}
+        rest = ["" if place in taken else text for place, text in enumerate(header)]
+        usual = candidates(rest, self.columns, self.text_columns)
+        return found | {column: usual[column] for column in usual if column not in self.named}
+
+    def is_header(self, row: Sequence[str]) -> bool:
+        """Whether a row has all the headings that it must."""
+        found = self.find(row).keys()
+        return self.named.keys() <= found and any(needed <= found for needed in self.required)
+
+    def no_header(self, rows: Sequence[Sequence[str]]) -> InputError:
+        """The error for a table that starts with these rows, none of which is its header."""
+        header = max(
+            rows, key=lambda row: (len(self.find(row)), sum(map(_is_word, row))), default=()
+        )
+        found = self.find(header)
+        for column in (column for column in self.named if column not in found):
+            return InputError(
+                f"there is no heading {self.named[column]!r}, which --column {self.name}.{column} "
+                f"names; {list_headings(header)}"
+            )
+        wanted = " or ".join(" and ".join(sorted(needed)) for needed in self.required)
+        nearest = min(self.required, key=lambda needed: len(needed - found.keys()))
+        missing = sorted(nearest - found.keys())
+        advice = f"; name yours with {self.option_for(*missing)}" if self.name else ""
+        return InputError(
+            f"found no header with the columns {wanted}; {list_headings(header)}{advice}"
+        )
+
+    def option_for(self, *columns: str) -> str:
+        """What to type to give these columns other headings."""
+        return " ".join(f"--column {self.name}.{column}=HEADING" for column in columns)
+
+
+def list_headings(header: Sequence[str]) -> str:
+    """Words for the headings that a table has."""
+    texts = [repr(text.strip()[:60]) for text in header if text.strip()]
+    return f"the headings are {listing(texts, 40)}" if texts else "there are no headings"
+
+
+def _is_word(cell: str) -> bool:
+    return re.search(r"[^\W\d]", cell) is not None

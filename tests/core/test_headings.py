@@ -1,0 +1,61 @@
+"""Headings that are not ours: those that a user names, and those that a GIS writes."""
+
+import pytest
+
+import apenv
+from apenv import InputError
+from support import cli
+
+pytestmark = pytest.mark.filterwarnings("error")
+ONE_EACH = {"capacity": 9, "install_cost": 1, "demand": 1}
+SITES, METERS = "id,x,y\nA,0,0\n", "id,x,y\nm,30,40\n"
+
+
+def test_named_headings_win_and_keep_their_units(import_texts):
+    sites = "Survey, north\nid,Mast,E_km,N (km),x,lon,lat,Größe [MW]\n7,A,0,1,5,5,5,2\n"
+    column = {"sites.id": "mast", "sites.x": "E_km", "Sites.Y": "N", "sites.capacity": "größe"}
+    column["meters.demand"] = "peak_kw"
+    meters = "id,x_m,y_m,peak_kw\nm,0,400,3\n"
+    instance = import_texts(sites, meters, column=column, install_cost=1)
+    assert (instance.site_ids, instance.site_xy.tolist()) == (("A",), [[0, 1000]])
+    assert (instance.capacity[0], instance.demand[0]) == (2000, 3)
+
+
+def test_two_columns_can_be_exchanged(import_texts):
+    column = [f"{table}.{swap}" for table in ("sites", "meters") for swap in ("lon=lat", "lat=lon")]
+    instance = import_texts(*["id,lon,lat\nA,10,50\n"] * 2, column=column, **ONE_EACH)
+    assert instance.site_xy.tolist() == instance.meter_xy.tolist() == [[50, 10]]
+
+
+@pytest.mark.parametrize(
+    ("meters", "column", "words"),
+    [
+        ("Title\nNr;Ost;Nord\n1;2,5;3\n", None, "'Nr', 'Ost', 'Nord'; .*--column meters.x=HEADING"),
+        ("Nr,lat,L\n1,2,3\n", None, "with --column meters.longitude=HEADING$"),
+        (METERS, "meters.id=Nr", "meters.csv: .*no heading 'Nr'.*are 'id', 'x', 'y'"),
+        (METERS, "meters.load=x", "unknown field 'load'; known: demand"),
+        (METERS, "meter.id=x", "did you mean 'meters'"),
+        (METERS, "links.site=x", "unknown table 'links'"),
+        (METERS, "meters.id", "takes TABLE.FIELD=HEADING"),
+        (METERS, ["meters.id=x", "meters.id=y"], "given twice"),
+    ],
+)
+def test_a_missing_heading_lists_those_that_were_found(import_texts, meters, column, words):
+    with pytest.raises(InputError, match=words):
+        import_texts(SITES, meters, column=column, **ONE_EACH)
+
+
+def test_a_missing_quantity_offers_both_options(import_texts):
+    with pytest.raises(InputError, match=r"'x', 'y'; .*--column meters.demand=HEADING.*--demand"):
+        import_texts(SITES, METERS, capacity=1, install_cost=1)
+
+
+def test_san_francisco(shared, tmp_path):
+    files = {"sites": "stores", "meters": "tracts", "links": "distances"}
+    command = [f"--{flag}={shared}/networks/san-francisco/{files[flag]}.csv" for flag in files]
+    command += "--capacity 40 --install-cost 10 --demand 1 --out city.json".split()
+    command += "--column links.site=name --column links.meter=DestinationName".split()
+    assert "--column meters.id=HEADING" in cli("import", *command, cwd=tmp_path).stderr
+    assert not cli("import", *command, "--column", "meters.id=NAME", cwd=tmp_path).stderr
+    result = apenv.solve(apenv.read(tmp_path / "city.json"), time_limit=600)
+    assert (result.status, round(result.cost, 3)) == ("optimal", 514.131)
