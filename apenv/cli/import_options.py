@@ -16,7 +16,7 @@ from apenv.problem.instance import Instance
 from apenv.problem.pricing import COST_PER_METRE
 
 _INPUT, _READING, _LINKS, _COSTS = "Input", "Reading the input", "Links", "Costs and loads"
-_TABLES_ONLY, _GRID_ONLY = ("sites", "meters", "links", "decimal", "column"), ("grid", "junctions")
+_TABLES_ONLY, _GRID_ONLY = ("sites", "meters", "links", "decimal"), ("grid", "junctions")
 
 
 def _option(panel: str, words: str, *names: str, **more: Any) -> Any:

@@ -52,3 +52,24 @@ def test_the_refusal_suggests_the_fallback(village, tmp_path):
     done = cli(*command.split(), "--fallback-cost", 2, cwd=tmp_path)
     assert "2 sites, 5 meters, 4 links" in done.stdout and "the fallback: 1." in done.stdout
     assert apenv.read(tmp_path / "village.json") == village.replace(name="village")
+
+
+def marked(*cells):
+    rows = (f"{row},0,0,9,5,2,{cell}\n" for row, cell in enumerate(cells))
+    return "id,x,y,capacity,install_cost,backhaul,Existing\n" + "".join(rows)
+
+
+def test_existing_aps_are_paid_for(import_texts):
+    sites = marked("Yes", "TRUE", "1", " X", "no", "False", "0", "").replace("5,2,Yes", ",,Yes")
+    instance = import_texts(sites, METERS, control_centre=(0, 10), fibre_cost=1, fallback_cost=1)
+    assert instance.existing.tolist() == [True] * 4 + [False] * 5
+    assert instance.opening_cost.tolist() == [0] * 4 + [17] * 4 + [0]
+
+
+def test_doubtful_marks(import_texts):
+    with pytest.raises(InputError, match=r"sites.csv: row 3, column 'Existing': '2' is not yes"):
+        import_texts(marked("x", "2"), METERS)
+    with pytest.raises(InputError, match="row 2, column 'install_cost': the cell is empty"):
+        import_texts(marked("no").replace(",5,", ",,"), METERS)
+    with pytest.warns(UserWarning, match="add --column sites.existing=HEADING"):
+        assert import_texts(marked("x").replace("Ex", "Has ex"), METERS).existing is None

@@ -134,6 +134,15 @@ def test_no_cable_leads_to_the_fallback(network):
     assert np.isinf(instance.cables.distances()[instance.fallback]).all()
 
 
+def test_a_bus_with_an_existing_ap_is_a_site(street):
+    street.bus.loc[2, "has AP"] = "yes"
+    instance = apenv.import_grid(street, column={"sites.existing": "has AP"})
+    assert (instance.site_ids, instance.opening_cost.tolist()) == (("bus 1", "bus 2"), [1, 0])
+    street.bus["existing"] = [False, True, None, "soon"]
+    with pytest.raises(apenv.InputError, match="buses: row 3, column 'existing': 'soon' is not"):
+        apenv.import_grid(street)
+
+
 @pytest.mark.parametrize("content", ["{}", "[1]", "nonsense", '{"bus": 3}'])
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "net.json").write_text(content)

@@ -8,15 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.errors import InputError, check_number, import_extra, listing, located
+from apenv.errors import InputError, check_number, import_extra, listing, located, unknown
 from apenv.formats.documents import parse_json
 from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
 from apenv.formats.importers.grid_places import place, warn_if_schematic
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
+from apenv.formats.importers.schemas import Choices, choices
+from apenv.formats.tables.headings import chosen
+from apenv.formats.tables.schema import Schema
+from apenv.formats.tables.table import Table
 from apenv.formats.text import FilePath, read_text
-from apenv.problem.arrays import Ints
+from apenv.problem.arrays import Ints, Mask
 from apenv.problem.cables import Cables
 from apenv.problem.instance import Instance
 from apenv.problem.limits import check_size
@@ -41,6 +45,7 @@ class _Grid(NamedTuple):
     lines: Any
     site_ids: list[str]
     meter_ids: list[str]
+    existing: Mask | None
 
 
 def import_grid(
@@ -62,6 +67,7 @@ def import_grid(
     capacity: float | None = None,
     install_cost: float = 1.0,
     demand: float = 1.0,
+    column: Choices = None,
     coordinates: str | None = None,
     encoding: str | None = None,
     name: str = "",
@@ -72,7 +78,8 @@ def import_grid(
     bus with cables to three or more others. A signal takes the shortest path over lines in service
     and closed switches, and crosses no transformer; every limit on a length goes by that path.
     `nearest` changes the problem, since the best plan may need a farther site. By default a site
-    can serve every meter. The other options are those of `import_csv`.
+    can serve every meter. A column `existing` in the table of buses marks APs that are paid for,
+    and makes their buses sites. The other options are those of `import_csv`.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
@@ -90,7 +97,7 @@ def import_grid(
     with located(network if from_file else "the network"):
         net = _read(network, encoding) if from_file else network
         try:
-            grid = _extract(net, junctions)
+            grid = _extract(net, junctions, column)
             cables, geographic = place(*grid[:3], coordinates) or (None, False)
             _warn_of_the_rest(net)
         except InputError:
@@ -123,6 +130,7 @@ def import_grid(
         control_centre=control_centre,
         geographic=geographic,
         cables=cables,
+        existing=grid.existing,
         site_ids=grid.site_ids,
         meter_ids=grid.meter_ids,
         name=name or (Path(network).stem if from_file else str(net.name)),
@@ -140,7 +148,7 @@ def _read(path: FilePath, encoding: str | None) -> Any:
         raise InputError(f"pandapower cannot read this: {error!r:.200}") from None
 
 
-def _extract(net: Any, junctions: bool) -> _Grid:
+def _extract(net: Any, junctions: bool, column: Choices) -> _Grid:
     buses = net.bus[net.bus.in_service.astype(bool)]
 
     def live(table: Any, *ends: str) -> Any:
@@ -171,6 +179,9 @@ def _extract(net: Any, junctions: bool) -> _Grid:
         # Parallel cables lead to one neighbour, and a loop to none.
         neighbours = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]]), axis=0)
         is_site |= np.bincount(neighbours.ravel(), minlength=len(buses)) >= 3
+    if (existing := _existing(buses, column)) is not None:
+        is_site |= existing
+        existing = existing[is_site]
     loads = {kind: live(net[kind], "bus") for kind in _LOADS}
     meter_node = np.concatenate([nodes(table.bus)[:, 0] for table in loads.values()])
     if not is_site.any() or not meter_node.size:
@@ -179,7 +190,28 @@ def _extract(net: Any, junctions: bool) -> _Grid:
 
     metres = np.append(1000 * lines.length_km.to_numpy(float), np.zeros(len(couplers)))
     cables = Cables(np.zeros((len(buses), 2)), ends, metres, np.flatnonzero(is_site), meter_node)
-    return _Grid(cables, buses, lines, _ids({"bus": buses[is_site]}), _ids(loads))
+    return _Grid(cables, buses, lines, _ids({"bus": buses[is_site]}), _ids(loads), existing)
+
+
+def _existing(buses: Any, column: Choices) -> Mask | None:
+    """The buses that have an AP already, if the user has added a column for that."""
+    named = choices("column", "sites.existing=HEADING", column)
+    for key in named.keys() - {"sites.existing"}:
+        raise unknown("--column for a grid", key, ["sites.existing"])
+    own = {"existing": heading for heading in named.values()}
+    schema = Schema({"existing": ("existing",)}, [set()], ("existing",), len(buses), "sites", own)
+    if not schema.is_header(header := list(map(str, buses.columns))):
+        raise schema.no_header([header])
+    if not (headings := chosen(schema.find(header))):
+        return None
+    values = buses.iloc[:, headings["existing"].place]
+    cells = {
+        "existing": [str(one).strip() for one in values.astype(object).where(values.notna(), "")]
+    }
+    with located("the table of buses"):
+        return Table("", schema, headings, cells, list(buses.index), header, None, ".").marks(
+            "existing"
+        )
 
 
 def _warn_of_the_rest(net: Any) -> None:

@@ -24,6 +24,7 @@ from apenv.formats.tables.quantities import (
 )
 from apenv.formats.tables.table import Table
 from apenv.formats.text import FilePath
+from apenv.problem.arrays import Mask
 from apenv.problem.instance import Instance
 
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale):?", re.IGNORECASE)
@@ -92,6 +93,8 @@ def import_csv(
 
     site_ids, meter_ids = _ids(site_table), _ids(meter_table)
     places = axes.read_places(site_table, meter_table, control_centre, coordinates, needed=placed)
+    if (existing := _existing(site_table)) is not None:
+        site_table = site_table.with_zeros(existing, "install_cost", "backhaul_cost")
     room = required(site_table, "capacity", capacity)
     columns = {
         "install": required(site_table, "install_cost", install_cost),
@@ -123,12 +126,23 @@ def import_csv(
         found.links,
         relays=found.relays,
         backhaul_cost=np.zeros(len(site_ids)) + costs.get("backhaul", 0.0) + fibre,
+        existing=existing,
         site_ids=site_ids,
         meter_ids=meter_ids,
         name=Path(sites).resolve().parent.name if name is None else name,
         **places._asdict(),
     )
     return with_fallback(instance, fallback_cost)
+
+
+def _existing(table: Table) -> Mask | None:
+    if "existing" in table.cells:
+        with located(table.source):
+            return table.marks("existing")
+    for text in (text for text in table.unused if "existing" in text.lower()):
+        option = table.schema.option_for("existing")
+        table.warn(f"the column {text!r} is not read; if it marks existing APs, add {option}")
+    return None
 
 
 def _ids(table: Table) -> list[str]:

@@ -22,6 +22,7 @@ _SITE_COLUMNS = {
     "capacity": ("capacity",),
     "install_cost": ("installcost", "installationcost"),
     "backhaul_cost": ("backhaulcost", "backhaul"),
+    "existing": ("existing", "existingap"),
 }
 _METER_COLUMNS = {"id": ("id", "meterid", "meter", "name"), "demand": ("demand",)}
 _LINK_COLUMNS = {
@@ -69,7 +70,7 @@ def _of_points(
 ) -> Schema:
     """Without coordinates, any of the other columns marks the header."""
     marks = [set(pair) for pair in AXES.values()] + [{column} for column in columns] * listed
-    return Schema(AXIS_COLUMNS | columns, marks, ("id",), most_rows, name)
+    return Schema(AXIS_COLUMNS | columns, marks, ("id", "existing"), most_rows, name)
 
 
 def _with_heading(schema: Schema, field: str, heading: str) -> Schema:

@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +15,12 @@ from apenv.formats.tables.headings import Heading
 from apenv.formats.tables.numbers import decimal_mark, is_ambiguous, parse_number
 from apenv.formats.tables.schema import Schema, list_headings
 from apenv.formats.tables.units import Unit, parse_unit
-from apenv.problem.arrays import Floats
+from apenv.problem.arrays import Floats, Mask
 from apenv.problem.limits import MAX_VALUE
 
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
+_YES_OR_NO = dict.fromkeys(("yes", "true", "1", "1.0", "x"), True)
+_YES_OR_NO |= dict.fromkeys(("no", "false", "0", "0.0", ""), False)
 _UNIT_IN_TITLE = re.compile(
     r"\b(f[eo][eo]t|ft|km|kilomet\w+|miles|yards|thousands|millions)\b", re.I
 )
@@ -76,6 +78,28 @@ class Table:
                 faults.append(self.fault(index, column, cause))
         _refuse(faults)
         return texts
+
+    def marks(self, column: str) -> Mask:
+        """A column that says yes or no."""
+        marks = [_YES_OR_NO.get(cell.lower()) for cell in self.cells[column]]
+        known = "yes or no, true or false, 1 or 0, x or blank"
+        _refuse(
+            [
+                self.fault(index, column, f"{cell[:40]!r} is not {known}")
+                for index, cell in enumerate(self.cells[column])
+                if marks[index] is None
+            ]
+        )
+        return np.array(marks, bool)
+
+    def with_zeros(self, rows: Mask, *columns: str) -> "Table":
+        """The table with 0 in the empty cells of these rows and columns."""
+        filled = {
+            column: [cell or ("0" if row else "") for cell, row in zip(cells, rows, strict=True)]
+            for column, cells in self.cells.items()
+            if column in columns
+        }
+        return replace(self, cells=self.cells | filled)
 
     def numbers(self, column: str, low: float = 0.0, high: float = MAX_VALUE) -> Floats:
         """A column of numbers from `low` to `high`, as they stand."""
