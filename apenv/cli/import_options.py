@@ -54,6 +54,9 @@ class ImportOptions:
             metavar="TABLE.FIELD=HEADING",
         ),
     ] = None
+    unit: Annotated[
+        str | None, _option(_READING, "Of x, y and lengths in the input: m, km, ft, us-ft or mi.")
+    ] = None
     coordinates: Annotated[str | None, _option(_READING, "xy or lonlat, if that is unclear.")] = (
         None
     )

@@ -143,6 +143,11 @@ def test_a_bus_with_an_existing_ap_is_a_site(street):
         apenv.import_grid(street)
 
 
+def test_the_unit_moves_the_map_but_not_the_cables(street):
+    instance = apenv.import_grid(street, unit="yd", control_centre=(1100, 510), fibre_cost=1)
+    assert (instance.backhaul_cost[0], instance.links.cost[0]) == pytest.approx((9.144, 0.2))
+
+
 @pytest.mark.parametrize("content", ["{}", "[1]", "nonsense", '{"bus": 3}'])
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "net.json").write_text(content)

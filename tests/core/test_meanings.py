@@ -61,6 +61,28 @@ def test_the_centre_is_in_the_unit_of_the_sites(between):
     assert instance.backhaul_cost == pytest.approx([30.48])
 
 
+@pytest.mark.parametrize(("unit", "metres"), [("ft", FOOT), ("us-ft", SURVEY_FOOT), ("km", 1000)])
+def test_the_unit_option_is_for_the_files_and_not_for_the_reach(between, unit, metres):
+    options = {"reach": 10.1 * metres, "control_centre": (0, 1), "fibre_cost": 1}
+    instance = between("x", "y (EPSG:2249)", unit=unit, **options)
+    assert (instance.links.cost[0] * 100, instance.backhaul_cost[0]) == pytest.approx([metres] * 2)
+
+
+def test_a_unit_that_is_not_used(between, import_texts):
+    with pytest.warns(UserWarning, match="--unit is not used for"):
+        assert between("x (km)", "y (km)", unit="ft").links.cost == pytest.approx([10])
+    with pytest.warns(UserWarning, match="--unit is not used: the tables have no lengths"):
+        import_texts(*DEGREES, coordinates="lonlat", unit="ft", **ONE_EACH)
+    with pytest.warns(UserWarning, match="look like degrees"):
+        import_texts(*DEGREES, unit="ft", **ONE_EACH)
+    with pytest.raises(InputError, match="--unit takes a length"):
+        between("x", "y", unit="kW")
+    links = "site,meter,length\nA,m,2\n"
+    assert (
+        import_texts(*DEGREES, links, coordinates="lonlat", unit="km", **ONE_EACH).links.cost == 2
+    )
+
+
 def test_lengths_in_doubt(between, import_texts):
     with pytest.warns(UserWarning, match=r"\(EPSG:2249\)' is read as metres"):
         between("x (EPSG:2249)", "y (EPSG:2249)")

@@ -40,17 +40,23 @@ def read_places(
     if geographic and system == "xy":
         raise InputError("--coordinates xy means metres, but the headings say degrees")
     scales = _scales(tables, geographic)
-    site_xy, meter_xy = (
+    as_written = [
         _points(table, axes, scale, geographic)
         for (table, axes), scale in zip(tables, scales, strict=True)
-    )
+    ]
+    site_xy, meter_xy = as_written[0] * scales[0], as_written[1] * scales[1]
     if centre is not None:
         centre = frozen_floats("control_centre", centre, (2,), signed=True) * scales[0]
 
     everywhere = np.vstack([site_xy, meter_xy])
-    if not (geographic or system) and (scales == 1).all() and look_like_degrees(everywhere):
+    if (
+        not (geographic or system)
+        and (scales <= 1).all()
+        and look_like_degrees(np.vstack(as_written))
+    ):
         warnings.warn(
-            "x and y are read as metres, but look like degrees; if they are, "
+            f"x and y are read as {'metres' if (scales == 1).all() else 'lengths'}, "
+            "but look like degrees; if they are, "
             "add --coordinates lonlat, or name the columns longitude and latitude",
             stacklevel=3,
         )
@@ -111,13 +117,15 @@ def _scales(tables: list[tuple[Table, tuple[str, str]]], geographic: bool) -> Fl
             scales += [
                 (_degrees_per_unit if geographic else metres_per_unit)(table, a) for a in axes
             ]
+    if geographic or tables[0][0].reading.unit:
+        return np.reshape(scales, (2, 2))
     headings = [(table, table.headings[axis]) for table, axes in tables for axis in axes]
     for (_, other), scale in zip(headings, scales, strict=True):
         for table, heading in headings:
-            if scale != 1 and heading.unit._replace(understood=True) == Unit() and not geographic:
+            if scale != 1 and heading.unit._replace(understood=True) == Unit():
                 raise InputError(
                     f"{table.source}: the column {heading.text!r} names no unit, while "
-                    f"{other.text!r} is not in metres; put its unit in the heading too"
+                    f"{other.text!r} is not in metres; name its unit too, or add --unit"
                 )
     return np.reshape(scales, (2, 2))
 
@@ -140,4 +148,4 @@ def _points(table: Table, axes: tuple[str, str], scales: Floats, geographic: boo
         columns = [
             table.numbers(axis, -most, most) for axis, most in zip(axes, limits, strict=True)
         ]
-    return np.column_stack(columns) * scales
+    return np.column_stack(columns)

@@ -17,10 +17,11 @@ from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
 from apenv.formats.importers.schemas import Choices, choices
 from apenv.formats.tables.headings import chosen
-from apenv.formats.tables.schema import Schema
+from apenv.formats.tables.schema import Reading, Schema
 from apenv.formats.tables.table import Table
+from apenv.formats.tables.units import metres_in
 from apenv.formats.text import FilePath, read_text
-from apenv.problem.arrays import Ints, Mask
+from apenv.problem.arrays import Ints, Mask, frozen_floats
 from apenv.problem.cables import Cables
 from apenv.problem.instance import Instance
 from apenv.problem.limits import check_size
@@ -68,6 +69,7 @@ def import_grid(
     install_cost: float = 1.0,
     demand: float = 1.0,
     column: Choices = None,
+    unit: str | None = None,
     coordinates: str | None = None,
     encoding: str | None = None,
     name: str = "",
@@ -87,6 +89,8 @@ def import_grid(
     relaying = Relaying.from_options(linking, hops, relay_reach, hop_cost, listed=False)
     check_fallback_cost(fallback_cost)
     check_system(coordinates)
+    if (scale := metres_in(unit)) and coordinates == "lonlat":
+        raise InputError("--unit is that of the buses' x and y, so they cannot be lonlat")
     if junctions not in (True, False):
         raise InputError(f"junctions must be true or false, got {junctions!r}")
     from_file = isinstance(network, str | os.PathLike)
@@ -98,7 +102,7 @@ def import_grid(
         net = _read(network, encoding) if from_file else network
         try:
             grid = _extract(net, junctions, column)
-            cables, geographic = place(*grid[:3], coordinates) or (None, False)
+            cables, geographic = place(*grid[:3], coordinates, scale) or (None, False)
             _warn_of_the_rest(net)
         except InputError:
             raise
@@ -106,6 +110,9 @@ def import_grid(
             raise InputError(f"not a usable pandapower network: {error!r}") from None
 
     sites, meters = len(grid.site_ids), len(grid.meter_ids)
+    if scale and control_centre is not None:
+        centre = scale * frozen_floats("control_centre", control_centre, (2,), signed=True)
+        control_centre = centre[0], centre[1]
     site_xy = cables.node_xy[cables.site_node] if cables else None
     meter_xy = cables.node_xy[cables.meter_node] if cables else None
     backhaul = np.zeros(sites) + fibre_costs(
@@ -198,7 +205,7 @@ def _existing(buses: Any, column: Choices) -> Mask | None:
     named = choices("column", "sites.existing=HEADING", column)
     for key in named.keys() - {"sites.existing"}:
         raise unknown("--column for a grid", key, ["sites.existing"])
-    own = {"existing": heading for heading in named.values()}
+    own = {key.removeprefix("sites."): heading for key, heading in named.items()}
     schema = Schema({"existing": ("existing",)}, [set()], ("existing",), len(buses), "sites", own)
     if not schema.is_header(header := list(map(str, buses.columns))):
         raise schema.no_header([header])
@@ -209,7 +216,7 @@ def _existing(buses: Any, column: Choices) -> Mask | None:
         "existing": [str(one).strip() for one in values.astype(object).where(values.notna(), "")]
     }
     with located("the table of buses"):
-        return Table("", schema, headings, cells, list(buses.index), header, None, ".").marks(
+        return Table("", schema, headings, cells, list(buses.index), header, Reading(), ".").marks(
             "existing"
         )
 

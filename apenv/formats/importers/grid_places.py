@@ -19,18 +19,22 @@ from apenv.problem.paths import graph_of
 _DETOUR = 3
 
 
-def place(cables: Cables, buses: Any, lines: Any, system: str | None) -> tuple[Cables, bool] | None:
+def place(
+    cables: Cables, buses: Any, lines: Any, system: str | None, unit: float | None
+) -> tuple[Cables, bool] | None:
     """The cables on the map, and whether it is in degrees; `None` if no bus has coordinates.
 
     Node i is the bus in row i of `buses`, and the first cables are the rows of `lines`.
+    `unit` is the metres in one unit of their x and y, if the user has named it.
     """
     node_xy = np.full((len(buses), 2), np.nan)
     for node, points in _shapes(buses).items():
         node_xy[node] = points[0]
     known = ~np.isnan(node_xy).any(axis=1)
     if not known.any():
-        if system:
-            warnings.warn("--coordinates is not used: no bus has any", stacklevel=3)
+        if system or unit:
+            flag = "--coordinates" if system else "--unit"
+            warnings.warn(f"{flag} is not used: no bus has coordinates", stacklevel=3)
         return None
     degrees = system != "xy" and bool(could_be_degrees(node_xy[known]).all())
     # Small numbers may also be a schematic, in which 0,0 is a place like any other.
@@ -38,6 +42,8 @@ def place(cables: Cables, buses: Any, lines: Any, system: str | None) -> tuple[C
     real[known] = ~at_null_island(node_xy[known], degrees)
     fit = degrees and 0 < _straightness(cables, node_xy, real, True) < _DETOUR
     geographic = system == "lonlat" if system else fit
+    if geographic and unit:
+        warnings.warn("--unit is not used: the buses are in degrees", stacklevel=3)
     known = real if geographic or not degrees else known
 
     courses = _shapes(lines)
@@ -50,7 +56,10 @@ def place(cables: Cables, buses: Any, lines: Any, system: str | None) -> tuple[C
             stacklevel=3,
         )
     cables = replace(cables, node_xy=node_xy)
-    return cables.bent(_bends(cables, courses, lines.index)), geographic
+    cables = cables.bent(_bends(cables, courses, lines.index))
+    if unit and not geographic:
+        cables = replace(cables, node_xy=unit * cables.node_xy)
+    return cables, geographic
 
 
 def warn_if_schematic(cables: Cables, geographic: bool) -> None:

@@ -22,7 +22,9 @@ from apenv.formats.tables.quantities import (
     comparable_loads,
     required,
 )
+from apenv.formats.tables.schema import Reading
 from apenv.formats.tables.table import Table
+from apenv.formats.tables.units import metres_in
 from apenv.formats.text import FilePath
 from apenv.problem.arrays import Mask
 from apenv.problem.instance import Instance
@@ -52,6 +54,7 @@ def import_csv(
     install_cost: float | None = None,
     demand: float | None = None,
     column: Choices = None,
+    unit: str | None = None,
     coordinates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -69,8 +72,8 @@ def import_csv(
     may go without an AP at that price.
 
     `column` names headings of your own, as in {"meters.demand": "Peak"}. `capacity`, `install_cost`
-    and `demand` stand in for absent columns. `coordinates` ("xy" or "lonlat"), `decimal` ("." or
-    ",") and `encoding` settle what the files leave open.
+    and `demand` stand in for absent columns. `unit` (such as "ft"), `coordinates` ("xy" or
+    "lonlat"), `decimal` ("." or ",") and `encoding` settle what the files leave open.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
@@ -80,10 +83,11 @@ def import_csv(
     check_system(coordinates)
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, (".", ","))
+    reading = Reading(encoding, decimal, metres_in(unit), coordinates)
     _log.info("Reading the tables")
     placed, paths = links is None, {"sites": sites, "meters": meters, "links": links or ""}
     tables = {
-        kind: read_table(paths[kind], schema, encoding, decimal)
+        kind: read_table(paths[kind], schema, reading)
         for kind, schema in schemas(column, listed=not placed).items()
     }
     site_table, meter_table, listed = tables["sites"], tables["meters"], tables.get("links")
@@ -93,6 +97,11 @@ def import_csv(
 
     site_ids, meter_ids = _ids(site_table), _ids(meter_table)
     places = axes.read_places(site_table, meter_table, control_centre, coordinates, needed=placed)
+    has_lengths = places.site_xy is not None and not places.geographic
+    if unit and not (has_lengths or (listed and "metres" in listed.cells)):
+        warnings.warn(
+            "--unit is not used: the tables have no lengths; options are in metres", stacklevel=2
+        )
     if (existing := _existing(site_table)) is not None:
         site_table = site_table.with_zeros(existing, "install_cost", "backhaul_cost")
     room = required(site_table, "capacity", capacity)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from apenv.errors import InputError, located
 from apenv.formats.tables.headings import chosen
-from apenv.formats.tables.schema import HEADER_WITHIN, Schema
+from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
 from apenv.formats.tables.table import Table
 from apenv.formats.text import FilePath, read_text
 
@@ -17,13 +17,13 @@ _DELIMITERS = ",;\t|"
 _HEADER_LETTERS = 1_000_000
 
 
-def read_table(path: FilePath, schema: Schema, encoding: str | None, decimal: str | None) -> Table:
-    """The table in a CSV file. `encoding` and `decimal` settle what the file leaves open."""
+def read_table(path: FilePath, schema: Schema, reading: Reading) -> Table:
+    """The table in a CSV file."""
     with located(path):
-        return parse_table(read_text(path, encoding), schema, str(path), decimal)
+        return parse_table(read_text(path, reading.encoding), schema, str(path), reading)
 
 
-def parse_table(text: str, schema: Schema, source: str, decimal: str | None = None) -> Table:
+def parse_table(text: str, schema: Schema, source: str, reading: Reading | None = None) -> Table:
     """Find the header, and read what follows. Warnings name the `source`."""
     text = text.rstrip("\0\x1a")
     if not text or text.isspace():
@@ -60,7 +60,7 @@ def parse_table(text: str, schema: Schema, source: str, decimal: str | None = No
         warnings.warn(f"{source}: {message}; are they shifted?", stacklevel=2)
     # Where commas part the cells, a point is probably the decimal mark.
     usual_mark = "." if delimiter == "," else ""
-    table = Table(source, schema, headings, cells, rows, header, decimal, usual_mark)
+    table = Table(source, schema, headings, cells, rows, header, reading or Reading(), usual_mark)
     table.check_for_stray_units(title)
     return table
 

@@ -49,12 +49,18 @@ def required(table: Table, column: str, option: float | None) -> Quantity:
 
 def metres_per_unit(table: Table, column: str) -> float:
     """What turns a column of lengths into metres."""
-    heading = table.headings[column]
+    heading, given = table.headings[column], table.reading.unit
+    if given and heading.unit.base != "m":
+        return given * (heading.unit.scale if heading.unit.understood else 1.0)
+    if given and not math.isclose(given, heading.unit.scale):
+        table.warn(f"--unit is not used for {heading.text!r}, which names its own")
     if heading.unit.base == "m" or (heading.unit.understood and not heading.unit.base):
         return heading.unit.scale
     # UTM is in metres everywhere.
     if "utm" not in heading.note.lower():
-        table.warn(f"{heading.text!r} is read as metres; if it is not, name its unit, as in (ft)")
+        table.warn(
+            f"{heading.text!r} is read as metres; if it is not, add its unit, as in (ft), or --unit"
+        )
     return 1.0
 
 

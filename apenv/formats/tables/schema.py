@@ -11,6 +11,15 @@ from apenv.formats.tables.headings import Columns, Heading, called, candidates
 HEADER_WITHIN = 100
 
 
+class Reading(NamedTuple):
+    """What the user says of things that files leave open. `unit` is the metres in one of theirs."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    unit: float | None = None
+    coordinates: str | None = None
+
+
 class Schema(NamedTuple):
     """The header is the first row with one of the `required` sets of columns.
 

@@ -13,7 +13,7 @@ import numpy as np
 from apenv.errors import InputError, listing
 from apenv.formats.tables.headings import Heading
 from apenv.formats.tables.numbers import decimal_mark, is_ambiguous, parse_number
-from apenv.formats.tables.schema import Schema, list_headings
+from apenv.formats.tables.schema import Reading, Schema, list_headings
 from apenv.formats.tables.units import Unit, parse_unit
 from apenv.problem.arrays import Floats, Mask
 from apenv.problem.limits import MAX_VALUE
@@ -31,8 +31,7 @@ _UNIT_COLUMN = re.compile(r"(?<![a-z])(unit|uom|einheit|currency)\b|^units$", re
 class Table:
     """The cells of the columns that were found. `rows` are line numbers in the file.
 
-    `decimal` is the decimal mark that the user named, and `usual_mark` the one that this kind of
-    file suggests, if any.
+    `usual_mark` is the decimal mark that this kind of file suggests, if any.
     """
 
     source: str
@@ -41,7 +40,7 @@ class Table:
     cells: dict[str, list[str]]
     rows: list[int]
     header: list[str]
-    decimal: str | None
+    reading: Reading
     usual_mark: str
 
     @property
@@ -108,11 +107,11 @@ class Table:
             return values
         values, faults, overruled = np.zeros(len(self.rows)), [], []
         for index, cell in enumerate(self.cells[column]):
-            mark = decimal_mark(cell) or self._mark_for(cell, column) or self.decimal
+            mark = decimal_mark(cell) or self._mark_for(cell, column) or self.reading.decimal
             value = parse_number(cell, mark) if mark else None
             if value is not None and low <= value <= high:
                 values[index] = value
-                if self.decimal and parse_number(cell, self.decimal) != value:
+                if self.reading.decimal and parse_number(cell, self.reading.decimal) != value:
                     overruled.append(index)
                 continue
             if not mark:
@@ -127,7 +126,9 @@ class Table:
         for index in overruled[:1]:
             cause = f"the file's own marks make {self.cells[column][index]!r} {values[index]:.12g}"
             self.warn(
-                self.fault(index, column, f"{cause}, so --decimal {self.decimal!r} is not used")
+                self.fault(
+                    index, column, f"{cause}, so --decimal {self.reading.decimal!r} is not used"
+                )
             )
         return values
 
@@ -143,8 +144,9 @@ class Table:
                 f"row {self.rows[0]} is a row of units ({units}); "
                 "put each unit in its column's heading, as in 'x (m)', and delete the row"
             )
-        advice = "a unit counts only in a column's heading, as in 'x (ft)'"
-        if numeric and not any(self.headings[column].note for column in numeric):
+        advice = "a unit counts only in a column's heading, as in 'x (ft)', or with --unit"
+        named_already = self.reading.unit or any(self.headings[column].note for column in numeric)
+        if numeric and not named_already:
             if named := _UNIT_IN_TITLE.search(" ".join(title)):
                 self.warn(f"the text above the header says {named[0]!r}, but {advice}")
             for heading in filter(_UNIT_COLUMN.search, self.unused):
@@ -153,7 +155,7 @@ class Table:
     def _plain_numbers(self, column: str) -> Floats | None:
         """The column in one step, if it has only digits and what are surely decimal points."""
         cells = self.cells[column]
-        if self.decimal == "," or _NOT_PLAIN.search("".join(cells)):
+        if self.reading.decimal == "," or _NOT_PLAIN.search("".join(cells)):
             return None
         if self._mark_for("1.000", column) == "." or not any(map(is_ambiguous, cells)):
             with suppress(ValueError):

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from apenv.errors import InputError
+
 FOOT, SURVEY_FOOT = 0.3048, 1200 / 3937
 
 
@@ -91,6 +93,16 @@ def parse_unit(note: str) -> Unit:
         base = f"{unit.base}/{divisor.base}".rstrip("/")
         unit = Unit(unit.scale / divisor.scale, base, unit.understood and divisor.understood)
     return unit
+
+
+def metres_in(unit: str | None) -> float | None:
+    """The metres in the unit that `--unit` names, if it is given."""
+    if unit is None:
+        return None
+    found = parse_unit(str(unit)[:80])
+    if not found.understood or found.base != "m":
+        raise InputError(f"--unit takes a length, such as m, km, ft, us-ft or mi; got {unit!r}")
+    return float(found.scale)
 
 
 def _product(tokens: list[str], divisor: bool) -> Unit:
