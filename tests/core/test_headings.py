@@ -50,6 +50,37 @@ def test_a_missing_quantity_offers_both_options(import_texts):
         import_texts(SITES, METERS, capacity=1, install_cost=1)
 
 
+@pytest.mark.parametrize(
+    "meters",
+    [
+        "OBJECTID,POINT_X,POINT_Y\n7,30,40\n",
+        "fid,X_COORD,Y_COORD\n7,30,40\n",
+        "FID,Meter_No,coord_y,coord_x\n1,7,40,30\n",
+        "WKT;gid\nPOINT (30 40.000);7\n",
+        "geometry,gid\nSRID=25832;MultiPointZ ((30 40 9)),7\n",
+        "OBJECTID,name,POINT_X,POINT_Y,x,y,shape\n1,7,0,0,30,40,Point\n",
+    ],
+)
+def test_the_usual_headings_of_a_gis(import_texts, meters):
+    instance = import_texts(SITES, meters, **ONE_EACH)
+    assert (instance.meter_ids, instance.meter_xy.tolist()) == (("7",), [[30, 40]])
+
+
+def test_a_guess_never_spoils_what_was_readable_without_it(import_texts):
+    both = "OBJECTID,lon,lat,POINT_X,POINT_Y\n1,10,50,7,7\n1,10,50,7,7\n"
+    with pytest.warns(UserWarning, match="row numbers serve as ids"):
+        instance = import_texts(both, both, **ONE_EACH)
+    assert (instance.site_ids, instance.site_xy[0].tolist()) == (("2", "3"), [10, 50])
+
+
+def test_a_gis_may_mean_degrees(import_texts):
+    sites = "id,POINT_X,POINT_Y\nA,-71.10432,42.37211\n"
+    with pytest.warns(UserWarning, match="'POINT_Y' are read as degrees"):
+        assert import_texts(sites, "id,gps_lat,gps_lon\nm,42.37,-71.1\n", **ONE_EACH).geographic
+    with pytest.raises(InputError, match=r"row 2, column 'WKT': 'POLYGON.* is not a point"):
+        import_texts(SITES, 'id,WKT\nm,"POLYGON ((0 0, 1 1, 1 0, 0 0))"\n', **ONE_EACH)
+
+
 def test_san_francisco(shared, tmp_path):
     files = {"sites": "stores", "meters": "tracts", "links": "distances"}
     command = [f"--{flag}={shared}/networks/san-francisco/{files[flag]}.csv" for flag in files]

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import Unit
 from apenv.problem.arrays import Floats, frozen_floats
 
+_WKT_POINT = re.compile(
+    r"(?:SRID=\d+;)?(?:MULTI)?POINT ?Z?M? ?\(+ ?([^\s(),]+) ([^\s(),]+)[^(),]*\)+", re.IGNORECASE
+)
 _MOST_METRES, _MOST_DEGREES = (1e8, 1e8), (180.0, 90.0)
 
 
@@ -30,11 +34,15 @@ def read_places(
     sites: Table, meters: Table, centre: Any, system: str | None, needed: bool
 ) -> Places:
     """The points in metres or in degrees. The centre is given in the unit of the sites."""
+    sites, meters = _with_wkt_points(sites, needed), _with_wkt_points(meters, needed)
     columns = [_axes(table, other, system) for table, other in ((sites, meters), (meters, sites))]
     if not (columns[0] and columns[1]):
         return _without_places(sites, meters, centre, system, needed)
     tables = list(zip((sites, meters), (columns[0], columns[1]), strict=True))
-    in_degrees = [system == "lonlat" or _says_degrees(*pair) for pair in tables]
+    in_degrees = [
+        system == "lonlat" or _says_degrees(*pair) or (not system and _guessed_degrees(*pair))
+        for pair in tables
+    ]
     if (geographic := in_degrees[0]) != in_degrees[1]:
         return _without_places(sites, meters, centre, system, needed)
     if geographic and system == "xy":
@@ -66,6 +74,37 @@ def read_places(
             table.warn(f"the place 0,0 is far from the others, in {listing(rows)}; is it missing?")
     warn_if_apart(site_xy, meter_xy, geographic)
     return Places(site_xy, meter_xy, centre, geographic)
+
+
+def _with_wkt_points(table: Table, needed: bool) -> Table:
+    """The table with x and y from a column such as "POINT (3 4)", if it has no other places."""
+    if "wkt" not in table.cells or any(table.cells.keys() >= set(axes) for axes in AXES.values()):
+        return table
+    points = []
+    for index, cell in enumerate(table.cells["wkt"]):
+        if not (point := _WKT_POINT.fullmatch(" ".join(cell.split()))):
+            if not needed:
+                return table
+            cause = f"{cell[:30]!r} is not a point, such as 'POINT (3 4)'"
+            raise InputError(f"{table.source}: {table.fault(index, 'wkt', cause)}")
+        points.append(point.groups())
+    heading = table.headings["wkt"]._replace(guessed=True)
+    cells = table.cells | dict(zip("xy", map(list, zip(*points, strict=True)), strict=True))
+    headings = table.headings | dict.fromkeys("xy", heading)
+    return replace(table, cells=cells, headings=headings, usual_mark=".")
+
+
+def _guessed_degrees(table: Table, axes: tuple[str, str]) -> bool:
+    """A GIS writes POINT_X and its like in the layer's own system, which is often degrees."""
+    headings = [table.headings[axis] for axis in axes]
+    if not all(heading.guessed and not heading.unit.base for heading in headings):
+        return False
+    points = _points(table, axes, np.ones(2), geographic=False)
+    if (table.reading.unit or 1) > 1 or not look_like_degrees(points):
+        return False
+    names = " and ".join(dict.fromkeys(repr(heading.text) for heading in headings))
+    table.warn(f"the places in {names} are read as degrees; if they are not, add --coordinates xy")
+    return True
 
 
 def _axes(table: Table, other: Table, system: str | None) -> tuple[str, str] | None:

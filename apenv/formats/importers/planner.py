@@ -155,12 +155,18 @@ def _existing(table: Table) -> Mask | None:
 
 
 def _ids(table: Table) -> list[str]:
-    if "id" not in table.cells:
+    cells = table.cells.get("id")
+    # A GIS's own numbers need not be unique, once layers have been merged.
+    if not cells or (table.headings["id"].guessed and len(set(cells) - {""}) < len(cells)):
         message = f"{table.source} has no id column, so its row numbers serve as ids"
-        advice = f"; {table.how_to_name('id')}" if any(table.unused) else ""
+        advice = f"; {table.how_to_name('id')}" if cells or any(table.unused) else ""
         warnings.warn(message + advice, stacklevel=3)
         return [str(row) for row in table.rows]
     with located(table.source):
-        if _TOTAL.fullmatch(table.cells["id"][-1]):
+        if _TOTAL.fullmatch(cells[-1]):
             raise InputError(table.fault(-1, "id", "this looks like a row of totals; delete it"))
-        return table.texts("id", unique=True)
+        try:
+            return table.texts("id", unique=True)
+        except InputError as error:
+            advice = f"; if the ids are elsewhere, {table.how_to_name('id')}"
+            raise InputError(f"{error}{advice * any(table.unused)}") from None

@@ -32,6 +32,30 @@ _LINK_COLUMNS = {
     "metres": ("metres", "meters", "distance", "length"),
 }
 
+_AXIS_GUESSES = {
+    **{
+        axis: tuple(
+            form.format(axis)
+            for form in "point{} {}coord coord{} {}coordinate {}coordinates {}pos pos{} utm{}".split()
+        )
+        for axis in "xy"
+    },
+    **{
+        axis: tuple(
+            form.format(name)
+            for form in "gps{} {}wgs84 wgs84{} point{} decimal{}".split()
+            for name in AXIS_COLUMNS[axis]
+        )
+        for axis in AXES["lonlat"]
+    },
+    "wkt": ("wkt", "geometry", "geom", "thegeom", "wktgeom", "shape"),
+}
+_ANY_ID = tuple("facilityid assetid featureid objectid fid oid ogcfid gid globalid".split())
+_ID_GUESSES = {
+    "sites": ("poleid", "polenumber", "poleno", *_ANY_ID),
+    "meters": ("meternumber", "meterno", *_ANY_ID),
+}
+
 
 def schemas(column: Choices, listed: bool) -> dict[str, Schema]:
     """What to look for in each table. If the links are `listed`, no coordinates are needed."""
@@ -69,19 +93,24 @@ def _of_points(
     name: str, columns: dict[str, tuple[str, ...]], most_rows: int, listed: bool
 ) -> Schema:
     """Without coordinates, any of the other columns marks the header."""
-    marks = [set(pair) for pair in AXES.values()] + [{column} for column in columns] * listed
-    return Schema(AXIS_COLUMNS | columns, marks, ("id", "existing"), most_rows, name)
+    marks = [*map(set, AXES.values()), {"wkt"}] + [{column} for column in columns] * listed
+    guesses = _AXIS_GUESSES | {"id": _ID_GUESSES[name]}
+    texts = ("id", "existing", "wkt")
+    return Schema(AXIS_COLUMNS | {"wkt": ()} | columns, marks, texts, most_rows, name, {}, guesses)
 
 
 def _with_heading(schema: Schema, field: str, heading: str) -> Schema:
-    column = next((ours for ours, names in schema.columns.items() if letters(field) in names), None)
+    column = next(
+        (ours for ours, names in schema.columns.items() if letters(field) in (ours, *names)), None
+    )
     if column is None:
         raise unknown("field", field, schema.columns)
     if schema.named.get(column, heading) != heading:
         raise InputError(f"the field {column!r} is given twice")
     # To name an axis is also to choose its kind of coordinates.
-    others = {axis for axes in AXES.values() if column not in axes for axis in axes}
-    dropped = others if column in AXIS_COLUMNS else set()
+    kinds = [*AXES.values(), ("wkt",)]
+    others = {axis for axes in kinds if column not in axes for axis in axes}
+    dropped = others if any(column in axes for axes in kinds) else set()
     return schema._replace(
         columns={ours: names for ours, names in schema.columns.items() if ours not in dropped},
         required=[needed for needed in schema.required if not needed & dropped],

@@ -19,13 +19,15 @@ _BRACKETS = re.compile(r"(?:[(\[{][^()\[\]{}]*(?:\([^()]*\)[^()\[\]{}]*)?[)\]}]\
 class Heading(NamedTuple):
     """A heading as it is written, its place, and the `note` that follows the column's name.
 
-    It is `exact` unless the note is a unit without brackets, as in "x_ft".
+    It is `exact` unless the note is a unit without brackets, as in "x_ft", or it is
+    `guessed`: a heading that a GIS often uses, where the table has none of our own.
     """
 
     text: str
     place: int
     note: str
     exact: bool
+    guessed: bool = False
 
     @property
     def unit(self) -> Unit:

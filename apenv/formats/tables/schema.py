@@ -24,6 +24,7 @@ class Schema(NamedTuple):
     """The header is the first row with one of the `required` sets of columns.
 
     `name` is what `--column` calls the table, and `named` has the headings that it gave.
+    `guesses` are tried for a column only if none of its own names is there.
     """
 
     columns: Columns
@@ -32,6 +33,7 @@ class Schema(NamedTuple):
     most_rows: int
     name: str = ""
     named: Mapping[str, str] = {}
+    guesses: Columns = {}
 
     def find(self, header: Sequence[str]) -> dict[str, list[Heading]]:
         """For each column that the header has, the headings that fit it best."""
@@ -42,7 +44,11 @@ class Schema(NamedTuple):
         }
         taken = {heading.place for headings in found.values() for heading in headings}
         rest = ["" if place in taken else text for place, text in enumerate(header)]
-        usual = candidates(rest, self.columns, self.text_columns)
+        usual = {
+            column: [heading._replace(exact=False, guessed=True) for heading in headings]
+            for column, headings in candidates(rest, self.guesses, self.text_columns).items()
+            if column in self.columns
+        } | candidates(rest, self.columns, self.text_columns)
         return found | {column: usual[column] for column in usual if column not in self.named}
 
     def is_header(self, row: Sequence[str]) -> bool:
@@ -62,7 +68,7 @@ class Schema(NamedTuple):
                 f"names; {list_headings(header)}"
             )
         wanted = " or ".join(" and ".join(sorted(needed)) for needed in self.required)
-        nearest = min(self.required, key=lambda needed: len(needed - found.keys()))
+        nearest = max(self.required, key=lambda needed: len(needed & found.keys()))
         missing = sorted(nearest - found.keys())
         advice = f"; name yours with {self.option_for(*missing)}" if self.name else ""
         return InputError(
