@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from apenv.errors import InputError, unknown
+from apenv.formats.archives import check_unpacking
 from apenv.formats.documents import parse_json, validate
 from apenv.formats.instance_json import Description, fields_of, is_plain, long_columns, recognised
 from apenv.formats.text import MAX_FILE_BYTES, MAX_INSTANCE_BYTES, FilePath, replacing
@@ -25,8 +26,6 @@ _LINKS = ("links.site", "links.meter", "links.cost")
 _CABLES = tuple(f"cables.{key}" for key in ("node_xy", "ends", "metres", "site_node", "meter_node"))
 _RELAYS = ("relays.sender", "relays.onward")
 _REQUIRED = ("install_cost", "capacity", "demand", *_LINKS)
-# A compressed archive may unpack to this many bytes, or to this many times its own size.
-_FREE_BYTES, _MOST_RATIO = 64_000_000, 100
 # What zipfile, zlib and NumPy's parser of headers raise on damaged bytes.
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OverflowError),
@@ -66,12 +65,7 @@ def _fields(archive: zipfile.ZipFile, file_bytes: int) -> dict[str, Any]:
         raise InputError("not an instance: this is a workbook, or an archive of something else")
     if len(members) < len(archive.infolist()):
         raise InputError("the archive holds an array twice")
-    unpacked = sum(member.file_size for member in members.values())
-    if unpacked > (most := min(max(_FREE_BYTES, _MOST_RATIO * file_bytes), MAX_INSTANCE_BYTES)):
-        raise InputError(
-            f"too large: the archive would unpack to {unpacked:,} bytes, "
-            f"and the limit for one of its size is {most:,}"
-        )
+    check_unpacking(archive, file_bytes, MAX_INSTANCE_BYTES)
     text = _array(archive, members.pop(_DESCRIPTION), MAX_FILE_BYTES).tobytes().decode()
     fields = dict(validate(Description, recognised(parse_json(text), VERSION)))
     check_size(fields["sites"], fields["meters"], links=0)
@@ -101,9 +95,6 @@ def _most_values(sites: int, meters: int) -> dict[str, int]:
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, most: int) -> np.ndarray:
     name = member.filename.removesuffix(".npy")
-    # zipfile bounds what it unpacks at a time only for these, which are the two that NumPy uses.
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"the array {name!r} is compressed in a way that NumPy does not use")
     with archive.open(member) as file:
         if npy.read_magic(file) != (1, 0):
             raise InputError(f"the array {name!r} is not a plain array of numbers")
