@@ -16,7 +16,7 @@ from apenv.problem.instance import Instance
 from apenv.problem.pricing import COST_PER_METRE
 
 _INPUT, _READING, _LINKS, _COSTS = "Input", "Reading the input", "Links", "Costs and loads"
-_TABLES_ONLY, _GRID_ONLY = ("sites", "meters", "links", "decimal"), ("grid", "junctions")
+_TABLES_ONLY, _GRID_ONLY = ("sites", "meters", "links", "sheet", "decimal"), ("grid", "junctions")
 
 
 def _option(panel: str, words: str, *names: str, **more: Any) -> Any:
@@ -46,6 +46,10 @@ class ImportOptions:
         False
     )
 
+    sheet: Annotated[
+        list[str] | None,
+        _option(_READING, "A workbook's sheet, as in sites=Poles.", metavar="TABLE=NAME"),
+    ] = None
     column: Annotated[
         list[str] | None,
         _option(
@@ -116,7 +120,7 @@ class ImportOptions:
         if self.sites and self.meters and not given.keys() & _GRID_ONLY:
             return apenv.import_csv(name=name, **given)
         raise InputError(
-            "give either --sites and --meters (with --links or --decimal, if wanted), "
+            "give either --sites and --meters (with --links, --sheet or --decimal, if wanted), "
             "or --grid (with --junctions, if wanted)"
         )
 

@@ -14,8 +14,8 @@ from apenv.formats.importers.link_table import Named, listed_links
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
-from apenv.formats.importers.schemas import Choices, schemas
-from apenv.formats.tables.csv_files import read_table
+from apenv.formats.importers.schemas import Choices, choices, schemas
+from apenv.formats.tables.files import read_table
 from apenv.formats.tables.quantities import (
     column_or_option,
     comparable_costs,
@@ -53,6 +53,7 @@ def import_csv(
     capacity: float | None = None,
     install_cost: float | None = None,
     demand: float | None = None,
+    sheet: Choices = None,
     column: Choices = None,
     unit: str | None = None,
     coordinates: str | None = None,
@@ -60,7 +61,7 @@ def import_csv(
     encoding: str | None = None,
     name: str | None = None,
 ) -> Instance:
-    """Make an instance from CSV files of sites and meters.
+    """Make an instance from tables of sites and meters: CSV files or Excel workbooks.
 
     Links are straight lines, at a `cost_per_metre` of 0.001 by default, unless `links` is a third
     file that lists them. `reach` in metres and the channel's `loss_budget` and `delay_limit` forbid
@@ -71,9 +72,10 @@ def import_csv(
     costs what its cheapest chain does. Each hop adds `hop_cost`. With `fallback_cost`, any meter
     may go without an AP at that price.
 
-    `column` names headings of your own, as in {"meters.demand": "Peak"}. `capacity`, `install_cost`
-    and `demand` stand in for absent columns. `unit` (such as "ft"), `coordinates` ("xy" or
-    "lonlat"), `decimal` ("." or ",") and `encoding` settle what the files leave open.
+    `sheet` chooses among a workbook's sheets, as in {"sites": "Poles"}, and `column` names headings
+    of your own, as in {"meters.demand": "Peak"}. `capacity`, `install_cost` and `demand` stand in
+    for absent columns. `unit` (such as "ft"), `coordinates` ("xy" or "lonlat"), `decimal` ("." or
+    ",") and `encoding` settle what the files leave open.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
@@ -85,11 +87,8 @@ def import_csv(
         raise unknown("decimal mark", decimal, (".", ","))
     reading = Reading(encoding, decimal, metres_in(unit), coordinates)
     _log.info("Reading the tables")
-    placed, paths = links is None, {"sites": sites, "meters": meters, "links": links or ""}
-    tables = {
-        kind: read_table(paths[kind], schema, reading)
-        for kind, schema in schemas(column, listed=not placed).items()
-    }
+    placed, paths = links is None, {"sites": sites, "meters": meters}
+    tables = _read(paths | ({} if links is None else {"links": links}), sheet, column, reading)
     site_table, meter_table, listed = tables["sites"], tables["meters"], tables.get("links")
     if placed:
         shape = len(site_table.rows), len(meter_table.rows)
@@ -142,6 +141,17 @@ def import_csv(
         **places._asdict(),
     )
     return with_fallback(instance, fallback_cost)
+
+
+def _read(
+    paths: dict[str, FilePath], sheet: Choices, column: Choices, reading: Reading
+) -> dict[str, Table]:
+    wanted, sheets = schemas(column, "links" in paths), choices("sheet", "TABLE=NAME", sheet)
+    for kind in sheets.keys() - paths.keys():
+        raise InputError(f"--sheet: {unknown('table', kind, paths)}")
+    return {
+        kind: read_table(paths[kind], sheets.get(kind), wanted[kind], reading) for kind in paths
+    }
 
 
 def _existing(table: Table) -> Mask | None:

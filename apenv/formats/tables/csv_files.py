@@ -7,20 +7,13 @@ import re
 import warnings
 from collections.abc import Iterator
 
-from apenv.errors import InputError, located
+from apenv.errors import InputError
 from apenv.formats.tables.headings import chosen
 from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
 from apenv.formats.tables.table import Table
-from apenv.formats.text import FilePath, read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_LETTERS = 1_000_000
-
-
-def read_table(path: FilePath, schema: Schema, reading: Reading) -> Table:
-    """The table in a CSV file."""
-    with located(path):
-        return parse_table(read_text(path, reading.encoding), schema, str(path), reading)
 
 
 def parse_table(text: str, schema: Schema, source: str, reading: Reading | None = None) -> Table:

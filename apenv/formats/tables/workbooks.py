@@ -1,0 +1,122 @@
+"""Reading a table from a sheet of an Excel workbook."""
+
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from apenv.errors import InputError, listing, located, unknown
+from apenv.formats.archives import check_unpacking
+from apenv.formats.tables.headings import chosen, letters
+from apenv.formats.tables.numbers import as_cell
+from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
+from apenv.formats.tables.table import Table
+from apenv.formats.text import MAX_FILE_BYTES, FilePath
+
+_EXCELS_ROWS = 1 << 20
+
+
+def read_sheet(path: FilePath, name: str | None, schema: Schema, reading: Reading) -> Table:
+    """The table in the sheet of this name, or else in the sheet that is plainly meant."""
+    with located(path), _opened(path) as book:
+        sheet = _sheet(book.worksheets, name, schema.name)
+        place = f"sheet {sheet.title!r}"
+        with located(place):
+            title, table = _table(sheet, schema, f"{path}: {place}", reading)
+    with located(table.source):
+        table.check_for_stray_units(title)
+    return table
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[Any]:
+    import openpyxl
+
+    # Given a file and not a path, openpyxl does not mind its ending.
+    with Path(path).open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about styles, and what a save would lose.
+        try:
+            archive = zipfile.ZipFile(file)
+            check_unpacking(archive, Path(path).stat().st_size, MAX_FILE_BYTES)
+            if "[Content_Types].xml" not in archive.namelist():
+                raise InputError("this archive is not an .xlsx workbook; save it as one, or as CSV")
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            with closing(book):
+                yield book
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl raises whatever its parsers meet
+            raise InputError(f"this is damaged, or is no .xlsx workbook: {error!s:.100}") from None
+
+
+def _sheet(sheets: list[Any], name: str | None, table: str) -> Any:
+    for sheet in sheets:
+        sheet.reset_dimensions()  # Some programs state them wrongly, and rows would be lost.
+    if name is None:
+        sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _filled(sheet)]
+        if not sheets:
+            raise InputError("the workbook is empty")
+        if len(sheets) == 1:
+            return sheets[0]
+    for form in (str, letters):
+        meant = [sheet for sheet in sheets if form(sheet.title) == form(name or table) != ""]
+        if len(meant) == 1:
+            return meant[0]
+    titles = [sheet.title for sheet in sheets]
+    if name is not None:
+        raise unknown("sheet", name, titles)
+    known = listing(list(map(repr, titles)), 40)
+    raise InputError(f"the sheets are {known}; choose one with --sheet {table}=NAME")
+
+
+def _filled(sheet: Any) -> bool:
+    return any(map(any, _first_rows(sheet)))
+
+
+def _first_rows(sheet: Any) -> list[list[str]]:
+    rows = itertools.islice(sheet.iter_rows(values_only=True), HEADER_WITHIN)
+    return [list(map(as_cell, row)) for row in rows]
+
+
+def _table(sheet: Any, schema: Schema, source: str, reading: Reading) -> tuple[list[str], Table]:
+    """The lines above the header, and the table. Its rows are numbered as in Excel."""
+    first_rows = _first_rows(sheet)
+    above = list(itertools.takewhile(lambda row: not schema.is_header(row), first_rows))
+    if len(above) == len(first_rows):
+        raise schema.no_header(first_rows)
+    header = first_rows[len(above)]
+    while not header[-1]:
+        header.pop()
+    headings = chosen(schema.find(header))
+    cells: dict[str, list[str]] = {column: [] for column in headings}
+    rows, start = list[int](), len(above) + 2
+    for row, record in enumerate(sheet.iter_rows(min_row=start, max_col=len(header)), start):
+        if row > _EXCELS_ROWS or len(rows) > schema.most_rows:
+            break
+        if any(as_cell(cell.value) for cell in record):
+            rows.append(row)
+            for column, heading in headings.items():
+                cell = record[heading.place]
+                is_text = column in schema.text_columns
+                cells[column].append(_as_shown(cell) if is_text else as_cell(cell.value))
+    if not rows:
+        raise InputError("there are no rows under the header")
+    if row > _EXCELS_ROWS or len(rows) > schema.most_rows:
+        raise InputError(
+            f"too large: the limit here is {min(schema.most_rows, _EXCELS_ROWS):,} rows"
+        )
+    table = Table(source, schema, headings, cells, rows, header, reading, usual_mark="")
+    return [" ".join(row) for row in above], table
+
+
+def _as_shown(cell: Any) -> str:
+    """An id that is stored as a number keeps the leading zeros of its format, such as 00000."""
+    if type(cell.value) in (int, float) and re.fullmatch(r"00+(\.0+)?", form := cell.number_format):
+        shown = f"{cell.value:0{len(form)}.{len(form.partition('.')[2])}f}"
+        if float(shown) == cell.value:
+            return shown
+    return as_cell(cell.value)

@@ -1,0 +1,116 @@
+"""Tables from Excel workbooks."""
+
+import datetime
+import re
+import zipfile
+
+import openpyxl
+import pytest
+
+import apenv
+from apenv import InputError
+from support import cli
+
+pytestmark = pytest.mark.filterwarnings("error")
+SITES = [
+    ["Rollout, north"],
+    [],
+    [None, "ID", "X", "Y", "Capacity", "Install cost", "Existing"],
+    [None, "Mühle", 0, 0, 1.125, 2, False],
+    [],
+    [None, 7.0, "300", 400.0, "60,5", None, True],
+]
+METERS = [["id", "x", "y", "demand"], ["007", 0, 100, 1e-5], [8, 300, 0, 1]]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def saved(change=lambda book: None, **sheets):
+        book = openpyxl.Workbook()
+        for name, rows in (sheets or {"Sites": SITES, "Meters": METERS}).items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        change(book)
+        book.save(path := tmp_path / "town.xlsx")
+        return path
+
+    return saved
+
+
+def repacked(path, change):
+    with zipfile.ZipFile(path) as old:
+        parts = {name: old.read(name) for name in old.namelist()}
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
+        for name, content in parts.items():
+            new.writestr(name, change(content) if "worksheets/" in name else content)
+    return path
+
+
+def test_sheets_that_are_named_as_the_tables(workbook):
+    def pad(book):
+        book["Meters"]["A3"].number_format = "000"
+
+    instance = apenv.import_csv(path := workbook(pad), path)
+    assert (instance.site_ids, instance.meter_ids) == (("Mühle", "7"), ("007", "008"))
+    assert (instance.capacity.tolist(), instance.demand.tolist()) == ([1.125, 60.5], [1e-5, 1])
+    assert instance.existing.tolist() == [False, True] and instance.site_xy[1, 0] == 300
+    assert apenv.import_csv(path, path, decimal=",") == instance
+
+
+def test_the_command_takes_named_sheets(workbook, tmp_path):
+    links = [["site", "meter", "Length (km)"], [7, "007", 1.234], ["7", 8, 2]]
+    workbook(Poles=SITES, Homes=METERS, Links=links)
+    command = [f"--{table}=town.xlsx" for table in ("sites", "meters", "links")]
+    command += ["--sheet", "sites=poles", "--sheet", "meters=Homes", "--out", "town.json"]
+    assert not cli("import", *command, cwd=tmp_path).stderr
+    assert apenv.read(tmp_path / "town.json").links.cost == pytest.approx([1.234, 2])
+
+
+def test_the_only_sheet_needs_no_name_nor_a_true_size(workbook):
+    path = repacked(workbook(Any=SITES), lambda xml: re.sub(rb'ref="A1:\w+"', b'ref="A1:C4"', xml))
+    assert apenv.import_csv(path, path, demand=1).n_sites == 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "sheet", "words"),
+    [
+        (METERS, None, "the sheets are 'Sites', 'Homes'; choose one with --sheet meters=NAME"),
+        (METERS, "Home", "unknown sheet 'Home' .did you mean 'Homes'"),
+        (METERS, "Sheet", "sheet 'Sheet': found no header"),
+        (METERS[:1], "Homes", "sheet 'Homes': there are no rows"),
+        ([["Title"], ["Nr", "Ost"], [1, 2]], "Homes", "sheet 'Homes': .*are 'Nr', 'Ost'"),
+        ([*METERS, [9, 1, "#N/A", 1]], "Homes", "sheet 'Homes': row 4, column 'y': '#N/A' is not"),
+        ([*METERS, [9, 1, 1, datetime.date(2026, 5, 1)]], "Homes", "'2026-05-01.* is not a number"),
+        ([*METERS, [9, 1, 1, "1,250"]], "Homes", "row 4, column 'demand'.*--decimal"),
+    ],
+)
+def test_faults_name_the_file_and_the_sheet(workbook, rows, sheet, words):
+    path = workbook(Sites=SITES, Homes=rows)
+    with pytest.raises(InputError, match=f"town.xlsx: .*{words}"):
+        apenv.import_csv(path, path, sheet=sheet and {"meters": sheet})
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda xml: xml + b" " * 22_000_000, "too large: the archive would unpack to 66,0"),
+        (lambda xml: xml[:-40], "damaged"),
+        (lambda xml: xml.replace(b'<row r="6"', b'<row r="2000000000"'), "too large"),
+    ],
+)
+def test_workbooks_that_are_too_large_or_damaged(workbook, change, words):
+    path = repacked(workbook(), change)
+    with pytest.raises(InputError, match=f"town.xlsx: .*{words}"):
+        apenv.import_csv(path, path)
+
+
+def test_other_kinds_of_file(import_texts, tiny, tmp_path):
+    apenv.write(tiny, tmp_path / "tiny.npz")
+    for content, options, words in [
+        ((tmp_path / "tiny.npz").read_bytes(), {}, "not an .xlsx workbook"),
+        (b"\xd0\xcf\x11\xe0....", {}, "an .xls workbook"),
+        ("x,y\n1,2\n", {"sheet": "sites=A"}, "no workbook, so it has no sheet 'A'"),
+    ]:
+        with pytest.raises(InputError, match=f"sites.csv: .*{words}"):
+            import_texts(content, "", **options)
