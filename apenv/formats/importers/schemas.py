@@ -32,24 +32,13 @@ _LINK_COLUMNS = {
     "metres": ("metres", "meters", "distance", "length"),
 }
 
+_XY_FORMS = "point{} {}coord coord{} {}coordinate {}coordinates {}pos pos{} utm{}".split()
+_LONLAT_FORMS = "gps{} {}wgs84 wgs84{} point{} decimal{}".split()
 _AXIS_GUESSES = {
-    **{
-        axis: tuple(
-            form.format(axis)
-            for form in "point{} {}coord coord{} {}coordinate {}coordinates {}pos pos{} utm{}".split()
-        )
-        for axis in "xy"
-    },
-    **{
-        axis: tuple(
-            form.format(name)
-            for form in "gps{} {}wgs84 wgs84{} point{} decimal{}".split()
-            for name in AXIS_COLUMNS[axis]
-        )
-        for axis in AXES["lonlat"]
-    },
-    "wkt": ("wkt", "geometry", "geom", "thegeom", "wktgeom", "shape"),
-}
+    axis: tuple(form.format(name) for form in forms for name in AXIS_COLUMNS[axis])
+    for axes, forms in ((AXES["xy"], _XY_FORMS), (AXES["lonlat"], _LONLAT_FORMS))
+    for axis in axes
+} | {"wkt": ("wkt", "geometry", "geom", "thegeom", "wktgeom", "shape")}
 _ANY_ID = tuple("facilityid assetid featureid objectid fid oid ogcfid gid globalid".split())
 _ID_GUESSES = {
     "sites": ("poleid", "polenumber", "poleno", *_ANY_ID),

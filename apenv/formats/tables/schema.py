@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from apenv.errors import InputError, listing
@@ -32,8 +33,8 @@ class Schema(NamedTuple):
     text_columns: tuple[str, ...]
     most_rows: int
     name: str = ""
-    named: Mapping[str, str] = {}
-    guesses: Columns = {}
+    named: Mapping[str, str] = MappingProxyType({})
+    guesses: Columns = MappingProxyType({})
 
     def find(self, header: Sequence[str]) -> dict[str, list[Heading]]:
         """For each column that the header has, the headings that fit it best."""
