@@ -216,9 +216,9 @@ def _existing(buses: Any, column: Choices) -> Mask | None:
         "existing": [str(one).strip() for one in values.astype(object).where(values.notna(), "")]
     }
     with located("the table of buses"):
-        return Table("", schema, headings, cells, list(buses.index), header, Reading(), ".").marks(
-            "existing"
-        )
+        return Table(
+            "", schema, headings, cells, list(buses.index), header, Reading(), ".", "bus"
+        ).marks("existing")
 
 
 def _warn_of_the_rest(net: Any) -> None:

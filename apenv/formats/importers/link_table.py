@@ -60,9 +60,9 @@ def listed_links(
 def _indices(table: Table, kind: str, named: Named) -> Ints:
     known, names, found = Ids(kind, named.ids), table.texts(kind), dict[str, int]()
     try:
-        for row, name in zip(table.rows, names, strict=True):
+        for index, name in enumerate(names):
             if name not in found:
-                found[name] = known.index(name, f"row {row}", f"the table of {kind}s")
+                found[name] = known.index(name, table.place(index), f"the table of {kind}s")
     except InputError as error:
         if found:
             raise
@@ -77,6 +77,6 @@ def _refuse_repeats(table: Table, pairs: Ints) -> None:
     for index in np.flatnonzero(first[same] != np.arange(len(pairs)))[:1]:
         site, meter = (table.cells[column][index] for column in ("site", "meter"))
         raise InputError(
-            f"row {table.rows[index]}: the link from site {site!r} to meter {meter!r} is repeated, "
-            f"first in row {table.rows[first[same[index]]]}"
+            f"{table.place(index)}: the link from site {site!r} to meter {meter!r} is repeated, "
+            f"first in {table.place(first[same[index]])}"
         )

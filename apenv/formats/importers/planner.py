@@ -61,7 +61,7 @@ def import_csv(
     encoding: str | None = None,
     name: str | None = None,
 ) -> Instance:
-    """Make an instance from tables of sites and meters: CSV files or Excel workbooks.
+    """Make an instance from tables of sites and meters: CSV, GeoJSON or Excel files.
 
     Links are straight lines, at a `cost_per_metre` of 0.001 by default, unless `links` is a third
     file that lists them. `reach` in metres and the channel's `loss_budget` and `delay_limit` forbid
@@ -168,7 +168,7 @@ def _ids(table: Table) -> list[str]:
     cells = table.cells.get("id")
     # A GIS's own numbers need not be unique, once layers have been merged.
     if not cells or (table.headings["id"].guessed and len(set(cells) - {""}) < len(cells)):
-        message = f"{table.source} has no id column, so its row numbers serve as ids"
+        message = f"{table.source} has no id column, so its {table.row_word} numbers serve as ids"
         advice = f"; {table.how_to_name('id')}" if cells or any(table.unused) else ""
         warnings.warn(message + advice, stacklevel=3)
         return [str(row) for row in table.rows]

@@ -1,9 +1,11 @@
 """A table from whichever kind of file. Its contents tell which, since endings often mislead."""
 
+import re
 from pathlib import Path
 
 from apenv.errors import InputError, located
 from apenv.formats.tables.csv_files import parse_table
+from apenv.formats.tables.features import parse_features
 from apenv.formats.tables.schema import Reading, Schema
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.workbooks import read_sheet
@@ -17,7 +19,7 @@ _NOT_READ = {
 
 
 def read_table(path: FilePath, sheet: str | None, schema: Schema, reading: Reading) -> Table:
-    """The table in a CSV file, or in a `sheet` of a workbook."""
+    """The table in a CSV or GeoJSON file, or in a `sheet` of a workbook."""
     with located(path):
         if not is_archive(path, MAX_FILE_BYTES):
             return _read_text(path, sheet, schema, reading)
@@ -32,4 +34,6 @@ def _read_text(path: FilePath, sheet: str | None, schema: Schema, reading: Readi
     if sheet is not None:
         raise InputError(f"this is no workbook, so it has no sheet {sheet!r}")
     text = read_text(path, reading.encoding)
+    if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
+        return parse_features(text, schema, str(path), reading)
     return parse_table(text, schema, str(path), reading)

@@ -29,7 +29,7 @@ _UNIT_COLUMN = re.compile(r"(?<![a-z])(unit|uom|einheit|currency)\b|^units$", re
 
 @dataclass(frozen=True)
 class Table:
-    """The cells of the columns that were found. `rows` are line numbers in the file.
+    """The cells of the columns that were found. `rows` are their numbers in the file.
 
     `usual_mark` is the decimal mark that this kind of file suggests, if any.
     """
@@ -42,6 +42,7 @@ class Table:
     header: list[str]
     reading: Reading
     usual_mark: str
+    row_word: str = "row"
 
     @property
     def unused(self) -> list[str]:
@@ -53,9 +54,13 @@ class Table:
         """Words for the headings that there are, and for how to choose one for a column."""
         return f"{list_headings(self.header)}; name one with {self.schema.option_for(column)}"
 
+    def place(self, index: int) -> str:
+        """Words for where a row is."""
+        return f"{self.row_word} {self.rows[index]}"
+
     def fault(self, index: int, column: str, cause: str) -> str:
         """Words for what is wrong with one cell."""
-        return f"row {self.rows[index]}, column {self.headings[column].text!r}: {cause}"
+        return f"{self.place(index)}, column {self.headings[column].text!r}: {cause}"
 
     def warn(self, doubt: str) -> None:
         """Warn of something in this table."""
@@ -73,7 +78,7 @@ class Table:
             if not text:
                 faults.append(self.fault(index, column, "the cell is empty"))
             elif unique and (earlier := first.setdefault(composed(text), index)) != index:
-                cause = f"duplicate id {text!r}, first in row {self.rows[earlier]}"
+                cause = f"duplicate id {text!r}, first in {self.place(earlier)}"
                 faults.append(self.fault(index, column, cause))
         _refuse(faults)
         return texts
