@@ -16,7 +16,10 @@ from apenv.problem.instance import Instance
 from apenv.problem.pricing import COST_PER_METRE
 
 _INPUT, _READING, _LINKS, _COSTS = "Input", "Reading the input", "Links", "Costs and loads"
-_TABLES_ONLY, _GRID_ONLY = ("sites", "meters", "links", "sheet", "decimal"), ("grid", "junctions")
+_TABLES_ONLY, _GRID_ONLY = (
+    ("sites", "meters", "links", "sheet", "decimal"),
+    ("grid", "junctions", "max_kv"),
+)
 
 
 def _option(panel: str, words: str, *names: str, **more: Any) -> Any:
@@ -45,6 +48,10 @@ class ImportOptions:
     junctions: Annotated[bool, _option(_INPUT, "Cable junctions are sites too.", "--junctions")] = (
         False
     )
+
+    max_kv: Annotated[
+        float | None, _option(_INPUT, "Leave out a grid's buses and loads above this voltage.")
+    ] = None
 
     sheet: Annotated[
         list[str] | None,
@@ -121,7 +128,7 @@ class ImportOptions:
             return apenv.import_csv(name=name, **given)
         raise InputError(
             "give either --sites and --meters (with --links, --sheet or --decimal, if wanted), "
-            "or --grid (with --junctions, if wanted)"
+            "or --grid (with --junctions or --max-kv, if wanted)"
         )
 
 

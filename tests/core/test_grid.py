@@ -148,6 +148,20 @@ def test_the_unit_moves_the_map_but_not_the_cables(street):
     assert (instance.backhaul_cost[0], instance.links.cost[0]) == pytest.approx((9.144, 0.2))
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_voltage_filter(street):
+    high = pandapower.create_bus(street, 110, geodata=(900, 500))
+    pandapower.create_transformer(street, high, 0, "25 MVA 110/20 kV")
+    for bus in (0, high):
+        pandapower.create_load(street, bus, 1)
+    with pytest.warns(UserWarning, match="have become meters: 1 at 110 kV; .*--max-kv"):
+        assert apenv.import_grid(street).n_meters == 3
+    for max_kv, shape in [(110, (2, 3)), (52, (2, 2)), (0.4, (1, 1))]:
+        assert apenv.import_grid(street, max_kv=max_kv).links.shape == shape
+    with pytest.raises(apenv.InputError, match=r"at no more than 0\.1 kV"):
+        apenv.import_grid(street, max_kv=0.1)
+
+
 @pytest.mark.parametrize("content", ["{}", "[1]", "nonsense", '{"bus": 3}'])
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "net.json").write_text(content)

@@ -1,6 +1,7 @@
 """An instance from a pandapower network, in which a signal follows the cables."""
 
 import logging
+import math
 import os
 import warnings
 from pathlib import Path
@@ -21,12 +22,14 @@ from apenv.formats.tables.schema import Reading, Schema
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import metres_in
 from apenv.formats.text import FilePath, read_text
-from apenv.problem.arrays import Ints, Mask, frozen_floats
+from apenv.problem.arrays import Floats, Ints, Mask, frozen_floats
 from apenv.problem.cables import Cables
 from apenv.problem.instance import Instance
 from apenv.problem.limits import check_size
 
 _LOADS = ("load", "asymmetric_load")
+# Where medium voltage ends.
+_MEDIUM_KV = 52
 _LEFT_OUT = {
     ("motor", "storage", "sgen", "asymmetric_sgen", "gen", "ward", "xward", "load_dc"): (
         "only loads become meters, so these elements are left out"
@@ -53,6 +56,7 @@ def import_grid(
     network: Any,
     *,
     junctions: bool = False,
+    max_kv: float | None = None,
     reach: float | None = None,
     nearest: int | None = None,
     hops: int = 1,
@@ -80,7 +84,8 @@ def import_grid(
     bus with cables to three or more others. A signal takes the shortest path over lines in service
     and closed switches, and crosses no transformer; every limit on a length goes by that path.
     `nearest` changes the problem, since the best plan may need a farther site. By default a site
-    can serve every meter. A column `existing` in the table of buses marks APs that are paid for,
+    can serve every meter. `max_kv` leaves out the buses of a higher voltage, with their loads.
+    A column `existing` in the table of buses marks APs that are paid for,
     and makes their buses sites. The other options are those of `import_csv`.
     """
     linking = Linking.from_options(
@@ -93,6 +98,7 @@ def import_grid(
         raise InputError("--unit is that of the buses' x and y, so they cannot be lonlat")
     if junctions not in (True, False):
         raise InputError(f"junctions must be true or false, got {junctions!r}")
+    most_kv = math.inf if max_kv is None else check_number("max_kv", max_kv, positive=True)
     from_file = isinstance(network, str | os.PathLike)
     if encoding and not from_file:
         warnings.warn("the encoding is not used: the network is not a file", stacklevel=2)
@@ -101,7 +107,7 @@ def import_grid(
     with located(network if from_file else "the network"):
         net = _read(network, encoding) if from_file else network
         try:
-            grid = _extract(net, junctions, column)
+            grid = _extract(net, junctions, most_kv, column)
             cables, geographic = place(*grid[:3], coordinates, scale) or (None, False)
             _warn_of_the_rest(net)
         except InputError:
@@ -155,8 +161,8 @@ def _read(path: FilePath, encoding: str | None) -> Any:
         raise InputError(f"pandapower cannot read this: {error!r:.200}") from None
 
 
-def _extract(net: Any, junctions: bool, column: Choices) -> _Grid:
-    buses = net.bus[net.bus.in_service.astype(bool)]
+def _extract(net: Any, junctions: bool, most_kv: float, column: Choices) -> _Grid:
+    buses = net.bus[net.bus.in_service.astype(bool) & ~(net.bus.vn_kv > most_kv)]
 
     def live(table: Any, *ends: str) -> Any:
         for end in ends:
@@ -192,7 +198,10 @@ def _extract(net: Any, junctions: bool, column: Choices) -> _Grid:
     loads = {kind: live(net[kind], "bus") for kind in _LOADS}
     meter_node = np.concatenate([nodes(table.bus)[:, 0] for table in loads.values()])
     if not is_site.any() or not meter_node.size:
-        raise InputError("it needs a transformer (or a junction) and a load in service")
+        within = f", at no more than {most_kv:g} kV" if most_kv < math.inf else ""
+        raise InputError(f"it needs a transformer (or a junction) and a load in service{within}")
+    if most_kv == math.inf:
+        _warn_of_high_voltage(buses.vn_kv.to_numpy(float)[meter_node])
     check_size(int(is_site.sum()), len(meter_node), links=0)
 
     metres = np.append(1000 * lines.length_km.to_numpy(float), np.zeros(len(couplers)))
@@ -219,6 +228,18 @@ def _existing(buses: Any, column: Choices) -> Mask | None:
         return Table(
             "", schema, headings, cells, list(buses.index), header, Reading(), ".", "bus"
         ).marks("existing")
+
+
+def _warn_of_high_voltage(kv: Floats) -> None:
+    """Leaving them out unasked would change the instance that an existing program imports."""
+    levels, counts = np.unique(kv[kv > _MEDIUM_KV], return_counts=True)
+    if found := [f"{count:,} at {level:g} kV" for level, count in zip(levels, counts, strict=True)]:
+        warnings.warn(
+            f"loads at high voltage have become meters: {listing(found)}; leave them out with "
+            f"--max-kv {_MEDIUM_KV} (or 1, for low voltage alone), or keep them with "
+            f"--max-kv {levels[-1]:g}",
+            stacklevel=4,
+        )
 
 
 def _warn_of_the_rest(net: Any) -> None:
