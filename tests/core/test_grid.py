@@ -139,7 +139,7 @@ def test_a_bus_with_an_existing_ap_is_a_site(street):
     instance = apenv.import_grid(street, column={"sites.existing": "has AP"})
     assert (instance.site_ids, instance.opening_cost.tolist()) == (("bus 1", "bus 2"), [1, 0])
     street.bus["existing"] = [False, True, None, "soon"]
-    with pytest.raises(apenv.InputError, match="buses: bus 3, column 'existing': 'soon' is not"):
+    with pytest.raises(apenv.InputError, match="network: bus 3, column 'existing': 'soon' is not"):
         apenv.import_grid(street)
 
 

@@ -1,0 +1,146 @@
+"""Which elements of a pandapower network become sites, meters and cables."""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from apenv.errors import InputError, listing, unknown
+from apenv.formats.importers.schemas import Choices, choices
+from apenv.formats.tables.headings import chosen
+from apenv.formats.tables.numbers import as_cell
+from apenv.formats.tables.schema import Reading, Schema
+from apenv.formats.tables.table import Table
+from apenv.problem.arrays import Floats, Ints, Mask
+from apenv.problem.cables import Cables
+from apenv.problem.limits import check_size
+
+_LOADS = ("load", "asymmetric_load")
+# Where medium voltage ends.
+_MEDIUM_KV = 52
+_LEFT_OUT = {
+    ("motor", "storage", "sgen", "asymmetric_sgen", "gen", "ward", "xward", "load_dc"): (
+        "only loads become meters, so these elements are left out"
+    ),
+    ("impedance", "tcsc", "dcline", "line_dc"): (
+        "only lines and closed switches carry the signal, so these elements are left out"
+    ),
+}
+
+
+class Grid(NamedTuple):
+    """The cables, not yet on a map, with the tables of their nodes and of their lines."""
+
+    cables: Cables
+    buses: Any
+    lines: Any
+    site_ids: list[str]
+    meter_ids: list[str]
+    existing: Mask | None
+
+
+def extract(net: Any, junctions: bool, most_kv: float, column: Choices) -> Grid:
+    """The elements in service, on the buses of at most `most_kv`."""
+    buses = net.bus[net.bus.in_service.astype(bool) & ~(net.bus.vn_kv > most_kv)]
+
+    def live(table: Any, *ends: str) -> Any:
+        for end in ends:
+            for index in table.index[~table[end].isin(net.bus.index)]:
+                raise InputError(
+                    f"element {index} has the {end} {table[end][index]}, which is absent"
+                )
+            table = table[table[end].isin(buses.index)]
+        return table[table.in_service.astype(bool)] if "in_service" in table else table
+
+    def nodes(*columns: Any) -> Ints:
+        return np.column_stack([buses.index.get_indexer(column) for column in columns])
+
+    closed = net.switch.closed.astype(bool)
+    lines = live(net.line, "from_bus", "to_bus")
+    lines = lines[~lines.index.isin(net.switch.element[(net.switch.et == "l") & ~closed])]
+    for index in lines.index[~lines.length_km.between(0, 1e6)]:
+        raise InputError(f"line {index} has the length {lines.length_km[index]} km")
+    couplers = live(net.switch[(net.switch.et == "b") & closed], "bus", "element")
+    line_ends = nodes(lines.from_bus, lines.to_bus)
+
+    is_site = np.zeros(len(buses), bool)
+    for transformers in (net.trafo, net.trafo3w):
+        is_site[nodes(live(transformers, "lv_bus").lv_bus)] = True
+    ends = np.vstack([line_ends, nodes(couplers.bus, couplers.element)])
+    if junctions:
+        # Parallel cables lead to one neighbour, and a loop to none.
+        neighbours = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]]), axis=0)
+        is_site |= np.bincount(neighbours.ravel(), minlength=len(buses)) >= 3
+    if (existing := _existing(buses, column)) is not None:
+        is_site |= existing
+        existing = existing[is_site]
+    loads = {kind: live(net[kind], "bus") for kind in _LOADS}
+    meter_node = np.concatenate([nodes(table.bus)[:, 0] for table in loads.values()])
+    if not is_site.any() or not meter_node.size:
+        within = f", at no more than {most_kv:g} kV" if most_kv < math.inf else ""
+        raise InputError(f"it needs a transformer (or a junction) and a load in service{within}")
+    if most_kv == math.inf:
+        _warn_of_high_voltage(buses.vn_kv.to_numpy(float)[meter_node])
+    check_size(int(is_site.sum()), len(meter_node), links=0)
+
+    metres = np.append(1000 * lines.length_km.to_numpy(float), np.zeros(len(couplers)))
+    cables = Cables(np.zeros((len(buses), 2)), ends, metres, np.flatnonzero(is_site), meter_node)
+    return Grid(cables, buses, lines, _ids({"bus": buses[is_site]}), _ids(loads), existing)
+
+
+def _existing(buses: Any, column: Choices) -> Mask | None:
+    """The buses that have an AP already, if the user has added a column for that."""
+    named = choices("column", "sites.existing=HEADING", column)
+    for key in named.keys() - {"sites.existing"}:
+        raise unknown("--column for a grid", key, ["sites.existing"])
+    own = {key.removeprefix("sites."): heading for key, heading in named.items()}
+    schema = Schema({"existing": ("existing",)}, [set()], ("existing",), len(buses), "sites", own)
+    if not schema.is_header(header := list(map(str, buses.columns))):
+        raise schema.no_header([header])
+    if not (headings := chosen(schema.find(header))):
+        return None
+    values = buses.iloc[:, headings["existing"].place]
+    cells = {"existing": list(map(as_cell, values.astype(object).where(values.notna(), "")))}
+    table = Table("", schema, headings, cells, list(buses.index), header, Reading(), ".", "bus")
+    return table.marks("existing")
+
+
+def _warn_of_high_voltage(kv: Floats) -> None:
+    """Leaving them out unasked would change the instance that an existing program imports."""
+    levels, counts = np.unique(kv[kv > _MEDIUM_KV], return_counts=True)
+    if found := [f"{count:,} at {level:g} kV" for level, count in zip(levels, counts, strict=True)]:
+        warnings.warn(
+            f"loads at high voltage have become meters: {listing(found)}; leave them out with "
+            f"--max-kv {_MEDIUM_KV} (or 1, for low voltage alone), or keep them with "
+            f"--max-kv {levels[-1]:g}",
+            stacklevel=4,
+        )
+
+
+def warn_of_the_rest(net: Any) -> None:
+    """Name the elements in service that a user might expect to find in the instance."""
+
+    def in_service(kind: str) -> Any:
+        return net[kind][net[kind].in_service.astype(bool)]
+
+    for kinds, fate in _LEFT_OUT.items():
+        counts = {kind: len(in_service(kind)) for kind in kinds if kind in net}
+        if found := [f"{count:,} {kind}" for kind, count in counts.items() if count]:
+            warnings.warn(f"{fate}: {', '.join(found)}", stacklevel=3)
+    cut_off = [
+        f"{kind} {index}"
+        for kind in _LOADS
+        for index in in_service(kind).index[~in_service(kind).bus.isin(in_service("bus").index)]
+    ]
+    if cut_off:
+        message = f"these loads are left out, since their bus is out of service: {listing(cut_off)}"
+        warnings.warn(message, stacklevel=3)
+
+
+def _ids(tables: dict[str, Any]) -> list[str]:
+    """The elements' names if they tell them apart, and else their tables and indices."""
+    names = [name for table in tables.values() for name in table.name]
+    if all(isinstance(name, str) and name for name in names) and len(set(names)) == len(names):
+        return names
+    return [f"{kind} {index}" for kind, table in tables.items() for index in table.index]
