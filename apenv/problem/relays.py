@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from apenv.errors import InputError
 from apenv.problem.arrays import Ints, frozen_indices, length, read_only
-from apenv.problem.links import Indices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,8 +20,8 @@ class Relays:
     chain that leads from its meter to its site, and is direct if there is none.
     """
 
-    sender: Indices
-    onward: Indices
+    sender: NDArray[np.integer]
+    onward: NDArray[np.integer]
     shape: tuple[int, int]
 
     def __post_init__(self) -> None:
@@ -31,8 +30,11 @@ class Relays:
         onward = frozen_indices("onward", self.onward, (hops,), sites + hops)
         for hop in np.flatnonzero(onward >= sites + np.arange(hops))[:1]:
             raise InputError(f"hop {hop} must lead to a site or to an earlier hop")
-        sender, onward = (read_only(array.astype(np.uint32)) for array in (sender, onward))
-        vars(self).update(sender=sender, onward=onward, shape=(sites, meters))
+        vars(self).update(
+            sender=read_only(sender.astype(np.uint32)),
+            onward=read_only(onward.astype(np.uint32)),
+            shape=(sites, meters),
+        )
 
     def routes(self, assignment: ArrayLike) -> list[list[int]]:
         """For each meter, the meters that pass its messages on to its site, in that order.

@@ -70,7 +70,7 @@ def read_places(
         )
     unplaced = np.split(at_null_island(everywhere, geographic), [len(site_xy)])
     for table, mask in zip((sites, meters), unplaced, strict=True):
-        if rows := [table.place(index) for index in np.flatnonzero(mask)]:
+        if rows := [table.place(index) for index in np.flatnonzero(mask).tolist()]:
             table.warn(f"the place 0,0 is far from the others, in {listing(rows)}; is it missing?")
     warn_if_apart(site_xy, meter_xy, geographic)
     return Places(site_xy, meter_xy, centre, geographic)

@@ -17,6 +17,7 @@ from apenv.formats.importers.relaying import Relaying
 from apenv.formats.importers.schemas import Choices, choices, schemas
 from apenv.formats.tables.files import read_table
 from apenv.formats.tables.quantities import (
+    Quantity,
     column_or_option,
     comparable_costs,
     comparable_loads,
@@ -26,7 +27,7 @@ from apenv.formats.tables.schema import Reading
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import metres_in
 from apenv.formats.text import FilePath
-from apenv.problem.arrays import Mask
+from apenv.problem.arrays import Floats, Mask
 from apenv.problem.instance import Instance
 
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale):?", re.IGNORECASE)
@@ -98,9 +99,8 @@ def import_csv(
     places = axes.read_places(site_table, meter_table, control_centre, coordinates, needed=placed)
     has_lengths = places.site_xy is not None and not places.geographic
     if unit and not (has_lengths or (listed and "metres" in listed.cells)):
-        warnings.warn(
-            "--unit is not used: the tables have no lengths; options are in metres", stacklevel=2
-        )
+        message = "--unit is not used: the tables have no lengths, and options are in metres"
+        warnings.warn(message, stacklevel=2)
     if (existing := _existing(site_table)) is not None:
         site_table = site_table.with_zeros(existing, "install_cost", "backhaul_cost")
     room = required(site_table, "capacity", capacity)
@@ -110,14 +110,12 @@ def import_csv(
         "links": column_or_option(listed, "cost", None) if listed else None,
     }
     demands, capacities = comparable_loads(required(meter_table, "demand", demand), room)
-    stated = {kind: quantity for kind, quantity in columns.items() if quantity}
-    rates = ["--cost-per-metre"] * ("links" not in stated or hops > 1) + ["--fibre-cost"] * bool(
-        fibre_cost
-    )
-    rates += ["--hop-cost"] * bool(hop_cost) + ["--fallback-cost"] * bool(fallback_cost)
-    costs = dict(zip(stated, comparable_costs(list(stated.values()), rates), strict=True))
-    if "links" in costs and cost_per_metre is not None and hops == 1:
+    by_the_metre = not columns["links"] or hops > 1
+    if cost_per_metre is not None and not by_the_metre:
         warnings.warn(f"--cost-per-metre is not used: {links} gives the costs", stacklevel=2)
+    prices = {"--cost-per-metre": by_the_metre, "--fibre-cost": fibre_cost}
+    prices |= {"--hop-cost": hop_cost, "--fallback-cost": fallback_cost}
+    costs = _costs(columns, [flag for flag, used in prices.items() if used])
     fibre = fibre_costs(*places, fibre_cost)
 
     _log.info("Finding the links")
@@ -152,6 +150,12 @@ def _read(
     return {
         kind: read_table(paths[kind], sheets.get(kind), wanted[kind], reading) for kind in paths
     }
+
+
+def _costs(columns: dict[str, Quantity | None], flags: list[str]) -> dict[str, Floats]:
+    """The columns of costs that are there, in one unit, which these options' prices share."""
+    stated = {kind: quantity for kind, quantity in columns.items() if quantity}
+    return dict(zip(stated, comparable_costs(list(stated.values()), flags), strict=True))
 
 
 def _existing(table: Table) -> Mask | None:
