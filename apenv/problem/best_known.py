@@ -13,6 +13,8 @@ from apenv.problem.instance import Instance
 
 # Published costs have at most two decimals.
 ROUNDING = 0.0051
+# Those of the largest public instance.
+_MOST_LINKS = 500 * 500
 
 
 class BestKnown(NamedTuple):
@@ -28,17 +30,23 @@ class BestKnown(NamedTuple):
         """Whether the cost is the optimum."""
         return self.lower_bound >= self.cost
 
+    @property
+    def bound_source(self) -> str:
+        """Where the bound was published."""
+        return "Kong 2021" if self.name.startswith("avella/") else self.source
+
 
 def best_known(instance: Instance) -> BestKnown | None:
     """The published cost of this instance, whatever its file is called."""
     # Every public instance allows all links, and hashing a whole city takes seconds.
-    if not instance.links.complete:
+    if not instance.links.complete or len(instance.links) > _MOST_LINKS:
         return None
-    return _table().get(instance.fingerprint)
+    return published_table().get(instance.fingerprint)
 
 
 @cache
-def _table() -> dict[str, BestKnown]:
+def published_table() -> dict[str, BestKnown]:
+    """Every published cost, by the fingerprint of its instance."""
     lines = Path(__file__).with_suffix(".csv").read_text(encoding="utf-8").splitlines()
     return {
         row["fingerprint"]: BestKnown(

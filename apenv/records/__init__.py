@@ -1,0 +1,1 @@
+"""The best plan and bound known for each instance; see docs/records.md."""
