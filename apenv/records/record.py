@@ -1,0 +1,91 @@
+"""One instance's record: its mark, its plan, and how to get the instance."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from apenv.errors import InputError, located
+from apenv.problem.arrays import Ints
+from apenv.problem.generation import configure, generate
+from apenv.problem.instance import Instance
+from apenv.problem.verification import verify
+from apenv.records.mark import Mark
+from apenv.records.packing import PackedPlan
+
+
+class Recipe(NamedTuple):
+    """The arguments of `apenv.generate` that give an instance."""
+
+    scenario: str
+    seed: int = 0
+    parameters: dict[str, Any] = {}  # noqa: RUF012 - never changed
+
+    def generate(self) -> Instance:
+        """The instance."""
+        configure(self.scenario, self.parameters)
+        return generate(self.scenario, self.seed, **self.parameters)
+
+
+class Record(Mark):
+    """A mark with its instance's identity and, unless the cost is a published one, its plan."""
+
+    collection: str
+    name: str
+    fingerprint: str
+    # Sites, meters and links. They rule out nearly every other instance without hashing it.
+    size: tuple[int, int, int] | None = None
+    recipe: Recipe | None = None
+    plan: PackedPlan | None = Field(None, repr=False)
+
+    @property
+    def title(self) -> str:
+        """The collection and the name."""
+        return f"{self.collection}/{self.name}"
+
+    @property
+    def mark(self) -> Mark:
+        """The numbers alone, as a benchmark's rows keep them."""
+        return Mark(**{field: getattr(self, field) for field in Mark.model_fields})
+
+    @property
+    def open_mask(self) -> NDArray[np.bool_] | None:
+        """Which sites the plan uses. This needs no instance."""
+        if not (self.plan and self.size):
+            return None
+        return np.isin(np.arange(self.size[0]), self.plan.open_sites)
+
+    def instance(self) -> Instance:
+        """Generate the instance, unless it comes from a file."""
+        if not self.recipe:
+            raise InputError(f"{self.title} is not part of apenv; give your own copy of its file")
+        return self.recipe.generate()
+
+    def assignment(self, instance: Instance) -> Ints:
+        """The site of each meter, verified against this copy of the instance and the cost."""
+        with located(f"the record of {self.title}"):
+            if instance.fingerprint != self.fingerprint:
+                raise InputError(f"it is for other numbers than those of {instance.name!r}")
+            if not self.plan:
+                raise InputError("its cost is a published one, and we have no plan")
+            assignment = self.plan.unpack(instance)
+            check = verify(instance, assignment)
+            if not check.feasible:
+                raise InputError(f"its plan is not valid: {check.violations[0]}")
+            if not math.isclose(check.cost, self.cost, rel_tol=1e-12):
+                raise InputError(f"its plan costs {check.cost}, not {self.cost}")
+        return assignment
+
+    def joined(self, other: "Record") -> "Record":
+        """The better plan and the better bound of two records of one instance. Ties stay."""
+        update: dict[str, Any] = {"size": self.size or other.size}
+        if self.beaten_by(other.cost):
+            update |= {"cost": other.cost, "found_by": other.found_by, "plan": other.plan}
+        return self.model_copy(update=update).with_bound_of(self, other)
+
+
+def size_of(instance: Instance) -> tuple[int, int, int]:
+    """A record's `size`."""
+    return instance.n_sites, instance.n_meters, len(instance.links)
