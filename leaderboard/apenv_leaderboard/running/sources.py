@@ -15,6 +15,8 @@ from typing import Any
 
 import apenv
 
+_RECORDS = Path(apenv.__file__).parent / "records" / "data"
+
 
 @dataclass(frozen=True)
 class Source:
@@ -69,13 +71,16 @@ def _unpack(files: tuple[tuple[str, bytes], ...]) -> Path:
 
 
 def _package_digest(package: str) -> str:
-    """A hash of every file in a package: its weights and tables count as much as its code."""
+    """A hash of every file in a package: its weights and tables count as much as its code.
+
+    The records do not, or a new one would make every stored row stale.
+    """
     spec = sys.modules[package].__spec__ if package in sys.modules else find_spec(package)
     roots = [] if spec is None else spec.submodule_search_locations or [spec.origin or ""]
     digest = hashlib.sha256()
     for root in map(Path, roots):
         for path in sorted(root.rglob("*")) if root.is_dir() else [root]:
-            if "__pycache__" not in path.parts and path.is_file():
+            if "__pycache__" not in path.parts and path.is_file() and path.parent != _RECORDS:
                 digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
     return digest.hexdigest()
 
