@@ -50,3 +50,10 @@ def import_texts(tmp_path):
         return apenv.import_csv(*tables, links=links and saved("links.csv", links), **options)
 
     return load
+
+
+@pytest.fixture
+def own_records(tmp_path, monkeypatch):
+    """A folder, not made yet, that takes all claims in place of the clone."""
+    monkeypatch.setenv("APENV_RECORDS", str(tmp_path / "records"))
+    return tmp_path / "records"
