@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, field_validator, model_validator
 
 from apenv import Status
+from apenv.records import Mark
 
 # Readers ignore fields that they do not know, so an optional one needs no new version.
 VERSION = 1
@@ -47,6 +48,7 @@ class Row(BaseModel):
     best_known: NonNegativeFloat | None = None
     best_known_proven: bool = False
     best_known_bound: NonNegativeFloat | None = None
+    record: Mark | None = None
     time_limit: float | None = None
     iteration_limit: int | None = None
     parameters: dict[str, Any] = {}

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from apenv import InputError, Status
-from apenv.harness.costs import COST_TOLERANCE, ROUNDING
+from apenv.harness.costs import COST_TOLERANCE, BestKnown
+from apenv.records import Mark, record_by_fingerprint
 from apenv_leaderboard.row import Row
 
 # A run without a valid plan counts as this gap, or as the worst valid gap on its instance.
@@ -49,6 +50,12 @@ class Contest:
     reference: Reference | None
     horizon: float
     scores: dict[str, list[Score]]
+    record: Mark | None = None
+
+    @property
+    def beats_record(self) -> bool:
+        """Whether a run is below the record. Its cost is then the reference."""
+        return bool(self.record and self.reference and self.record.beaten_by(self.reference.cost))
 
     @property
     def axes(self) -> dict[str, str]:
@@ -63,14 +70,13 @@ class Contest:
 
     @property
     def lower_bound(self) -> float | None:
-        """The highest bound, published or a solver's, that the reference does not disprove."""
+        """The highest bound, the record's or a solver's, that the reference does not disprove."""
         if not (reference := self.reference):
             return None
         if reference.kind == "optimum":
             return reference.cost
-        bounds = [
-            bound for row, _ in self.runs for bound in (row.lower_bound, row.best_known_bound)
-        ]
+        bounds = [row.lower_bound for row, _ in self.runs]
+        bounds += [self.record.lower_bound] if self.record else []
         return max((bound for bound in bounds if bound and not reference.gap(bound)), default=None)
 
     @property
@@ -96,7 +102,8 @@ def _contest(rows: list[Row], solvers: list[str]) -> Contest:
     name, runs = rows[0].instance, {(row.solver, row.seed): row for row in rows}
     if len(runs) < len(rows) or len({row.fingerprint for row in rows}) > 1:
         raise InputError(f"the results mix several runs on {name!r} under one solver and seed")
-    reference = _reference(rows)
+    record = _record(rows)
+    reference = _reference(rows, record)
     horizon = max(row.time_limit or row.seconds for row in rows)
     gaps = {key: reference.gap(r.final_cost) for key, r in runs.items() if reference and r.valid}
     penalty = max([FAILURE_GAP, *gaps.values()])
@@ -108,37 +115,52 @@ def _contest(rows: list[Row], solvers: list[str]) -> Contest:
 
     seeds = sorted({row.seed for row in rows})
     scores = {solver: [one((solver, seed)) for seed in seeds] for solver in solvers}
-    return Contest(name, rows[0].family, reference, horizon, scores)
+    return Contest(name, rows[0].family, reference, horizon, scores, record)
 
 
-def _reference(rows: list[Row]) -> Reference | None:
-    found, first = min(row.final_cost for row in rows), rows[0]
-    known = math.inf if first.best_known is None else first.best_known
-    if found < known - ROUNDING:
-        fallback = Reference(found, "best found", "in this benchmark")
-    elif known == math.inf:
+def _record(rows: list[Row]) -> Mark | None:
+    """The best of the records that the rows were run against, and of the one installed today."""
+    marks = list(filter(None, [record_by_fingerprint(rows[0].fingerprint), *map(_mark, rows)]))
+    if not marks:
         return None
-    else:
+    return min(marks, key=lambda mark: mark.cost).with_bound_of(*marks)
+
+
+def _mark(row: Row) -> Mark | None:
+    """Rows from before there were records have only the published numbers."""
+    if row.record or row.best_known is None:
+        return row.record
+    bound = row.best_known if row.best_known_proven else row.best_known_bound
+    published = BestKnown(row.instance, row.best_known, bound or 0.0, "")
+    return Mark(cost=row.best_known, lower_bound=bound, published=published)
+
+
+def _reference(rows: list[Row], record: Mark | None) -> Reference | None:
+    found = min(row.final_cost for row in rows)
+    if record and not record.beaten_by(found):
         # A published cost is rounded, so a plan that matches it has the exact value.
-        cost = found if found <= known + ROUNDING else known
-        if first.best_known_proven:
-            return Reference(cost, "optimum", "published")
-        fallback = Reference(cost, "best known", "published")
-        if cost != found:
-            return fallback
-    if first.best_known_bound is not None and abs(found - first.best_known_bound) <= ROUNDING:
-        return Reference(found, "optimum", "by the published bound")
-    # A bound above any valid plan is wrong, and proves nothing.
-    provers = {
+        cost = found if record.is_published and record.matched_by(found) else record.cost
+        origin = "published" if record.is_published else f"the record, by {record.found_by}"
+        reference = Reference(cost, "optimum" if record.proven else "best known", origin)
+    elif found < math.inf:
+        below = f", below the record of {record.cost:.10g}" if record else ""
+        reference = Reference(found, "best found", f"in this benchmark{below}")
+    else:
+        return None
+    prover = reference.kind != "optimum" and _prover(reference.cost, rows, record)
+    return Reference(reference.cost, "optimum", f"by {prover}") if prover else reference
+
+
+def _prover(cost: float, rows: list[Row], record: Mark | None) -> str | None:
+    """The bound that meets a cost. One above it is wrong, and proves nothing."""
+    if record and record.model_copy(update={"cost": cost}).with_bound_of(record).proven:
+        return "the published bound" if record.published else "the record's bound"
+    solvers = {
         row.solver
         for row in rows
-        if row.lower_bound is not None and abs(row.lower_bound - found) <= COST_TOLERANCE * found
+        if row.lower_bound is not None and abs(row.lower_bound - cost) <= COST_TOLERANCE * cost
     }
-    return (
-        Reference(found, "optimum", f"by the bound of {', '.join(sorted(provers))}")
-        if provers
-        else fallback
-    )
+    return f"the bound of {', '.join(sorted(solvers))}" if solvers else None
 
 
 def _primal_integral(row: Row, reference: Reference, horizon: float) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 from apenv import Instance
 from apenv.harness.costs import best_known
+from apenv.records import find_record
 from apenv_leaderboard.row import Layout
 from apenv_leaderboard.running.layouts import layout_of
 from apenv_leaderboard.running.listing import Listed
@@ -24,7 +25,7 @@ class Case:
     links: int
     # A solver may look at coordinates too, though they are no part of the fingerprint.
     places_digest: str
-    # The fields of a row that describe the instance's contents.
+    # The fields of a row that describe the instance, and are no part of its key.
     about: dict[str, Any]
     layout: Layout | None
 
@@ -44,8 +45,9 @@ def _places_digest(instance: Instance) -> str:
 
 
 def _about(instance: Instance) -> dict[str, Any]:
-    known = best_known(instance)
+    known, record = best_known(instance), find_record(instance)
     return {
+        "record": record and record.mark,
         "fingerprint": instance.fingerprint,
         "best_known": known and known.cost,
         "best_known_proven": bool(known and known.proven),

@@ -120,7 +120,8 @@ def _job(
     deadline = allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline
     further_mb = max(case.links - _LINKS_INCLUDED, 0) * _BYTES_PER_FURTHER_LINK // 2**20
     memory_mb = suite.memory_mb + (0 if "memory_mb" in suite.model_fields_set else further_mb)
-    about = case.about | {
+    about = {
+        "fingerprint": case.about["fingerprint"],
         "solver": entrant.title,
         "instance": case.name,
         "family": case.family,
@@ -130,7 +131,7 @@ def _job(
         "parameters": json.loads(json.dumps(entrant.parameters, default=str), parse_constant=str),
     }
     identity = [about, case.places_digest, source.digest, [*files.values()], deadline, memory_mb]
-    about |= {
+    about |= case.about | {
         "key": hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
         "suite": suite.name,
         "axes": case.group.axes,
