@@ -49,6 +49,8 @@ class Row(BaseModel):
     best_known_proven: bool = False
     best_known_bound: NonNegativeFloat | None = None
     record: Mark | None = None
+    # A suite's group that holds this instance alone, so that its plan can be verified later.
+    source: dict[str, Any] = {}
     time_limit: float | None = None
     iteration_limit: int | None = None
     parameters: dict[str, Any] = {}

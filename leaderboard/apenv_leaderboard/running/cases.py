@@ -13,6 +13,8 @@ from apenv_leaderboard.running.listing import Listed
 from apenv_leaderboard.running.shelf import Parcel, Shelf
 from apenv_leaderboard.suite import InstanceGroup
 
+_SOURCE = {"scenario", "seeds", "parameters", "files", "format", "capacity", "grid"}
+
 
 @dataclass(frozen=True)
 class Case:
@@ -35,7 +37,7 @@ def load_case(listed: Listed, shelf: Shelf) -> Case:
     instance = listed.load()
     # One map per family keeps the results small.
     layout = layout_of(instance) if listed.first_of_family else None
-    facts = len(instance.links), _places_digest(instance), _about(instance)
+    facts = len(instance.links), _places_digest(instance), _about(instance, listed.group)
     return Case(listed.name, listed.family, listed.group, shelf.put(instance), *facts, layout)
 
 
@@ -44,10 +46,11 @@ def _places_digest(instance: Instance) -> str:
     return hashlib.sha256(b"".join(places)).hexdigest()
 
 
-def _about(instance: Instance) -> dict[str, Any]:
+def _about(instance: Instance, group: InstanceGroup) -> dict[str, Any]:
     known, record = best_known(instance), find_record(instance)
     return {
         "record": record and record.mark,
+        "source": group.model_dump(mode="json", include=_SOURCE, exclude_defaults=True),
         "fingerprint": instance.fingerprint,
         "best_known": known and known.cost,
         "best_known_proven": bool(known and known.proven),

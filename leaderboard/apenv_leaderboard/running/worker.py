@@ -21,6 +21,7 @@ from apenv.harness.runs import (
     load_solver,
     prepare,
 )
+from apenv.records import source_commit
 from apenv_leaderboard.running.jobs import Order
 from apenv_leaderboard.running.sources import Source
 
@@ -102,7 +103,8 @@ def machine() -> dict[str, str]:
         "memory": f"{psutil.virtual_memory().total / 2**30:.0f} GiB",
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-    } | {package: _version(package) for package in _PACKAGES}
+        **{package: _version(package) for package in _PACKAGES},
+    } | ({"commit": commit} if (commit := source_commit()) else {})
 
 
 def _version(package: str) -> str:
