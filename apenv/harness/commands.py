@@ -1,7 +1,16 @@
 """What a subcommand needs: shared options, tables and errors. It loads nothing heavy."""
 
 from apenv.cli.display import print_table, printable
-from apenv.cli.options import Capacity, Format, Iterations, TimeLimit
+from apenv.cli.options import (
+    AsJson,
+    Capacity,
+    Format,
+    Iterations,
+    Settings,
+    TimeLimit,
+    check_output,
+    pairs,
+)
 from apenv.errors import (
     MachineryError,
     check_count,
@@ -15,16 +24,20 @@ from apenv.problem.scenarios import SCENARIOS
 
 __all__ = [
     "SCENARIOS",
+    "AsJson",
     "Capacity",
     "Format",
     "Iterations",
     "MachineryError",
+    "Settings",
     "TimeLimit",
     "check_count",
     "check_number",
+    "check_output",
     "import_extra",
     "listing",
     "located",
+    "pairs",
     "print_table",
     "printable",
     "unknown",
