@@ -13,11 +13,10 @@ import typer
 from typer import Argument, Option
 
 import apenv
-from apenv.cli import options
+from apenv.cli import options, records
 from apenv.cli.display import print_table, printable
 from apenv.cli.progress import doing, live_line, standing
 from apenv.errors import InputError, describe, listing
-from apenv.problem.best_known import ROUNDING, best_known
 from apenv.problem.instance import Instance
 from apenv.problem.summary import summarise
 
@@ -63,13 +62,13 @@ def solve(
     finally:
         summary = {} if plan is None else summarise(instance, plan)
         if as_json:
-            known = best_known(instance)
             about = {"instance": instance.name, "solver": solver, "seed": seed}
-            about["best_known"] = known and known.cost
-            about["best_known_bound"] = known and known.lower_bound
+            about |= records.record_fields(instance, result)
             print(json.dumps(about | result.to_dict() | summary))
         else:
             _print_result(instance, solver, result, summary)
+    reading = {"source": source, "format": format, "capacity": capacity}
+    records.announce_record(instance, result, solver, budget, reading, out, as_json)
     raise typer.Exit(0 if result.status in ("optimal", "feasible") else 1)
 
 
@@ -170,14 +169,9 @@ def _print_result(
     if result.lower_bound is not None:
         gap = "" if result.gap is None else f" (certified gap {result.gap:.3%})"
         print(f"bound       {result.lower_bound:.6f}{gap}")
-    if summary and (known := best_known(instance)):
-        excess = result.cost - known.cost if abs(result.cost - known.cost) > ROUNDING else 0.0
-        label = "optimum" if known.proven else "best known"
-        print(f"{label:<12}{known.cost:.2f} (gap {excess / known.cost:.3%}; {known.source})")
-        if not known.proven:
-            above = result.cost / known.lower_bound - 1
-            print(f"known bound {known.lower_bound:.2f} (gap {above:.3%})")
     if summary:
+        for label, words in records.record_lines(instance, result.cost):
+            print(f"{label:<12}{printable(words)}")
         _print_summary(summary)
 
 

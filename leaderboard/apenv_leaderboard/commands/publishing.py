@@ -4,10 +4,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from apenv.harness.commands import (
-    print_table,
-    printable,
-)
+from apenv.harness.commands import print_table, printable
+from apenv_leaderboard.commands.news import print_record_news
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
@@ -28,4 +26,5 @@ def publish(rows: list["Row"], folder: Path) -> None:
         first = failed[0]
         example = f"{first.solver} on {first.instance}: {first.status}, {first.message}"
         print(f"{len(failed)} of {len(rows)} runs gave no valid plan, such as {printable(example)}")
+    print_record_news(rows, folder)
     print(f"Wrote report.html, leaderboard.md and CSV files to {folder}", file=sys.stderr)
