@@ -1,0 +1,41 @@
+"""Every plan that apenv ships is valid, and costs what its record says."""
+
+import pytest
+
+import apenv
+from apenv.records import files, list_records
+
+STORED = {path.stem: files.read_collection(path) for path in sorted(files.SHIPPED.glob("*.jsonl"))}
+
+
+@pytest.mark.parametrize("collection", STORED)
+def test_each_line_is_the_record_of_one_instance(collection):
+    records = {record.fingerprint: record for record in list_records(collection)}
+    assert len({line.fingerprint for line in STORED[collection]}) == len(STORED[collection])
+    for line in STORED[collection]:
+        record = records[line.fingerprint]
+        assert record.recipe or record.published, record.title
+        assert line.plan == record.plan and record.found_by, record.title
+        assert line.lower_bound is None or not record.refutes(line.lower_bound), record.title
+
+
+@pytest.mark.parametrize("collection", [name for name in STORED if STORED[name][0].recipe])
+def test_the_plans_for_generated_instances(collection):
+    for record in STORED[collection]:
+        instance = record.instance()
+        assert apenv.verify(instance, record.assignment(instance)).cost == record.cost
+        assert record.size == (instance.n_sites, instance.n_meters, len(instance.links))
+
+
+def test_the_plans_for_public_instances(shared):
+    ours = [record for record in list_records() if record.published and record.plan]
+    copies = [
+        (record, path)
+        for record in ours
+        for path in (shared / "benchmarks" / record.collection).iterdir()
+        if path.stem == record.name
+    ]
+    assert copies
+    for record, path in copies:
+        instance = apenv.read(path)
+        assert apenv.verify(instance, record.assignment(instance)).cost < record.published.cost
