@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import apenv
+from apenv.records import find_record
 from apenv_baselines.ppo import NumpyPolicy
 from apenv_leaderboard.history import mean_gaps, read_history
 from apenv_leaderboard.running.jobs import plan_jobs
@@ -118,6 +119,13 @@ def test_suites_of_version_2():
 
 def test_a_history_of_version_1():
     assert mean_gaps(read_history(SAMPLES / "history-v1.jsonl")) == {"ls": [0.625, 0.125]}
+
+
+def test_records_of_version_1(monkeypatch):
+    monkeypatch.setenv("APENV_RECORDS", str(SAMPLES / "records-v1"))
+    record = find_record(instance := apenv.read(SAMPLES / "instance-v1.json"))
+    assert (record.title, record.lower_bound, record.found_by) == ("sample/sample", 4, "ls, seed 0")
+    assert record.assignment(instance).tolist() == [0, 0, 1]
 
 
 def test_the_default_memory_of_a_suite():
