@@ -3,7 +3,15 @@
 import math
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from apenv import Status
 from apenv.records import Mark
@@ -24,6 +32,18 @@ class Layout(BaseModel):
     meters: list[tuple[int, int]]
     site_indices: list[int] | None = None
     meter_indices: list[int] | None = None
+
+
+class Part(BaseModel):
+    """A run's place in a benchmark that was split into shards."""
+
+    number: PositiveInt
+    shards: PositiveInt
+    # Among the whole benchmark's runs, from 0.
+    position: NonNegativeInt
+    runs: PositiveInt
+    # A hash of all those runs, on which every shard must agree.
+    benchmark: str
 
 
 class Row(BaseModel):
@@ -56,6 +76,7 @@ class Row(BaseModel):
     parameters: dict[str, Any] = {}
     suite: str = ""
     key: str = ""
+    shard: Part | None = None
     machine: dict[str, str] = {}
     trace: list[tuple[float, float]] = []
     trace_iterations: list[int] = []

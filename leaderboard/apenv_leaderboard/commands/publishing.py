@@ -22,9 +22,14 @@ def publish(rows: list["Row"], folder: Path) -> None:
         lines = ([cell.text for cell in row] for row in table.rows)
         print_table(table.header, lines, table.text_columns)
         print(f"\n{table.note}")
+    print_failures(rows)
+    print_record_news(rows, folder)
+    print(f"Wrote report.html, leaderboard.md and CSV files to {folder}", file=sys.stderr)
+
+
+def print_failures(rows: list["Row"]) -> None:
+    """Count the runs without a valid plan, if there are any."""
     if failed := [row for row in rows if not row.valid]:
         first = failed[0]
         example = f"{first.solver} on {first.instance}: {first.status}, {first.message}"
         print(f"{len(failed)} of {len(rows)} runs gave no valid plan, such as {printable(example)}")
-    print_record_news(rows, folder)
-    print(f"Wrote report.html, leaderboard.md and CSV files to {folder}", file=sys.stderr)

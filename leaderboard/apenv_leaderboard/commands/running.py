@@ -15,7 +15,8 @@ from apenv.harness.commands import (
     TimeLimit,
 )
 from apenv_leaderboard.commands.arguments import suite_of
-from apenv_leaderboard.commands.publishing import publish
+from apenv_leaderboard.commands.news import print_record_news
+from apenv_leaderboard.commands.publishing import print_failures, publish
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
@@ -39,7 +40,7 @@ def bench(
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
     repetitions: Annotated[int | None, Option(help="Runs per solver and instance.")] = None,
-    seed: Annotated[int | None, Option(help="Of the first repetition.")] = None,
+    seed: Annotated[int | None, Option(help="The solvers' seed in the first repetition.")] = None,
     out: Annotated[Path | None, Option(help="By default results/SUITE.")] = None,
     workers: _Workers = None,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
@@ -47,9 +48,13 @@ def bench(
     deadline: Annotated[float | None, Option(help="Seconds for a run with no time limit.")] = None,
     format: Format = None,
     capacity: Capacity = None,
+    shard: Annotated[
+        str | None, Option(metavar="K/N", help="Run only part K of N, for 'apenv merge'.")
+    ] = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
     from apenv.harness.files import validate
+    from apenv_leaderboard.running.shards import Shard
     from apenv_leaderboard.suite import Suite
 
     suite = suite_of(sources or ["paper"], format, capacity)
@@ -64,8 +69,16 @@ def bench(
     }
     given = {key: value for key, value in changes.items() if value is not None}
     suite = validate(Suite, suite.model_dump(exclude_unset=True) | given)
-    folder = out or Path("results", Path(suite.name).name.strip(".") or "suite")
-    publish(_run(suite, folder, workers, scheduler), folder)
+    name = Path(suite.name).name.strip(".") or "suite"
+    if shard is None:
+        folder = out or Path("results", name)
+        publish(_run(suite, folder, workers, scheduler), folder)
+        return
+    folder = out or Path("results", "{}-shard-{}-of-{}".format(name, *Shard.parse(shard)))
+    rows = _run(suite, folder, workers, scheduler, shard)
+    print_failures(rows)
+    print_record_news(rows, folder)
+    print(f"Stored {len(rows)} run(s) in {folder}; 'apenv merge' ranks all shards", file=sys.stderr)
 
 
 def reproduce(
@@ -83,7 +96,13 @@ def reproduce(
     print(f"Wrote reproduction.md and the figures to {out}", file=sys.stderr)
 
 
-def _run(suite: "Suite", folder: Path, workers: int | None, scheduler: str | None) -> list["Row"]:
+def _run(
+    suite: "Suite",
+    folder: Path,
+    workers: int | None,
+    scheduler: str | None,
+    shard: str | None = None,
+) -> list["Row"]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -107,7 +126,9 @@ def _run(suite: "Suite", folder: Path, workers: int | None, scheduler: str | Non
         # Dask logs a traceback for every fault, which we report in a sentence.
         logging.disable(logging.CRITICAL)
     try:
-        return run_suite(suite, folder, workers=workers, scheduler=scheduler, on_progress=show)
+        return run_suite(
+            suite, folder, workers=workers, scheduler=scheduler, shard=shard, on_progress=show
+        )
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         raise typer.Exit(130) from None

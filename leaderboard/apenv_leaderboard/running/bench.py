@@ -22,16 +22,17 @@ def run_suite(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    shard: str | None = None,
     on_progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> list[Row]:
-    """Run what the folder lacks, and return all of the suite's rows.
+    """Run what the folder lacks, and return all rows of the suite, or of its `shard` "K/N".
 
     Jobs run in `workers` processes, one per core by default, or on a Dask `scheduler`. If the
     processes or the cluster fail, no row says so: `MachineryError`, an `InputError`, is raised.
     """
     if workers is not None:
         check_count("workers", workers)
-    jobs = {job.key: job for job in plan_jobs(suite)}
+    jobs = {job.key: job for job in plan_jobs(suite, shard)}
     with ExitStack() as stack:
         pool = stack.enter_context(closing(Workers()))
         unloadable = _vet_solvers(list(jobs.values()), pool)

@@ -3,19 +3,19 @@
 import hashlib
 import json
 import math
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 from apenv import InputError, Instance, Status, verify
 from apenv.harness.files import validate
-from apenv.harness.runs import DEFAULT_TIME_LIMIT, address, allowed_seconds
-from apenv_leaderboard.row import Row
+from apenv.harness.runs import allowed_seconds
+from apenv_leaderboard.row import Part, Row
 from apenv_leaderboard.running.cases import Case, load_case
-from apenv_leaderboard.running.listing import list_instances
+from apenv_leaderboard.running.outline import Planned, plan_runs
+from apenv_leaderboard.running.shards import Shard
 from apenv_leaderboard.running.shelf import Shelf
-from apenv_leaderboard.running.sources import Source, file_digests
-from apenv_leaderboard.suite import MAX_RUNS, Entrant, Suite
+from apenv_leaderboard.running.sources import Source
+from apenv_leaderboard.suite import Suite
 
 # A run is killed this long after it should have returned.
 _GRACE_SECONDS = 2.0
@@ -92,31 +92,32 @@ class Job:
         return None
 
 
-def plan_jobs(suite: Suite) -> list[Job]:
-    """Every run of the suite. Any mistake that shows without running a solver is raised here."""
-    for label, uses in Counter(entrant.title for entrant in suite.solvers).items():
-        if uses > 1:
-            raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
-    sources = [Source.of(address(entrant.name)) for entrant in suite.solvers]
-    inputs = [file_digests(entrant.parameters) for entrant in suite.solvers]
-    _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
-    listed, shelf = list_instances(suite), Shelf()
-    _check_count(suite, len(listed))
-    cases = [load_case(one, shelf) for one in listed]
+def plan_jobs(suite: Suite, shard: str | None = None) -> list[Job]:
+    """Every run of the suite, or of its shard "K/N", which loads only its own instances.
 
-    return [
-        _job(suite, case, entrant, source, files, seed)
-        for case in cases
-        for seed in range(suite.seed, suite.seed + suite.repetitions)
-        for entrant, source, files in zip(suite.solvers, sources, inputs, strict=True)
-    ]
+    Any mistake that shows without running a solver is raised here.
+    """
+    chosen = None if shard is None else Shard.parse(shard)
+    runs = plan_runs(suite)
+    parts = _parts(runs, chosen, len(suite.solvers)) if chosen else dict.fromkeys(range(len(runs)))
+    shelf, needed = Shelf(), {runs[at].listed.name: runs[at].listed for at in parts}
+    cases = {name: load_case(listed, shelf) for name, listed in needed.items()}
+    return [_job(suite, runs[at], cases[runs[at].listed.name], parts[at]) for at in parts]
 
 
-def _job(
-    suite: Suite, case: Case, entrant: Entrant, source: Source, files: dict[str, str], seed: int
-) -> Job:
-    budgets = [(table.time_limit, table.iterations) for table in (entrant, case.group, suite)]
-    time_limit, iterations = next(filter(any, budgets), (DEFAULT_TIME_LIMIT, None))
+def _parts(runs: list[Planned], shard: Shard, solvers: int) -> dict[int, Part | None]:
+    whole = {"runs": len(runs), "benchmark": _digest([run.outline for run in runs])}
+    positions = shard.positions([run.seconds for run in runs], together=solvers)
+    return {at: Part(position=at, **shard._asdict() | whole) for at in positions}
+
+
+def _digest(identity: list[Any]) -> str:
+    text = json.dumps(identity, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _job(suite: Suite, run: Planned, case: Case, part: Part | None) -> Job:
+    _, seed, entrant, source, files, (time_limit, iterations) = run
     deadline = allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline
     further_mb = max(case.links - _LINKS_INCLUDED, 0) * _BYTES_PER_FURTHER_LINK // 2**20
     memory_mb = suite.memory_mb + (0 if "memory_mb" in suite.model_fields_set else further_mb)
@@ -132,15 +133,11 @@ def _job(
     }
     identity = [about, case.places_digest, source.digest, [*files.values()], deadline, memory_mb]
     about |= case.about | {
-        "key": hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
+        "key": _digest(identity),
+        "shard": part,
         "suite": suite.name,
         "axes": case.group.axes,
         "layout": case.layout if seed == suite.seed else None,
     }
     budget = (seed, time_limit, iterations, deadline, memory_mb)
     return Job(case, Order(case.parcel.label, source, entrant.parameters, [*files], *budget), about)
-
-
-def _check_count(suite: Suite, instances: int) -> None:
-    if (runs := instances * suite.repetitions * len(suite.solvers)) > MAX_RUNS:
-        raise InputError(f"the suite is too large: {runs:,} runs, and the limit is {MAX_RUNS:,}")
