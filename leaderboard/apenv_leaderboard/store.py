@@ -25,16 +25,28 @@ class NewerFormatError(InputError):
 
 def read_rows(place: str | Path) -> list[Row]:
     """The rows of a folder or a results file, without a last line that a kill cut short."""
-    path = Path(place) / RESULTS if Path(place).is_dir() else Path(place)
-    rows = []
-    with located(path):
-        lines = _whole_lines(path)
-        for number, line in enumerate(lines, 1):
-            if line.strip():
-                with located(f"line {number}"):
-                    rows.append(_parse(line))
-        if not rows:
+    with located(path := _results_file(place)):
+        if not (rows := _parse_all(_whole_lines(path))):
             raise InputError("there are no results")
+    return rows
+
+
+def read_finished_rows(place: str | Path) -> list[Row]:
+    """The same where every line must be whole, and there may be none."""
+    with located(path := _results_file(place)):
+        return _parse_all(read_text(path, limit=_MOST_BYTES).split("\n"))
+
+
+def _results_file(place: str | Path) -> Path:
+    return Path(place) / RESULTS if os.path.isdir(place) else Path(place)  # noqa: PTH112 - any text
+
+
+def _parse_all(lines: list[str]) -> list[Row]:
+    rows = []
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            with located(f"line {number}"):
+                rows.append(_parse(line))
     return rows
 
 
@@ -92,6 +104,15 @@ class Store:
         else:
             self._superseded.unlink(missing_ok=True)
         return list(kept.values())
+
+    def replace(self, rows: list[Row]) -> None:
+        """Make the results these rows, in this order. Any others are superseded."""
+        old, new = self._lines(self._results), dict.fromkeys(map(_line, rows))
+        if others := [line for line in old if line not in new]:
+            kept = dict.fromkeys([*self._lines(self._superseded), *others])
+            self._rewrite(self._superseded, list(kept))
+        if old != list(new):
+            self._rewrite(self._results, list(new))
 
     def append(self, row: Row) -> None:
         """Add a row, durably."""

@@ -58,6 +58,8 @@ def run_suite(
                 f"{error}. This counts against no solver: {len(rows)} of {len(jobs)} runs are "
                 "stored, and the same command goes on from there"
             ) from error
+        # Runs finish in any order, and the file should not depend on it.
+        store.replace([rows[key] for key in jobs])
     return [rows[key] for key in jobs]
 
 
