@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 def publish(rows: list["Row"], folder: Path) -> None:
     """Write the reports, and print the ranking."""
+    from apenv_leaderboard.machines import unlike_machines
+    from apenv_leaderboard.merging import missing_shards
     from apenv_leaderboard.report.build import write_reports
     from apenv_leaderboard.report.tables import standings_table
 
@@ -24,6 +26,8 @@ def publish(rows: list["Row"], folder: Path) -> None:
         print(f"\n{table.note}")
     print_failures(rows)
     print_record_news(rows, folder)
+    for caveat in filter(None, [missing_shards(rows), unlike_machines(rows)]):
+        print(f"warning: {printable(caveat)}", file=sys.stderr)
     print(f"Wrote report.html, leaderboard.md and CSV files to {folder}", file=sys.stderr)
 
 

@@ -6,9 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from apenv.harness.commands import (
-    print_table,
-)
+from apenv.harness.commands import print_table
 from apenv_leaderboard.commands.publishing import publish
 
 
@@ -17,6 +15,20 @@ def report(folder: Annotated[Path, Argument(help="A folder with results.jsonl.")
     from apenv_leaderboard.store import read_rows
 
     publish(read_rows(folder), folder if folder.is_dir() else folder.parent)
+
+
+def merge(
+    folders: Annotated[list[Path], Argument(help="The shards' folders, or their results files.")],
+    out: Annotated[Path, Option(help="For all the rows, and the reports.")],
+) -> None:
+    """Join the shards of a benchmark, and rank them as a whole run."""
+    from apenv_leaderboard.merging import merge_rows
+    from apenv_leaderboard.store import open_store
+
+    rows = merge_rows(folders)
+    with open_store(out) as store:
+        store.replace(rows)
+    publish(rows, out)
 
 
 def compare(

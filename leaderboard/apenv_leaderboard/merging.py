@@ -1,0 +1,108 @@
+"""Joining the shards of a benchmark into the rows of a whole run."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from apenv import InputError
+from apenv.harness.commands import listing
+from apenv_leaderboard.row import Row
+from apenv_leaderboard.scoring import score
+from apenv_leaderboard.store import read_finished_rows
+
+# A row, and the place that it came from.
+_Found = tuple[Row, str | Path]
+
+
+def merge_rows(places: Iterable[str | Path]) -> list[Row]:
+    """The rows of these folders or results files, each run once.
+
+    A full set of shards gives the rows of a whole run, in its order. Otherwise the rows stay marked
+    as shards, so that the rest can join them later. Whole runs of one suite can be joined too.
+    """
+    files = {place: read_finished_rows(place) for place in places}
+    found = [(row, place) for place, rows in files.items() for row in rows]
+    # Only a surplus of shards leaves one without runs.
+    if not any(row.shard and row.shard.shards > row.shard.runs for row, _ in found):
+        for place in (place for place, rows in files.items() if not rows):
+            raise InputError(f"{place}: there are no results")
+    if not found:
+        raise InputError("name the folders to merge")
+    _check_alike(found)
+    rows = _in_order(_each_once(found))
+    score(rows)  # It refuses two instances under one name.
+    return rows
+
+
+def missing_shards(rows: list[Row]) -> str | None:
+    """A warning if the rows are only a part of their benchmark."""
+    parts = [row.shard for row in rows if row.shard]
+    if not parts or len(parts) >= parts[0].runs:
+        return None
+    runs, shards = parts[0].runs, parts[0].shards
+    present = {part.number for part in parts if part.shards == shards}
+    absent = [f"{k}/{shards}" for k in range(1, min(shards, runs) + 1) if k not in present]
+    cause = f"no rows from shard {listing(absent)}" if absent else "a shard did not finish"
+    return (
+        f"{runs - len(parts):,} of {runs:,} runs are missing ({cause}), so this is no full ranking."
+    )
+
+
+def _check_alike(found: list[_Found]) -> None:
+    first, first_place = found[0]
+    benchmarks: dict[str, str | Path] = {}
+    for row, place in found:
+        if row.suite != first.suite:
+            raise InputError(
+                f"{place} is from the suite {row.suite!r}, and {first_place} from {first.suite!r}"
+            )
+        if row.shard:
+            benchmarks.setdefault(row.shard.benchmark, place)
+    if len(benchmarks) > 1:
+        one, other, *_ = benchmarks.values()
+        raise InputError(
+            f"{one} and {other} are shards of different benchmarks: they differ in their "
+            "instances, solvers, seeds, budgets or code"
+        )
+
+
+def _each_once(found: list[_Found]) -> list[_Found]:
+    runs: dict[tuple[str, str, str, int], _Found] = {}
+    for row, place in found:
+        run = row.family, row.instance, row.solver, row.seed
+        kept, kept_place = runs.setdefault(run, (row, place))
+        if difference := _difference(kept, row):
+            raise InputError(
+                f"{kept_place} and {place} conflict on {row.solver} on {row.instance} with seed "
+                f"{row.seed}: {difference}"
+            )
+        if kept.shard and not row.shard:
+            # A whole run also knows the order.
+            del runs[run]
+            runs[run] = row, place
+    return list(runs.values())
+
+
+def _difference(one: Row, other: Row) -> str | None:
+    """What sets two rows of one run apart, if more than their timing."""
+    for field in ("fingerprint", "time_limit", "iteration_limit", "status", "cost", "lower_bound"):
+        if (mine := getattr(one, field)) != (theirs := getattr(other, field)):
+            return f"its {field} is {mine} and {theirs}"
+    if one.key != other.key:
+        return "its parameters or its code differ"
+    return "its plans differ" if one.assignment != other.assignment else None
+
+
+def _in_order(found: list[_Found]) -> list[Row]:
+    parts = [(row.shard, row, place) for row, place in found if row.shard]
+    if not parts:
+        return [row for row, _ in found]
+    for place in (place for row, place in found if not row.shard):
+        raise InputError(f"{place} is no shard of the benchmark that {parts[0][2]} belongs to")
+    ordered: dict[int, Row] = {}
+    for part, row, place in parts:
+        if ordered.setdefault(part.position, row) is not row or part.position >= parts[0][0].runs:
+            raise InputError(f"{place}: {row.solver} on {row.instance} is no run of this benchmark")
+    rows = [ordered[position] for position in sorted(ordered)]
+    return (
+        rows if missing_shards(rows) else [row.model_copy(update={"shard": None}) for row in rows]
+    )
