@@ -61,7 +61,7 @@ class Relays:
     def _site(self) -> Ints:
         """The site that each hop leads to in the end."""
         sites = self.shape[0]
-        ahead = np.concatenate([np.arange(sites), self.onward])
+        ahead = np.concatenate([np.arange(sites), self.onward]).astype(np.int64)
         while ahead.max() >= sites:
             ahead = ahead[ahead]
         return ahead[sites:]

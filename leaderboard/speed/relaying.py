@@ -12,9 +12,9 @@ from pathlib import Path
 
 CITY = Path(__file__).resolve().parents[3] / "shared/networks/florianopolis"
 APENV = [sys.executable, "-m", "apenv"]
-# Only APs count. A fallback that is dearer than an AP is left to the meters that no pole reaches.
+# Only APs count, and each has room for all. Every meter reaches a pole, so no fallback is needed.
 MODEL = """--reach 19.3980 --relay-reach 19.5006 --cost-per-metre 0
---install-cost 1 --capacity 29002 --demand 1 --fallback-cost 2"""
+--install-cost 1 --capacity 29002 --demand 1"""
 EXCHANGED = """--column sites.longitude=lat --column sites.latitude=lon
 --column meters.longitude=lat --column meters.latitude=lon"""
 OPTIMA = {"exchanged": (2972, 1992, 1681, 1558), "true": (3317, 2349, 2023, 1893)}
@@ -36,12 +36,10 @@ def reproduce(places: str, hops: int, path: Path, limit: float = 60) -> bool:
     _, importing = timed("import", *tables, *options, "--out", path)
     printed, solving = timed("solve", path, f"--time-limit={limit}", "--json")
     result, optimum = json.loads(printed), OPTIMA[places][hops - 1]
-    aps = round(result["costs"]["installation"])
-    stranded = round((result["cost"] - aps) / 2)
+    aps = round(result["cost"])
     print(
-        f"{places} places, {hops} hops: {aps:,} APs against {optimum:,}, {result['status']}, "
-        f"{stranded:,} meters on the fallback; {importing:.1f} s to import + {solving:.1f} s to "
-        f"solve = {importing + solving:.1f} s",
+        f"{places} places, {hops} hops: {aps:,} APs against {optimum:,}, {result['status']}; "
+        f"{importing:.1f} s to import + {solving:.1f} s to solve = {importing + solving:.1f} s",
         flush=True,
     )
     return aps == optimum and result["status"] == "optimal"

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import apenv
 from apenv import InputError
 from apenv.formats.importers import chains
 from apenv.formats.importers.linking import Linking
@@ -119,3 +120,14 @@ def test_options_that_cannot_work(import_texts):
     ]:
         with pytest.raises(InputError, match=words):
             import_texts(*listed, **ONE_EACH | options)
+
+
+@pytest.mark.filterwarnings("ignore:.*no id column")
+def test_florianopolis_with_three_hops_beats_the_study_by_one(shared):
+    files = [shared / f"networks/florianopolis/{name}.csv" for name in ("poles", "meters")]
+    swaps = [f"{table}.{swap}" for table in ("sites", "meters") for swap in ("lon=lat", "lat=lon")]
+    options = {"reach": 19.398, "relay_reach": 19.5006, "cost_per_metre": 0, "capacity": 29_002}
+    city = apenv.import_csv(*files, hops=3, column=swaps, **ONE_EACH | options)
+    result = apenv.solve(city, time_limit=600)
+    assert (result.status, result.cost) == ("optimal", 1681)
+    assert max(map(len, city.relays.routes(result.assignment))) == 2
