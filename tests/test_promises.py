@@ -93,6 +93,15 @@ def test_instances_with_existing_aps_a_fallback_and_relays(name):
     assert apenv.verify(instance, [0, 0, 0, 2]).cost == 15
 
 
+def test_tables_from_a_workbook_and_from_geojson():
+    files = SAMPLES / "sites.xlsx", SAMPLES / "meters.geojson"
+    names = {"sheet": {"sites": "Poles"}, "column": {"sites.id": "Pole"}}
+    instance = apenv.import_csv(*files, reach=120, hops=2, hop_cost=1, fallback_cost=9, **names)
+    assert instance.site_ids == ("Mühle", "Süd", "fallback")
+    assert (instance.opening_cost.tolist(), instance.demand.tolist()) == ([0, 4, 0], [1, 1.125, 2])
+    assert instance.links.cost == pytest.approx([1.111195, 2.22239, 1.111195, 9, 9, 9])
+
+
 def test_suites_and_results_of_version_1():
     jobs, rows = (
         plan_jobs(load_suite(SAMPLES / "suite-v1.toml")),
