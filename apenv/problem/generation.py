@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import InputError, check_count, unknown
-from apenv.problem.arrays import Floats, Ints
+from apenv.problem.arrays import Floats
 from apenv.problem.channel import Channel
-from apenv.problem.geometry import check_pairs, distances, pairs_within
+from apenv.problem.geography import Plain, Villages
+from apenv.problem.geometry import check_pairs, distances
 from apenv.problem.instance import Instance
 from apenv.problem.links import Links
+from apenv.problem.packing import sufficient
+from apenv.problem.paths import Pairs, joined
 from apenv.problem.pricing import backhaul_costs
 from apenv.problem.scenarios import SCENARIOS, Scenario
+from apenv.problem.stream import Stream, ordered_sum
 
 _ATTEMPTS = 20
 _PLACINGS = 200
+# If not one of this many meters finds a place in reach, further placings would not help.
+_HOPELESS = 500
 _CHANNEL_PARAMETERS = {field.name for field in fields(Channel)}
 _PARAMETERS = {field.name for field in fields(Scenario)} | _CHANNEL_PARAMETERS
 
@@ -26,7 +32,7 @@ def generate(scenario: str = "urban", seed: int = 0, **parameters: Any) -> Insta
     The same arguments give the same instance in every release.
     """
     recipe = configure(scenario, parameters)
-    stream = _Stream(check_count("seed", seed, 0))
+    stream = Stream(check_count("seed", seed, 0))
     for _ in range(_ATTEMPTS):
         instance = _draw(recipe, stream, f"{scenario}-{seed}")
         if instance is not None:
@@ -51,41 +57,25 @@ def configure(scenario: str, parameters: dict[str, Any]) -> Scenario:
     return replace(recipe, channel=replace(recipe.channel, **radio))
 
 
-class _Stream:
-    """Uniform numbers from PCG64's raw bits, which NumPy keeps stable, unlike its `Generator`."""
-
-    def __init__(self, seed: int) -> None:
-        self._bits = np.random.PCG64(seed)
-
-    def uniform(self, *shape: int) -> Floats:
-        return (self._bits.random_raw(shape) >> np.uint64(11)) * 2.0**-53
-
-
-def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
-    villages = recipe.side * (0.1 + 0.8 * stream.uniform(recipe.villages, 2))
-    site_xy = _scatter(recipe, villages, recipe.sites, stream)
-    meter_xy = _scatter(recipe, villages, recipe.meters, stream)
+def _draw(recipe: Scenario, stream: Stream, name: str) -> Instance | None:
+    land = _geography(recipe)(recipe, stream)
+    sites, meters = land.sites(recipe.sites), land.meters(recipe.meters)
     if recipe.numbered_by_place:
-        site_xy, meter_xy = (_in_strips(xy, recipe) for xy in (site_xy, meter_xy))
-    capacity = recipe.capacity + recipe.capacity_spread * stream.uniform(recipe.sites)
-    demand = recipe.demand + recipe.demand_spread * stream.uniform(recipe.meters)
-    install = recipe.install_cost + recipe.install_spread * stream.uniform(recipe.sites)
-    if recipe.size_premium:
-        size = capacity * recipe.sites / _sum(capacity)
-        install *= 1 + recipe.size_premium * (np.sqrt(size) - 1)
-    if recipe.capacity_ratio is not None:
-        capacity *= recipe.capacity_ratio * _sum(demand) / _sum(capacity)
-    if _sum(capacity) < _sum(demand):
+        sites, meters = _in_strips(sites, recipe), _in_strips(meters, recipe)
+    install, capacity, demand = _amounts(recipe, stream)
+    if ordered_sum(capacity) < ordered_sum(demand):
         return None
 
-    if recipe.channel.reach == np.inf:
-        if not _packs_anywhere(capacity, demand):
+    # These are views, so they follow the meters that are placed again.
+    site_xy, meter_xy, reach = sites[:, :2], meters[:, :2], recipe.channel.reach
+    if reach == np.inf:
+        if (enough := sufficient(capacity, demand, None)) is None:
             return None
         links: Links | Floats = recipe.cost_per_metre * distances(site_xy, meter_xy)
     else:
-        meter, site, metres = _pairs_in_reach(recipe, villages, site_xy, meter_xy, stream)
+        meter, site, metres = _pairs_in_reach(land, meters, sites, reach)
         start = np.searchsorted(meter, np.arange(recipe.meters + 1))
-        if not _packs(start[:-1], start[1:], site, capacity, demand):
+        if (enough := sufficient(capacity, demand, (start[:-1], start[1:], site))) is None:
             return None
         links = Links(site, meter, recipe.cost_per_metre * metres, (recipe.sites, recipe.meters))
 
@@ -94,28 +84,33 @@ def _draw(recipe: Scenario, stream: _Stream, name: str) -> Instance | None:
         centre = (recipe.side / 2, recipe.side / 2)
     return Instance(
         install,
-        capacity,
+        enough,
         demand,
         links,
         backhaul_cost=backhaul_costs(site_xy, centre, recipe.fibre_cost),
         site_xy=site_xy,
         meter_xy=meter_xy,
         control_centre=centre,
+        cables=land.cables(meters, sites),
         name=name,
     )
 
 
-def _sum(values: Floats) -> float:
-    """A sum in a fixed order, so that it rounds alike on every machine."""
-    return float(values.cumsum()[-1])
+def _geography(recipe: Scenario) -> type[Plain]:
+    return Villages if recipe.villages else Plain
 
 
-def _scatter(recipe: Scenario, villages: Floats, count: int, stream: _Stream) -> Floats:
-    if not recipe.villages:
-        return recipe.side * stream.uniform(count, 2)
-    home = villages[(stream.uniform(count) * recipe.villages).astype(int)]
-    offset = recipe.village_radius * (stream.uniform(count, 2) - stream.uniform(count, 2))
-    return np.clip(home + offset, 0.0, recipe.side)
+def _amounts(recipe: Scenario, stream: Stream) -> tuple[Floats, Floats, Floats]:
+    """Each site's installation cost and capacity, and each meter's demand."""
+    capacity = recipe.capacity + recipe.capacity_spread * stream.uniform(recipe.sites)
+    demand = recipe.demand + recipe.demand_spread * stream.uniform(recipe.meters)
+    install = recipe.install_cost + recipe.install_spread * stream.uniform(recipe.sites)
+    if recipe.size_premium:
+        size = capacity * recipe.sites / ordered_sum(capacity)
+        install *= 1 + recipe.size_premium * (np.sqrt(size) - 1)
+    if recipe.capacity_ratio is not None:
+        capacity *= recipe.capacity_ratio * ordered_sum(demand) / ordered_sum(capacity)
+    return install, capacity, demand
 
 
 def _in_strips(points: Floats, recipe: Scenario) -> Floats:
@@ -124,46 +119,21 @@ def _in_strips(points: Floats, recipe: Scenario) -> Floats:
     return points[np.lexsort((points[:, 1], strip))]
 
 
-def _pairs_in_reach(
-    recipe: Scenario, villages: Floats, site_xy: Floats, meter_xy: Floats, stream: _Stream
-) -> tuple[Ints, Ints, Floats]:
+def _pairs_in_reach(land: Plain, meters: Floats, sites: Floats, reach: float) -> Pairs:
     """Each link's meter, site and metres, by meter. Stranded meters move, in place."""
-    reach = recipe.channel.reach
-    check_pairs(site_xy, meter_xy, reach)
-    pairs = pairs_within(meter_xy, site_xy, reach)
-    stranded = np.flatnonzero(np.bincount(pairs[0], minlength=recipe.meters) == 0)
+    check_pairs(sites[:, :2], meters[:, :2], reach)
+    found = [land.pairs(meters, sites, reach)]
+    stranded = np.flatnonzero(np.bincount(found[0][0], minlength=len(meters)) == 0)
     if not stranded.size:
-        return pairs
+        return found[0]
     # Nobody installs a meter where no signal can arrive, so those are placed again.
     for _ in range(_PLACINGS):
-        meter_xy[stranded] = _scatter(recipe, villages, stranded.size, stream)
-        stranded = np.delete(stranded, pairs_within(meter_xy[stranded], site_xy, reach)[0])
-        if not stranded.size:
+        meters[stranded] = land.meters(stranded.size)
+        placed, site, metres = land.pairs(meters[stranded], sites, reach)
+        found.append((stranded[placed], site, metres))
+        stranded = np.delete(stranded, placed)
+        if not stranded.size or (stranded.size > _HOPELESS and not placed.size):
             break
-    return pairs_within(meter_xy, site_xy, reach)
-
-
-def _packs_anywhere(capacity: Floats, demand: Floats) -> bool:
-    """`_packs` where every site is in reach."""
-    if _sum(np.maximum(capacity - demand.max(), 0)) > _sum(demand):
-        return True  # Filling the sites in turn wastes less than one demand at each.
-    first = np.zeros(len(demand), np.int64)
-    return _packs(first, first + len(capacity), np.arange(len(capacity)), capacity, demand)
-
-
-def _packs(first: Ints, end: Ints, site: Ints, capacity: Floats, demand: Floats) -> bool:
-    """Whether a simple packing proves that a plan exists. Meter i reaches `site[first[i]:end[i]]`.
-
-    It must not use the evaluator: improving that would change which draws are kept.
-    """
-    if (first == end).any():
-        return False
-    room = capacity.copy()
-    order = np.lexsort((-demand, end - first))
-    for low, high, load in zip(*(a[order].tolist() for a in (first, end, demand)), strict=True):
-        in_reach = site[low:high]
-        roomiest = in_reach[room[in_reach].argmax()]
-        room[roomiest] -= load
-        if room[roomiest] < 0:
-            return False
-    return True
+    meter, site, metres = joined(found)
+    order = meter.argsort(stable=True)
+    return meter[order], site[order], metres[order]
