@@ -53,7 +53,10 @@ def configure(scenario: str, parameters: dict[str, Any]) -> Scenario:
         raise unknown("scenario parameter", name, _PARAMETERS)
     radio = {name: parameters[name] for name in parameters.keys() & _CHANNEL_PARAMETERS}
     rest = {name: parameters[name] for name in parameters.keys() - _CHANNEL_PARAMETERS}
-    recipe = replace(SCENARIOS[scenario], **rest)
+    recipe = SCENARIOS[scenario]
+    if "meters" in rest and rest.get("keep_density", recipe.keep_density) is True:
+        rest = recipe.sizes_for(rest["meters"]) | rest
+    recipe = replace(recipe, **rest)
     return replace(recipe, channel=replace(recipe.channel, **radio))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from apenv.errors import InputError, check_count, check_number
 from apenv.problem.channel import Channel
@@ -34,6 +35,8 @@ class Scenario:
     control_centre: tuple[float, float] | None = None
     # Number sites and meters strip by strip across the map, as records follow streets.
     numbered_by_place: bool = False
+    # With another number of `meters`, the sites, the area and what is counted on it follow.
+    keep_density: bool = False
     channel: Channel = Channel()  # noqa: RUF009 - immutable
 
     def __post_init__(self) -> None:
@@ -47,13 +50,22 @@ class Scenario:
             raise InputError(f"channel must be an apenv.Channel, got {self.channel!r}")
         if self.channel.reach == math.inf:
             check_size(self.sites, self.meters)
-        if not isinstance(self.numbered_by_place, bool):
-            raise InputError(f"numbered_by_place is true or false, got {self.numbered_by_place!r}")
         for field in fields(self):
+            value = getattr(self, field.name)
             if field.type is float:
-                check_number(field.name, getattr(self, field.name))
+                check_number(field.name, value)
+            if field.type is bool and not isinstance(value, bool):
+                raise InputError(f"{field.name} is true or false, got {value!r}")
         if self.capacity + self.capacity_spread == 0:
             raise InputError("capacity and capacity_spread cannot both be 0")
+
+    def sizes_for(self, meters: int) -> dict[str, Any]:
+        """The parameters that keep the density with this many meters."""
+        check_size(1, check_count("meters", meters), links=0)
+        growth = meters / self.meters
+        counts = {"sites": self.sites, "villages": self.villages}
+        grown = {name: max(round(count * growth), 1) for name, count in counts.items() if count}
+        return grown | {"side": self.side * math.sqrt(growth)}
 
 
 # A meter to 625 m² and a site to five meters. The signal reaches 159 m, and so about 25 sites.
