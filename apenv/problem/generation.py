@@ -66,19 +66,20 @@ def _draw(recipe: Scenario, stream: Stream, name: str) -> Instance | None:
     if recipe.numbered_by_place:
         sites, meters = _in_strips(sites, recipe), _in_strips(meters, recipe)
     install, capacity, demand = _amounts(recipe, stream)
-    if ordered_sum(capacity) < ordered_sum(demand):
+    if recipe.headroom is None and ordered_sum(capacity) < ordered_sum(demand):
         return None
 
     # These are views, so they follow the meters that are placed again.
     site_xy, meter_xy, reach = sites[:, :2], meters[:, :2], recipe.channel.reach
     if reach == np.inf:
-        if (enough := sufficient(capacity, demand, None)) is None:
+        if (enough := sufficient(capacity, demand, None, recipe.headroom)) is None:
             return None
         links: Links | Floats = recipe.cost_per_metre * distances(site_xy, meter_xy)
     else:
         meter, site, metres = _pairs_in_reach(land, meters, sites, reach)
         start = np.searchsorted(meter, np.arange(recipe.meters + 1))
-        if (enough := sufficient(capacity, demand, (start[:-1], start[1:], site))) is None:
+        in_reach = start[:-1], start[1:], site
+        if (enough := sufficient(capacity, demand, in_reach, recipe.headroom)) is None:
             return None
         links = Links(site, meter, recipe.cost_per_metre * metres, (recipe.sites, recipe.meters))
 

@@ -12,16 +12,24 @@ from apenv.problem.stream import ordered_sum
 InReach = tuple[Ints, Ints, Ints]
 
 
-def sufficient(capacity: Floats, demand: Floats, in_reach: InReach | None) -> Floats | None:
-    """The capacities, if the packing fits in them. Without `in_reach`, every site is in reach."""
+def sufficient(
+    capacity: Floats, demand: Floats, in_reach: InReach | None, headroom: float | None
+) -> Floats | None:
+    """Capacities that hold the packing: these, or with `headroom` some of them enlarged.
+
+    Without `in_reach`, every site is in reach.
+    """
     if in_reach is None:
-        if ordered_sum(np.maximum(capacity - demand.max(), 0)) > ordered_sum(demand):
+        sure = ordered_sum(np.maximum(capacity - demand.max(), 0))
+        if headroom is None and sure > ordered_sum(demand):
             return capacity  # Filling the sites in turn wastes less than one demand at each.
         first = np.zeros(len(demand), np.int64)
         in_reach = first, first + len(capacity), np.arange(len(capacity))
     if (in_reach[0] == in_reach[1]).any():
         return None
     room = _room_left(capacity, demand, *in_reach)
+    if headroom is not None:
+        return np.maximum(capacity, (capacity - room) * (1 + headroom))
     return capacity if room.min() >= 0 else None
 
 

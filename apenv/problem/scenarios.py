@@ -26,6 +26,8 @@ class Scenario:
     cost_per_metre: float = COST_PER_METRE
     # If set, capacities are scaled until their sum is this many times the total demand.
     capacity_ratio: float | None = None
+    # If set, no draw lacks capacity: a site grows until a simple packing leaves this share spare.
+    headroom: float | None = None
     # Installation is multiplied by 1 + size_premium · (√(capacity / mean capacity) − 1).
     size_premium: float = 0.0
     villages: int = 0
@@ -46,6 +48,8 @@ class Scenario:
         check_number("size_premium", self.size_premium, most=1.0)
         if self.capacity_ratio is not None:
             check_number("capacity_ratio", self.capacity_ratio, positive=True)
+        if self.headroom is not None:
+            check_number("headroom", self.headroom, most=100.0)
         if not isinstance(self.channel, Channel):
             raise InputError(f"channel must be an apenv.Channel, got {self.channel!r}")
         if self.channel.reach == math.inf:
