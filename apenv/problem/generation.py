@@ -17,6 +17,7 @@ from apenv.problem.paths import Pairs, joined
 from apenv.problem.pricing import backhaul_costs
 from apenv.problem.scenarios import SCENARIOS, Scenario
 from apenv.problem.stream import Stream, ordered_sum
+from apenv.problem.streets import Streets
 
 _ATTEMPTS = 20
 _PLACINGS = 200
@@ -101,6 +102,8 @@ def _draw(recipe: Scenario, stream: Stream, name: str) -> Instance | None:
 
 
 def _geography(recipe: Scenario) -> type[Plain]:
+    if recipe.block:
+        return Streets
     return Villages if recipe.villages else Plain
 
 

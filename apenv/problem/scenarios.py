@@ -9,6 +9,9 @@ from apenv.problem.channel import Channel
 from apenv.problem.limits import MAX_METERS, check_size
 from apenv.problem.pricing import COST_PER_METRE
 
+_LONGEST_BLOCK = 1e6
+_MOST_BLOCKS_ACROSS = 2000
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -32,6 +35,8 @@ class Scenario:
     size_premium: float = 0.0
     villages: int = 0
     village_radius: float = 100.0
+    # If set, sites and meters line a grid of streets that are about this many metres apart.
+    block: float = 0.0
     # Per metre to the control centre, which is in the middle unless placed.
     fibre_cost: float = 0.0
     control_centre: tuple[float, float] | None = None
@@ -62,6 +67,20 @@ class Scenario:
                 raise InputError(f"{field.name} is true or false, got {value!r}")
         if self.capacity + self.capacity_spread == 0:
             raise InputError("capacity and capacity_spread cannot both be 0")
+        if self.block:
+            self._check_streets()
+
+    def _check_streets(self) -> None:
+        check_number("block", self.block, most=_LONGEST_BLOCK)
+        if self.villages:
+            raise InputError("a map has either villages or the streets of a block, not both")
+        if self.side > _MOST_BLOCKS_ACROSS * self.block:
+            raise InputError(f"side must be at most {_MOST_BLOCKS_ACROSS:,} times block")
+
+    @property
+    def junctions_across(self) -> int:
+        """How many junctions lie on each side of the grid of streets."""
+        return max(round(self.side / self.block), 1) + 1
 
     def sizes_for(self, meters: int) -> dict[str, Any]:
         """The parameters that keep the density with this many meters."""

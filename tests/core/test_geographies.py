@@ -20,3 +20,11 @@ def test_headroom_enlarges_only_the_sites_that_are_short(scenario):
     enlarged = apenv.generate(scenario, capacity_ratio=0.9, headroom=0.1)
     assert apenv.Evaluator(enlarged).evaluate(np.ones(enlarged.n_sites, bool)).feasible
     assert apenv.generate(scenario, headroom=0.1) == apenv.generate(scenario)
+
+
+def test_houses_stand_beside_the_streets_that_sites_stand_on():
+    town = apenv.generate("urban", sites=3000, meters=50, side=400, block=400)
+    nearest = 1000 * town.link_cost.min(axis=0)
+    assert 4 < np.median(nearest) < 16
+    # One block has four streets, and nothing in its middle.
+    assert np.hypot(*(town.site_xy - 200).T).min() > 90
