@@ -8,6 +8,7 @@ import numpy as np
 from apenv.errors import InputError, check_count, unknown
 from apenv.problem.arrays import Floats
 from apenv.problem.channel import Channel
+from apenv.problem.feeders import Feeders
 from apenv.problem.geography import Plain, Villages
 from apenv.problem.geometry import check_pairs, distances
 from apenv.problem.instance import Instance
@@ -72,7 +73,7 @@ def _draw(recipe: Scenario, stream: Stream, name: str) -> Instance | None:
 
     # These are views, so they follow the meters that are placed again.
     site_xy, meter_xy, reach = sites[:, :2], meters[:, :2], recipe.channel.reach
-    if reach == np.inf:
+    if reach == np.inf and not recipe.feeders:
         if (enough := sufficient(capacity, demand, None, recipe.headroom)) is None:
             return None
         links: Links | Floats = recipe.cost_per_metre * distances(site_xy, meter_xy)
@@ -103,7 +104,7 @@ def _draw(recipe: Scenario, stream: Stream, name: str) -> Instance | None:
 
 def _geography(recipe: Scenario) -> type[Plain]:
     if recipe.block:
-        return Streets
+        return Feeders if recipe.feeders else Streets
     return Villages if recipe.villages else Plain
 
 

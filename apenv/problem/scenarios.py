@@ -37,6 +37,8 @@ class Scenario:
     village_radius: float = 100.0
     # If set, sites and meters line a grid of streets that are about this many metres apart.
     block: float = 0.0
+    # If set, cables spread through the streets from this many substations, and links follow them.
+    feeders: int = 0
     # Per metre to the control centre, which is in the middle unless placed.
     fibre_cost: float = 0.0
     control_centre: tuple[float, float] | None = None
@@ -67,15 +69,17 @@ class Scenario:
                 raise InputError(f"{field.name} is true or false, got {value!r}")
         if self.capacity + self.capacity_spread == 0:
             raise InputError("capacity and capacity_spread cannot both be 0")
-        if self.block:
+        if check_count("feeders", self.feeders, 0) or self.block:
             self._check_streets()
 
     def _check_streets(self) -> None:
-        check_number("block", self.block, most=_LONGEST_BLOCK)
+        check_number("block", self.block, positive=True, most=_LONGEST_BLOCK)
         if self.villages:
             raise InputError("a map has either villages or the streets of a block, not both")
         if self.side > _MOST_BLOCKS_ACROSS * self.block:
             raise InputError(f"side must be at most {_MOST_BLOCKS_ACROSS:,} times block")
+        if self.feeders >= (junctions := self.junctions_across**2):
+            raise InputError(f"feeders must be fewer than the {junctions:,} junctions of this map")
 
     @property
     def junctions_across(self) -> int:
@@ -86,7 +90,7 @@ class Scenario:
         """The parameters that keep the density with this many meters."""
         check_size(1, check_count("meters", meters), links=0)
         growth = meters / self.meters
-        counts = {"sites": self.sites, "villages": self.villages}
+        counts = {"sites": self.sites, "villages": self.villages, "feeders": self.feeders}
         grown = {name: max(round(count * growth), 1) for name, count in counts.items() if count}
         return grown | {"side": self.side * math.sqrt(growth)}
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 import apenv
 from apenv import InputError
@@ -28,3 +30,38 @@ def test_houses_stand_beside_the_streets_that_sites_stand_on():
     assert 4 < np.median(nearest) < 16
     # One block has four streets, and nothing in its middle.
     assert np.hypot(*(town.site_xy - 200).T).min() > 90
+
+
+@pytest.mark.parametrize("loss_budget", [None, 40.0])
+def test_links_follow_the_cables_of_radial_feeders(loss_budget):
+    grid = apenv.generate("plc", side=500, block=100, feeders=3, loss_budget=loss_budget)
+    cables = grid.cables
+    graph = coo_array((cables.metres, cables.ends.T), shape=(len(cables.node_xy),) * 2).toarray()
+    # Three trees have three cables fewer than nodes.
+    assert connected_components(graph)[0] == len(graph) - len(cables.metres) == 3
+    metres = shortest_path(graph, directed=False)[cables.site_node][:, cables.meter_node]
+    allowed = apenv.Channel(loss_budget=loss_budget).allows(metres)
+    assert np.array_equal(grid.link_cost, np.where(allowed, 0.001 * metres, np.inf))
+    assert np.array_equal(cables.node_xy[cables.site_node], grid.site_xy)
+    assert np.array_equal(cables.node_xy[cables.meter_node], grid.meter_xy)
+    drawn = np.hypot(*np.subtract(*cables.node_xy[cables.ends.T]).T)
+    assert drawn == pytest.approx(cables.metres, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"feeders": 2}, "block must be a finite number above 0"),
+        ({"feeders": 1.5, "block": 100}, "feeders must be a whole number"),
+        ({"feeders": 4, "block": 1000}, "fewer than the 4 junctions"),
+        ({"block": 100, "villages": 3}, "not both"),
+        ({"block": 1e-300}, "side must be at most"),
+        ({"headroom": -1}, "headroom must be"),
+        ({"keep_density": "yes", "meters": 9}, "true or false"),
+        ({"keep_density": True, "meters": "many"}, "meters must be a whole number"),
+        ({"keep_density": True, "meters": 10**400}, "too large"),
+    ],
+)
+def test_impossible_maps_are_refused(parameters, words):
+    with pytest.raises(InputError, match=words):
+        apenv.generate("urban", **parameters)
