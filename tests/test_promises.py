@@ -23,6 +23,12 @@ FINGERPRINTS = {
     "clustered": "2b00a293c88405235ba6",
     "plc": "0625fb033f6ee4d7740b",
     "city": "4fb02eaa08850c812304",
+    "dear": "965bae991d9eac57f4bf",
+    "uniform": "b41ef347fe359dfb194b",
+    "villages": "26cf491f2c825824d802",
+    "streets": "9f685a21470072caae97",
+    "feeders": "b998a8af29a1d3572ad6",
+    "district": "a437c0c6ac8710e6fc34",
 }
 PUBLIC_NAMES = """Channel Evaluator InputError Instance Result Run Status check_solver generate
 import_csv import_grid plot_plan policy_solver read read_plan register solve solver_names verify

@@ -44,7 +44,9 @@ class Feeders(Streets):
         # A main stops at its first junction, at each of its taps in turn, and at its last junction.
         stop_street = np.concatenate([streets, street, streets])
         order = stop_street.argsort(stable=True)
-        node = np.concatenate([self._ends[:, 0], junctions + np.arange(len(taps)), self._ends[:, 1]])
+        node = np.concatenate(
+            [self._ends[:, 0], junctions + np.arange(len(taps)), self._ends[:, 1]]
+        )
         node = node[order]
         gaps = np.diff(np.concatenate([np.zeros(len(streets)), along, self._metres])[order])
         mains = np.column_stack([node[:-1], node[1:]])[gaps > 0]

@@ -103,6 +103,22 @@ _METRO = Scenario(
     numbered_by_place=True,
     channel=Channel(loss_budget=60.0),
 )
+# What the families of the test bed share. A site holds 20 meters on average, and reaches 159 m.
+_FAMILY = Scenario(
+    sites=250,
+    meters=1000,
+    side=800.0,
+    install_cost=4.0,
+    install_spread=1.0,
+    capacity=250.0,
+    capacity_spread=500.0,
+    capacity_ratio=5.0,
+    headroom=0.2,
+    size_premium=1.0,
+    numbered_by_place=True,
+    keep_density=True,
+    channel=Channel(loss_budget=60.0),
+)
 SCENARIOS = {
     "rural": Scenario(sites=10, meters=20),
     "suburban": Scenario(sites=35, meters=70),
@@ -134,4 +150,9 @@ SCENARIOS = {
     "city": Scenario(sites=1000, meters=10_000, side=8450.0),
     "metro": _METRO,
     "region": replace(_METRO, sites=200_000, meters=1_000_000, side=25_000.0),
+    "uniform": _FAMILY,
+    "villages": replace(_FAMILY, side=1500.0, villages=8, village_radius=250.0),
+    "streets": replace(_FAMILY, block=150.0),
+    "feeders": replace(_FAMILY, side=500.0, block=70.0, feeders=2),
+    "district": replace(_FAMILY, sites=500, meters=1800, side=1150.0, block=150.0),
 }

@@ -109,11 +109,12 @@ def test_the_channel_has_the_papers_figures():
 
 @pytest.mark.parametrize("scenario", sorted({*SCENARIOS} - {"metro", "region"}))
 def test_generated_instances_have_a_plan(scenario):
-    for seed in range(1 if scenario == "city" else 25):
+    for seed in range(25 if SCENARIOS[scenario].meters < 1000 else 2):
         instance = apenv.generate(scenario, seed)
         value = apenv.Evaluator(instance).evaluate(np.ones(instance.n_sites, bool))
         assert apenv.verify(instance, value.assignment).feasible
-        assert np.isinf(instance.link_cost).any() == (scenario == "plc")
+        in_reach_of_all = scenario not in "plc uniform villages streets feeders district".split()
+        assert instance.links.complete == in_reach_of_all
         assert instance.backhaul_cost.any() == (scenario == "clustered")
 
 
