@@ -1,32 +1,38 @@
 """The arrays behind one or many environments, and the threads that step them."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
-from apenv.env.dynamics import EPISODE, REFRESH, EnvStates, advance
-from apenv.env.features import (
-    SITE_FEATURES,
-    SUMMARY_FEATURES,
-    Observation,
-    Observed,
-    observation_space,
-)
-from apenv.env.moves import nearest_sites
+from apenv.env.features import Observation, Observed
+from apenv.env.moves import Actions
 from apenv.env.threads import run_together
 from apenv.errors import InputError, check_count
-from apenv.evaluation.jit import direct
-from apenv.evaluation.state import Problem, Workspace
+from apenv.evaluation.state import Problem
 from apenv.problem.arrays import Ints, Mask, read_only
 from apenv.problem.instance import Instance
 
 DEFAULT_SWAP_NEIGHBORS = 8
-_advance = direct(advance)
+# Values of `action` beside the agent's: one that is not legal, one that prices the open set from
+# nothing, and one that leaves the environment alone.
+ILLEGAL, REFRESH, SKIP = -1, -2, -3
+EPISODE = np.dtype(
+    [(name, "f8") for name in ("cost", "best_cost", "reward", "reward_scale")]
+    + [(name, "i8") for name in ("sites", "meters", "action", "steps", "max_steps", "best_step")]
+    + [(name, "?") for name in ("accepted", "terminated", "truncated")],
+    align=True,
+)
+
+# Carries out the `action` of the episodes from a first to a last, which it leaves out.
+Advance = Callable[[int, int], None]
 
 
 class State(NamedTuple):
-    """All that an episode's future depends on. The plan follows from the open set."""
+    """Where an episode stands. The plan is made from the open set."""
 
     instance: Instance
     open_mask: Mask
@@ -35,8 +41,18 @@ class State(NamedTuple):
     reward_scale: float
 
 
-class Simulator:
-    """`count` environments of up to `sites` sites. Room for meters and links grows as needed."""
+class Simulator(ABC):
+    """`count` environments of up to `sites` sites. Room for meters and links grows as needed.
+
+    A subclass gives the rules: the compiled step, and the arrays that it needs.
+    """
+
+    has_stop: ClassVar[bool]
+    # The fields of an episode that its agent is told, and how many features it sees.
+    reported: ClassVar[tuple[str, ...]]
+    site_features: ClassVar[int]
+    summary_features: ClassVar[int]
+    observation_space: spaces.Space[Any]
 
     def __init__(
         self,
@@ -48,25 +64,35 @@ class Simulator:
     ) -> None:
         wanted = sites if swap_neighbors is None else check_count("swap_neighbors", swap_neighbors)
         width = max(min(wanted, sites - 1), 1)
-        self.sites, self.width, self.n_actions = sites, width, 1 + sites * (2 + width)
-        self.observation_space = observation_space(sites, width)
+        self.sites, self.width, self.n_actions = sites, width, self.has_stop + sites * (2 + width)
         self.instances: dict[int, Instance] = {}
         self.episodes = np.zeros(count, EPISODE)
-        self.open_mask = np.zeros((count, sites), bool)
-        self.assignment = np.zeros((count, 0), np.int64)
-        self.neighbors = np.zeros((count, sites, width), np.int64)
         self.views = Observed(
-            sites=np.zeros((count, sites, len(SITE_FEATURES)), np.float32),
+            sites=np.zeros((count, sites, self.site_features), np.float32),
             swaps=np.zeros((count, sites, width), np.float32),
             neighbors=np.zeros((count, sites, width), np.float32),
-            summary=np.zeros((count, len(SUMMARY_FEATURES)), np.float32),
+            summary=np.zeros((count, self.summary_features), np.float32),
             action_mask=np.zeros((count, self.n_actions), np.int8),
         )
-        self._threads, self._alarm = (
-            min(threads, count),
-            np.zeros(1, np.int64) if alarm is None else alarm,
-        )
-        self._allocate(meters=1, links=1)
+        self.threads = min(threads, count)
+        self.alarm = np.zeros(1, np.int64) if alarm is None else alarm
+        self._most_meters = self._most_links = 0
+
+    @abstractmethod
+    def open_set(self, env: int) -> Mask:
+        """Which of its instance's sites an environment has open."""
+
+    @abstractmethod
+    def plan(self, env: int) -> Ints:
+        """The assignment of an environment."""
+
+    @abstractmethod
+    def _place(self, env: int, state: State) -> bool:
+        """Write the open set, ready for `REFRESH`. Return `False` if the alarm stopped that."""
+
+    @abstractmethod
+    def _prepare(self, problems: Problem) -> list[Advance]:
+        """Make room for these problems, keeping all states. Return each thread's compiled step."""
 
     def step(self) -> None:
         """Carry out every episode's `action`."""
@@ -74,39 +100,28 @@ class Simulator:
 
     def step_one(self, env: int) -> None:
         """Carry out one episode's `action`."""
-        _advance(*self._serial, env, env + 1)
+        self._serial(env, env + 1)
 
-    def load(self, env: int, state: State) -> bool:
+    def load(self, env: int, state: Any) -> bool:
         """Put an environment in a state. Return whether that has a valid plan."""
-        instance = state.instance
-        if instance.n_sites > self.sites:
-            raise InputError(
-                f"the instance has {instance.n_sites} sites, but the spaces were made for "
-                f"{self.sites}; pass max_sites= when making the environment"
-            )
-        if instance is not self.instances.get(env):
-            nearest = nearest_sites(instance, self.width, self._alarm)
-            if self._alarm[0]:
-                return False
-            self._change_instance(env, instance, nearest)
-        self.open_mask[env] = False
-        self.open_mask[env, : instance.n_sites] = state.open_mask
+        if not self._place(env, state):
+            return False
         episode = self.episodes[env]
         episode["steps"], episode["max_steps"] = state.steps, state.max_steps
         episode["reward_scale"], episode["action"] = state.reward_scale, REFRESH
         self.step_one(env)
         return bool(episode["accepted"])
 
-    def state(self, env: int) -> State:
-        """The state of an environment."""
-        instance, episode = self.instances[env], self.episodes[env]
-        open_mask = self.open_mask[env, : instance.n_sites].copy()
-        steps, max_steps = int(episode["steps"]), int(episode["max_steps"])
-        return State(instance, open_mask, steps, max_steps, float(episode["reward_scale"]))
+    def state(self, env: int) -> Any:
+        """All that an environment's future depends on."""
+        steps, max_steps, scale = (
+            self.episodes[env][name].item() for name in ("steps", "max_steps", "reward_scale")
+        )
+        return State(self.instances[env], self.open_set(env), steps, max_steps, scale)
 
-    def plan(self, env: int) -> Ints:
-        """The assignment of an environment."""
-        return self.assignment[env, : self.instances[env].n_meters].copy()
+    def actions(self, env: int) -> Actions:
+        """What an environment's actions mean now."""
+        return Actions(self.views.neighbors[env], self.has_stop)
 
     def observe(self, envs: int | slice) -> Observation:
         """A copy of the observations."""
@@ -118,21 +133,28 @@ class Simulator:
             "summary": views.summary[envs].copy(),
         }
 
-    def _change_instance(self, env: int, instance: Instance, nearest: Ints) -> None:
+    def check_fits(self, instance: Instance) -> None:
+        """Refuse an instance that is too large for the spaces."""
+        if instance.n_sites > self.sites:
+            raise InputError(
+                f"the instance has {instance.n_sites} sites, but the spaces were made for "
+                f"{self.sites}; pass max_sites= when making the environment"
+            )
+
+    def _change_instance(self, env: int, instance: Instance) -> None:
         self.instances[env] = instance
-        meters, links = self.assignment.shape[1], self._most_links
-        if instance.n_meters > meters or len(instance.links) > links:
+        if instance.n_meters > self._most_meters or len(instance.links) > self._most_links:
             # A little to spare, since the number of links differs from draw to draw.
-            spare = 0 if instance.links.complete else len(instance.links) // 8
-            self._allocate(max(instance.n_meters, meters), max(len(instance.links) + spare, links))
+            spare = 0 if instance.links.complete else len(instance.links) // 8 + 1
+            self._most_meters = max(instance.n_meters, self._most_meters)
+            self._most_links = max(len(instance.links) + spare, self._most_links)
+            self._allocate()
         else:
             self._copy_numbers(env, instance)
-        # A missing neighbour is the site itself, for which no swap is ever legal.
-        self.neighbors[env] = np.arange(self.sites)[:, None]
-        self.neighbors[env, : instance.n_sites, : nearest.shape[1]] = nearest
-        self.views.neighbors[env] = self.neighbors[env]
         self.views.sites[env] = self.views.action_mask[env] = 0
         self.views.swaps[env] = -1
+        # A missing neighbour is the site itself, for which no swap is ever legal.
+        self.views.neighbors[env] = np.arange(self.sites, dtype=np.float32)[:, None]
 
     def _copy_numbers(self, env: int, instance: Instance) -> None:
         episode = self.episodes[env]
@@ -141,27 +163,21 @@ class Simulator:
         for padded, own in pairs:
             padded[env, : len(own)] = own
 
-    def _allocate(self, meters: int, links: int) -> None:
-        count, sites, self._most_links = len(self.episodes), self.sites, links
-        self.assignment = np.pad(self.assignment, ((0, 0), (0, meters - self.assignment.shape[1])))
-        self._numbers = Problem.stacked(count, sites, meters, links)
+    def _allocate(self) -> None:
+        count = len(self.episodes)
+        self._numbers = Problem.stacked(count, self.sites, self._most_meters, self._most_links)
         for env, instance in self.instances.items():
             self._copy_numbers(env, instance)
         # Read-only, like an instance's own arrays, so that the evaluator's kernels are reused.
-        problems = Problem._make(read_only(array.view()) for array in self._numbers)
-        states = EnvStates(self.episodes, self.open_mask, self.assignment, self.neighbors)
-        self._shares = []
-        for thread in range(self._threads):
-            work = Workspace.sized(sites, meters, links, self._alarm)
-            self._serial = (problems, states, self.views, work)
-            start, stop = thread * count // self._threads, (thread + 1) * count // self._threads
-            self._shares.append(partial(_advance, *self._serial, start, stop))
+        steps = self._prepare(Problem._make(read_only(array.view()) for array in self._numbers))
+        cuts = [thread * count // self.threads for thread in range(self.threads + 1)]
+        self._serial = steps[0]
+        self._shares = [partial(step, *cuts[i : i + 2]) for i, step in enumerate(steps)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: vars(self)[key] for key in vars(self).keys() - {"_numbers", "_serial", "_shares"}
-        }
+        derived = {"_numbers", "_serial", "_shares"}
+        return {key: value for key, value in vars(self).items() if key not in derived}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
-        self._allocate(self.assignment.shape[1], self._most_links)
+        self._allocate()

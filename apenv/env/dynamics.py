@@ -1,26 +1,16 @@
-"""One compiled step of any number of environments."""
+"""One compiled step of any number of `APPlanning-v0` environments."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from apenv.env.batch import REFRESH, SKIP
 from apenv.env.features import Observed, describe_moves, describe_plan
 from apenv.evaluation.jit import Record, kernel
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import Problem, Workspace
 from apenv.problem.arrays import Ints, Mask
-
-# Values of `action` beside the agent's: one that is not legal, one that prices the open set as it
-# is, and one that leaves the environment alone.
-ILLEGAL, REFRESH, SKIP = -1, -2, -3
-
-EPISODE = np.dtype(
-    [(name, "f8") for name in ("cost", "reward", "reward_scale")]
-    + [(name, "i8") for name in ("sites", "meters", "action", "steps", "max_steps")]
-    + [(name, "?") for name in ("accepted", "terminated", "truncated")],
-    align=True,
-)
 
 
 class EnvStates(NamedTuple):

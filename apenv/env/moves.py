@@ -27,39 +27,41 @@ class Move(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Actions:
-    """With N sites and K neighbours: 0 stops, 1 + i opens site i, 1 + N + i closes it, and
-    1 + 2N + K·i + j swaps it for `neighbors[i, j]`."""
+    """With N sites and K neighbours: i opens site i, N + i closes it, and 2N + K·i + j swaps it
+    for `neighbors[i, j]`. With `stop`, that is action 0, and all these come one later."""
 
-    neighbors: Ints
+    neighbors: np.ndarray
+    stop: bool = True
 
     def encode(self, kind: str, site: int | None = None, other: int | None = None) -> int:
         """The action for a move."""
         sites, width = self.neighbors.shape
-        if kind not in ("stop", "open", "close", "swap"):
-            raise unknown("move", kind, ("stop", "open", "close", "swap"))
+        kinds = ("stop",) * self.stop + ("open", "close", "swap")
+        if kind not in kinds:
+            raise unknown("move", kind, kinds)
         if kind == "stop":
             return 0
         index = check_count("site", site, 0)
         if index >= sites:
             raise InputError(f"site must be below {sites}, got {index}")
         if kind != "swap":
-            return 1 + index + (sites if kind == "close" else 0)
-        near = self.neighbors[index].tolist()
+            return self.stop + index + (sites if kind == "close" else 0)
+        near = self.neighbors[index].astype(int).tolist()
         if other not in near:
             raise InputError(f"site {index} can be swapped only for one of {near}, not {other}")
-        return 1 + 2 * sites + width * index + near.index(other)
+        return self.stop + 2 * sites + width * index + near.index(other)
 
     def decode(self, action: int) -> Move:
         """The move behind an action."""
         sites, width = self.neighbors.shape
-        number = check_count("action", action, 0)
-        if number > sites * (2 + width):
-            raise InputError(f"action must be at most {sites * (2 + width)}, got {number}")
-        if number == 0:
+        number, moves = check_count("action", action, 0) - self.stop, sites * (2 + width)
+        if number >= moves:
+            raise InputError(f"action must be at most {moves + self.stop - 1}, got {action}")
+        if number < 0:
             return Move("stop")
-        if number <= 2 * sites:
-            return Move("open" if number <= sites else "close", (number - 1) % sites)
-        site, rank = divmod(number - 1 - 2 * sites, width)
+        if number < 2 * sites:
+            return Move("open" if number < sites else "close", number % sites)
+        site, rank = divmod(number - 2 * sites, width)
         return Move("swap", site, int(self.neighbors[site, rank]))
 
 

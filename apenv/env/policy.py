@@ -7,9 +7,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator, State
-from apenv.env.dynamics import ILLEGAL
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator, State
 from apenv.env.episodes import STEPS_PER_SITE
+from apenv.env.planning import PlanningSimulator
 from apenv.errors import check_count
 from apenv.problem.generation import generate
 from apenv.problem.instance import Instance
@@ -38,7 +38,7 @@ def policy_solver(
 
     @prepared_by(compile_environment)
     def solver(instance: Instance, run: Run) -> None:
-        batch = Simulator(1, max_sites or instance.n_sites, swap_neighbors, alarm=run.alarm)
+        batch = PlanningSimulator(1, max_sites or instance.n_sites, swap_neighbors, alarm=run.alarm)
         act = partial(policy, rng=run.rng) if takes_rng else policy
         played = 0
         while played != episodes and _play(act, instance, batch, run):
@@ -61,7 +61,7 @@ def _play(policy: Policy, instance: Instance, batch: Simulator, run: Run) -> boo
     while not episode["terminated"] and not episode["truncated"]:
         if run.exhausted():
             return False
-        mask, made_here = batch.views.action_mask[0].copy(), made[batch.open_mask.tobytes()]
+        mask, made_here = batch.views.action_mask[0].copy(), made[batch.open_set(0).tobytes()]
         mask[made_here] = 0
         action = int(policy(batch.observe(0), mask))
         episode["action"] = action if 0 <= action < len(mask) else ILLEGAL
@@ -69,9 +69,7 @@ def _play(policy: Policy, instance: Instance, batch: Simulator, run: Run) -> boo
         batch.step()
         # Idle sites count in the episode's cost, but not in the plan's.
         plan = batch.plan(0)
-        idle = batch.open_mask[0, : instance.n_sites] & (
-            np.bincount(plan, None, instance.n_sites) == 0
-        )
+        idle = batch.open_set(0) & (np.bincount(plan, None, instance.n_sites) == 0)
         if episode["cost"] - instance.opening_cost[idle].sum() < run.best_cost:
             run.submit(plan)
     return True
@@ -86,4 +84,4 @@ def _begin(batch: Simulator, instance: Instance) -> bool:
 def compile_environment() -> None:
     """Compile or load the environment's kernels."""
     instance = generate("rural")
-    _begin(Simulator(1, instance.n_sites, DEFAULT_SWAP_NEIGHBORS), instance)
+    _begin(PlanningSimulator(1, instance.n_sites, DEFAULT_SWAP_NEIGHBORS), instance)

@@ -23,17 +23,16 @@ def render(batch: Simulator, env: int, mode: str | None) -> str | np.ndarray | N
     """One environment's plan."""
     if mode is None:
         return None
-    state, plan = batch.state(env), batch.plan(env)
-    instance = state.instance
-    check = verify(instance, plan, state.open_mask)
-    title = f"step {state.steps}: cost {check.cost:.6g}, {state.open_mask.sum()} sites open"
+    instance, open_mask, plan = batch.instances[env], batch.open_set(env), batch.plan(env)
+    check, steps = verify(instance, plan, open_mask), batch.episodes[env]["steps"]
+    title = f"step {steps}: cost {check.cost:.6g}, {open_mask.sum()} sites open"
     if mode == "rgb_array":
         from apenv.plots.figures import to_pixels
         from apenv.plots.plan_map import plan_figure
 
-        return to_pixels(plan_figure(instance, plan, title, state.open_mask))
+        return to_pixels(plan_figure(instance, plan, title, open_mask))
     lines = [title]
-    for site in np.flatnonzero(state.open_mask):
+    for site in np.flatnonzero(open_mask):
         load, capacity = check.load[site], instance.capacity[site]
         bar = "#" * round(_BAR * load / (capacity or 1))
         lines.append(f"{instance.site_id(site):>8} [{bar:.<{_BAR}}] {load:.6g} of {capacity:.6g}")

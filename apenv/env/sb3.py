@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import iterate
 from gymnasium.wrappers.vector import NormalizeObservation
 
-from apenv.env.vector import APPlanningVectorEnv
+from apenv.env.vector import OpenSetVectorEnv
 from apenv.errors import InputError, import_extra
 from apenv.problem.arrays import Mask
 
@@ -28,8 +28,8 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
-        if not isinstance(envs.unwrapped, APPlanningVectorEnv):
-            raise InputError('expected the result of gymnasium.make_vec("apenv/APPlanning-v0")')
+        if not isinstance(envs.unwrapped, OpenSetVectorEnv):
+            raise InputError("expected the result of gymnasium.make_vec for one of apenv's ids")
         if envs.unwrapped.autoreset_mode == AutoresetMode.SAME_STEP:
             raise InputError("SB3VecEnv resets environments itself; leave out autoreset_mode")
         self.envs = envs

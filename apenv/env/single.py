@@ -1,42 +1,26 @@
 """The environment behind `gymnasium.make`."""
 
+import math
 import operator
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import gymnasium
-import numpy as np
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator, State
-from apenv.env.dynamics import ILLEGAL
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator
 from apenv.env.episodes import EpisodeStarter, restore
 from apenv.env.features import Observation
-from apenv.env.moves import Actions, Move
+from apenv.env.moves import Move
+from apenv.env.planning import PlanningSimulator
 from apenv.env.rendering import METADATA, checked_mode, render
 from apenv.errors import InputError
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 
 
-class APPlanningEnv(gymnasium.Env[Observation, Any]):
-    """Open, close and swap aggregation points; the reward is the cost saved.
+class OpenSetEnv(gymnasium.Env[Observation, Any]):
+    """What both environments share: one row of a simulator, behind Gymnasium's interface."""
 
-    With N = `max_sites` and K = `swap_neighbors` (`None` for all other sites):
-
-    Action: `Discrete(1 + 2N + NK)`: stop, open a site, close a site, or swap a site for one of its
-    K nearest. A move that is illegal or leaves no valid plan changes nothing and earns 0.
-
-    Observation: float32 `sites` (N, 9), `swaps` (N, K), `neighbors` (N, K) and `summary` (4,).
-
-    Info: `cost`, which counts every open site, idle or not; `accepted`; int8 `action_mask`.
-
-    An episode terminates on stop, and is truncated after `max_steps` (4 per site by default).
-
-    Each reset draws from `scenario` (with its parameters, and the seeds of `split`), takes
-    `instance`, or draws from `instances`: a list, or a function of a random generator. `start` is
-    "all", "random", an open mask, or a function of the instance and a generator. `scale_rewards`
-    divides rewards by the starting cost per open site.
-    """
-
+    simulator: ClassVar[type[Simulator]]
     metadata = METADATA
 
     def __init__(
@@ -49,10 +33,20 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
     ) -> None:
         self.render_mode = checked_mode(render_mode)
         episodes = EpisodeStarter(scenario, **options)
-        self._join(episodes, Simulator(1, episodes.max_sites, swap_neighbors), 0)
+        self._join(episodes, self.simulator(1, episodes.max_sites, swap_neighbors), 0, math.inf)
 
-    def _join(self, episodes: EpisodeStarter, batch: Simulator, row: int) -> None:
-        self._episodes, self._batch, self._row = episodes, batch, row
+    @classmethod
+    def member(cls, episodes: EpisodeStarter, batch: Simulator, row: int, limit: float) -> Self:
+        """The environment in one row of a batch, with the batch's `max_episode_steps` as `limit`.
+
+        They work on the same arrays, so each sees what the other does.
+        """
+        env = cls.__new__(cls)
+        env._join(episodes, batch, row, limit)
+        return env
+
+    def _join(self, episodes: EpisodeStarter, batch: Simulator, row: int, limit: float) -> None:
+        self._episodes, self._batch, self._row, self._step_limit = episodes, batch, row, limit
         self.action_space = gymnasium.spaces.Discrete(batch.n_actions)
         self.observation_space = batch.observation_space
 
@@ -78,7 +72,8 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
         episode = batch.episodes[self._row]
         episode["action"] = number if 0 <= number < batch.n_actions else ILLEGAL
         batch.step_one(self._row)
-        ended = bool(episode["terminated"]), bool(episode["truncated"])
+        truncated = episode["truncated"] or episode["steps"] >= self._step_limit
+        ended = bool(episode["terminated"]), bool(truncated)
         return batch.observe(self._row), float(episode["reward"]), *ended, self.info()
 
     def render(self) -> Any:
@@ -88,11 +83,8 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
     def info(self) -> dict[str, Any]:
         """The info of the last step or reset."""
         episode = self._started().episodes[self._row]
-        return {
-            "cost": float(episode["cost"]),
-            "accepted": bool(episode["accepted"]),
-            "action_mask": np.array(self._batch.views.action_mask[self._row]),
-        }
+        info = {name: episode[name].item() for name in self._batch.reported}
+        return info | {"action_mask": self._batch.views.action_mask[self._row].copy()}
 
     def action_masks(self) -> Mask:
         """Which actions are not known to fail."""
@@ -101,17 +93,17 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
     def encode(self, kind: str | Move, site: int | None = None, other: int | None = None) -> int:
         """The action for a `Move`, or for its parts, as in `encode("swap", 3, 7)`."""
         move = kind if isinstance(kind, tuple) else (kind, site, other)
-        return Actions(self._started().neighbors[self._row]).encode(*move)
+        return self._started().actions(self._row).encode(*move)
 
     def decode(self, action: int) -> Move:
         """The move behind an action."""
-        return Actions(self._started().neighbors[self._row]).decode(action)
+        return self._started().actions(self._row).decode(action)
 
-    def get_state(self) -> State:
-        """A small snapshot of the episode, for `set_state`."""
+    def get_state(self) -> Any:
+        """A snapshot of the episode, for `set_state`."""
         return self._started().state(self._row)
 
-    def set_state(self, state: State) -> tuple[Observation, dict[str, Any]]:
+    def set_state(self, state: Any) -> tuple[Observation, dict[str, Any]]:
         """Return to a snapshot, which may come from another episode or environment."""
         restore(self._batch, self._row, state)
         return self._batch.observe(self._row), self.info()
@@ -124,7 +116,7 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
     @property
     def open_mask(self) -> Mask:
         """Which of the instance's sites are open."""
-        return self.get_state().open_mask
+        return self._started().open_set(self._row)
 
     @property
     def assignment(self) -> Ints:
@@ -135,3 +127,26 @@ class APPlanningEnv(gymnasium.Env[Observation, Any]):
         if self._row not in self._batch.instances:
             raise gymnasium.error.ResetNeeded("call reset() first")
         return self._batch
+
+
+class APPlanningEnv(OpenSetEnv):
+    """Open, close and swap aggregation points; the reward is the cost saved.
+
+    With N = `max_sites` and K = `swap_neighbors` (`None` for all other sites):
+
+    Action: `Discrete(1 + 2N + NK)`: stop, open a site, close a site, or swap a site for one of its
+    K nearest. A move that is illegal or leaves no valid plan changes nothing and earns 0.
+
+    Observation: float32 `sites` (N, 9), `swaps` (N, K), `neighbors` (N, K) and `summary` (4,).
+
+    Info: `cost`, which counts every open site, idle or not; `accepted`; int8 `action_mask`.
+
+    An episode terminates on stop, and is truncated after `max_steps` (4 per site by default).
+
+    Each reset draws from `scenario` (with its parameters, and the seeds of `split`), takes
+    `instance`, or draws from `instances`: a list, or a function of a random generator. `start` is
+    "all", "random", an open mask, or a function of the instance and a generator. `scale_rewards`
+    divides rewards by the starting cost per open site.
+    """
+
+    simulator = PlanningSimulator

@@ -1,7 +1,7 @@
 """The native vector environment behind `gymnasium.make_vec`."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium
 import numba
@@ -10,12 +10,11 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator, State
-from apenv.env.dynamics import ILLEGAL, SKIP
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, SKIP, Simulator
 from apenv.env.episodes import EpisodeStarter
 from apenv.env.features import Observation
-from apenv.env.member import Member
 from apenv.env.rendering import METADATA, checked_mode
+from apenv.env.single import APPlanningEnv, OpenSetEnv
 from apenv.errors import InputError, check_count, unknown
 from apenv.problem.arrays import Ints, Mask
 
@@ -24,14 +23,15 @@ _SITES_PER_THREAD = 800
 _BATCH_OPTIONS = ("num_envs", "vectorization_mode", "threads", "autoreset_mode")
 
 
-class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
-    """`num_envs` of `APPlanningEnv`, with the same options, stepped in compiled code.
+class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
+    """`num_envs` of the environment `single`, with the same options, stepped in compiled code.
 
     It matches `SyncVectorEnv` step for step: environment i has the seed `seed + i`, and
     `autoreset_mode` says when one that has ended is reset. `envs` holds the single environments.
     `threads` defaults to the cores that are worth using.
     """
 
+    single: ClassVar[type[OpenSetEnv]]
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     _spec: EnvSpec | None = None
 
@@ -56,13 +56,15 @@ class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
             threads = max(
                 min(numba.config.NUMBA_NUM_THREADS, num_envs * sites // _SITES_PER_THREAD), 1
             )
-        self._batch = Simulator(num_envs, sites, swap_neighbors, check_count("threads", threads))
+        threads = check_count("threads", threads)
+        self._batch = self.single.simulator(num_envs, sites, swap_neighbors, threads)
         unlimited = max_episode_steps in (None, 0, -1)  # `gymnasium.make` takes -1 for no limit.
         self._step_limit = (
             np.inf if unlimited else check_count("max_episode_steps", max_episode_steps)
         )
         self.envs = [
-            Member(episodes, self._batch, row, self._step_limit) for row in range(num_envs)
+            self.single.member(episodes, self._batch, row, self._step_limit)
+            for row in range(num_envs)
         ]
         self.render_mode = checked_mode(render_mode)
         self._ended = np.zeros(num_envs, bool)
@@ -138,11 +140,11 @@ class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
         """For each environment, which actions are not known to fail."""
         return self._started().views.action_mask.astype(bool)
 
-    def get_state(self) -> list[State]:
-        """A snapshot of each episode, with its instance and open set."""
+    def get_state(self) -> list[Any]:
+        """A snapshot of each episode."""
         return [self._started().state(env) for env in range(self.num_envs)]
 
-    def set_state(self, states: list[State]) -> tuple[Observation, dict[str, Any]]:
+    def set_state(self, states: list[Any]) -> tuple[Observation, dict[str, Any]]:
         """Put each environment in a state, from which it goes on without a reset."""
         if len(states) != self.num_envs:
             raise InputError(f"expected {self.num_envs} states, got {len(states)}")
@@ -211,12 +213,15 @@ class APPlanningVectorEnv(VectorEnv[Observation, Any, Any]):
         return self._batch
 
     def _infos(self, marked: Mask | bool = True) -> dict[str, Any]:
-        infos = {
-            "cost": self._batch.episodes["cost"].copy(),
-            "accepted": self._batch.episodes["accepted"].copy(),
-            "action_mask": self._batch.views.action_mask.copy(),
-        }
+        infos = {name: self._batch.episodes[name].copy() for name in self._batch.reported}
+        infos["action_mask"] = self._batch.views.action_mask.copy()
         return infos | {f"_{key}": np.full(self.num_envs, marked) for key in infos}
+
+
+class APPlanningVectorEnv(OpenSetVectorEnv):
+    """A batch of `APPlanningEnv`."""
+
+    single = APPlanningEnv
 
 
 def _checked_autoreset(mode: str | AutoresetMode) -> AutoresetMode:
