@@ -39,7 +39,6 @@ class PlanningSimulator(Simulator):
     def _place(self, env: int, state: State) -> bool:
         instance = state.instance
         if instance is not self.instances.get(env):
-            self.check_fits(instance)
             nearest = nearest_sites(instance, self.width, self.alarm)
             if self.alarm[0]:
                 return False

@@ -77,6 +77,7 @@ def _play(policy: Policy, instance: Instance, batch: Simulator, run: Run) -> boo
 
 def _begin(batch: Simulator, instance: Instance) -> bool:
     sites = instance.n_sites
+    batch.check_fits(instance)
     return batch.load(0, State(instance, np.ones(sites, bool), 0, STEPS_PER_SITE * sites, 1.0))
 
 

@@ -53,13 +53,15 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin an episode. `options` may set its `instance` and its `start`."""
+        """Begin an episode. `options` may set its `instance`, `start` and `max_steps`."""
         self.begin(seed, options)
         return self._batch.observe(self._row), self.info()
 
     def begin(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         """`reset`, without the work of copying out an observation."""
         super().reset(seed=seed)
+        if seed is not None and self._row == 0:
+            self._episodes.source.restart()
         self._episodes.begin(self._batch, self._row, self.np_random, options)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -144,9 +146,10 @@ class APPlanningEnv(OpenSetEnv):
     An episode terminates on stop, and is truncated after `max_steps` (4 per site by default).
 
     Each reset draws from `scenario` (with its parameters, and the seeds of `split`), takes
-    `instance`, or draws from `instances`: a list, or a function of a random generator. `start` is
-    "all", "random", an open mask, or a function of the instance and a generator. `scale_rewards`
-    divides rewards by the starting cost per open site.
+    `instance`, or draws from `instances`: a function of a random generator, or a list, whose
+    `order` is "random", or passes that are "shuffled" or "listed". `start` is "all", "random",
+    "greedy", an open mask, or a function of the instance and a generator. `scale_rewards` divides
+    rewards by the starting cost per open site.
     """
 
     simulator = PlanningSimulator

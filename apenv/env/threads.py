@@ -9,6 +9,9 @@ from collections.abc import Callable, Sequence
 from concurrent import futures
 from contextlib import suppress
 from functools import cache
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 
 def run_together(tasks: Sequence[Callable[[], None]]) -> None:
@@ -17,7 +20,7 @@ def run_together(tasks: Sequence[Callable[[], None]]) -> None:
     try:
         with suppress(RuntimeError):  # An interpreter that is shutting down refuses new work.
             for task in tasks[:-1]:
-                started.append(_pool(os.getpid()).submit(task))
+                started.append(_pool(os.getpid(), os.cpu_count()).submit(task))
         for task in tasks[len(started) :]:
             task()
     finally:
@@ -25,7 +28,15 @@ def run_together(tasks: Sequence[Callable[[], None]]) -> None:
             future.result()
 
 
+def in_background(task: Callable[[], Value]) -> "futures.Future[Value]":
+    """Queue a task on one thread of its own, so that it holds up no step. It may never start."""
+    try:
+        return _pool(os.getpid(), 1, "apenv-ahead").submit(task)
+    except RuntimeError:
+        return futures.Future()
+
+
 @cache
-def _pool(process: int) -> futures.Executor:
-    """Each process has its own pool, because a fork inherits no threads."""
-    return futures.ThreadPoolExecutor(os.cpu_count(), "apenv")
+def _pool(process: int, threads: int | None, name: str = "apenv") -> futures.Executor:
+    """Each process has its own pools, because a fork inherits no threads."""
+    return futures.ThreadPoolExecutor(threads, name)

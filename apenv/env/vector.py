@@ -51,7 +51,7 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
         self.autoreset_mode = _checked_autoreset(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         episodes = EpisodeStarter(scenario, **options)
-        sites = episodes.max_sites
+        sites, self._source = episodes.max_sites, episodes.source
         if threads is None:
             threads = max(
                 min(numba.config.NUMBA_NUM_THREADS, num_envs * sites // _SITES_PER_THREAD), 1
@@ -78,7 +78,8 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Begin episodes: in all environments, or in those of `options["reset_mask"]`.
 
-        `options["each"]` may list further options, environment by environment.
+        `options["instance"]` may list an instance for each environment, and `options["each"]` any
+        further options.
         """
         shared = dict(options or {})
         chosen = np.array(shared.pop("reset_mask", np.ones(self.num_envs, bool)))
@@ -86,6 +87,9 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
             got = f"{chosen.dtype} in shape {chosen.shape}"
             raise InputError(f"reset_mask needs {self.num_envs} booleans, got {got}")
         each = self._one_each("options", shared.pop("each", None))
+        if isinstance(shared.get("instance"), list | tuple):
+            pairs = zip(self._one_each("instances", shared.pop("instance")), each, strict=True)
+            each = [{"instance": instance} | (own or {}) for instance, own in pairs]
         seeds = self._seeds(seed)
         if chosen[0]:
             super().reset(seed=seeds[0])
@@ -134,7 +138,8 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
             setattr(env, name, value)
 
     def close_extras(self, **kwargs: Any) -> None:
-        """There is nothing to release."""
+        """Stop drawing instances ahead."""
+        self._source.restart()
 
     def action_masks(self) -> Mask:
         """For each environment, which actions are not known to fail."""

@@ -1,0 +1,127 @@
+"""Where an episode's instance comes from: a scenario, a list or a function."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from apenv.env.threads import in_background
+from apenv.errors import InputError, check_count, unknown
+from apenv.problem.generation import configure, generate
+from apenv.problem.instance import Instance, check_instance
+
+Sampler = Callable[[np.random.Generator], Instance]
+
+# The seeds that people type, and so all benchmark instances, are test seeds.
+SEED_RANGES = {"test": (0, 2**32), "train": (2**32, 2**63)}
+_ORDERS = ("random", "shuffled", "listed")
+# A larger instance has episodes so long that drawing it hardly counts.
+_MOST_PAIRS_AHEAD = 2_000_000
+
+
+class Source:
+    """Instances from a function of a random generator. `sites` and `meters` are the usual size."""
+
+    def __init__(self, sampler: Sampler, sized: bool) -> None:
+        self._sampler, self.sites, self.meters = sampler, 1, 1
+        if not sized:
+            first = self.draw(np.random.default_rng(0))
+            self.sites, self.meters = first.n_sites, first.n_meters
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        """The next instance."""
+        return check_instance(self._sampler(rng))
+
+    def restart(self) -> None:
+        """Forget the draws so far, because the generator has a new seed."""
+
+    def draw_ahead(self, rng: np.random.Generator) -> None:
+        """Begin the work of the next `draw` with this generator, which is left as it is."""
+
+
+class ScenarioSource(Source):
+    """A new instance of a scenario each time."""
+
+    def __init__(self, scenario: str, split: str, parameters: dict[str, Any]) -> None:
+        recipe = configure(scenario, parameters)
+        self.sites, self.meters, self._seeds = recipe.sites, recipe.meters, SEED_RANGES[split]
+        self._generate = partial(generate, scenario, **parameters)
+        # By process and generator, since a fork inherits no threads.
+        self._ahead: dict[tuple[int, int], tuple[int, Future[Instance]]] = {}
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        seed = int(rng.integers(*self._seeds))
+        expected, drawn = self._ahead.pop((os.getpid(), id(rng)), (None, None))
+        if drawn and not drawn.cancel() and expected == seed:
+            return drawn.result()
+        return self._generate(seed)
+
+    def restart(self) -> None:
+        for (process, _), (_, drawn) in self._ahead.items():
+            if process == os.getpid():
+                drawn.cancel()
+        self._ahead = {}
+
+    def draw_ahead(self, rng: np.random.Generator) -> None:
+        if self.sites * self.meters <= _MOST_PAIRS_AHEAD:
+            state = rng.bit_generator.state
+            seed = int(rng.integers(*self._seeds))
+            rng.bit_generator.state = state
+            self._ahead[os.getpid(), id(rng)] = seed, in_background(partial(self._generate, seed))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_ahead": {}}
+
+
+class ListSource(Source):
+    """Draws from a list: independently, or in passes that are shuffled or in the list's order."""
+
+    def __init__(self, instances: Iterable[Instance], order: str) -> None:
+        self._instances, self._order = list(map(check_instance, instances)), order
+        check_count("the number of instances", len(self._instances))
+        self.sites = max(instance.n_sites for instance in self._instances)
+        self.meters = max(instance.n_meters for instance in self._instances)
+        self._left: list[int] = []
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        count = len(self._instances)
+        if self._order == "random":
+            return self._instances[rng.integers(count)]
+        if not self._left:
+            places = rng.permutation(count) if self._order == "shuffled" else np.arange(count)
+            self._left = places[::-1].tolist()
+        return self._instances[self._left.pop()]
+
+    def restart(self) -> None:
+        self._left = []
+
+
+def choose_source(
+    scenario: str | None,
+    instance: Instance | None,
+    instances: Iterable[Instance] | Sampler | None,
+    split: str,
+    order: str,
+    sized: bool,
+    parameters: dict[str, Any],
+) -> Source:
+    """The source that an environment's options name. If `sized`, it need not tell its size."""
+    if sum(source is not None for source in (scenario, instance, instances)) > 1:
+        raise InputError("give only one of scenario=, instance= and instances=")
+    if split not in SEED_RANGES:
+        raise unknown("split", split, SEED_RANGES)
+    if order not in _ORDERS:
+        raise unknown("order", order, _ORDERS)
+    if order != "random" and not isinstance(instances, Iterable):
+        raise InputError(f"order={order!r} needs a list of instances=")
+    if instance is None and instances is None:
+        return ScenarioSource(scenario or "urban", split, parameters)
+    if parameters:
+        raise InputError(f"unknown option {min(parameters)!r}, unless a scenario is given")
+    if callable(instances):
+        return Source(instances, sized)
+    listed: Any = instances if isinstance(instances, Iterable) else [instances or instance]
+    return ListSource(listed, order)

@@ -1,0 +1,81 @@
+"""The open set from which an episode starts."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apenv.errors import unknown
+from apenv.evaluation.evaluator import Evaluator
+from apenv.evaluation.walk import NoPlanError, Walk
+from apenv.problem.arrays import Ints, Mask, as_mask
+from apenv.problem.instance import Instance
+
+Start = str | ArrayLike | Callable[[Instance, np.random.Generator], ArrayLike]
+
+_NAMES = ("all", "random", "greedy")
+# The descent tries a move for every so many sites before it looks again.
+_SITES_PER_MOVE = 20
+_LEAST_LISTED = 16
+_ROUNDING = 1e-9
+
+
+def checked_start(start: Start) -> Start:
+    """The start, unless it is an unknown name."""
+    if isinstance(start, str) and start not in _NAMES:
+        raise unknown("start", start, _NAMES)
+    return start
+
+
+def starting_set(start: Start, instance: Instance, rng: np.random.Generator, alarm: Ints) -> Mask:
+    """The open set that a start stands for."""
+    sites = instance.n_sites
+    if callable(start):
+        return as_mask(start(instance, rng), sites)
+    if not isinstance(start, str):
+        return as_mask(start, sites)
+    if start == "random":
+        evaluator = Evaluator(instance, alarm=alarm)
+        return evaluator.complete(rng.random(sites) < rng.random(), rng.permutation(sites))[0]
+    return _descent(instance, alarm) if start == "greedy" else np.ones(sites, bool)
+
+
+def _descent(instance: Instance, alarm: Ints) -> Mask:
+    """From every site open, drop sites and then make any moves, while they lower the LP's cost."""
+    try:
+        walk = Walk(instance, np.ones(instance.n_sites, bool), alarm=alarm)
+    except NoPlanError:
+        return np.ones(instance.n_sites, bool)
+    count = instance.n_sites // _SITES_PER_MOVE + 1
+    _drop_greedily(walk, count)
+    while _make_promising_moves(walk, max(count, _LEAST_LISTED)):
+        pass
+    # An episode prices its first set from nothing, which may miss a packing that the walk found.
+    evaluator = Evaluator(instance, alarm=alarm)
+    while walk.depth and not alarm[0] and not evaluator.evaluate(walk.open_mask).feasible:
+        walk.undo()
+    return walk.open_mask
+
+
+def _drop_greedily(walk: Walk, count: int) -> None:
+    """Close sites by their saving per unit of capacity, `count` at a time."""
+    instance, hopeful = walk.instance, walk.open_mask
+    room = np.clip(instance.capacity, 1e-100, max(instance.demand.sum(), 1e-100))
+    while True:
+        savings = walk.lp_cost - walk.flip_bounds()
+        sites = np.flatnonzero(hopeful & (savings > 0))
+        if not sites.size:
+            return
+        for site in sites[np.argsort(-savings[sites] / room[sites], kind="stable")[:count]]:
+            hopeful[site] = False
+            walk.move(close=[site], cutoff=walk.lp_cost)
+
+
+def _make_promising_moves(walk: Walk, count: int) -> bool:
+    """Make those of the `count` most promising moves that pay. Return whether any did."""
+    touched: set[int] = set()
+    for _, opened, closed in walk.promising(count, below=walk.lp_cost * (1 - _ROUNDING)):
+        cutoff = walk.lp_cost * (1 - _ROUNDING)
+        if touched.isdisjoint(opened + closed) and walk.move(opened, closed, cutoff=cutoff):
+            touched.update(opened + closed)
+    return bool(touched)

@@ -1,0 +1,75 @@
+"""How episodes begin, in both environments."""
+
+import pickle
+from concurrent.futures import wait
+
+import gymnasium
+import numpy as np
+import pytest
+
+import apenv
+from support import ENV
+
+pytestmark = pytest.mark.parametrize("name", [ENV])
+LISTED = [apenv.generate("rural", seed) for seed in range(6)]
+
+
+def names(envs):
+    return [instance.name for instance in envs.unwrapped.get_attr("instance")]
+
+
+def passes(name, order, seed):
+    envs = gymnasium.make_vec(name, 4, instances=LISTED, order=order)
+    envs.reset()
+    seen = []
+    for turn in range(3):
+        envs.reset(seed=None if turn else seed)
+        seen += names(envs)
+    return seen[:6], seen[6:]
+
+
+def test_a_batch_shares_each_pass_through_a_list(name):
+    everyone = [instance.name for instance in LISTED]
+    assert passes(name, "listed", 0) == (everyone, everyone)
+    first, second = passes(name, "shuffled", 0)
+    assert sorted(first) == sorted(second) == everyone and first != second
+    assert passes(name, "shuffled", 0) == (first, second) != passes(name, "shuffled", 1)
+
+
+def test_an_order_needs_a_list_and_a_known_name(name):
+    with pytest.raises(apenv.InputError, match="needs a list"):
+        gymnasium.make(name, scenario="rural", order="listed")
+    with pytest.raises(apenv.InputError, match="did you mean 'shuffled'"):
+        gymnasium.make(name, instances=LISTED, order="shuffle")
+
+
+def test_each_environment_can_be_given_its_instance(name):
+    envs = gymnasium.make_vec(name, 3, scenario="rural")
+    envs.reset(options={"instance": LISTED[3:]})
+    assert names(envs) == ["rural-3", "rural-4", "rural-5"]
+    with pytest.raises(apenv.InputError, match="expected 3 instances, got 2"):
+        envs.reset(options={"instance": LISTED[:2]})
+
+
+def test_drawing_ahead_changes_no_episode(name):
+    ahead, plain = (
+        gymnasium.make_vec(name, 4, scenario="rural", start="random", threads=threads)
+        for threads in (2, 1)
+    )
+    for seed in (0, None, None, 5, None):
+        costs = [envs.reset(seed=seed)[1]["cost"].tolist() for envs in (ahead, plain)]
+        assert costs[0] == costs[1] and names(ahead) == names(plain)
+        drawn = [future for _, future in ahead.unwrapped._source._ahead.values()]
+        assert len(wait(drawn).done) == 4
+    copy = pickle.loads(pickle.dumps(ahead))
+    assert copy.reset()[1]["cost"].tolist() == plain.reset()[1]["cost"].tolist()
+
+
+@pytest.mark.parametrize("scenario", ["urban", "plc", "clustered", "tight"])
+def test_the_greedy_start_is_a_good_valid_plan(name, scenario):
+    instance = apenv.generate(scenario, 3)
+    env = gymnasium.make(name, instance=instance, start="greedy").unwrapped
+    cost = env.reset(seed=0)[1]["cost"]
+    assert apenv.verify(instance, env.assignment, env.open_mask).cost == pytest.approx(cost)
+    assert cost < 1.06 * apenv.solve(instance, "tabu", iterations=30).cost
+    assert not np.all(env.open_mask)
