@@ -41,7 +41,7 @@ def starting_set(start: Start, instance: Instance, rng: np.random.Generator, ala
 
 
 def _descent(instance: Instance, alarm: Ints) -> Mask:
-    """From every site open, drop sites and then make any moves, while they lower the LP's cost."""
+    """From every site open, drop sites and then make any moves, while they pay."""
     try:
         walk = Walk(instance, np.ones(instance.n_sites, bool), alarm=alarm)
     except NoPlanError:
@@ -68,14 +68,23 @@ def _drop_greedily(walk: Walk, count: int) -> None:
             return
         for site in sites[np.argsort(-savings[sites] / room[sites], kind="stable")[:count]]:
             hopeful[site] = False
-            walk.move(close=[site], cutoff=walk.lp_cost)
+            _move_if_it_pays(walk, (), (site,))
 
 
 def _make_promising_moves(walk: Walk, count: int) -> bool:
     """Make those of the `count` most promising moves that pay. Return whether any did."""
     touched: set[int] = set()
     for _, opened, closed in walk.promising(count, below=walk.lp_cost * (1 - _ROUNDING)):
-        cutoff = walk.lp_cost * (1 - _ROUNDING)
-        if touched.isdisjoint(opened + closed) and walk.move(opened, closed, cutoff=cutoff):
+        if touched.isdisjoint(opened + closed) and _move_if_it_pays(walk, opened, closed):
             touched.update(opened + closed)
     return bool(touched)
+
+
+def _move_if_it_pays(walk: Walk, opened: tuple[int, ...], closed: tuple[int, ...]) -> bool:
+    before = walk.cost
+    if not walk.move(opened, closed, cutoff=walk.lp_cost * (1 - _ROUNDING)):
+        return False
+    if walk.cost < before:
+        return True
+    walk.undo()
+    return False
