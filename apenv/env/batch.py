@@ -6,9 +6,8 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
-from apenv.env.features import Observation, Observed
+from apenv.env.features import Observation, Observed, observation_space
 from apenv.env.moves import Actions
 from apenv.env.threads import run_together
 from apenv.errors import InputError, check_count
@@ -52,7 +51,6 @@ class Simulator(ABC):
     reported: ClassVar[tuple[str, ...]]
     site_features: ClassVar[int]
     summary_features: ClassVar[int]
-    observation_space: spaces.Space[Any]
 
     def __init__(
         self,
@@ -65,6 +63,8 @@ class Simulator(ABC):
         wanted = sites if swap_neighbors is None else check_count("swap_neighbors", swap_neighbors)
         width = max(min(wanted, sites - 1), 1)
         self.sites, self.width, self.n_actions = sites, width, self.has_stop + sites * (2 + width)
+        features = (self.site_features, self.summary_features)
+        self.observation_space = observation_space(sites, width, *features)
         self.instances: dict[int, Instance] = {}
         self.episodes = np.zeros(count, EPISODE)
         self.views = Observed(

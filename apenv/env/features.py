@@ -37,15 +37,15 @@ class Observed(NamedTuple):
     action_mask: np.ndarray
 
 
-def observation_space(sites: int, neighbors: int) -> spaces.Space[Any]:
-    """The space of observations, for this many sites with this many neighbours each."""
-    low = np.zeros((sites, len(SITE_FEATURES)), np.float32)
+def observation_space(sites: int, neighbors: int, columns: int, summary: int) -> spaces.Dict:
+    """The space of observations, for sites with this many neighbours and features each."""
+    low = np.zeros((sites, columns), np.float32)
     low[:, [FLIP, SWAP]] = -1
     return spaces.Dict(
         sites=spaces.Box(low, np.ones_like(low)),
         swaps=spaces.Box(-1, 1, (sites, neighbors)),
         neighbors=spaces.Box(0, max(sites - 1, 1), (sites, neighbors)),
-        summary=spaces.Box(0, 1, (len(SUMMARY_FEATURES),)),
+        summary=spaces.Box(0, 1, (summary,)),
     )
 
 
@@ -67,15 +67,15 @@ def describe_plan(
         site, row = work.sites[index], view.sites[index]
         row[PRESENT], row[OPEN] = 1.0, open_mask[index]
         row[LOAD] = min(site.load / max(site.capacity, 1e-200), 1.0)
-        row[PRICE] = _squash(site.price * site.capacity, unit)
-        row[OPENING] = _squash(problem.opening_cost[index], unit)
-        row[CAPACITY] = _squash(site.capacity, capacity / sites)
-        row[LINKS] = _squash(site.link_cost, unit)
+        row[PRICE] = squash(site.price * site.capacity, unit)
+        row[OPENING] = squash(problem.opening_cost[index], unit)
+        row[CAPACITY] = squash(site.capacity, capacity / sites)
+        row[LINKS] = squash(site.link_cost, unit)
 
     view.summary[0] = count / sites
     view.summary[1] = min(work.ledger[0].demand / open_capacity, 1.0)
     view.summary[2] = min(opening_cost / (unit * count), 1.0)
-    view.summary[3] = _squash(max(cost - lp_cost, 0.0), unit)
+    view.summary[3] = squash(max(cost - lp_cost, 0.0), unit)
     return unit
 
 
@@ -93,7 +93,7 @@ def describe_moves(
         possible = saving > -np.inf
         mask[1 + site] = not open_mask[site]
         mask[1 + padded + site] = open_mask[site] and possible
-        view.sites[site, FLIP] = _squash(saving, unit) if possible else -1.0
+        view.sites[site, FLIP] = squash(saving, unit) if possible else -1.0
         view.sites[site, SWAP] = -1.0
     for site in range(sites):
         savings, legal = view.swaps[site], mask[1 + 2 * padded + site * width :]
@@ -105,7 +105,7 @@ def describe_moves(
         for rank in range(width):
             other: Any = np.uint32(neighbors[site, rank])
             saving = swap_saving(problem, work, site, other)
-            scaled = np.float32(_squash(max(saving, -1e100 * unit), unit))
+            scaled = np.float32(squash(max(saving, -1e100 * unit), unit))
             savings[rank], legal[rank] = scaled, saving > -np.inf
             best = max(best, scaled)
             view.sites[other, SWAP] = max(view.sites[other, SWAP], scaled)
@@ -114,6 +114,6 @@ def describe_moves(
 
 
 @subroutine
-def _squash(value: float, unit: float) -> float:
+def squash(value: float, unit: float) -> float:
     """About value / unit while that is small, and never beyond ±1."""
     return value / (unit + abs(value))

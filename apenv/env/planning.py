@@ -7,7 +7,7 @@ import numpy as np
 
 from apenv.env.batch import Advance, Simulator, State
 from apenv.env.dynamics import EnvStates, advance
-from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES, observation_space
+from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.moves import nearest_sites
 from apenv.evaluation.jit import direct
 from apenv.evaluation.state import Problem, Workspace
@@ -25,7 +25,6 @@ class PlanningSimulator(Simulator):
 
     def __init__(self, count: int, sites: int, *arguments: Any, **options: Any) -> None:
         super().__init__(count, sites, *arguments, **options)
-        self.observation_space = observation_space(sites, self.width)
         self._open_mask = np.zeros((count, sites), bool)
         self._assignment = np.zeros((count, 0), np.int64)
         self._neighbors = np.zeros((count, sites, self.width), np.int64)

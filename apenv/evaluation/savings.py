@@ -22,13 +22,16 @@ _ROUNDING = 1e-14
 
 
 @kernel
-def refresh_savings(problem: Problem, work: Workspace, everywhere: bool) -> None:
-    """Bring the savings up to date: all, or those around the sites that are listed as stale."""
+def refresh_savings(problem: Problem, work: Workspace, everywhere: bool) -> int:
+    """Bring the savings up to date: all, or those around the sites that are listed as stale.
+
+    The sites whose savings were summed again are left in the queue. Return their number.
+    """
     ledger, margins, dirty = work.ledger[0], work.margins, 0
     if everywhere:
         for meter in range(len(problem.demand)):
             if work.alarm[0]:
-                return
+                return 0
             _rank(problem, work, meter)
         notice_afresh(problem, work)
         for dirty in range(len(problem.capacity)):
@@ -60,6 +63,7 @@ def refresh_savings(problem: Problem, work: Workspace, everywhere: bool) -> None
             _tally_closure(problem, work, site)
         else:
             _tally_newcomer(problem, work, site)
+    return dirty
 
 
 @subroutine
@@ -134,7 +138,9 @@ def _tally_newcomer(problem: Problem, work: Workspace, site: int) -> None:
 def flip_saving(problem: Problem, work: Workspace, site: int) -> float:
     """For opening or closing a site; `-inf` where that strands a meter or lacks capacity."""
     margin = work.margins[site]
-    hopeless = work.open_mask[site] and (margin.captives or _needed(problem, work, site) > 0)
+    hopeless = work.open_mask[site] and (
+        margin.captives or missing_capacity(problem, work, site) > 0
+    )
     return -np.inf if hopeless else margin.saving + _ROUNDING * abs(margin.saving)
 
 
@@ -179,7 +185,7 @@ def swap_saving(problem: Problem, work: Workspace, site: int, other: int) -> flo
     leaving, entering = work.margins[site], work.margins[other]
     is_rival = entering.rival == site
     hopeless = work.open_mask[other] | (entering.rescued * is_rival < leaving.captives)
-    hopeless |= useful_capacity(problem, work, other) < _needed(problem, work, site)
+    hopeless |= useful_capacity(problem, work, other) < missing_capacity(problem, work, site)
     extra = entering.extra if is_rival else 0.0
     size = abs(extra) + abs(entering.saving) + abs(leaving.saving)
     saving = extra + entering.saving + leaving.saving + _ROUNDING * size
@@ -187,7 +193,7 @@ def swap_saving(problem: Problem, work: Workspace, site: int, other: int) -> flo
 
 
 @subroutine
-def _needed(problem: Problem, work: Workspace, site: int) -> float:
+def missing_capacity(problem: Problem, work: Workspace, site: int) -> float:
     """The capacity that would be missing without an open site."""
     ledger = work.ledger[0]
     return ledger.demand - ledger.noise - (ledger.room - useful_capacity(problem, work, site))
