@@ -1,0 +1,161 @@
+"""One compiled step of any number of `APSearch-v0` environments."""
+
+import numpy as np
+
+from apenv.env.batch import REFRESH, SKIP
+from apenv.env.features import Observed
+from apenv.env.search.features import describe_state, describe_time
+from apenv.env.search.pricing import price_move
+from apenv.env.search.state import Searches
+from apenv.env.search.swaps import outdate_swaps
+from apenv.evaluation.jit import Record, kernel, subroutine
+from apenv.evaluation.savings import refresh_savings
+from apenv.evaluation.settle import AFRESH
+from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.problem.arrays import Floats
+from apenv.problem.links import Indices
+
+# What a step saves by less than this share of the cost is rounding.
+_ROUNDING = 1e-13
+
+
+@kernel
+def advance(
+    problems: Problem, works: Workspace, searches: Searches, views: Observed, start: int, stop: int
+) -> None:
+    """Apply the `action` of each episode from `start` to `stop`, and update what its agent sees."""
+    for env in range(start, stop):
+        episode = searches.episodes[env]
+        if episode.action == SKIP:
+            continue
+        # numba cannot return a tuple of arrays without counting references, so they are cut here.
+        problem = Problem(
+            problems.start[env],
+            problems.site[env],
+            problems.cost[env],
+            problems.site_start[env],
+            problems.opening_cost[env, : episode.sites],
+            problems.capacity[env, : episode.sites],
+            problems.demand[env, : episode.meters],
+        )
+        work = Workspace(
+            works.sites[env],
+            works.meters[env],
+            works.shares[env],
+            works.open_mask[env],
+            works.ledger[env],
+            works.scope[env],
+            works.journal[env],
+            works.saved_sites[env],
+            works.saved_meters[env],
+            works.saved_shares[env],
+            works.sights[env],
+            works.options[env],
+            works.near[env],
+            works.margins[env],
+            works.stale[env],
+            works.queue[env],
+            works.leavers[env],
+            works.choices[env],
+            works.chains[env],
+            works.alarm,
+        )
+        view = Observed(
+            views.sites[env],
+            views.swaps[env],
+            views.neighbors[env],
+            views.summary[env],
+            views.action_mask[env],
+        )
+        totals, past, offers = searches.totals[env], searches.past[env], searches.offers[env]
+        _step(problem, work, totals, past, offers, searches.best_plan[env], episode, view)
+
+
+@subroutine
+def _step(
+    problem: Problem,
+    work: Workspace,
+    totals: Floats,
+    past: Record,
+    offers: Record,
+    best_plan: Indices,
+    episode: Record,
+    view: Observed,
+) -> None:
+    """The rules of the episode."""
+    action, starting = episode.action, episode.action == REFRESH
+    if starting:
+        _forget(problem, work, totals, past, episode)
+    episode.steps += not starting
+    episode.reward, episode.accepted = 0.0, False
+    episode.truncated = episode.steps >= episode.max_steps
+
+    first, second = _flipped_by(action, work, view)
+    if starting or first != NONE:
+        flips = AFRESH if starting else 1 + (second != NONE)
+        for place in range(flips):
+            work.queue[place] = second if place else first
+        lp_cost, cost = price_move(problem, work, totals, flips, episode.best_cost)
+        episode.accepted = cost < np.inf
+    if episode.accepted:
+        episode.cost = cost
+        for site in (first, second):
+            if site != NONE:
+                past[site].flipped_at, past[site].flips = episode.steps, past[site].flips + 1
+        if cost < episode.best_cost * (1 - _ROUNDING):
+            episode.reward = 0.0 if starting else (episode.best_cost - cost) / episode.reward_scale
+            _keep_best(work, past, best_plan, episode)
+        changed = refresh_savings(problem, work, starting)
+        if not work.alarm[0]:
+            outdate_swaps(problem, work, past, changed)
+            describe_state(problem, work, past, offers, episode, lp_cost, view)
+    elif 0 <= action < len(view.action_mask):
+        view.action_mask[action] = 0
+    describe_time(past, episode, view)
+    _offer_something(view, len(past), action)
+
+
+@subroutine
+def _flipped_by(action: int, work: Workspace, view: Observed) -> tuple[int, int]:
+    """The one or two sites that a legal action flips, and NONE for the rest."""
+    padded, width = view.neighbors.shape
+    if not 0 <= action < len(view.action_mask) or not view.action_mask[action]:
+        return NONE, NONE
+    if action < 2 * padded:
+        site = action % padded
+        return site if work.open_mask[site] == (action >= padded) else NONE, NONE
+    site, rank = divmod(action - 2 * padded, width)
+    other = int(view.neighbors[site, rank])
+    return (NONE, NONE) if other == site else (site, other)
+
+
+@subroutine
+def _forget(
+    problem: Problem, work: Workspace, totals: Floats, past: Record, episode: Record
+) -> None:
+    """Clear what the last episode has left."""
+    episode.best_cost, work.ledger[0].stale, work.ledger[0].tracking = np.inf, 0, True
+    totals[:] = 0.0
+    for site in range(episode.sites):
+        margin, past[site].flips = work.margins[site], 0
+        margin.near_end, margin.stale, margin.dirty = problem.site_start[site], False, False
+    for meter in range(episode.meters):
+        work.sights[meter].noticed = problem.start[meter]
+
+
+@subroutine
+def _keep_best(work: Workspace, past: Record, best_plan: Indices, episode: Record) -> None:
+    episode.best_cost, episode.best_step = episode.cost, episode.steps
+    for site in range(episode.sites):
+        past[site].in_best = work.open_mask[site]
+    for meter in range(episode.meters):
+        best_plan[meter] = work.meters[meter].site
+
+
+@subroutine
+def _offer_something(view: Observed, padded: int, rejected: int) -> None:
+    """Where no move is left, offer one that is sure to be refused, since samplers need one."""
+    for legal in view.action_mask:
+        if legal:
+            return
+    view.action_mask[0 if rejected != 0 else 2 * padded] = 1
