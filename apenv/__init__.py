@@ -92,3 +92,8 @@ gymnasium.register(
     entry_point="apenv.env.single:APPlanningEnv",
     vector_entry_point="apenv.env.vector:APPlanningVectorEnv",
 )
+gymnasium.register(
+    "apenv/APSearch-v0",
+    entry_point="apenv.env.search.environment:APSearchEnv",
+    vector_entry_point="apenv.env.search.environment:APSearchVectorEnv",
+)

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 SAMPLES = ROOT / "tests" / "samples"
 ENV = "apenv/APPlanning-v0"
+SEARCH = "apenv/APSearch-v0"
 APENV = [sys.executable, "-m", "apenv"]
 
 

@@ -1,0 +1,51 @@
+"""`APSearch-v0` behind `gymnasium.make` and `gymnasium.make_vec`."""
+
+from typing import cast
+
+from apenv.env.search.simulator import SearchSimulator
+from apenv.env.single import OpenSetEnv
+from apenv.env.vector import OpenSetVectorEnv
+from apenv.problem.arrays import Ints, Mask
+
+
+class APSearchEnv(OpenSetEnv):
+    """Search for the cheapest plan within a budget of steps; the reward is each fall in the best.
+
+    With N = `max_sites` and K = `swap_neighbors`:
+
+    Action: `Discrete(2N + NK)`: open a site, close a site, or swap a site for one of the K whose
+    estimated saving is now largest. A move that is illegal or leaves no valid plan takes its step
+    and changes nothing, and is masked until another move is accepted. There is no stop.
+
+    Observation: float32 `sites` (N, 12), `swaps` (N, K), `neighbors` (N, K) and `summary` (8,),
+    and the int8 `action_mask`, which is never empty.
+
+    Info: `cost` and `best_cost`, which count every open site, idle or not; `accepted`;
+    `action_mask`.
+
+    An episode is truncated after `max_steps` (4 per site by default), and never terminates. The
+    other options are those of `APPlanningEnv`.
+    """
+
+    simulator = SearchSimulator
+
+    @property
+    def best_open_mask(self) -> Mask:
+        """The open set of `best_cost`."""
+        return cast(SearchSimulator, self._started()).best_open_set(self._row)
+
+    @property
+    def best_assignment(self) -> Ints:
+        """The plan of `best_cost`."""
+        return cast(SearchSimulator, self._started()).best_plan(self._row)
+
+
+class APSearchVectorEnv(OpenSetVectorEnv):
+    """A batch of `APSearchEnv`."""
+
+    single = APSearchEnv
+
+    @property
+    def best_assignments(self) -> list[Ints]:
+        """The best plan of each environment's episode."""
+        return list(self.get_attr("best_assignment"))
