@@ -12,20 +12,10 @@ from apenv.problem.best_known import best_known
 from apenv_leaderboard.comparison import compare
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.report.tables import failures_table
-from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import score
 from apenv_leaderboard.statistics import signed_rank_p, significant
+from made_up import rows
 from support import cli
-
-
-def rows(costs, **fields):
-    """From each solver's cost on each instance, with None for a failure."""
-    return [
-        Row(solver=solver, instance=f"i{index}", seed=0, cost=cost, **{"status": status} | fields)
-        for solver, own in costs.items()
-        for index, cost in enumerate(own)
-        for status in ["error" if cost is None else "feasible"]
-    ]
 
 
 def standings(results):
