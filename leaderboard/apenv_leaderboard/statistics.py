@@ -1,10 +1,16 @@
-"""The interval and the test behind the ranking."""
+"""The interval and the tests behind rankings and comparisons."""
+
+import math
 
 import numpy as np
 from scipy import stats
 
 from apenv.toolkit import Floats, Ints
 
+# Two solvers are apart if the sign test says so at this level.
+APART = 0.01
+# With fewer instances than this, even winning them all is not enough.
+FEWEST_TO_PART = math.ceil(math.log2(2 / APART))
 SIGNIFICANCE = 0.05
 RESAMPLES = 2000
 # Gaps closer than this are equal.
@@ -21,6 +27,11 @@ def mean_interval(values: Floats) -> tuple[float, float]:
     batches = [rng.choice(values, (RESAMPLES // 10, len(values))).mean(axis=1) for _ in range(10)]
     low, high = np.percentile(batches, (2.5, 97.5))
     return float(low), float(high)
+
+
+def sign_p(wins: Ints, losses: Ints) -> Floats:
+    """The exact p-values of the two-sided sign test. Draws do not count."""
+    return np.minimum(2 * stats.binom.cdf(np.minimum(wins, losses), wins + losses, 0.5), 1.0)
 
 
 def signed_rank_p(differences: Floats, alternative: str = "two-sided") -> float:
