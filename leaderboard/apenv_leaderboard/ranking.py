@@ -168,6 +168,29 @@ def rank(contests: list[Contest]) -> list[Board]:
     return boards + [_board(*family) for family in families.items() if len(families) > 1]
 
 
+def rank_by_axis(contests: list[Contest]) -> list[Board]:
+    """A board for each value of each design axis on which the instances differ."""
+    ranked = [contest for contest in contests if contest.ranked]
+    axes: defaultdict[str, dict[str, list[Contest]]] = defaultdict(dict)
+    for contest in ranked:
+        for axis, value in contest.axes.items():
+            axes[axis].setdefault(value, []).append(contest)
+    return [
+        _board(value, groups[value], axis)
+        for axis, groups in axes.items()
+        for value in _in_order(list(groups))
+        if len(groups[value]) < len(ranked)
+    ]
+
+
+def _in_order(values: list[str]) -> list[str]:
+    """Numbers from the least up, and words as they come."""
+    try:
+        return sorted(values, key=lambda value: float(value.replace(",", "").rstrip("%")))
+    except ValueError:
+        return values
+
+
 def _board(family: str | None, contests: list[Contest], axis: str | None = None) -> Board:
     standings = [_standing(solver, contests) for solver in contests[0].scores]
     standings.sort(key=lambda standing: (standing.merit, standing.primal_integral))

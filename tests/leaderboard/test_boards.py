@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 from scipy import stats
 
-from apenv_leaderboard.ranking import rank
+from apenv_leaderboard.ranking import rank, rank_by_axis
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import score
 from made_up import rows
@@ -54,3 +55,21 @@ def test_declining_is_counted_apart_but_ranks_as_failing():
 def test_older_rows_tell_a_refusal_by_its_message(message, declined):
     row = Row(solver="a", instance="i", seed=0, status="no_plan", message=message)
     assert row.declined == declined
+
+
+def test_each_axis_has_a_ranking_for_each_value():
+    results = []
+    for size, costs in {"1,000": (1, 2), "200": (2, 1), "30": (2, 1)}.items():
+        axes = {"size": size, "same": "everywhere", "reach": "long" if size == "30" else "short"}
+        results += rows({"a": costs[:1], "b": costs[1:]}, axes=axes, prefix=size)
+    boards = rank_by_axis(score(results))
+    assert [(board.name, board.standings[0].solver) for board in boards[:3]] == [
+        ("size = 30", "b"),
+        ("size = 200", "b"),
+        ("size = 1,000", "a"),
+    ]
+    assert {board.name: len(board.contests) for board in boards[3:]} == {
+        "reach = long": 1,
+        "reach = short": 2,
+    }
+    assert np.array_equal(boards[-1].wins, [[0, 1], [1, 0]])
