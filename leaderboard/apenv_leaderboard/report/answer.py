@@ -1,0 +1,99 @@
+"""The sentence that a report opens with: who wins, by how much, and where."""
+
+from apenv_leaderboard.ranking import Board, Standing
+from apenv_leaderboard.report.wording import contrasted, counted, joined, percent
+from apenv_leaderboard.statistics import FEWEST_TO_PART
+
+
+def answer(overall: Board | None, groups: list[Board]) -> str:
+    """The verdict of the overall board. `groups` are those of the families and the axes."""
+    if overall is None:
+        return "No instance here has a plan, so there is nothing to rank."
+    first, *others = overall.standings
+    count = len(overall.contests)
+    instances = "the one instance" if count == 1 else f"these {count:,} instances"
+    if not first.valid_share:
+        return f"No solver gave a valid plan on {instances}."
+    if not others:
+        return f"{first.solver} ran alone on {instances}, with {_result(first)}."
+    if sharing := [line.solver for line in others if line.rank == 1]:
+        names = joined([first.solver, *sharing])
+        return f"{names} share first place on {instances}, with {_result(first)}."
+    verb = "wins" if overall.winner else "ranks first"
+    verdict = f"{first.solver} {verb} on {instances}, with {_margin(first, others[0])}"
+    return f"{verdict}{_doubt(overall)}{_where(first.solver, groups)}."
+
+
+def _result(line: Standing) -> str:
+    if not line.unplanned:
+        return f"{_gap(line.runs)} of {percent(line.mean_gap)}"
+    return f"a plan in {line.runs - line.unplanned:,} of {line.runs:,} runs"
+
+
+def _gap(count: int) -> str:
+    return "a gap" if count == 1 else "a mean gap"
+
+
+def _margin(first: Standing, second: Standing) -> str:
+    """One missing plan swamps a mean, so plans and gaps are then compared apart."""
+    both = (first.valid == 1) & (second.valid == 1)
+    if both.all():
+        own, other = contrasted(first.mean_gap, second.mean_gap)
+        return f"{_gap(first.runs)} of {own} against {other} for {second.solver}"
+    plans = (
+        f"a plan in {first.runs - first.unplanned:,} of {counted(first.runs, 'run')} "
+        f"against {second.runs - second.unplanned:,} for {second.solver}"
+    )
+    if not both.any():
+        return plans
+    own, other = contrasted(first.gaps[both].mean(), second.gaps[both].mean())
+    return f"{plans}, and {_gap(both.sum())} of {own} against {other} where both have plans"
+
+
+def _doubt(board: Board) -> str:
+    """Why the first solver is no clear winner."""
+    if board.winner:
+        return ""
+    if len(board.contests) < FEWEST_TO_PART:
+        return f", but it takes {FEWEST_TO_PART} instances to tell a winner from luck"
+    names = [line.solver for line in board.standings]
+    if above := [name for name, ahead in zip(names, board.ahead[:, 0], strict=True) if ahead]:
+        return f", but it loses to {joined(above)} more often than it wins"
+    level = [name for name, ahead in zip(names, board.ahead[0], strict=True) if not ahead]
+    return f", but it is not clearly ahead of {joined(level[1:], 'or')}"
+
+
+def _where(solver: str, groups: list[Board]) -> str:
+    """The group in which the solver is furthest behind or, if there is none, furthest ahead."""
+    if not groups:
+        return ""
+    if lost := [board for board in groups if board.line_of(solver).rank > 1]:
+        worst = max(lost, key=lambda board: _lead(board.standings[0], board.line_of(solver)))
+        best, own = worst.standings[0], worst.line_of(solver)
+        more = f", and is not first in {counted(len(lost) - 1, 'other group')}" if lost[1:] else ""
+        return f"; it trails {best.solver} {_place(worst)} ({_briefly(own, best)}){more}"
+    widest = max(groups, key=lambda board: _lead(*board.standings[:2]))
+    own, rival = widest.standings[:2]
+    if rival.rank == 1:
+        return "; it shares first place in every group"
+    return (
+        f"; no group puts it behind, and it leads most {_place(widest)} "
+        f"({_briefly(own, rival)} for {rival.solver})"
+    )
+
+
+def _lead(one: Standing, other: Standing) -> tuple[float, float]:
+    return other.merit[0] - one.merit[0], other.merit[1] - one.merit[1]
+
+
+def _place(board: Board) -> str:
+    return f"on {board.name}" if board.axis is None else f"where {board.axis} is {board.family}"
+
+
+def _briefly(one: Standing, other: Standing) -> str:
+    if one.unplanned != other.unplanned:
+        plans = counted(one.runs - one.unplanned, "plan")
+        return f"{plans} against {other.runs - other.unplanned:,}"
+    # If both lack the same plans, the gaps of the others say more.
+    kept = one.valid > 0 if (one.valid == other.valid).all() else slice(None)
+    return " against ".join(contrasted(one.gaps[kept].mean(), other.gaps[kept].mean()))

@@ -1,0 +1,96 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from apenv_leaderboard.ranking import rank, rank_by_axis
+from apenv_leaderboard.report.answer import answer
+from apenv_leaderboard.report.wording import contrasted, percent
+from apenv_leaderboard.scoring import score
+from made_up import rows
+
+
+def answer_to(results):
+    contests = score(results)
+    boards = rank(contests)
+    return answer(next(iter(boards), None), boards[1:] + rank_by_axis(contests))
+
+
+@pytest.mark.parametrize(
+    ("costs", "sentence"),
+    [
+        (
+            {"a": [100] * 8, "b": [101] * 8, "c": [150] * 8},
+            "a wins on these 8 instances, with a mean gap of 0% against 1% for b.",
+        ),
+        (
+            {"a": [100], "b": [100.001]},
+            "a ranks first on the one instance, with a gap of 0% against 0.001% for b, "
+            "but it takes 8 instances to tell a winner from luck.",
+        ),
+        (
+            {"a": [100] * 8, "b": [108] + [100] * 7, "c": [102] * 8},
+            "a ranks first on these 8 instances, with a mean gap of 0% against 1% for b, "
+            "but it is not clearly ahead of b.",
+        ),
+        (
+            {"a": [101] * 19 + [100], "b": [100] * 19 + [140]},
+            "a ranks first on these 20 instances, with a mean gap of 0.95% against 2% for b, "
+            "but it loses to b more often than it wins.",
+        ),
+        (
+            {"a": [101] * 10, "b": [100] * 9 + ["declined"]},
+            "a ranks first on these 10 instances, with a plan in 10 of 10 runs against 9 for b, "
+            "and a mean gap of 1% against 0% where both have plans, but it is not clearly ahead "
+            "of b.",
+        ),
+        (
+            {"a": [1] * 8, "b": [None] * 8},
+            "a wins on these 8 instances, with a plan in 8 of 8 runs against 0 for b.",
+        ),
+        (
+            {"a": [1, 1], "b": [1, 1], "c": [2, 1]},
+            "a and b share first place on these 2 instances, with a mean gap of 0%.",
+        ),
+        ({"a": [1, None]}, "a ran alone on these 2 instances, with a plan in 1 of 2 runs."),
+        ({"a": [None], "b": ["declined"]}, "No solver gave a valid plan on the one instance."),
+    ],
+)
+def test_the_answer_says_who_wins_and_by_how_much(costs, sentence):
+    assert answer_to(rows(costs)) == sentence
+
+
+def test_the_answer_says_where():
+    short = rows({"a": [100] * 20, "b": [103] * 20}, axes={"reach": "short"})
+    behind, ahead = (
+        rows({"a": [cost], "b": [101]}, axes={"reach": "long"}, prefix="l")
+        for cost in (102.01, 100)
+    )
+    assert answer_to(short + behind).endswith("; it trails b where reach is long (1% against 0%).")
+    assert answer_to(short + ahead).endswith("where reach is short (0% against 3% for b).")
+
+
+def test_instances_without_a_plan_leave_nothing_to_rank():
+    assert "nothing to rank" in answer_to(rows({"a": [None]}, status="infeasible"))
+
+
+@given(st.data())
+def test_only_a_solver_that_beats_every_other_is_said_to_win(data):
+    count = data.draw(st.integers(1, 12))
+    outcomes = {"a": [1, 1, 1, 1, 1, 2], "b": [2, 3, None], "c": [3, "declined"]}
+    costs = {
+        solver: data.draw(st.lists(st.sampled_from(own), min_size=count, max_size=count))
+        for solver, own in outcomes.items()
+    }
+    results = rows(costs)
+    for row in results:
+        row.family = f"family {int(row.instance[1:]) % 3}"
+    sentence = answer_to(results)
+    wins = sum(other != own for own, other in zip(costs["a"], costs["b"], strict=True))
+    assert sentence.startswith("a wins") == (wins >= 8) and "nan" not in sentence
+
+
+def test_small_and_close_gaps_keep_their_digits():
+    shares = [0, 1.234e-7, 0.000456, 0.0999, 1.234, -0.0012, 3e7]
+    texts = ["0%", "0.000012%", "0.046%", "10%", "123%", "-0.12%", "3.0e+09%"]
+    assert list(map(percent, shares)) == texts
+    assert contrasted(0.012341, 0.012338) == ("1.2341%", "1.2338%")
