@@ -1,0 +1,142 @@
+"""The chart that a report opens with. Draw it inside `own_style`."""
+
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from apenv.harness.commands import printable
+from apenv_leaderboard.ranking import Board, Standing
+from apenv_leaderboard.report.scales import HEAT, heat, set_gap_scale
+from apenv_leaderboard.report.wording import counted, percent, shortened
+
+_MOST_SOLVERS = 16
+_MOST_GROUPS = 8
+_FIRST, _OTHERS, _INK, _FAINT, _WARNING = "#0072b2", "#7d8797", "#1c2330", "#566072", "#b3401a"
+# In inches.
+_ROW, _WIDE, _NARROW, _COLUMN = 0.44, 9.6, 4.0, 0.72
+_DOTS_PER_INCH = 180
+
+
+def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> bytes:
+    """A PNG with each solver's gap on every instance and, beside that, its mean in each group.
+
+    The narrow one is for a phone, and leaves the groups to the page.
+    """
+    lines, columns = board.standings[:_MOST_SOLVERS], [] if narrow else _columns(groups)
+    width = _NARROW if narrow else _WIDE - 1.6 * (not columns)
+    figure = Figure(figsize=(width, 1.25 + _ROW * len(lines)), layout="constrained")
+    if columns:
+        grid_width = _COLUMN * len(columns)
+        ratios = (max(width - 1.8 - grid_width, 3), grid_width)
+        strips, grid = figure.subplots(1, 2, width_ratios=ratios)
+        _draw_groups(grid, columns, lines)
+    else:
+        strips = figure.subplots()
+    _draw_strips(strips, lines, narrow)
+    shown = f", first {len(lines)} solvers" if len(lines) < len(board.standings) else ""
+    _entitle(strips, f"Gap on {counted(len(board.contests), 'instance')}{shown}")
+    marks = [_mark("o", _OTHERS, 5, "an instance"), _mark("D", _INK, 6, "mean")]
+    figure.legend(handles=marks, loc="outside lower left", ncols=2, frameon=False, fontsize=9)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DOTS_PER_INCH)
+    return image.getvalue()
+
+
+def _columns(groups: list[Board]) -> list[Board]:
+    """The families, or else the values of the first axis, if they are few enough to label."""
+    for axis in dict.fromkeys(board.axis for board in groups):
+        boards = [board for board in groups if board.axis == axis]
+        if 1 < len(boards) <= _MOST_GROUPS:
+            return boards
+    return []
+
+
+def _draw_strips(axes: Axes, lines: list[Standing], narrow: bool) -> None:
+    """A row of dots for each solver. Runs without a plan are counted beside it, not drawn."""
+    plans = [line.gaps[line.valid == 1] for line in lines]
+    means = [line.mean_gap for line in lines if line.valid_share]
+    set_gap_scale(axes, "x", np.concatenate([*plans, means]), 4 if narrow else 7)
+    for place, (line, gaps) in enumerate(zip(lines, plans, strict=True)):
+        # Spreading the dots over the row keeps equal gaps from hiding each other.
+        spread = 0.5 * ((0.5 + 0.618034 * np.arange(len(gaps))) % 1 - 0.5)
+        axes.plot(
+            100 * gaps,
+            place + spread,
+            "o",
+            color=_FIRST if line.rank == 1 else _OTHERS,
+            markersize=np.clip(30 / max(len(gaps), 1) ** 0.45, 2, 6),
+            markeredgewidth=0,
+            alpha=0.55,
+        )
+        if line.valid_share:
+            axes.plot(100 * line.mean_gap, place, "D", color=_INK, markeredgecolor="white", ms=7)
+        _annotate(axes, place, line)
+    names = [f"{line.rank}. {_label(line.solver, 13 if narrow else 24)}" for line in lines]
+    axes.set_yticks(range(len(lines)), names, parse_math=False, fontsize=9.5 if narrow else 10.5)
+    for label, line in zip(axes.get_yticklabels(), lines, strict=True):
+        label.set(color=_FIRST if line.rank == 1 else _INK, weight=700 if line.rank == 1 else 400)
+    for place in range(0, len(lines), 2):
+        axes.axhspan(place - 0.5, place + 0.5, color="#f4f6f9", linewidth=0, zorder=0)
+    axes.grid(axis="x", color="0.88")
+    _frame(axes, len(lines))
+
+
+def _annotate(axes: Axes, place: int, line: Standing) -> None:
+    """Beside a row: its mean, and how many runs without a plan have gone into that."""
+    edge = axes.get_yaxis_transform()
+    lacking = {"declined": line.declined, "failed": line.failed}
+    notes = [f"{count:,} {kind}" for kind, count in lacking.items() if count]
+    texts = [(percent(line.mean_gap) if line.valid_share else "no plan", _INK, 10)]
+    texts += [(note, _WARNING, 8) for note in notes]
+    for index, (text, colour, size) in enumerate(texts):
+        offset = (5, 9.5 * (len(notes) / 2 - index))
+        axes.annotate(
+            text, (1, place), offset, edge, "offset points", c=colour, size=size, va="center"
+        )
+
+
+def _draw_groups(axes: Axes, columns: list[Board], lines: list[Standing]) -> None:
+    cells = [[board.line_of(line.solver) for board in columns] for line in lines]
+    edges = np.arange(len(columns) + 1) - 0.5, np.arange(len(lines) + 1) - 0.5
+    shades = [[heat(cell.mean_gap) for cell in row] for row in cells]
+    colours = ListedColormap(HEAT)
+    axes.pcolormesh(*edges, shades, cmap=colours, vmin=0, vmax=len(HEAT), edgecolor="white")
+    for place, row in enumerate(cells):
+        for column, cell in enumerate(row):
+            text = percent(cell.mean_gap) + "*" * bool(cell.unplanned)
+            weight = 700 if cell.rank == 1 else 400
+            text, size = text if cell.valid_share else "no plan", 9 if len(text) < 8 else 7
+            axes.text(column, place, text, ha="center", va="center", size=size, weight=weight)
+    names = [_label(board.family or "", 18) for board in columns]
+    axes.set_xticks(range(len(columns)), names, parse_math=False)
+    if max(map(len, names)) > 9:
+        for label in axes.get_xticklabels():
+            label.set(rotation=20, horizontalalignment="right", rotation_mode="anchor")
+    axes.set_yticks([])
+    _entitle(axes, f"Mean by {_label(columns[0].axis or 'family', 12)}")
+    if any(cell.unplanned and cell.valid_share for row in cells for cell in row):
+        axes.set_xlabel("* no plan counts as 100% or more", color=_FAINT, size=8, loc="right")
+    _frame(axes, len(lines))
+
+
+def _frame(axes: Axes, rows: int) -> None:
+    axes.set_ylim(rows - 0.5, -0.5)
+    axes.tick_params(length=0)
+    axes.tick_params(axis="x", labelsize=9, labelcolor=_FAINT)
+    axes.spines[:].set_visible(False)
+
+
+def _entitle(axes: Axes, title: str) -> None:
+    axes.set_title(title, loc="left", size=10.5, color=_INK, parse_math=False)
+
+
+def _mark(marker: str, colour: str, size: float, label: str) -> Line2D:
+    return Line2D([], [], linestyle="", marker=marker, color=colour, markersize=size, label=label)
+
+
+def _label(name: str, most: int) -> str:
+    return shortened(printable(name), most)
