@@ -11,35 +11,7 @@ import numpy as np
 from apenv.harness.costs import COST_TOLERANCE
 from apenv.toolkit import Floats, Ints, Mask
 from apenv_leaderboard.scoring import Contest
-from apenv_leaderboard.statistics import (
-    APART,
-    RESAMPLES,
-    SIGNIFICANCE,
-    mean_interval,
-    sign_p,
-    signed_rank_p,
-    significant,
-)
-
-METHOD = (
-    "Every plan is verified by the harness, which also computes its cost. A gap is the cost's "
-    "excess over the instance's reference: the optimum where one is published or proved by a "
-    "bound, otherwise the best known cost, otherwise the best found in this benchmark. 'Bound' is "
-    "the highest lower bound, published or a solver's, that no valid plan disproves.",
-    "Each run has one thread. A plan counts if it comes within the time limit plus 10% and 0.2 s.",
-    "Solvers rank by their share of valid plans, then by mean gap. A run with no valid plan, or a "
-    "missing run, counts as a gap of 100% or as the worst valid gap on that instance, whichever is "
-    "larger, so failing never improves a rank. Instances proved to have no plan are left out.",
-    "Repetitions are averaged within an instance, and every instance weighs the same. The interval "
-    f"is a 95% percentile bootstrap over instances, with {RESAMPLES:,} resamples.",
-    "'Tied with' lists the ranks from which a two-sided Wilcoxon signed-rank test on the "
-    f"instances' gaps cannot separate a solver, at {SIGNIFICANCE:.0%} after Holm's correction over "
-    "all pairs in the table. The test is exact up to 500 instances, also where gaps are equal. "
-    "With few instances, nearly everything is tied.",
-    "'Hits' counts the runs that reach the reference. 'To best' is the median time to a valid "
-    "run's final plan. The primal integral is (cost − reference) / cost averaged over the time "
-    "limit, with 100% until the first plan; without a time limit, over the instance's longest run.",
-)
+from apenv_leaderboard.statistics import APART, mean_interval, sign_p, signed_rank_p, significant
 
 
 @dataclass

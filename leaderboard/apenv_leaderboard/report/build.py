@@ -8,8 +8,9 @@ import jinja2
 from apenv.harness.commands import printable
 from apenv.harness.files import write_table, write_text
 from apenv.harness.pictures import own_style
-from apenv_leaderboard.ranking import METHOD, Board, rank
+from apenv_leaderboard.ranking import Board, rank
 from apenv_leaderboard.report import charts, tables
+from apenv_leaderboard.report.conditions import METHOD, provenance
 from apenv_leaderboard.report.markdown import markdown_page
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, score
@@ -27,7 +28,7 @@ def write_reports(rows: list[Row], folder: str | Path) -> list[Board]:
     solvers = [line.solver for line in boards[0].standings] if boards else list(contests[0].scores)
     title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
     standings = [tables.standings_table(board) for board in boards]
-    failures, method = tables.failures_table(contests), [*METHOD, *tables.provenance(rows)]
+    failures, method = tables.failures_table(contests), [*METHOD, *provenance(rows)]
 
     write_text(out / "leaderboard.md", markdown_page(title, [*standings, failures], method))
     _write_standings(boards, out / "leaderboard.csv")

@@ -1,6 +1,5 @@
 """The report's tables, once for every format."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -114,28 +113,3 @@ def _complaint(row: Row, contest: Contest) -> str:
         wrong = "its bound" if claim < _LAST else f"'{row.message}'"
         return f"{wrong} is wrong: a valid plan costs {reference.cost:.10g}"
     return row.message
-
-
-def provenance(rows: list[Row]) -> list[str]:
-    """The budgets, parameters, hardware and versions behind the rows."""
-    budgets: defaultdict[str, set[tuple[float, int]]] = defaultdict(set)
-    for row in rows:
-        budgets[row.solver].add((row.time_limit or 0, row.iteration_limit or 0))
-    solvers = defaultdict(list)
-    for solver, own in sorted(budgets.items()):
-        solvers["; ".join(_budget(*budget) for budget in sorted(own))].append(solver)
-    lines = [
-        f"Budgets for {', '.join(names)}: {words}." for words, names in solvers.items() if words
-    ]
-    settings = {f"Parameters of {row.solver}: {row.parameters}." for row in rows if row.parameters}
-    machines = {", ".join(f"{key} {value}" for key, value in row.machine.items()) for row in rows}
-    return (
-        lines
-        + sorted(settings)
-        + [f"Run on: {machine}." for machine in sorted(machines) if machine]
-    )
-
-
-def _budget(seconds: float, iterations: int) -> str:
-    parts = [f"{seconds:g} s"] * bool(seconds) + [f"{iterations} iterations"] * bool(iterations)
-    return " and ".join(parts)

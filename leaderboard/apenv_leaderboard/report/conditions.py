@@ -1,0 +1,84 @@
+"""How the runs took place and how they are ranked, in words."""
+
+from collections import defaultdict
+
+from apenv_leaderboard.machines import unlike_machines
+from apenv_leaderboard.merging import missing_shards
+from apenv_leaderboard.row import Row
+from apenv_leaderboard.scoring import Contest
+from apenv_leaderboard.statistics import APART, FEWEST_TO_PART, RESAMPLES
+
+METHOD = (
+    "Every plan is verified by the harness, which also computes its cost. A gap is the cost's "
+    "excess over the instance's reference: its record, which is the best cost known, or the best "
+    "cost found in this benchmark if that is lower or there is no record. A reference that meets "
+    "a lower bound is the optimum. 'Bound' is the highest lower bound, the record's or a "
+    "solver's, that no valid plan disproves.",
+    "Each run has one thread. A plan counts if it comes within the time limit plus 10% and 0.2 s.",
+    "Solvers rank by their share of valid plans, then by mean gap. A run with no valid plan, or a "
+    "missing run, counts as a gap of 100% or as the worst valid gap on that instance, whichever is "
+    "larger, so neither failing nor declining improves a rank. Instances proved to have no plan "
+    "are left out.",
+    "Repetitions are averaged within an instance, and every instance weighs the same. The interval "
+    f"is a 95% percentile bootstrap over instances, with {RESAMPLES:,} resamples.",
+    "A solver beats another on an instance by more valid plans, or else by a cost that is lower by "
+    "more than one part in ten million. Two solvers are apart if the exact two-sided sign test on "
+    f"these wins, without the draws, gives p ≤ {APART:.0%}. Each pair is tested on its own, and it "
+    f"takes at least {FEWEST_TO_PART} wins. A solver is a clear winner only if it ranks first and "
+    "is apart from, and ahead of, every other.",
+    "Over the budget, a run with no plan yet counts as a gap of 100%, or as the worst plan that a "
+    "run on its instance holds from then on if that is worse.",
+    "'Hits' counts the runs that reach the reference. 'To best' is the median time to a valid "
+    "run's final plan. The primal integral is (cost − reference) / cost averaged over the time "
+    "limit, with 100% until the first plan; without a time limit, over the instance's longest run.",
+)
+_MOST_BUDGETS = 6
+
+
+def caveats(rows: list[Row], contests: list[Contest]) -> list[str]:
+    """What a reader must know before trusting the ranking."""
+    lines = [missing_shards(rows) or _missing_runs(contests), unlike_machines(rows)]
+    if any(len({_budget_of(row) for row, _ in contest.runs}) > 1 for contest in contests):
+        lines.append("The solvers had different budgets, so compare them against seconds too.")
+    return [line for line in lines if line]
+
+
+def _missing_runs(contests: list[Contest]) -> str | None:
+    scores = [score for contest in contests for own in contest.scores.values() for score in own]
+    if missing := sum(score.row is None for score in scores):
+        return f"The results lack {missing:,} of {len(scores):,} runs, which count as failed."
+    return None
+
+
+def provenance(rows: list[Row]) -> list[str]:
+    """The budgets, parameters, hardware and versions behind the rows."""
+    budgets: defaultdict[str, set[tuple[float, int]]] = defaultdict(set)
+    for row in rows:
+        budgets[row.solver].add(_budget_of(row))
+    solvers = defaultdict(list)
+    for solver, own in sorted(budgets.items()):
+        solvers[_budgets(sorted(own))].append(solver)
+    lines = [
+        f"Budgets for {', '.join(names)}: {words}." for words, names in solvers.items() if words
+    ]
+    settings = {f"Parameters of {row.solver}: {row.parameters}." for row in rows if row.parameters}
+    machines = {", ".join(f"{key} {value}" for key, value in row.machine.items()) for row in rows}
+    return (
+        lines
+        + sorted(settings)
+        + [f"Run on: {machine}." for machine in sorted(machines) if machine]
+    )
+
+
+def _budget_of(row: Row) -> tuple[float, int]:
+    return row.time_limit or 0, row.iteration_limit or 0
+
+
+def _budgets(budgets: list[tuple[float, int]]) -> str:
+    words = [_budget(*budget) for budget in budgets]
+    return "; ".join(words) if len(words) <= _MOST_BUDGETS else f"from {words[0]} to {words[-1]}"
+
+
+def _budget(seconds: float, iterations: int) -> str:
+    parts = [f"{seconds:g} s"] * bool(seconds) + [f"{iterations} iterations"] * bool(iterations)
+    return " and ".join(parts)
