@@ -11,13 +11,14 @@ from apenv.harness.pictures import own_style
 from apenv_leaderboard.ranking import Board, rank
 from apenv_leaderboard.report import charts, tables
 from apenv_leaderboard.report.conditions import METHOD, provenance
+from apenv_leaderboard.report.maps import maps
 from apenv_leaderboard.report.markdown import markdown_page
+from apenv_leaderboard.report.progress import Progress
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, score
 
 # Pictures are slow to draw and large to embed.
 _MOST_FAMILIES_DRAWN = 8
-_MAPS_PER_FAMILY = 3
 
 
 @own_style()
@@ -42,10 +43,10 @@ def write_reports(rows: list[Row], folder: str | Path) -> list[Board]:
         counts=f"{len(solvers)} solvers, {len(contests):,} instances, {len(rows):,} runs",
         standings=standings,
         look=look,
-        curves=_curves(boards, look),
+        curves=_curves(boards, Progress(contests), look),
         profiles=_profiles(boards[0].contests, look) if boards else [],
         instances=tables.instances_table(contests, solvers),
-        maps=_maps(contests, solvers),
+        maps=maps(contests, solvers),
         failures=failures,
         method=method,
     )
@@ -53,9 +54,14 @@ def write_reports(rows: list[Row], folder: str | Path) -> list[Board]:
     return boards
 
 
-def _curves(boards: list[Board], look: dict[str, charts.Style]) -> list[tuple[str, str]]:
+def _curves(
+    boards: list[Board], progress: Progress, look: dict[str, charts.Style]
+) -> list[tuple[str, str]]:
     return [
-        (board.family or "Overall", charts.gap_against_time(board.contests, look))
+        (
+            board.family or "Overall",
+            charts.gap_curves(progress.curves(board)["seconds"], "seconds", look),
+        )
         for board in boards[: 1 + _MOST_FAMILIES_DRAWN]
     ]
 
@@ -65,32 +71,6 @@ def _profiles(contests: list[Contest], look: dict[str, charts.Style]) -> list[tu
         ("Quality of the final plan", charts.quality_profile(contests, look)),
         ("Time to come within 1% of the reference", charts.time_profile(contests, look)),
     ]
-
-
-def _maps(contests: list[Contest], solvers: list[str]) -> list[tuple[str, str]]:
-    """For each instance with a layout: the best plan, the worst, and one between."""
-    maps: list[tuple[str, str]] = []
-    for contest in contests:
-        rows = (score.row for solver in solvers for score in contest.scores[solver])
-        by_cost: dict[float, Row] = {}
-        for row in rows:
-            if row and row.layout and row.valid:
-                by_cost.setdefault(round(row.final_cost, 6), row)
-        ordered = [by_cost[cost] for cost in sorted(by_cost)]
-        for index in sorted({0, len(ordered) // 2, len(ordered) - 1}) if ordered else ():
-            row = ordered[index]
-            if len(maps) < _MAPS_PER_FAMILY * _MOST_FAMILIES_DRAWN and (
-                image := charts.plan_map(row)
-            ):
-                maps.append((_caption(row), image))
-    return maps
-
-
-def _caption(row: Row) -> str:
-    aps = len(set(row.assignment or ()))
-    caption = f"{row.instance} by {row.solver}: {row.cost:,.6g} with {aps:,} APs"
-    district = row.layout and row.layout.meter_indices
-    return f"{caption}; a district of {len(district):,} meters" if district else caption
 
 
 def _write_csv(path: Path, header: list[str], lines: Iterable[Sequence[object]]) -> None:

@@ -1,18 +1,21 @@
-"""The report's pictures. They hold no user's text: names are in the page around them.
+"""The report's line charts. The solvers' names are in the page around them.
 
 Draw them inside `own_style`.
 """
 
 import base64
 import io
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apenv.harness.pictures import draw_map
-from apenv_leaderboard.row import Layout, Row
+from apenv_leaderboard.report.progress import Curves
+from apenv_leaderboard.report.scales import set_gap_scale
+from apenv_leaderboard.report.wording import shortened
+from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
@@ -27,7 +30,10 @@ class Style(NamedTuple):
     dashes: tuple[float, ...]
 
 
-def styles(solvers: list[str]) -> dict[str, Style]:
+Look = dict[str, Style]
+
+
+def styles(solvers: list[str]) -> Look:
     """A style for each solver."""
     return {
         solver: Style(_COLOURS[index % len(_COLOURS)], _DASHES[index % len(_DASHES)])
@@ -35,45 +41,29 @@ def styles(solvers: list[str]) -> dict[str, Style]:
     }
 
 
-def gap_against_time(contests: list[Contest], look: dict[str, Style]) -> str:
-    """The mean gap of the best plan so far, which counts as 100% until there is one."""
-    end = max(*(contest.horizon for contest in contests), 1e-3)
-    times = np.geomspace(end / 3000, end, 100)
-    axes = _axes("seconds", "mean gap (%)")
-    for solver, style in look.items():
-        curves = [
-            _gaps_over(times, contest, score.row)
-            for contest in contests
-            for score in contest.scores[solver]
-        ]
-        _line(axes, times, 100 * np.mean(curves, axis=0), style)
-    axes.set_xscale("log")
-    axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
-    axes.set(xlim=(times[0], end), ylim=(-0.002, 150))
-    return _embedded(axes)
+def gap_curves(curves: Curves, unit: str, look: Look) -> str:
+    """The mean gap of the best plan so far."""
+    axes = _axes(unit, "mean gap")
+    for solver, gaps in curves.gaps.items():
+        _line(axes, curves.moments, 100 * gaps, look[solver])
+    _set_log_x(axes, curves.moments)
+    set_gap_scale(axes, "y", np.concatenate(list(curves.gaps.values())), 7)
+    return _svg(axes)
 
 
-def _gaps_over(times: np.ndarray, contest: Contest, row: Row | None) -> np.ndarray:
-    if not (row and row.valid and contest.reference):
-        return np.ones(len(times))
-    found = [min(seconds, contest.horizon) for seconds, _ in row.history]
-    gaps = np.minimum([1.0, *(contest.reference.gap(cost) for _, cost in row.history)], 1.0)
-    return gaps[np.searchsorted(found, times, side="right")]
-
-
-def quality_profile(contests: list[Contest], look: dict[str, Style]) -> str:
+def quality_profile(contests: list[Contest], look: Look) -> str:
     """The share of runs that end within each gap."""
-    limits = np.concatenate([np.linspace(0, 1e-4, 5), np.geomspace(1e-4, 0.99, 120)])
-    axes = _axes("gap (%)", "runs within this gap (%)")
+    limits = np.concatenate([np.linspace(0, 1e-5, 5), np.geomspace(1e-5, 1, 120)])
+    axes = _axes("gap", "runs within this gap (%)")
     for solver, style in look.items():
         gaps = [s.gap if s.valid else np.inf for c in contests for s in c.scores[solver]]
         _line(axes, 100 * limits, _share_within(gaps, limits), style)
-    axes.set_xscale("symlog", linthresh=0.01, linscale=0.5)
+    set_gap_scale(axes, "x", np.array([1e-5, 1]), 6)
     axes.set(xlim=(0, 100), ylim=(-2, 102))
-    return _embedded(axes)
+    return _svg(axes)
 
 
-def time_profile(contests: list[Contest], look: dict[str, Style]) -> str:
+def time_profile(contests: list[Contest], look: Look) -> str:
     """Dolan and Moré's profile of the time to come within 1% of the reference."""
     times = np.array(
         [[_time_to_near(c, s.row) for c in contests for s in c.scores[solver]] for solver in look]
@@ -84,64 +74,72 @@ def time_profile(contests: list[Contest], look: dict[str, Style]) -> str:
     axes = _axes("time, as a multiple of the fastest solver's", "runs within 1% by then (%)")
     for style, own in zip(look.values(), ratios, strict=True):
         _line(axes, factors, _share_within(own, factors), style)
-    axes.set(xscale="log", xlim=(1, factors[-1]), ylim=(-2, 102))
-    return _embedded(axes)
+    _set_log_x(axes, factors)
+    axes.set(ylim=(-2, 102))
+    return _svg(axes)
+
+
+def gaps_by_commit(
+    commits: list[str],
+    gaps: dict[str, list[float | None]],
+    breaks: list[int],
+    look: Look,
+    narrow: bool,
+) -> str:
+    """A point for each commit and solver, and an upright line before each of the `breaks`."""
+    axes, places = _axes("commit", "mean gap", wide=not narrow), np.arange(len(commits))
+    values = np.array(list(gaps.values()), float)
+    dots = {"marker": "o", "markersize": np.clip(150 / len(commits), 2, 5), "drawstyle": "default"}
+    for solver, own in zip(gaps, values, strict=True):
+        _line(axes, places, 100 * own, look[solver], **dots)
+    axes.vlines(np.subtract(breaks, 0.5), 0, 1, "0.6", ":", transform=axes.get_xaxis_transform())
+    ticks = places[:: -math.ceil(len(commits) / (3 if narrow else 8))]
+    names = [shortened(commits[tick], 10) for tick in ticks]
+    axes.set_xticks(ticks, names, parse_math=False, fontsize=9)
+    margin = max(0.5, len(commits) / 16)
+    axes.set_xlim(-margin, len(commits) - 1 + margin)
+    set_gap_scale(axes, "y", values.ravel(), 7)
+    return _svg(axes)
+
+
+def embedded(image: bytes, kind: str) -> str:
+    """A picture as an address, so that the page needs no other file."""
+    return f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
 
 
 def _time_to_near(contest: Contest, row: Row | None) -> float:
     history, reference = row.history if row else [], contest.reference
-    near = [seconds for seconds, cost in history if reference and reference.gap(cost) <= _NEAR]
-    return max(min(near, default=np.inf), 1e-6)
-
-
-def plan_map(row: Row) -> str | None:
-    """The map of a row's plan, if the row has what that takes."""
-    if not (row.layout and row.assignment and row.valid):
-        return None
-    sites, meters = np.array(row.layout.sites), np.array(row.layout.meters)
-    plan = _plan_within(row.layout, np.array(row.assignment))
-    if len(plan) != len(meters) or not 0 <= plan.min() <= plan.max() < len(sites):
-        return None
-    axes = Figure(figsize=(4.4, 4.4)).add_axes((0, 0, 1, 1))
-    draw_map(axes, sites, meters, plan, np.bincount(plan, minlength=len(sites)) > 0)
-    if row.layout.meter_indices:
-        axes.set(adjustable="box", xlim=(0, 1000), ylim=(0, 1000))
-    axes.set_axis_off()
-    return _embedded(axes, "png")
-
-
-def _plan_within(layout: Layout, plan: np.ndarray) -> np.ndarray:
-    """The plan in the numbering of the layout's district, with -1 for a site outside it."""
-    if not layout.meter_indices or not layout.site_indices:
-        return plan
-    place = {site: index for index, site in enumerate(layout.site_indices)}
-    return np.array([place.get(site, -1) for site in plan.take(layout.meter_indices, mode="clip")])
+    near = (seconds for seconds, cost in history if reference and reference.gap(cost) <= _NEAR)
+    return max(next(near, np.inf), 1e-6)
 
 
 def _share_within(values: Any, limits: np.ndarray) -> np.ndarray:
     return 100 * np.searchsorted(np.sort(values), limits, side="right") / len(values)
 
 
-def _axes(xlabel: str, ylabel: str) -> Axes:
-    axes = Figure(figsize=(4.8, 3.2)).add_axes((0.14, 0.15, 0.82, 0.82))
+def _axes(xlabel: str, ylabel: str, wide: bool = False) -> Axes:
+    width = 9.6 if wide else 4.4
+    axes = Figure(figsize=(width, 3.0)).add_axes((0.84 / width, 0.16, 1 - 1.06 / width, 0.81))
     axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)
     return axes
 
 
-def _line(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style) -> None:
+def _set_log_x(axes: Axes, x: np.ndarray) -> None:
+    axes.set(xscale="log", xlim=(x[0], x[-1]))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+
+
+def _line(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, **options: Any) -> None:
     dashes = (0, style.dashes) if style.dashes else "-"
-    axes.plot(x, y, color=style.colour, linestyle=dashes, linewidth=1.7, drawstyle="steps-post")
+    options.setdefault("drawstyle", "steps-post")
+    axes.plot(x, y, color=style.colour, linestyle=dashes, linewidth=1.7, **options)
 
 
-def _embedded(axes: Axes, kind: str = "svg") -> str:
+def _svg(axes: Axes) -> str:
     figure, image = axes.get_figure(root=True), io.BytesIO()
     assert figure
-    if kind == "svg":
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter("{x:g}")
-        axes.minorticks_off()
-    figure.savefig(image, format=kind, dpi=100, metadata={"Date": None})
-    media = "svg+xml" if kind == "svg" else kind
-    return f"data:image/{media};base64,{base64.b64encode(image.getvalue()).decode()}"
+    figure.savefig(image, format="svg", metadata={"Date": None})
+    return embedded(image.getvalue(), "svg+xml")
