@@ -1,21 +1,40 @@
-"""The report's tables, once for every format."""
+"""A table, once for every format, and the tables that list instances and runs."""
 
+from collections import Counter, defaultdict
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from apenv import Status
+from apenv.harness.commands import listing
 from apenv.harness.costs import ROUNDING
 from apenv_leaderboard.ranking import Board
+from apenv_leaderboard.report.wording import counted, percent
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, Score
 
+# Longer lists would make the page large and slow. results.csv has every run.
+_MOST_INSTANCES = 250
+_MOST_FAILURES_PER_SOLVER = 20
+_LAST = 1e300
+
 
 class Cell(NamedTuple):
-    """Text to show and, in a column of numbers, the value to sort by."""
+    """Text to show and, in a column of numbers, the value to sort by.
+
+    `detail` is set smaller where a format can do that. `tone` is the cell's class in the page.
+    """
 
     text: str
     value: float | None = None
+    detail: str = ""
+    tone: str = ""
+
+    @property
+    def in_full(self) -> str:
+        """The text with its detail."""
+        return f"{self.text} ({self.detail})" if self.detail else self.text
 
 
 class Table(NamedTuple):
@@ -32,7 +51,17 @@ class Table(NamedTuple):
         return [index for index, cell in enumerate(self.rows[0]) if cell.value is None]
 
 
-_LAST = 1e300
+BLANK = Cell("–", _LAST)
+
+
+def number_cell(count: int) -> Cell:
+    """A whole number."""
+    return Cell(f"{count:,}", count)
+
+
+def gap_cell(gap: float) -> Cell:
+    """A gap with three decimals, so that a column lines up. Only a zero reads as zero."""
+    return Cell("<0.001%" if 0 < gap < 5e-6 else f"{gap:.3%}", gap)
 
 
 def standings_table(board: Board) -> Table:
@@ -65,44 +94,100 @@ def _ranges(ranks: list[int]) -> str:
 
 def instances_table(contests: list[Contest], solvers: list[str]) -> Table:
     """Each solver's mean gap on each instance."""
+    note = "The mean gap over repetitions, or why there is no plan."
+    if len(contests) > _MOST_INSTANCES:
+        note += (
+            f" These are the {_MOST_INSTANCES} of {len(contests):,} instances on which "
+            f"{solvers[0]} does worst; results.csv has all."
+        )
+        contests = sorted(contests, key=lambda c: -fmean(s.gap for s in c.scores[solvers[0]]))
+    rows = []
+    for contest in contests[:_MOST_INSTANCES]:
+        if reference := contest.reference:
+            about = [_cost_cell(reference.cost), Cell(f"{reference.kind}, {reference.origin}")]
+        else:
+            about = [BLANK, Cell("no plan found" if contest.ranked else "has no plan")]
+        gaps = [_outcome_cell(contest.scores[solver]) for solver in solvers]
+        bound = _cost_cell(contest.lower_bound)
+        rows.append([Cell(contest.name), Cell(contest.family), *gaps, *about, bound])
+    header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
+    return Table("Instances", note, header, rows)
+
+
+def _cost_cell(cost: float | None) -> Cell:
+    return BLANK if cost is None else Cell(f"{cost:,.10g}", cost)
+
+
+def _outcome_cell(scores: list[Score]) -> Cell:
+    lacking = Counter(_ending(score.row) for score in scores if not score.valid)
+    if not lacking:
+        return gap_cell(fmean(score.gap for score in scores))
+    share = f" ({{}}/{len(scores)})" if scores[1:] else ""
+    return Cell(", ".join(word + share.format(count) for word, count in lacking.items()), _LAST)
+
+
+def _ending(row: Row | None) -> str:
+    return "missing" if row is None else "declined" if row.declined else str(row.status)
+
+
+def records_table(contests: list[Contest]) -> Table:
+    """The runs that are cheaper than their instance's record."""
     rows = []
     for contest in contests:
-        if reference := contest.reference:
-            about = [Cell(f"{reference.cost:,.10g}", reference.cost)]
-            about += [Cell(f"{reference.kind}, {reference.origin}")]
-        else:
-            about = [Cell("–", _LAST), Cell("no plan found" if contest.ranked else "has no plan")]
-        bound = contest.lower_bound
-        about += [Cell("–", _LAST) if bound is None else Cell(f"{bound:,.10g}", bound)]
-        gaps = [_gap_cell(contest.scores[solver]) for solver in solvers]
-        rows.append([Cell(contest.name), Cell(contest.family), *gaps, *about])
-    header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
-    return Table("Instances", "The mean gap over repetitions, or how runs failed.", header, rows)
+        if (record := contest.record) and contest.beats_record:
+            best = min((row for row, _ in contest.runs), key=lambda row: row.final_cost)
+            saving = 1 - best.final_cost / record.cost
+            rows.append(
+                [
+                    Cell(contest.name),
+                    Cell(best.solver),
+                    Cell(percent(saving), saving),
+                    _cost_cell(best.cost),
+                    _cost_cell(record.cost),
+                    Cell("published" if record.is_published else record.found_by),
+                ]
+            )
+    note = (
+        f"This benchmark beats {counted(len(rows), 'record')}, and gaps there are to the new cost. "
+        "To enter a new record, run 'apenv claim' on the folder of results."
+    )
+    header = ["Instance", "Solver", "Lower by", "New cost", "Record", "Which was"]
+    return Table("Beaten records", note, header, rows)
 
 
-def _gap_cell(scores: list[Score]) -> Cell:
-    failed = [str(s.row.status) if s.row else "missing" for s in scores if not s.valid]
-    if failed:
-        return Cell(failed[0] + (f" ({len(failed)}/{len(scores)})" if scores[1:] else ""), _LAST)
-    gap = float(np.mean([score.gap for score in scores]))
-    return Cell(f"{gap:.3%}", gap)
+def declined_table(contests: list[Contest]) -> Table:
+    """The solvers that chose not to try some instances."""
+    by_solver = defaultdict(list)
+    for row in (row for contest in contests for row, _ in contest.runs if row.declined):
+        by_solver[row.solver].append(row)
+    cells = [
+        [
+            Cell(solver),
+            number_cell(len(rows)),
+            Cell(listing(list(dict.fromkeys(row.instance for row in rows)), 5)),
+            Cell(rows[0].message),
+        ]
+        for solver, rows in sorted(by_solver.items())
+    ]
+    note = "A solver may decline an instance that it is not made for. That ranks as no plan."
+    return Table("Declined", note, ["Solver", "Runs", "Instances", "First reason"], cells)
 
 
 def failures_table(contests: list[Contest]) -> Table:
-    """Every run without a valid plan, or with a plan or a claim that was rejected."""
+    """The runs that tried and gave no valid plan, or had a plan or a claim rejected."""
     runs = [(row, _complaint(row, contest)) for contest in contests for row, _ in contest.runs]
-    cells = [
-        [
-            Cell(row.solver),
-            Cell(row.instance),
-            Cell(str(row.seed), row.seed),
-            Cell(row.status),
-            Cell(complaint),
-        ]
-        for row, complaint in runs
-        if complaint or not row.valid
-    ]
-    note = f"{sum(not row.valid for row, _ in runs)} of {len(runs)} runs gave no valid plan."
+    tried = [(row, complaint) for row, complaint in runs if not row.declined]
+    cells, listed = [], Counter[str]()
+    for row, complaint in tried:
+        if complaint or not row.valid:
+            listed[row.solver] += 1
+            if listed[row.solver] <= _MOST_FAILURES_PER_SOLVER:
+                texts = [Cell(row.solver), Cell(row.instance), Cell(str(row.seed), row.seed)]
+                cells.append([*texts, Cell(row.status), Cell(complaint)])
+    failed = sum(not row.valid for row, _ in tried)
+    note = f"{failed:,} of {counted(len(runs), 'run')} tried and gave no valid plan."
+    if listed.total() > len(cells):
+        note += f" Each solver's first {_MOST_FAILURES_PER_SOLVER} are here; results.csv has all."
     return Table("Failures", note, ["Solver", "Instance", "Seed", "Status", "Message"], cells)
 
 
