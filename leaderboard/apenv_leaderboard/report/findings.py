@@ -1,0 +1,46 @@
+"""What a benchmark's rows come to, worked out once for every format."""
+
+from collections.abc import Sequence
+
+from apenv_leaderboard.history import Entry
+from apenv_leaderboard.ranking import rank, rank_by_axis
+from apenv_leaderboard.report.answer import answer
+from apenv_leaderboard.report.conditions import METHOD, caveats, provenance
+from apenv_leaderboard.report.progress import Progress
+from apenv_leaderboard.report.timeline import Timeline
+from apenv_leaderboard.report.wording import counted
+from apenv_leaderboard.row import Row
+from apenv_leaderboard.scoring import score
+
+
+class Findings:
+    """`overall` is `None` if no instance has a plan. `groups` are the families and the axes."""
+
+    def __init__(self, rows: list[Row], history: Sequence[Entry] = ()) -> None:
+        self.rows, self.contests = rows, score(rows)
+        self.boards, self.axes = rank(self.contests), rank_by_axis(self.contests)
+        self.overall, self.families = next(iter(self.boards), None), self.boards[1:]
+        # An axis that only repeats the families would say everything twice.
+        families = {(board.family, *map(id, board.contests)) for board in self.families}
+        self.groups = self.families + [
+            board for board in self.axes if (board.family, *map(id, board.contests)) not in families
+        ]
+        self.progress = Progress(self.contests)
+        self.timeline = Timeline(history, self.solvers) if history else None
+        self.title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
+        self.answer = answer(self.overall, self.groups)
+        self.caveats = caveats(rows, self.contests)
+        self.method = [*METHOD, *provenance(rows)]
+
+    @property
+    def solvers(self) -> list[str]:
+        """The solvers, from the first down."""
+        if self.overall:
+            return [line.solver for line in self.overall.standings]
+        return list(self.contests[0].scores)
+
+    @property
+    def counts(self) -> str:
+        """The size of the benchmark, in words."""
+        sizes = {"solver": len(self.solvers), "instance": len(self.contests), "run": len(self.rows)}
+        return ", ".join(counted(size, noun) for noun, size in sizes.items())

@@ -1,0 +1,62 @@
+"""A benchmark's history, commit by commit. Draw it inside `own_style`."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from apenv.harness.commands import printable
+from apenv_leaderboard.history import Entry, mean_gaps
+from apenv_leaderboard.report import charts
+from apenv_leaderboard.report.tables import BLANK, Cell, Table, gap_cell
+from apenv_leaderboard.report.wording import counted
+
+_COMMITS_LISTED = 10
+_LETTERS = 8
+
+
+class Timeline:
+    """Each solver's mean gap at each commit, oldest first, with the latest solvers in front."""
+
+    def __init__(self, history: Sequence[Entry], solvers: list[str]) -> None:
+        self._history, gaps = history, mean_gaps(list(history))
+        self.gaps = {solver: gaps[solver] for solver in [*solvers, *gaps] if solver in gaps}
+        self._changes = ["", *(_change(*pair) for pair in pairwise(history))]
+
+    def table(self) -> Table:
+        """The latest commits, newest first."""
+        rows = [
+            [
+                Cell(_short(entry)),
+                Cell(f"{entry.date:%Y-%m-%d}"),
+                *(
+                    BLANK if (gap := own[at]) is None else gap_cell(gap)
+                    for own in self.gaps.values()
+                ),
+                *[Cell(self._changes[at])] * any(self._changes),
+            ]
+            for at, entry in list(enumerate(self._history))[: -_COMMITS_LISTED - 1 : -1]
+        ]
+        note = (
+            f"The mean gap over {counted(len(self._history), 'commit')}. All are measured against "
+            "the lowest references that any of them knew."
+        )
+        header = ["Commit", "Date", *self.gaps, *["Changed"] * any(self._changes)]
+        return Table("History", note, header, rows)
+
+    def chart(self, look: charts.Look, narrow: bool = False) -> str:
+        """A point for each commit and solver."""
+        commits = [_short(entry) for entry in self._history]
+        breaks = [at for at, change in enumerate(self._changes) if change]
+        return charts.gaps_by_commit(commits, self.gaps, breaks, look, narrow)
+
+
+def _short(entry: Entry) -> str:
+    """The start of a hash, or a name such as a tag."""
+    is_hash = set(entry.commit) <= set("0123456789abcdef")
+    return entry.commit[:_LETTERS] if is_hash else printable(entry.commit)
+
+
+def _change(old: Entry, new: Entry) -> str:
+    """What, other than the code, may have moved the gaps."""
+    before, after = ({one.fingerprint for one in e.instances.values()} for e in (old, new))
+    changes = {"instances": before != after, "processor": old.processors != new.processors}
+    return ", ".join(name for name, changed in changes.items() if changed)
