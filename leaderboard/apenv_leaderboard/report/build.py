@@ -1,19 +1,19 @@
 """Write a benchmark's reports from its rows alone."""
 
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import jinja2
 
-from apenv.harness.commands import printable
-from apenv.harness.files import write_table, write_text
+from apenv.harness.files import write_text
 from apenv.harness.pictures import own_style
 from apenv_leaderboard.ranking import Board, rank
 from apenv_leaderboard.report import charts, tables
 from apenv_leaderboard.report.conditions import METHOD, provenance
+from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.maps import maps
 from apenv_leaderboard.report.markdown import markdown_page
 from apenv_leaderboard.report.progress import Progress
+from apenv_leaderboard.report.spreadsheets import write_spreadsheets
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, score
 
@@ -32,8 +32,7 @@ def write_reports(rows: list[Row], folder: str | Path) -> list[Board]:
     failures, method = tables.failures_table(contests), [*METHOD, *provenance(rows)]
 
     write_text(out / "leaderboard.md", markdown_page(title, [*standings, failures], method))
-    _write_standings(boards, out / "leaderboard.csv")
-    _write_runs(contests, out / "results.csv")
+    write_spreadsheets(Findings(rows), out)
     look = charts.styles(solvers)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
@@ -71,38 +70,3 @@ def _profiles(contests: list[Contest], look: dict[str, charts.Style]) -> list[tu
         ("Quality of the final plan", charts.quality_profile(contests, look)),
         ("Time to come within 1% of the reference", charts.time_profile(contests, look)),
     ]
-
-
-def _write_csv(path: Path, header: list[str], lines: Iterable[Sequence[object]]) -> None:
-    """A solver's message may hold control characters, which break readers and terminals."""
-    plain = ([printable(c) if isinstance(c, str) else c for c in line] for line in lines)
-    write_table(path, header, plain)
-
-
-def _write_standings(boards: list[Board], path: Path) -> None:
-    header = "family rank solver runs valid_share mean_gap gap_low gap_high hits seconds_to_best"
-    lines = (
-        (
-            *(board.family or "overall", line.rank, line.solver, line.runs, line.valid_share),
-            *(line.mean_gap, *line.interval, line.hits, line.seconds_to_best),
-            *(line.primal_integral, " ".join(map(str, sorted(line.tied_with)))),
-        )
-        for board in boards
-        for line in board.standings
-    )
-    _write_csv(path, [*header.split(), "primal_integral", "tied_with"], lines)
-
-
-def _write_runs(contests: list[Contest], path: Path) -> None:
-    header = "family instance solver seed status cost gap reference reference_kind lower_bound"
-    lines = (
-        (
-            *(row.family, row.instance, row.solver, row.seed, str(row.status)),
-            *((row.cost, gap) if row.valid else (None, None)),
-            *(contest.reference[:2] if contest.reference else (None, None)),
-            *(row.lower_bound, row.seconds, row.iterations, row.message),
-        )
-        for contest in contests
-        for row, gap in contest.runs
-    )
-    _write_csv(path, [*header.split(), "seconds", "iterations", "message"], lines)
