@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from apenv.harness.commands import print_table, printable
+from apenv.harness.commands import printable
 from apenv_leaderboard.commands.news import print_record_news
 
 if TYPE_CHECKING:
@@ -13,27 +13,26 @@ if TYPE_CHECKING:
 
 def publish(rows: list["Row"], folder: Path) -> None:
     """Write the reports, and print the ranking."""
-    from apenv_leaderboard.machines import unlike_machines
-    from apenv_leaderboard.merging import missing_shards
-    from apenv_leaderboard.report.build import write_reports
-    from apenv_leaderboard.report.tables import standings_table
+    from apenv_leaderboard.report.build import write_findings
+    from apenv_leaderboard.report.findings import Findings
+    from apenv_leaderboard.report.terminal import print_findings
 
-    boards = write_reports(rows, folder)
-    if boards:
-        table = standings_table(boards[0])
-        lines = ([cell.text for cell in row] for row in table.rows)
-        print_table(table.header, lines, table.text_columns)
-        print(f"\n{table.note}")
+    findings = Findings(rows)
+    write_findings(findings, folder)
+    print_findings(findings)
     print_failures(rows)
     print_record_news(rows, folder)
-    for caveat in filter(None, [missing_shards(rows), unlike_machines(rows)]):
+    for caveat in findings.caveats:
         print(f"warning: {printable(caveat)}", file=sys.stderr)
-    print(f"Wrote report.html, leaderboard.md and CSV files to {folder}", file=sys.stderr)
+    print(
+        f"Wrote report.html, leaderboard.md, its chart and CSV files to {folder}", file=sys.stderr
+    )
 
 
 def print_failures(rows: list["Row"]) -> None:
-    """Count the runs without a valid plan, if there are any."""
-    if failed := [row for row in rows if not row.valid]:
-        first = failed[0]
-        example = f"{first.solver} on {first.instance}: {first.status}, {first.message}"
-        print(f"{len(failed)} of {len(rows)} runs gave no valid plan, such as {printable(example)}")
+    """Count the runs that were declined, and those that failed, if there are any."""
+    for verb, declined in (("were declined", True), ("gave no valid plan", False)):
+        if lacking := [row for row in rows if not row.valid and row.declined == declined]:
+            row, share = lacking[0], f"{len(lacking)} of {len(rows)} runs"
+            why = row.message if declined else f"{row.status}, {row.message}"
+            print(printable(f"{share} {verb}, such as {row.solver} on {row.instance}: {why}"))

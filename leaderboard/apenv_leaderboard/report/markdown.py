@@ -2,12 +2,16 @@
 
 import html
 import re
+from collections.abc import Iterator
 
 from apenv.harness.commands import printable
-from apenv_leaderboard.report.tables import Table
+from apenv_leaderboard.report import boards
+from apenv_leaderboard.report.findings import Findings
+from apenv_leaderboard.report.tables import Table, declined_table, failures_table, records_table
 
 # A job summary may not exceed 1 MB.
 _MOST_ROWS = 100
+_MOST_FAMILIES = 20
 _MARKUP = re.compile(r"[\\`*\[\]|~#$!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", re.IGNORECASE)
 
 
@@ -26,7 +30,7 @@ def markdown_table(table: Table) -> str:
         grid = [
             [escape(heading) for heading in table.header],
             [":--" if index in left else "--:" for index in range(len(table.header))],
-            *([escape(cell.text[:300]) for cell in row] for row in table.rows[:_MOST_ROWS]),
+            *([escape(cell.in_full[:300]) for cell in row] for row in table.rows[:_MOST_ROWS]),
         ]
         lines += [*(f"| {' | '.join(cells)} |" for cells in grid), ""]
     if len(table.rows) > _MOST_ROWS:
@@ -34,9 +38,24 @@ def markdown_table(table: Table) -> str:
     return "\n".join(lines)
 
 
-def markdown_page(title: str, tables: list[Table], method: list[str]) -> str:
-    """The whole summary."""
-    notes = "".join(f"- {escape(line)}\n" for line in method)
-    return "\n".join(
-        [f"# {escape(title)}\n", *map(markdown_table, tables), f"## Method\n\n{notes}"]
-    )
+def markdown_page(findings: Findings, chart: str) -> str:
+    """The whole summary. `chart` is the file of its picture."""
+    parts = [f"# {escape(findings.title)}\n", f"**{escape(findings.answer)}**\n"]
+    parts += [f"{escape(line)}\n" for line in findings.caveats]
+    if findings.overall:
+        parts += [f"![Each solver's gap on every instance]({chart})\n"]
+    notes = "".join(f"- {escape(line)}\n" for line in findings.method)
+    return "\n".join([*parts, *map(markdown_table, _tables(findings)), f"## Method\n\n{notes}"])
+
+
+def _tables(findings: Findings) -> Iterator[Table]:
+    if (records := records_table(findings.contests)).rows:
+        yield records
+    yield from boards.main_tables(findings)
+    for board in findings.families[:_MOST_FAMILIES]:
+        yield boards.standings_table(board)
+        if board.standings[1:]:
+            yield boards.wins_table(board)._replace(title=f"Wins on {board.name}")
+    if (declined := declined_table(findings.contests)).rows:
+        yield declined
+    yield failures_table(findings.contests)

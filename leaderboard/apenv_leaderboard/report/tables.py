@@ -4,12 +4,9 @@ from collections import Counter, defaultdict
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
 from apenv import Status
 from apenv.harness.commands import listing
 from apenv.harness.costs import ROUNDING
-from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.report.wording import counted, percent
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, Score
@@ -62,34 +59,6 @@ def number_cell(count: int) -> Cell:
 def gap_cell(gap: float) -> Cell:
     """A gap with three decimals, so that a column lines up. Only a zero reads as zero."""
     return Cell("<0.001%" if 0 < gap < 5e-6 else f"{gap:.3%}", gap)
-
-
-def standings_table(board: Board) -> Table:
-    """One board."""
-    header = ["Rank", "Solver", "Valid", "Mean gap", "95% interval", "Hits", "To best"]
-    header += ["Primal integral", "Tied with"]
-    rows = [
-        [
-            Cell(str(line.rank), line.rank),
-            Cell(line.solver),
-            Cell(f"{np.floor(1000 * line.valid_share + 1e-6) / 10:g}%", line.valid_share),
-            Cell(f"{line.mean_gap:.3%}", line.mean_gap),
-            Cell(f"{100 * line.interval[0]:.3f}–{line.interval[1]:.3%}", line.interval[0]),
-            Cell(f"{line.hits}/{line.runs}", line.hits),
-            Cell("–", _LAST)
-            if line.seconds_to_best is None
-            else Cell(f"{line.seconds_to_best:.3f} s", line.seconds_to_best),
-            Cell(f"{line.primal_integral:.2%}", line.primal_integral),
-            Cell(_ranges(sorted(line.tied_with))),
-        ]
-        for line in board.standings
-    ]
-    return Table(board.family or "Overall", board.references, header, rows)
-
-
-def _ranges(ranks: list[int]) -> str:
-    runs = np.split(ranks, np.flatnonzero(np.diff(ranks) > 1) + 1) if ranks else []
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def instances_table(contests: list[Contest], solvers: list[str]) -> Table:
