@@ -39,6 +39,11 @@ def listing(items: Sequence[str], most: int = 10, separator: str = ", ") -> str:
     return separator.join(items[:most]) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 meter" and "1,200 meters"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def check_number(
     name: str, value: object, *, positive: bool = False, most: float = math.inf
 ) -> float:

@@ -53,6 +53,18 @@ def import_texts(tmp_path):
 
 
 @pytest.fixture
+def street(import_texts):
+    """Old - a - b - c - d - e - New, each in reach of the next. The meter "far" reaches nothing.
+
+    Old and Spare exist already. The sites are 0 to 3, and the fallback is 4.
+    """
+    sites = "id,x,y,existing\nOld,0,0,yes\nNew,500,0,no\nSpare,0,300,yes\nShut,250,-200,no\n"
+    meters = "id,x,y\na,80,0\nb,160,0\nc,240,0\nd,320,0\ne,410,0\nfar,500,300\n"
+    assumed = {"capacity": 4, "install_cost": 1, "demand": 1, "name": "street"}
+    return import_texts(sites, meters, reach=100, hops=3, fallback_cost=5, **assumed)
+
+
+@pytest.fixture
 def own_records(tmp_path, monkeypatch):
     """A folder, not made yet, that takes all claims in place of the clone."""
     monkeypatch.setenv("APENV_RECORDS", str(tmp_path / "records"))

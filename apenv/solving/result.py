@@ -1,13 +1,14 @@
 """What a run of a solver came to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
-from apenv.problem.arrays import Ints
+from apenv.problem.arrays import Ints, Mask
+from apenv.problem.roles import Roles
 
 # Two costs within this share of each other count as equal.
 COST_TOLERANCE = 1e-7
@@ -31,7 +32,8 @@ class Result:
 
     `trace` has a pair of seconds and cost for each improvement, and `trace_iterations` has the
     number of iterations begun by then. `message` explains any status but `optimal` and `feasible`,
-    and notes plans or bounds that were rejected. A `no_plan` is `declined` if the solver never tried.
+    and notes plans or bounds that were rejected. A `no_plan` is `declined` if the solver never
+    tried. `fallback` and `existing` are the instance's.
     """
 
     status: Status
@@ -45,11 +47,24 @@ class Result:
     interrupted: bool = False
     trace_iterations: tuple[int, ...] = ()
     declined: bool = False
+    fallback: int | None = field(default=None, repr=False)
+    existing: Mask | None = field(default=None, repr=False)
 
     @property
     def open_sites(self) -> list[int]:
-        """The indices of the sites that the plan uses."""
-        return [] if self.assignment is None else np.unique(self.assignment).tolist()
+        """The indices of the sites that the plan uses as APs. The fallback is not among them."""
+        return self.roles.aps.tolist()
+
+    @property
+    def fallback_meters(self) -> list[int]:
+        """The indices of the meters that go without an AP."""
+        return np.flatnonzero(self.roles.on_fallback).tolist()
+
+    @property
+    def roles(self) -> Roles:
+        """The indices of the APs, as `roles.new`, `roles.kept` and `roles.unused`."""
+        plan = np.empty(0, np.int64) if self.assignment is None else np.asarray(self.assignment)
+        return Roles(plan, self.fallback, self.existing)
 
     @property
     def gap(self) -> float | None:

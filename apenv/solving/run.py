@@ -158,6 +158,8 @@ class Run:
             interrupted=interrupted,
             trace_iterations=tuple(point[2] for point in self._trace),
             declined=self._declined and status is Status.NO_PLAN,
+            fallback=self._instance.fallback,
+            existing=self._instance.existing,
         )
 
     def _bound_disproved(self) -> bool:
