@@ -10,6 +10,7 @@ from apenv.problem.channel import Channel
 from apenv.problem.generation import generate
 from apenv.problem.instance import Instance
 from apenv.problem.links import Links
+from apenv.problem.summary import summarise
 from apenv.problem.verification import verify
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ __all__ = [
     "register",
     "solve",
     "solver_names",
+    "summarise",
     "verify",
     "write",
     "write_plan",

@@ -1,36 +1,88 @@
-"""A plan in a planner's terms: ids, loads and the parts of its cost."""
+"""A plan in a planner's terms: ids, loads, the parts of its cost, and its weak points."""
 
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from apenv.errors import InputError
 from apenv.problem.arrays import Ints
-from apenv.problem.instance import Instance
-from apenv.problem.verification import verify
+from apenv.problem.failures import stranded_by_failure
+from apenv.problem.instance import Instance, check_instance
+from apenv.problem.roles import Roles
+from apenv.problem.routes import Routes
+from apenv.problem.verification import Check, verify
 
 
-def summarise(instance: Instance, plan: Ints) -> dict[str, Any]:
-    """The verified cost and its parts, each AP's load, and each meter's site, as JSON values."""
-    check = verify(instance, plan)
+def summarise(instance: Instance, assignment: ArrayLike) -> dict[str, Any]:
+    """A plan as JSON values: its cost, its APs, each meter's site, and what a failure would strand.
+
+    The keys for existing APs, the fallback and relays appear where the instance has those.
+    """
+    if (check := verify(check_instance(instance), assignment)).cost == math.inf:
+        raise InputError(f"cannot summarise this plan: {check.violations[0]}")
+    plan = np.asarray(assignment, np.int64)
+    roles = Roles.of(instance, plan)
+    summary: dict[str, Any] = {"cost": check.cost, "costs": _costs(instance, roles, check)}
+    summary["aps"] = ap_rows(instance, plan)
+    if instance.existing is not None:
+        summary["unused_aps"] = [_named(instance, site) for site in roles.unused.tolist()]
+    if instance.fallback is not None:
+        summary["fallback_meters"] = list(map(instance.meter_id, np.flatnonzero(roles.on_fallback)))
+    summary["failures"] = _failures(instance, roles)
+    summary["links"] = {
+        instance.meter_id(meter): instance.site_id(site) for meter, site in enumerate(plan)
+    }
+    if instance.relays is not None:
+        summary |= _relaying(Routes(instance, plan))
+    return summary
+
+
+def ap_rows(instance: Instance, plan: Ints) -> list[dict[str, Any]]:
+    """Each AP's index, id, number of meters, load and capacity, and whether it is new or kept."""
+    roles, load = Roles.of(instance, plan), verify(instance, plan).load
     served = np.bincount(plan, minlength=instance.n_sites)
+    return [
+        _named(instance, site)
+        | {"meters": int(served[site]), "load": float(load[site])}
+        | {"capacity": float(instance.capacity[site])}
+        | ({} if instance.existing is None else {"status": roles.status(site)})
+        for site in roles.aps.tolist()
+    ]
+
+
+def _named(instance: Instance, site: int) -> dict[str, Any]:
+    return {"index": site, "id": instance.site_id(site)}
+
+
+def _costs(instance: Instance, roles: Roles, check: Check) -> dict[str, float]:
+    costs = {"installation": check.install_cost, "backhaul": check.backhaul_cost}
+    if instance.fallback is None:
+        return costs | {"links": check.link_cost}
+    links = instance.links.cost_of(roles.assignment, np.arange(instance.n_meters))
+    return costs | {
+        "links": math.fsum(links[~roles.on_fallback].tolist()),
+        "fallback": math.fsum(links[roles.on_fallback].tolist()),
+    }
+
+
+def _relaying(routes: Routes) -> dict[str, Any]:
+    ids = list(map(routes.instance.meter_id, range(len(routes.plan))))
     return {
-        "cost": check.cost,
-        "costs": {
-            "installation": check.install_cost,
-            "backhaul": check.backhaul_cost,
-            "links": check.link_cost,
-        },
-        "aps": [
-            {
-                "index": site,
-                "id": instance.site_id(site),
-                "meters": int(served[site]),
-                "load": float(check.load[site]),
-                "capacity": float(instance.capacity[site]),
-            }
-            for site in np.flatnonzero(served).tolist()
+        "relaying": routes.counts(),
+        "hops": dict(zip(ids, routes.hops.tolist(), strict=True)),
+        "routes": {name: routes.relay_ids(meter) for meter, name in enumerate(ids)},
+    }
+
+
+def _failures(instance: Instance, roles: Roles) -> dict[str, Any]:
+    stranded = stranded_by_failure(instance, roles)
+    worst_first = np.argsort(-stranded, kind="stable")[: np.count_nonzero(stranded)]
+    return {
+        "meters_without_second_ap": int(stranded.sum()),
+        "critical_aps": [
+            _named(instance, site) | {"stranded": int(stranded[site])}
+            for site in worst_first.tolist()
         ],
-        "links": {
-            instance.meter_id(meter): instance.site_id(site) for meter, site in enumerate(plan)
-        },
     }
