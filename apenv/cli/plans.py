@@ -17,6 +17,7 @@ from apenv.cli import options, records
 from apenv.cli.display import print_table, printable
 from apenv.cli.progress import doing, live_line, standing
 from apenv.errors import InputError, describe, listing
+from apenv.formats.summary_text import summary_lines
 from apenv.problem.instance import Instance
 from apenv.problem.summary import summarise
 
@@ -160,7 +161,8 @@ def _check_outputs(source: str, out: Path | None, plot: Path | None) -> None:
 def _print_result(
     instance: Instance, solver: str, result: "Result", summary: dict[str, Any]
 ) -> None:
-    size = f"{instance.n_sites:,} sites, {instance.n_meters:,} meters"
+    sites = instance.n_sites - (instance.fallback is not None)
+    size = f"{sites:,} sites, {instance.n_meters:,} meters"
     ending = ", interrupted" if result.interrupted else ""
     print(f"instance    {printable(instance.name)} ({size})")
     print(f"status      {result.status} ({solver}, {result.seconds:.2f} s{ending})")
@@ -176,10 +178,15 @@ def _print_result(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    parts = " + ".join(f"{name} {cost:.6f}" for name, cost in summary["costs"].items())
-    print(f"cost        {summary['cost']:.6f} = {parts}")
-    aps = summary["aps"]
-    print(f"APs         {len(aps)}\n")
+    for label, words in summary_lines(summary):
+        print(f"{label:<12}{printable(words)}")
+    if aps := summary["aps"]:
+        print()
+        _print_aps(aps)
+
+
+def _print_aps(aps: list[dict[str, Any]]) -> None:
+    status = ["status"] if "status" in aps[0] else []
     most = _MOST_APS_ON_A_TERMINAL if sys.stdout and sys.stdout.isatty() else _MOST_APS
     shown = aps if len(aps) <= most else aps[:_FIRST_APS]
     rows = [
@@ -189,9 +196,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
             f"{ap['load']:.6g}",
             f"{ap['capacity']:.6g}",
             f"{ap['load'] / (ap['capacity'] or 1):.0%}",
+            *(ap[key] for key in status),
         )
         for ap in shown
     ]
-    print_table(("site", "meters", "load", "capacity", "used"), rows, left=(0,))
+    print_table(("site", "meters", "load", "capacity", "used", *status), rows, left=(0, 5))
     if len(shown) < len(aps):
         print(f"and {len(aps) - len(shown):,} more; --json lists them all")

@@ -1,12 +1,14 @@
 """What a plan's summary says, as values and in words."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import apenv
-from support import instances
+from support import cli, instances
 
 PLAN = [4, 0, 0, 1, 1, 4]
 
@@ -43,3 +45,22 @@ def test_failures_agree_with_closing_each_ap_in_turn(instance, random):
 def test_a_plan_with_a_forbidden_link_has_no_summary(tiny):
     with pytest.raises(apenv.InputError, match="cannot summarise"):
         apenv.summarise(tiny, [1, 1, 1])
+
+
+def test_the_commands_say_it_in_words(street, tmp_path):
+    apenv.write(street, tmp_path / "street.json")
+    (tmp_path / "plan.json").write_text(json.dumps(PLAN))
+    lines = cli("verify", "street.json", "plan.json", cwd=tmp_path).stdout.splitlines()
+    assert lines[2:9] == [
+        "APs         2 = 1 new + 1 kept",
+        "unused      1 existing AP: Spare",
+        "fallback    2 meters without an AP: a, far",
+        "hops        1 for 1 meter, 2 for 2 meters, 3 for 1 meter",
+        "relays      3 for 3 meters; in 2 of 4 uses the relay is not attached to the AP of the "
+        "meter that it helps",
+        "backup      3 meters with no second open AP in reach",
+        "critical    meters that one failure would strand: 2 at AP New, 1 at AP Old",
+    ]
+    assert [line.split()[::5] for line in lines[-2:]] == [["Old", "kept"], ["New", "new"]]
+    solved = cli("solve", "street.json", "--iterations", 5, cwd=tmp_path).stdout
+    assert "(4 sites, 6 meters)" in solved and "APs         2 = " in solved
