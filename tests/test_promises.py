@@ -99,6 +99,12 @@ def test_instances_with_existing_aps_a_fallback_and_relays(name):
     assert apenv.verify(instance, [0, 0, 0, 2]).cost == 15
 
 
+@pytest.mark.parametrize("ending", ["json", "csv", "geojson"])
+def test_plans_of_version_2(ending):
+    instance = apenv.read(SAMPLES / "instance-v3.json")
+    assert apenv.read_plan(instance, SAMPLES / f"plan-v2.{ending}").tolist() == [2, 0, 0, 2]
+
+
 def test_tables_from_a_workbook_and_from_geojson():
     files = SAMPLES / "sites.xlsx", SAMPLES / "meters.geojson"
     names = {"sheet": {"sites": "Poles"}, "column": {"sites.id": "Pole"}}

@@ -4,51 +4,49 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from apenv.errors import InputError
 from apenv.formats.documents import folded
+from apenv.formats.meter_columns import meter_columns
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
-from apenv.problem.summary import summarise
-
-LINK_FIELDS = ("meter", "site", "demand", "link_cost")
+from apenv.problem.routes import Routes
+from apenv.problem.summary import ap_rows
 
 
 def pieces(heading: dict[str, Any], instance: Instance, plan: Ints) -> Iterator[str]:
     """The text of a feature collection that starts with the keys of `heading`, a feature a line."""
     encode = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
+    routes = Routes(instance, plan)
+    if instance.relays is not None:
+        heading = heading | {"relaying": routes.counts()}
     yield encode(heading | {"type": "FeatureCollection"})[:-1] + ', "features": ['
-    for number, (kind, points, properties) in enumerate(_features(instance, plan)):
+    for number, (kind, points, properties) in enumerate(_features(routes)):
         geometry = None if points is None else {"type": kind, "coordinates": points.tolist()}
         feature = {"type": "Feature", "geometry": geometry, "properties": properties}
         yield (",\n" if number else "\n") + encode(feature)
     yield "\n]}\n"
 
 
-def _features(instance: Instance, plan: Ints) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def _features(routes: Routes) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     """Each feature's kind of geometry, its points if there are coordinates, and its properties."""
-    points: Any = [None] * instance.n_sites
-    routes: Any = [None] * instance.n_meters
-    if instance.site_xy is not None and instance.meter_xy is not None:
-        points, routes = instance.site_xy, np.stack([instance.meter_xy, instance.site_xy[plan]], 1)
-        if instance.cables:
-            routes = instance.cables.routes(plan)
-    for site in summarise(instance, plan)["aps"]:
-        yield "Point", points[site.pop("index")], {"kind": "ap", "site": site.pop("id")} | site
-    for route, row in zip(routes, link_rows(instance, plan), strict=True):
-        yield "LineString", route, {"kind": "link"} | dict(zip(LINK_FIELDS, row, strict=True))
-
-
-def link_rows(instance: Instance, plan: Ints) -> Iterator[tuple[str, str, float, float]]:
-    """The `LINK_FIELDS` of each meter."""
-    return zip(
-        map(instance.meter_id, range(len(plan))),
-        map(instance.site_id, plan.tolist()),
-        instance.demand.tolist(),
-        instance.links.cost_of(plan, np.arange(len(plan))).tolist(),
-        strict=True,
-    )
+    instance, plan, roles = routes.instance, routes.plan, routes.roles
+    site_xy: Any = [None] * instance.n_sites
+    meter_xy: Any = [None] * instance.n_meters
+    lines = meter_xy
+    if instance.site_xy is not None:
+        site_xy, meter_xy, lines = instance.site_xy, instance.meter_xy, routes.lines()
+    for site in ap_rows(instance, plan):
+        yield "Point", site_xy[site.pop("index")], {"kind": "ap", "site": site.pop("id")} | site
+    for index in roles.unused:
+        unused = {"kind": "unused", "site": instance.site_id(index), "status": "unused"}
+        yield "Point", site_xy[index], unused
+    columns = meter_columns(routes)
+    for meter, row in enumerate(zip(*columns.values(), strict=True)):
+        properties = dict(zip(columns, row, strict=True))
+        if roles.on_fallback[meter]:
+            yield "Point", meter_xy[meter], {"kind": "fallback"} | properties
+        else:
+            yield "LineString", lines[meter], {"kind": "link"} | properties
 
 
 def without_shapes(member: dict[str, Any]) -> dict[str, Any] | None:

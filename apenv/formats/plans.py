@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from apenv.errors import InputError, located, unknown
 from apenv.formats import geojson
 from apenv.formats.documents import check_version, folded, parse_json
+from apenv.formats.instance_json import is_plain
+from apenv.formats.meter_columns import meter_columns
 from apenv.formats.spreadsheet import guarded, inert, write_table
 from apenv.formats.tables.csv_files import parse_table
 from apenv.formats.tables.ids import Ids
@@ -21,10 +23,12 @@ from apenv.formats.text import MAX_FILE_BYTES, FilePath, read_text, write_pieces
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
 from apenv.problem.limits import MAX_METERS
+from apenv.problem.routes import Routes
 from apenv.problem.summary import summarise
 from apenv.problem.verification import verify
 
-VERSION = 1
+# Version 2 tells of existing APs, the fallback and relays, and is written only where there are any.
+VERSION = 2
 ENDINGS = (".json", ".csv", ".geojson")
 UNASSIGNED = -1
 _COLUMNS = {"meter": ("meter", "meterid"), "site": ("site", "siteid"), "version": ("version",)}
@@ -49,13 +53,11 @@ def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> Non
     ending, check = check_ending(path), verify(instance, assignment)
     if not check.feasible:
         raise InputError(f"the plan is not valid: {check.violations[0]}")
-    plan = np.asarray(assignment, np.int64)
+    plan, version = np.asarray(assignment, np.int64), 1 if is_plain(instance) else VERSION
     if ending == ".csv":
-        _check_spellings(instance)
-        rows = ((*row, VERSION) for row in geojson.link_rows(instance, plan))
-        write_table(path, (*geojson.LINK_FIELDS, "version"), rows)
+        _write_csv(Routes(instance, plan), version, path)
         return
-    document = {"format": "apenv-plan", "version": VERSION, "instance": instance.name}
+    document = {"format": "apenv-plan", "version": version, "instance": instance.name}
     document["fingerprint"] = instance.fingerprint
     if ending == ".json":
         document |= summarise(instance, plan) | {"assignment": plan.tolist()}
@@ -65,6 +67,20 @@ def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> Non
         message = f"{path} has the instance's x and y in metres; set their system in your GIS"
         warnings.warn(message, stacklevel=2)
     write_pieces(path, geojson.pieces(document | {"cost": check.cost}, instance, plan))
+
+
+def _write_csv(routes: Routes, version: int, path: FilePath) -> None:
+    _check_spellings(routes.instance)
+    columns = meter_columns(routes)
+    if "route" in columns:
+        columns["route"] = map(_as_cell, columns["route"])
+    rows = ((*row, version) for row in zip(*columns.values(), strict=True))
+    write_table(path, (*columns, "version"), rows)
+
+
+def _as_cell(ids: list[str]) -> str:
+    """A JSON list, since an id may hold any separator. JSON spells control characters itself."""
+    return json.dumps(ids, ensure_ascii=not all(map(str.isprintable, ids)))
 
 
 def _check_spellings(instance: Instance) -> None:

@@ -208,7 +208,7 @@ def test_plans_as_people_save_them(tiny, tmp_path, way):
     [
         ("a.csv", "meter,site\n1,north\n", "row 2: .*no meter '1'.*leading zeros"),
         ("a.csv", "meter,site\n001,north\n001,south\n", "row 3: meter '001' appears twice"),
-        ("a.csv", "meter,site,version\n001,north,2\n", "version 2 is unknown"),
+        ("a.csv", "meter,site,version\n001,north,3\n", "version 3 is unknown"),
         ("a.json", '{"assignment": [0, 1, 1], "links": {"001": "south"}}', "disagree"),
         ("a.json", '{"assignment": [0, 1.5, 1]}', "site indices"),
     ],
