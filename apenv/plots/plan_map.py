@@ -1,5 +1,6 @@
 """A plan as a map or, where the instance has no coordinates, as its sites' loads."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,17 @@ from numpy.typing import ArrayLike
 from apenv.errors import InputError
 from apenv.formats.text import FilePath
 from apenv.plots.figures import Picture, own_style, save_figure
-from apenv.plots.layers import BLURRED, CROWDED, central_district, draw_lines, draw_map
+from apenv.plots.layers import BLURRED, central_district, draw_lines, draw_map
+from apenv.plots.loads import draw_loads
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.instance import Instance
+from apenv.problem.roles import Roles
+from apenv.problem.routes import Routes
 from apenv.problem.verification import verify
 
 _MOST_LABELS = 30
-_MOST_BARS = 300
+# A square figure of the plain size holds this many meters. A map of more grows, up to a limit.
+_PLAIN_METERS, _PLAIN_INCHES, _MOST_INCHES = 1000, 6.4, 14.0
 
 
 def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None = None) -> Figure:
@@ -26,9 +31,10 @@ def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None =
     if check.cost == np.inf:
         raise InputError(f"cannot draw this plan: {check.violations[0]}")
     plan = np.asarray(assignment, np.int64)
-    title = f"{len(np.unique(plan)):,} APs, cost {check.cost:,.8g}"
+    title = f"{Roles.of(instance, plan)}, cost {check.cost:,.8g}"
     title = f"{instance.name}: {title}" if instance.name else title
-    figure = plan_figure(instance, plan, title if check.feasible else f"{title} (not valid)")
+    title = title if check.feasible else f"{title} (not valid)"
+    figure = plan_figure(instance, plan, title)
     if path is not None:
         save_figure(figure, path)
     return figure
@@ -39,18 +45,39 @@ def plan_figure(
     instance: Instance, assignment: Ints, title: str, open_mask: Mask | None = None
 ) -> Figure:
     """A figure with `draw_plan` and a key."""
-    inches = 12.8 if instance.n_meters > CROWDED and instance.site_xy is not None else 6.4
-    figure = Picture(figsize=(inches, inches), dpi=100, layout="constrained")
+    width, height = _inches(instance)
+    figure = Picture(figsize=(width, height), dpi=100, layout="constrained")
     axes = figure.subplots()
     draw_plan(axes, instance, assignment, open_mask)
-    axes.set_title(title, parse_math=False)
+    axes.set_title(textwrap.fill(title, int(9.5 * width), max_lines=3), parse_math=False)
     style: dict[str, Any] = {"frameon": False, "fontsize": 9, "handletextpad": 0.2}
-    key = figure.legend(loc="outside lower center", ncols=5, **style)
+    entries = len(axes.get_legend_handles_labels()[0])
+    plain = instance.existing is None and instance.fallback is None
+    columns = entries if plain or width > 11 else 3
+    key = figure.legend(loc="outside lower center", ncols=columns, **style)
     for handle in key.legend_handles:
         # On a crowded map the marks themselves are too small to tell apart.
         if isinstance(handle, Line2D):
-            handle.set_markersize(8 if handle.get_label() == "open site" else 4)
+            handle.set_markersize(4 if handle.get_label() in ("meter", "closed site") else 7)
+            handle.set_markeredgewidth(handle.get_markeredgewidth() and 0.8)
     return figure
+
+
+def _inches(instance: Instance) -> tuple[float, float]:
+    """The width and height of the figure. A large one takes the shape of its map."""
+    if instance.meter_xy is None or instance.n_meters <= _PLAIN_METERS:
+        return _PLAIN_INCHES, _PLAIN_INCHES
+    side = min(_PLAIN_INCHES * (instance.n_meters / _PLAIN_METERS) ** 0.35, _MOST_INCHES)
+    across, up = np.ptp(instance.meter_xy, axis=0) * (1, _stretch(instance))
+    shape = float(np.sqrt(np.clip(across / up if up else 1.0, 0.5, 2.0)))
+    return max(side * shape, _PLAIN_INCHES), side / shape
+
+
+def _stretch(instance: Instance) -> float:
+    """How much longer a unit of y is than a unit of x."""
+    if instance.meter_xy is None or not instance.geographic:
+        return 1.0
+    return float(1 / max(np.cos(np.radians(instance.meter_xy[:, 1].mean())), 0.01))
 
 
 def draw_plan(
@@ -60,24 +87,25 @@ def draw_plan(
     if open_mask is None:
         open_mask = np.bincount(assignment, minlength=instance.n_sites) > 0
     if instance.site_xy is None or instance.meter_xy is None:
-        _draw_loads(axes, instance, assignment, np.flatnonzero(open_mask))
+        draw_loads(axes, instance, assignment, open_mask)
         return
-    routes = None
     if cables := instance.cables:
         draw_lines(axes, cables.node_xy[cables.ends], color="0.8", linewidth=0.6, label="cable")
-        routes = cables.routes(assignment)
-    draw_map(axes, instance.site_xy, instance.meter_xy, assignment, open_mask, routes)
+    lines = Routes(instance, assignment).lines()
+    routes = lines if isinstance(lines, list) else None
+    roles: dict[str, Any] = {"fallback": instance.fallback, "existing": instance.existing}
+    plan = instance.site_xy, instance.meter_xy, assignment, open_mask, routes
+    draw_map(axes, *plan, **roles)
     if instance.control_centre is not None:
         x, y = instance.control_centre
         axes.scatter(x, y, 160, "black", marker="*", zorder=5, label="control centre")
-    if instance.site_ids and open_mask.sum() <= _MOST_LABELS:
-        for site in np.flatnonzero(open_mask):
-            x, y = instance.site_xy[site]
-            style: dict[str, Any] = {"textcoords": "offset points", "parse_math": False}
-            axes.annotate(instance.site_id(site)[:24], (x, y), (5, 5), fontsize=8, **style)
+    aps = np.flatnonzero(open_mask & (np.arange(instance.n_sites) != instance.fallback))
+    for site in aps if instance.site_ids and len(aps) <= _MOST_LABELS else ():
+        x, y = instance.site_xy[site]
+        style: dict[str, Any] = {"textcoords": "offset points", "parse_math": False}
+        axes.annotate(instance.site_id(site)[:24], (x, y), (5, 5), fontsize=8, **style)
     if instance.geographic:
-        stretch = 1 / max(np.cos(np.radians(instance.site_xy[:, 1].mean())), 0.01)
-        axes.set(xlabel="longitude", ylabel="latitude", aspect=stretch)
+        axes.set(xlabel="longitude", ylabel="latitude", aspect=_stretch(instance))
     else:
         axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
@@ -97,20 +125,3 @@ def _magnify(axes: Axes, site_xy: Floats, meter_xy: Floats, assignment: Ints) ->
     inset.set_aspect(axes.get_aspect(), adjustable="box")
     inset.margins(0)
     axes.indicate_inset_zoom(inset, edgecolor="black", alpha=1.0, linewidth=1.5)
-
-
-def _draw_loads(axes: Axes, instance: Instance, assignment: Ints, sites: Ints) -> None:
-    load, places = verify(instance, assignment).load, np.arange(len(sites))
-    if len(sites) <= _MOST_BARS:
-        axes.bar(places, instance.capacity[sites], color="0.85", label="capacity")
-        axes.bar(places, load[sites], width=0.5, label="load")
-    else:
-        # Bars would be thinner than a pixel, so only their order can show anything.
-        sites = sites[np.argsort(-load[sites], kind="stable")]
-        style: dict[str, Any] = {"step": "mid", "linewidth": 0, "rasterized": True}
-        axes.fill_between(places, instance.capacity[sites], color="0.85", label="capacity", **style)
-        axes.fill_between(places, load[sites], label="load", **style)
-    shown = places[:: -(-len(sites) // _MOST_LABELS)]
-    labels = [instance.site_id(site)[:24] for site in sites[shown]]
-    axes.set_xticks(shown, labels, rotation=90, parse_math=False)
-    axes.set(xlabel="open site (the instance has no coordinates)", ylabel="demand")

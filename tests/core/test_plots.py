@@ -36,3 +36,24 @@ def test_a_crowded_map_has_few_elements(tmp_path, with_places):
     figure = apenv.plot_plan(instance, plan, tmp_path / "map.svg")
     assert (tmp_path / "map.svg").read_text().count("<") < 5000
     assert len(figure.axes[0].child_axes) == with_places
+
+
+def test_a_map_tells_the_roles_apart_and_leaves_the_fallback_out(street):
+    (axes,) = apenv.plot_plan(street, [0, 0, 0, 1, 1, 4]).axes
+    assert axes.get_title().startswith("street: 2 APs (1 new, 1 kept; 1 existing unused)")
+    marks = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
+    assert (marks["kept AP"], marks["new AP"]) == ([[0, 0]], [[500, 0]])
+    assert (marks["unused existing AP"], marks["closed site"]) == ([[0, 300]], [[250, -200]])
+    assert marks["meter on the fallback"] == [[500, 300]]
+    assert not any(street.site_xy[4].tolist() in points for points in marks.values())
+
+
+def test_the_fallback_has_no_bar(street):
+    (axes,) = apenv.plot_plan(street.replace(site_xy=None, meter_xy=None), [0, 0, 0, 1, 1, 4]).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["Old", "New", "Spare"]
+
+
+@pytest.mark.parametrize("places", [{}, {"site_xy": None, "meter_xy": None}])
+def test_a_plan_without_any_ap_is_drawn(street, places):
+    figure = apenv.plot_plan(street.replace(existing=None, **places), [4] * 6)
+    assert to_pixels(figure).min() == 0 and "0 APs, 6 meters" in figure.axes[0].get_title()
