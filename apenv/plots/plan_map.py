@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from apenv.errors import InputError
 from apenv.formats.text import FilePath
 from apenv.plots.figures import Picture, own_style, save_figure
-from apenv.plots.layers import BLURRED, central_district, draw_lines, draw_map
+from apenv.plots.layers import CROWDED, draw_lines, draw_map
 from apenv.plots.loads import draw_loads
-from apenv.problem.arrays import Floats, Ints, Mask
+from apenv.plots.magnifier import magnify
+from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.problem.roles import Roles
 from apenv.problem.routes import Routes
@@ -110,18 +111,5 @@ def draw_plan(
         axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
-    if instance.n_meters > BLURRED:
-        _magnify(axes, instance.site_xy, instance.meter_xy, assignment)
-
-
-def _magnify(axes: Axes, site_xy: Floats, meter_xy: Floats, assignment: Ints) -> None:
-    """Show one district in a corner, since the whole map shows no single AP."""
-    meters = central_district(meter_xy)
-    sites, plan = np.unique(assignment[meters], return_inverse=True)
-    inset = axes.inset_axes((0.62, 0.62, 0.37, 0.37), xticks=[], yticks=[])
-    draw_map(inset, site_xy[sites], meter_xy[meters], plan, np.ones(len(sites), bool))
-    for line in inset.lines:
-        line.set_label("_not in the key")
-    inset.set_aspect(axes.get_aspect(), adjustable="box")
-    inset.margins(0)
-    axes.indicate_inset_zoom(inset, edgecolor="black", alpha=1.0, linewidth=1.5)
+    if instance.n_meters > CROWDED:
+        magnify(axes, *plan, **roles)

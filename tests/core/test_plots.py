@@ -57,3 +57,13 @@ def test_the_fallback_has_no_bar(street):
 def test_a_plan_without_any_ap_is_drawn(street, places):
     figure = apenv.plot_plan(street.replace(existing=None, **places), [4] * 6)
     assert to_pixels(figure).min() == 0 and "0 APs, 6 meters" in figure.axes[0].get_title()
+
+
+@pytest.mark.parametrize("spread", [(0, 0), (1e4, 0)])
+def test_a_city_on_one_spot_or_one_line_is_drawn(spread):
+    plan = np.arange(21_000) % 50
+    site_xy = np.linspace(0, 1, 50)[:, None] * spread
+    links = apenv.Links(plan, np.arange(len(plan)), np.ones(len(plan)), (50, len(plan)))
+    numbers = np.ones(50), np.full(50, 500), np.ones(len(plan))
+    instance = apenv.Instance(*numbers, links, site_xy=site_xy, meter_xy=site_xy[plan])
+    assert to_pixels(apenv.plot_plan(instance, plan)).min() == 0
