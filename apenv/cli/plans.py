@@ -37,7 +37,9 @@ def solve(
     param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="For the solver.")] = None,
     as_json: options.AsJson = False,
     out: Annotated[Path | None, Option(help="Write the plan: .json, .csv or .geojson.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw the plan: .png, .svg or .pdf.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the plan: .png, .svg, .pdf, or .html to zoom and search.")
+    ] = None,
     settings: options.Settings = None,
     format: options.Format = None,
     capacity: options.Capacity = None,
@@ -152,9 +154,9 @@ def _check_outputs(source: str, out: Path | None, plot: Path | None) -> None:
         plans.check_ending(out)
         options.check_output(out, source)
     if plot:
-        from apenv.plots import figures
+        from apenv.plots import figures, plan_map
 
-        figures.check_ending(plot)
+        figures.check_ending(plot, plan_map.ENDINGS)
         options.check_output(plot, source)
 
 

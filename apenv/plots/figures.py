@@ -51,10 +51,11 @@ class Picture(Figure):
         return image.getvalue()
 
 
-def check_ending(path: FilePath) -> None:
-    """Refuse a file name that is not a picture's."""
-    if Path(path).suffix.lower() not in ENDINGS:
-        raise unknown("picture ending", Path(path).suffix, ENDINGS)
+def check_ending(path: FilePath, endings: tuple[str, ...] = ENDINGS) -> str:
+    """The ending of a picture's file name, if we can write it."""
+    if (ending := Path(path).suffix.lower()) not in endings:
+        raise unknown("picture ending", Path(path).suffix, endings)
+    return ending
 
 
 @own_style()

@@ -11,23 +11,26 @@ from numpy.typing import ArrayLike
 
 from apenv.errors import InputError
 from apenv.formats.text import FilePath
+from apenv.plots import figures
 from apenv.plots.figures import Picture, own_style, save_figure
 from apenv.plots.layers import CROWDED, draw_lines, draw_map
 from apenv.plots.loads import draw_loads
 from apenv.plots.magnifier import magnify
+from apenv.plots.page.build import write_page
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.problem.roles import Roles
 from apenv.problem.routes import Routes
 from apenv.problem.verification import verify
 
+ENDINGS = (*figures.ENDINGS, ".html")
 _MOST_LABELS = 30
 # A square figure of the plain size holds this many meters. A map of more grows, up to a limit.
 _PLAIN_METERS, _PLAIN_INCHES, _MOST_INCHES = 1000, 6.4, 14.0
 
 
 def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None = None) -> Figure:
-    """Draw a plan, and save it if there is a path."""
+    """Draw a plan, and save it if there is a path: as a picture, or as a page for `.html`."""
     check = verify(instance, assignment)
     if check.cost == np.inf:
         raise InputError(f"cannot draw this plan: {check.violations[0]}")
@@ -36,7 +39,9 @@ def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None =
     title = f"{instance.name}: {title}" if instance.name else title
     title = title if check.feasible else f"{title} (not valid)"
     figure = plan_figure(instance, plan, title)
-    if path is not None:
+    if path is not None and figures.check_ending(path, ENDINGS) == ".html":
+        write_page(instance, plan, title, path)
+    elif path is not None:
         save_figure(figure, path)
     return figure
 

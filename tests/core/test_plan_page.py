@@ -1,0 +1,168 @@
+"""A plan's page, in a real browser that is offline."""
+
+import shutil
+
+import pytest
+
+import apenv
+from support import cli
+
+PLAN = [0, 0, 0, 1, 1, 4]
+MARKUP = [
+    "</script><script>window.broken=1</script>",
+    '<img src=x onerror="window.broken=1">',
+    "<!--<script>",
+    "{{ 7 * 7 }} &amp; ${1}",
+    "__proto__",
+    "\"'`\\ \u202eé",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("Chromium is not on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a plan's page, which may neither fail nor fetch anything."""
+    page, faults, fetched = browser.new_page(offline=True), [], []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("request", lambda request: fetched.append(request.url))
+
+    def opened(instance, plan):
+        apenv.plot_plan(instance, plan, tmp_path / "plan.html")
+        page.goto((tmp_path / "plan.html").as_uri())
+        return page
+
+    yield opened
+    assert not faults and fetched == [page.url]
+    page.close()
+
+
+def find(page, text):
+    page.fill("#query", text)
+    page.keyboard.press("Enter")
+    return facts(page)
+
+
+def facts(page):
+    labels, words = (page.locator(f"#details {tag}").all_text_contents() for tag in ("dt", "dd"))
+    return dict(zip(labels, words, strict=True), id=page.text_content("#details h2"))
+
+
+def middle(page):
+    box = page.locator("#map").bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def scale(page):
+    """Pixels per metre, by the scale bar."""
+    page.evaluate("new Promise(requestAnimationFrame)")
+    length, unit = page.text_content("#scale").split()
+    return (
+        page.locator("#scale").bounding_box()["width"] / float(length) / {"m": 1, "km": 1e3}[unit]
+    )
+
+
+def test_a_click_on_an_ap_gives_its_load_and_meters(show, street):
+    page = show(street, PLAN)
+    # The middle of the map is (250, 50), and Old is at (0, 0).
+    (x, y), size = middle(page), scale(page)
+    page.mouse.click(x - 250 * size, y + 50 * size)
+    about = facts(page)
+    assert (about["id"], about["role"], about["load"]) == ("Old", "kept AP", "3 of 4 (75%)")
+    assert about["backup"].startswith("2 meters")
+    assert page.locator("#details .row bdi").all_text_contents() == ["a", "b", "c"]
+    page.locator("#details .row", has_text="3 hops").click()
+    assert (facts(page)["route"], facts(page)["second AP"]) == (" → b → a → Old", "in reach")
+
+
+def test_the_map_pans_and_zooms_about_the_pointer(show, street):
+    page = show(street, PLAN)
+    whole = scale(page)
+    find(page, "New")
+    page.keyboard.press("Escape")
+    (x, y), before = middle(page), scale(page)
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 150, y - 90)
+    page.mouse.up()
+    assert page.is_hidden("#details")
+    bar = page.text_content("#scale")
+    page.mouse.wheel(0, -500)
+    page.locator("#scale").filter(has_not_text=bar).wait_for()
+    assert scale(page) > 2 * before
+    page.mouse.click(x + 150, y - 90)
+    assert facts(page)["id"] == "New"
+    page.click("#zoom-all")
+    assert scale(page) == whole
+
+
+def test_the_fallback_is_no_ap_and_no_site(show, street):
+    page = show(street, PLAN)
+    assert page.locator("#overview summary").all_text_contents()[1:] == [
+        "Unused existing APs (1)",
+        "Meters on the fallback (1)",
+        "APs (2)",
+    ]
+    assert find(page, "FAR")["role"] == "meter on the fallback"
+    assert find(page, "spar")["role"] == "unused existing AP"
+    page.fill("#query", "fallback")
+    assert page.text_content("#matches").startswith("No site or meter")
+
+
+def test_ids_that_look_like_markup_stay_text(show, street):
+    sites = [f"{text}!" for text in MARKUP[:5]]
+    page = show(street.replace(site_ids=sites, meter_ids=MARKUP, name=MARKUP[0]), PLAN)
+    assert page.title().startswith(MARKUP[0]) and sites[1] in page.text_content("#overview dl")
+    for text in [*MARKUP, *sites[:4]]:
+        assert find(page, text)["id"] == text
+    assert page.evaluate("[window.broken, document.images.length]") == [None, 0]
+
+
+def test_a_plan_without_places_can_still_be_searched(show, tiny):
+    page = show(tiny.replace(site_xy=None, meter_xy=None), [0, 1, 1])
+    assert find(page, "south")["load"] == "5 of 5 (100%)" and not page.locator("#map").count()
+
+
+def test_the_page_fits_a_phone(show, street):
+    page = show(street.replace(name="x" * 300), [4] * 6)
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.locator("#map").bounding_box()["height"] > 300
+
+
+@pytest.mark.filterwarnings("ignore:.*no id column")
+def test_a_city_moves_without_being_painted_anew(show, shared):
+    files = [shared / f"networks/florianopolis/{name}.csv" for name in ("poles", "meters")]
+    city = apenv.import_csv(*files, nearest=1, capacity=29002, install_cost=1, demand=1)
+    page = show(city, city.links.by_meter[1])
+    strokes = page.evaluate(
+        """async () => {
+          let strokes = 0;
+          CanvasRenderingContext2D.prototype.stroke = () => strokes++;
+          // The map never comes to rest, however slow this machine is.
+          window.setTimeout = () => {};
+          for (const key of ["+", "ArrowLeft", "ArrowUp"]) {
+            document.getElementById("map").dispatchEvent(new KeyboardEvent("keydown", { key }));
+            await new Promise(requestAnimationFrame);
+          }
+          return strokes;
+        }"""
+    )
+    assert strokes == 0
+    about = find(page, "29003")
+    longitude, latitude = city.meter_xy[-1]
+    assert about["place"] == f"lat {latitude:.6f}, lon {longitude:.6f}"
+
+
+def test_the_command_writes_the_page(tmp_path):
+    done = cli("solve", "rural", "--iterations", 1, "--plot", "plan.html", cwd=tmp_path)
+    assert done.returncode == 0 and "<canvas" in (tmp_path / "plan.html").read_text("utf-8")
