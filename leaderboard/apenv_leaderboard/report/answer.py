@@ -63,22 +63,31 @@ def _doubt(board: Board) -> str:
     return f", but it is not clearly ahead of {joined(level[1:], 'or')}"
 
 
-def _where(solver: str, groups: list[Board]) -> str:
+def telling_group(solver: str, groups: list[Board]) -> Board:
     """The group in which the solver is furthest behind or, if there is none, furthest ahead."""
+    if lost := _lost(solver, groups):
+        return max(lost, key=lambda board: _lead(board.standings[0], board.line_of(solver)))
+    return max(groups, key=lambda board: _lead(*board.standings[:2]))
+
+
+def _lost(solver: str, groups: list[Board]) -> list[Board]:
+    return [board for board in groups if board.line_of(solver).rank > 1]
+
+
+def _where(solver: str, groups: list[Board]) -> str:
     if not groups:
         return ""
-    if lost := [board for board in groups if board.line_of(solver).rank > 1]:
-        worst = max(lost, key=lambda board: _lead(board.standings[0], board.line_of(solver)))
-        best, own = worst.standings[0], worst.line_of(solver)
+    board = telling_group(solver, groups)
+    first, second = board.standings[:2]
+    if lost := _lost(solver, groups):
+        figures = _briefly(board.line_of(solver), first)
         more = f", and is not first in {counted(len(lost) - 1, 'other group')}" if lost[1:] else ""
-        return f"; it trails {best.solver} {_place(worst)} ({_briefly(own, best)}){more}"
-    widest = max(groups, key=lambda board: _lead(*board.standings[:2]))
-    own, rival = widest.standings[:2]
-    if rival.rank == 1:
+        return f"; it trails {first.solver} {_place(board)} ({figures}){more}"
+    if second.rank == 1:
         return "; it shares first place in every group"
     return (
-        f"; no group puts it behind, and it leads most {_place(widest)} "
-        f"({_briefly(own, rival)} for {rival.solver})"
+        f"; no group puts it behind, and it leads most {_place(board)} "
+        f"({_briefly(first, second)} for {second.solver})"
     )
 
 

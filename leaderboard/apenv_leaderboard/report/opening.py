@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from apenv.harness.commands import printable
 from apenv_leaderboard.ranking import Board, Standing
+from apenv_leaderboard.report.answer import telling_group
 from apenv_leaderboard.report.scales import HEAT, heat, set_gap_scale
 from apenv_leaderboard.report.wording import counted, percent, shortened
 
@@ -26,7 +27,7 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
 
     The narrow one is for a phone, and leaves the groups to the page.
     """
-    lines, columns = board.standings[:_MOST_SOLVERS], [] if narrow else _columns(groups)
+    lines, columns = board.standings[:_MOST_SOLVERS], [] if narrow else _columns(board, groups)
     width = _NARROW if narrow else _WIDE - 1.6 * (not columns)
     figure = Figure(figsize=(width, 1.25 + _ROW * len(lines)), layout="constrained")
     if columns:
@@ -46,9 +47,11 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
     return image.getvalue()
 
 
-def _columns(groups: list[Board]) -> list[Board]:
-    """The families, or else the values of the first axis, if they are few enough to label."""
-    for axis in dict.fromkeys(board.axis for board in groups):
+def _columns(overall: Board, groups: list[Board]) -> list[Board]:
+    """The groups along the axis that the answer names, or else another with few enough to label."""
+    first, *rivals = overall.standings
+    named = [telling_group(first.solver, groups)] if groups and rivals else []
+    for axis in dict.fromkeys(board.axis for board in named + groups):
         boards = [board for board in groups if board.axis == axis]
         if 1 < len(boards) <= _MOST_GROUPS:
             return boards
