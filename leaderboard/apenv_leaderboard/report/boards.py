@@ -9,7 +9,7 @@ from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.progress import CHECKPOINTS, Held, Progress
 from apenv_leaderboard.report.scales import heat
 from apenv_leaderboard.report.tables import BLANK, Cell, Table, gap_cell, number_cell
-from apenv_leaderboard.report.wording import counted, joined, percent
+from apenv_leaderboard.report.wording import counted, lacking_runs, percent, starred_mean
 from apenv_leaderboard.statistics import APART, SIGNIFICANCE, significant
 
 # A table with a column for each solver shows this many. The CSV files have all.
@@ -112,7 +112,9 @@ def groups_table(overall: Board, groups: list[Board]) -> Table:
 
 def _first_cell(board: Board) -> Cell:
     names = [line.solver for line in board.standings if line.rank == 1 and line.valid_share]
-    return Cell(joined(names, most=2) + " ▲" * bool(board.winner) if names else "none")
+    if len(names) != 1:
+        return Cell(f"{len(names)} tied" if names else "none")
+    return Cell(names[0] + " ▲" * bool(board.winner))
 
 
 def _starred(rows: list[list[Cell]]) -> str:
@@ -122,11 +124,9 @@ def _starred(rows: list[list[Cell]]) -> str:
 
 
 def _group_cell(line: Standing) -> Cell:
-    lacking = {"declined": line.declined, "failed": line.failed}
-    details = [f"#{line.rank}", *(f"{count:,} {kind}" for kind, count in lacking.items() if count)]
-    text = percent(line.mean_gap) + "*" * bool(line.unplanned) if line.valid_share else "no plan"
+    details = [f"#{line.rank}", *lacking_runs(line)]
     tone = f"heat{heat(line.mean_gap)}" + " first" * (line.rank == 1 and line.valid_share > 0)
-    return Cell(text, line.mean_gap, ", ".join(details), tone)
+    return Cell(starred_mean(line), line.mean_gap, ", ".join(details), tone)
 
 
 def budget_table(board: Board, progress: Progress) -> Table:

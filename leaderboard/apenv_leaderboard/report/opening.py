@@ -12,7 +12,7 @@ from apenv.harness.commands import printable
 from apenv_leaderboard.ranking import Board, Standing
 from apenv_leaderboard.report.answer import telling_group
 from apenv_leaderboard.report.scales import HEAT, heat, set_gap_scale
-from apenv_leaderboard.report.wording import counted, percent, shortened
+from apenv_leaderboard.report.wording import counted, lacking_runs, shortened, starred_mean
 
 _MOST_SOLVERS = 16
 _MOST_GROUPS = 8
@@ -39,9 +39,17 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
         strips = figure.subplots()
     _draw_strips(strips, lines, narrow)
     shown = f", first {len(lines)} solvers" if len(lines) < len(board.standings) else ""
-    _entitle(strips, f"Gap on {counted(len(board.contests), 'instance')}{shown}")
+    gap = "Gap" if narrow else "Gap to the best known cost"
+    _entitle(strips, f"{gap} on {counted(len(board.contests), 'instance')}{shown}")
     marks = [_mark("o", _OTHERS, 5, "an instance"), _mark("D", _INK, 6, "mean")]
-    figure.legend(handles=marks, loc="outside lower left", ncols=2, frameon=False, fontsize=9)
+    if any(line.unplanned and line.valid_share for line in lines):
+        marks += [_mark("", _INK, 0, "* no plan counts as 100% or more")]
+    spacing = {
+        "handletextpad": 0,
+        "columnspacing": 0 if narrow else 1,
+        "fontsize": 7.5 if narrow else 9,
+    }
+    figure.legend(handles=marks, loc="outside lower left", ncols=3, frameon=False, **spacing)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=_DOTS_PER_INCH)
     return image.getvalue()
@@ -91,10 +99,8 @@ def _draw_strips(axes: Axes, lines: list[Standing], narrow: bool) -> None:
 def _annotate(axes: Axes, place: int, line: Standing) -> None:
     """Beside a row: its mean, and how many runs without a plan have gone into that."""
     edge = axes.get_yaxis_transform()
-    lacking = {"declined": line.declined, "failed": line.failed}
-    notes = [f"{count:,} {kind}" for kind, count in lacking.items() if count]
-    texts = [(percent(line.mean_gap) if line.valid_share else "no plan", _INK, 10)]
-    texts += [(note, _WARNING, 8) for note in notes]
+    notes = lacking_runs(line)
+    texts = [(starred_mean(line), _INK, 10), *((note, _WARNING, 8) for note in notes)]
     for index, (text, colour, size) in enumerate(texts):
         offset = (5, 9.5 * (len(notes) / 2 - index))
         axes.annotate(
@@ -110,9 +116,8 @@ def _draw_groups(axes: Axes, columns: list[Board], lines: list[Standing]) -> Non
     axes.pcolormesh(*edges, shades, cmap=colours, vmin=0, vmax=len(HEAT), edgecolor="white")
     for place, row in enumerate(cells):
         for column, cell in enumerate(row):
-            text = percent(cell.mean_gap) + "*" * bool(cell.unplanned)
-            weight = 700 if cell.rank == 1 else 400
-            text, size = text if cell.valid_share else "no plan", 9 if len(text) < 8 else 7
+            text, weight = starred_mean(cell), 700 if cell.rank == 1 else 400
+            size = 9 if len(text) < 8 else 7
             axes.text(column, place, text, ha="center", va="center", size=size, weight=weight)
     names = [_label(board.family or "", 18) for board in columns]
     axes.set_xticks(range(len(columns)), names, parse_math=False)
@@ -121,8 +126,6 @@ def _draw_groups(axes: Axes, columns: list[Board], lines: list[Standing]) -> Non
             label.set(rotation=20, horizontalalignment="right", rotation_mode="anchor")
     axes.set_yticks([])
     _entitle(axes, f"Mean by {_label(columns[0].axis or 'family', 12)}")
-    if any(cell.unplanned and cell.valid_share for row in cells for cell in row):
-        axes.set_xlabel("* no plan counts as 100% or more", color=_FAINT, size=8, loc="right")
     _frame(axes, len(lines))
 
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from apenv_leaderboard.ranking import Standing
+
 
 def percent(share: float, digits: int = 2) -> str:
     """A share to a few significant digits, since gaps span many powers of ten."""
@@ -17,6 +19,17 @@ def contrasted(one: float, other: float) -> tuple[str, str]:
     """Two shares, with as many digits as it takes to see that they differ."""
     pairs = [(percent(one, digits), percent(other, digits)) for digits in range(2, 9)]
     return next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
+
+
+def starred_mean(line: Standing) -> str:
+    """A mean gap, with a star if it holds the charge for runs without a plan."""
+    return percent(line.mean_gap) + "*" * bool(line.unplanned) if line.valid_share else "no plan"
+
+
+def lacking_runs(line: Standing) -> list[str]:
+    """Such as "3 declined" and "1 failed"."""
+    counts = {"declined": line.declined, "failed": line.failed}
+    return [f"{count:,} {kind}" for kind, count in counts.items() if count]
 
 
 def counted(count: int, noun: str) -> str:
