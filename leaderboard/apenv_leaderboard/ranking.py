@@ -1,7 +1,7 @@
 """Solvers in order: overall, in each family, and along each axis of a suite's design."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from statistics import fmean, median
@@ -153,6 +153,14 @@ def rank_by_axis(contests: list[Contest]) -> list[Board]:
         for value in _in_order(list(groups))
         if len(groups[value]) < len(ranked)
     ]
+
+
+def rank_among(solvers: list[str], board: Board) -> Board:
+    """A board with only some of its solvers. Their gaps stay as they are."""
+    contests = [
+        replace(c, scores={name: c.scores[name] for name in solvers}) for c in board.contests
+    ]
+    return _board(board.family, contests, board.axis)
 
 
 def _in_order(values: list[str]) -> list[str]:

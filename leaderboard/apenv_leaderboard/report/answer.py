@@ -1,6 +1,6 @@
 """The sentence that a report opens with: who wins, by how much, and where."""
 
-from apenv_leaderboard.ranking import Board, Standing
+from apenv_leaderboard.ranking import Board, Standing, rank_among
 from apenv_leaderboard.report.wording import contrasted, counted, joined, percent
 from apenv_leaderboard.statistics import FEWEST_TO_PART
 
@@ -22,6 +22,24 @@ def answer(overall: Board | None, groups: list[Board]) -> str:
     verb = "wins" if overall.winner else "ranks first"
     verdict = f"{first.solver} {verb} on {instances}, with {_margin(first, others[0])}"
     return f"{verdict}{_doubt(overall)}{_where(first.solver, groups)}."
+
+
+def answer_by_steps(overall: Board | None) -> str | None:
+    """The verdict among the policies, where they stand beside solvers with a time limit."""
+    if overall is None:
+        return None
+    timed = {
+        row.solver for contest in overall.contests for row, _ in contest.runs if row.time_limit
+    }
+    stepping = [line.solver for line in overall.standings if line.solver not in timed]
+    if not timed or len(stepping) < 2:
+        return None
+    board = rank_among(stepping, overall)
+    return (
+        f"Among those with a budget of steps, {answer(board, [])}"
+        if board.standings[0].valid_share
+        else None
+    )
 
 
 def _result(line: Standing) -> str:

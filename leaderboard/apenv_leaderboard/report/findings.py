@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from apenv_leaderboard.history import Entry
 from apenv_leaderboard.ranking import rank, rank_by_axis
-from apenv_leaderboard.report.answer import answer
+from apenv_leaderboard.report.answer import answer, answer_by_steps
 from apenv_leaderboard.report.conditions import METHOD, caveats, provenance
 from apenv_leaderboard.report.progress import Progress
 from apenv_leaderboard.report.timeline import Timeline
@@ -29,6 +29,7 @@ class Findings:
         self.timeline = Timeline(history, self.solvers) if history else None
         self.title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
         self.answer = answer(self.overall, self.groups)
+        self.remarks = list(filter(None, [answer_by_steps(self.overall)]))
         self.caveats = caveats(rows, self.contests)
         self.method = [*METHOD, *provenance(rows)]
 

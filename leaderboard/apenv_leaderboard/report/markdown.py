@@ -41,7 +41,7 @@ def markdown_table(table: Table) -> str:
 def markdown_page(findings: Findings, chart: str) -> str:
     """The whole summary. `chart` is the file of its picture."""
     parts = [f"# {escape(findings.title)}\n", f"**{escape(findings.answer)}**\n"]
-    parts += [f"{escape(line)}\n" for line in findings.caveats]
+    parts += [f"{escape(line)}\n" for line in findings.remarks + findings.caveats]
     if findings.overall:
         parts += [f"![Each solver's gap on every instance]({chart})\n"]
     notes = "".join(f"- {escape(line)}\n" for line in findings.method)

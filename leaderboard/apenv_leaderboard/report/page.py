@@ -86,7 +86,8 @@ def _curves(findings: Findings, look: charts.Look) -> dict[str, _Gallery]:
     galleries: dict[str, _Gallery] = {}
     for board in findings.boards[: 1 + _MOST_FAMILIES_DRAWN]:
         for clock, curves in findings.progress.curves(board).items():
-            gallery = galleries.setdefault(clock, _Gallery({}, []))
+            unit = "steps" if clock == "iterations" else clock
+            gallery = galleries.setdefault(unit, _Gallery({}, []))
             gallery.look.update({solver: look[solver] for solver in curves.gaps})
-            gallery.pictures.append((board.name, charts.gap_curves(curves, clock, look)))
+            gallery.pictures.append((board.name, charts.gap_curves(curves, unit, look)))
     return galleries

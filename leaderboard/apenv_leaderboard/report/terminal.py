@@ -11,7 +11,8 @@ from apenv_leaderboard.report.findings import Findings
 
 def print_findings(findings: Findings) -> None:
     """Print the answer and the main tables, without their small print."""
-    _say(findings.answer)
+    for sentence in (findings.answer, *findings.remarks):
+        _say(sentence)
     for table in main_tables(findings):
         print()
         _say(f"{table.title}. {table.note}")
