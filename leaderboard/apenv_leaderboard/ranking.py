@@ -122,12 +122,13 @@ class Board:
         kinds = Counter(contest.reference.kind for contest in self.contests if contest.reference)
         words = {"optimum": "the optimum", "best known": "the record"}
         parts = [
-            f"{words.get(kind, 'the best cost found here')} on {count}"
+            f"{words.get(kind, 'the best cost found here')} on {count:,}"
             for kind, count in kinds.most_common()
         ]
         if not parts:
             return "No solver found a valid plan."
-        return f"Gaps are to {', '.join(parts)} of {len(self.contests)} instance(s)."
+        count = len(self.contests)
+        return f"Gaps are to {', '.join(parts)} of {count:,} instance{'s' * (count > 1)}."
 
 
 def rank(contests: list[Contest]) -> list[Board]:

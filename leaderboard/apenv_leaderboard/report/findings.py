@@ -29,7 +29,9 @@ class Findings:
         self.timeline = Timeline(history, self.solvers) if history else None
         self.title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
         self.answer = answer(self.overall, self.groups)
-        self.remarks = list(filter(None, [answer_by_steps(self.overall)]))
+        beaten = sum(contest.beats_record for contest in self.contests)
+        news = f"This benchmark beats {counted(beaten, 'record')}." if beaten else None
+        self.remarks = [line for line in (answer_by_steps(self.overall), news) if line]
         self.caveats = caveats(rows, self.contests)
         self.method = [*METHOD, *provenance(rows)]
 

@@ -49,9 +49,9 @@ def markdown_page(findings: Findings, chart: str) -> str:
 
 
 def _tables(findings: Findings) -> Iterator[Table]:
+    yield from boards.main_tables(findings)
     if (records := records_table(findings.contests)).rows:
         yield records
-    yield from boards.main_tables(findings)
     for board in findings.families[:_MOST_FAMILIES]:
         yield boards.standings_table(board)
         if board.standings[1:]:

@@ -116,10 +116,7 @@ def records_table(contests: list[Contest]) -> Table:
                     Cell("published" if record.is_published else record.found_by),
                 ]
             )
-    note = (
-        f"This benchmark beats {counted(len(rows), 'record')}, and gaps there are to the new cost. "
-        "To enter a new record, run 'apenv claim' on the folder of results."
-    )
+    note = "Gaps here are to the new cost. To enter it, run 'apenv claim' on the folder of results."
     header = ["Instance", "Solver", "Lower by", "New cost", "Record", "Which was"]
     return Table("Beaten records", note, header, rows)
 
