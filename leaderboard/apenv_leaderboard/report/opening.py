@@ -18,7 +18,8 @@ _MOST_SOLVERS = 16
 _MOST_GROUPS = 8
 _FIRST, _OTHERS, _INK, _FAINT, _WARNING = "#0072b2", "#7d8797", "#1c2330", "#566072", "#b3401a"
 # In inches.
-_ROW, _WIDE, _NARROW, _COLUMN = 0.44, 9.6, 4.0, 0.72
+_WIDE, _NARROW = 8.0, 4.0
+_ROW, _COLUMN, _STRIPS, _LABELS = 0.44, 0.72, 4.6, 1.8
 _DOTS_PER_INCH = 180
 
 
@@ -28,11 +29,11 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
     The narrow one is for a phone, and leaves the groups to the page.
     """
     lines, columns = board.standings[:_MOST_SOLVERS], [] if narrow else _columns(board, groups)
-    width = _NARROW if narrow else _WIDE - 1.6 * (not columns)
+    grid_width = _COLUMN * len(columns)
+    width = _NARROW if narrow else max(_WIDE, _STRIPS + _LABELS + grid_width)
     figure = Figure(figsize=(width, 1.25 + _ROW * len(lines)), layout="constrained")
     if columns:
-        grid_width = _COLUMN * len(columns)
-        ratios = (max(width - 1.8 - grid_width, 3), grid_width)
+        ratios = (width - _LABELS - grid_width, grid_width)
         strips, grid = figure.subplots(1, 2, width_ratios=ratios)
         _draw_groups(grid, columns, lines)
     else:
