@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from apenv_leaderboard.ranking import Board, Standing
+from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.progress import CHECKPOINTS, Held, Progress
 from apenv_leaderboard.report.scales import heat
@@ -100,11 +100,11 @@ def groups_table(overall: Board, groups: list[Board]) -> Table:
         [
             Cell(board.name, detail=counted(len(board.contests), "instance")),
             _first_cell(board),
-            *(_group_cell(board.line_of(solver)) for solver in solvers),
+            *(_group_cell(board, solver) for solver in solvers),
         ]
         for board in groups
     ]
-    note = "The mean gap in each group of instances. ▲ marks a first that is ahead of every other."
+    note = "The mean gap in each group of instances. ▲ marks a solver clearly ahead of every other."
     return Table(
         "Where", note + _starred(rows) + _left_out(overall), ["Group", "First", *solvers], rows
     )
@@ -123,8 +123,9 @@ def _starred(rows: list[list[Cell]]) -> str:
     return " A star marks a mean in which runs without a plan count as 100% or more." * used
 
 
-def _group_cell(line: Standing) -> Cell:
-    details = [f"#{line.rank}", *lacking_runs(line)]
+def _group_cell(board: Board, solver: str) -> Cell:
+    line = board.line_of(solver)
+    details = [f"#{line.rank}" + " ▲" * (line is board.winner), *lacking_runs(line)]
     tone = f"heat{heat(line.mean_gap)}" + " first" * (line.rank == 1 and line.valid_share > 0)
     return Cell(starred_mean(line), line.mean_gap, ", ".join(details), tone)
 
