@@ -8,6 +8,8 @@ from apenv.harness.commands import print_table, printable
 from apenv_leaderboard.report.boards import main_tables
 from apenv_leaderboard.report.findings import Findings
 
+_MOST_ROWS = 40
+
 
 def print_findings(findings: Findings) -> None:
     """Print the answer and the main tables, without their small print."""
@@ -16,8 +18,10 @@ def print_findings(findings: Findings) -> None:
     for table in main_tables(findings):
         print()
         _say(f"{table.title}. {table.note}")
-        lines = ([cell.text for cell in row] for row in table.rows)
+        lines = ([cell.text for cell in row] for row in table.rows[:_MOST_ROWS])
         print_table(table.header, lines, table.text_columns)
+        if more := len(table.rows[_MOST_ROWS:]):
+            print(f"And {more:,} more, in report.html.")
     print()
 
 
