@@ -4,6 +4,8 @@ import shutil
 import matplotlib
 import pytest
 
+from apenv.records import Mark
+from apenv_leaderboard.history import entry_of
 from apenv_leaderboard.report.build import write_reports
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.store import read_rows
@@ -16,11 +18,16 @@ HOSTILE = "=<img src=x onerror=\"document.title='taken'\">|[a](b) $\\bad$"
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     costs = {"zeta": 100.0, "alpha": 109.0, "mid": 110.0}
+    about = {"axes": {HOSTILE: HOSTILE}, "record": Mark(cost=101, found_by=HOSTILE)}
+    about |= {"instance": HOSTILE, "family": HOSTILE}
     rows = [
-        Row(solver=s, instance="i", seed=0, status="feasible", cost=c) for s, c in costs.items()
+        Row(solver=solver, seed=0, status="feasible", cost=cost, **place)
+        for solver, cost in costs.items()
+        for place in (about, {"instance": "i"})
     ]
     texts = dict.fromkeys(("solver", "message", "suite"), HOSTILE)
-    write_reports([*rows, Row(instance="i", seed=0, status="error", **texts)], folder)
+    rows += [Row(instance="i", seed=0, status="error", **texts)]
+    write_reports(rows, folder, [entry_of(rows, HOSTILE)])
     return folder
 
 
@@ -58,14 +65,18 @@ def test_the_page_is_self_contained_and_fits_a_phone(page):
 def test_users_text_stays_text_in_the_page(page):
     assert page.title() == f"Leaderboard: {HOSTILE}"
     assert page.locator("#failures td").last.inner_text() == HOSTILE
+    for section in ("answer", "wins", "where", "budget", "history", "records", "instances"):
+        assert HOSTILE in page.locator(f"#{section}").inner_text()
+    assert not page.locator("img[onerror]").count()
 
 
 def test_users_text_stays_text_in_markdown_and_csv(report):
     markdown = (report / "leaderboard.md").read_text(encoding="utf-8")
     assert "<img" not in markdown and r"&gt;\|\[a\](b) \$\\bad\$" in markdown
-    for name in ("leaderboard.csv", "results.csv"):
-        rows = csv.DictReader((report / name).read_text().splitlines())
-        assert {row["solver"] for row in rows} == {"zeta", "alpha", "mid", f"'{HOSTILE}"}
+    for path in report.glob("*.csv"):
+        rows = list(csv.DictReader(path.read_text().splitlines()))
+        assert not any(cell.startswith("=") for row in rows for cell in row.values())
+        assert f"'{HOSTILE}" in {cell for row in rows for cell in row.values()}
 
 
 def test_reports_are_rebuilt_from_the_results_alone(tmp_path):
