@@ -16,10 +16,11 @@ from apenv_leaderboard.report.wording import counted, lacking_runs, shortened, s
 
 _MOST_SOLVERS = 16
 _MOST_GROUPS = 8
+_LONGEST_NAME = 24
 _FIRST, _OTHERS, _INK, _FAINT, _WARNING = "#0072b2", "#7d8797", "#1c2330", "#566072", "#b3401a"
 # In inches.
 _WIDE, _NARROW = 8.0, 4.0
-_ROW, _COLUMN, _STRIPS, _LABELS = 0.44, 0.72, 4.6, 1.8
+_ROW, _COLUMN, _STRIPS, _MEANS, _LETTER = 0.44, 0.76, 4.4, 1.3, 0.11
 _DOTS_PER_INCH = 180
 
 
@@ -30,16 +31,17 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
     """
     lines, columns = board.standings[:_MOST_SOLVERS], [] if narrow else _columns(board, groups)
     grid_width = _COLUMN * len(columns)
-    width = _NARROW if narrow else max(_WIDE, _STRIPS + _LABELS + grid_width)
+    labels = _MEANS + _LETTER * max(len(_label(line.solver, _LONGEST_NAME)) for line in lines)
+    width = _NARROW if narrow else max(_WIDE, _STRIPS + labels + grid_width)
     figure = Figure(figsize=(width, 1.25 + _ROW * len(lines)), layout="constrained")
     if columns:
-        ratios = (width - _LABELS - grid_width, grid_width)
+        ratios = (width - labels - grid_width, grid_width)
         strips, grid = figure.subplots(1, 2, width_ratios=ratios)
         _draw_groups(grid, columns, lines)
     else:
         strips = figure.subplots()
     _draw_strips(strips, lines, narrow)
-    shown = f", first {len(lines)} solvers" if len(lines) < len(board.standings) else ""
+    shown = f"\nfor the first {len(lines)} solvers" if len(lines) < len(board.standings) else ""
     gap = "Gap" if narrow else "Gap to the best known cost"
     _entitle(strips, f"{gap} on {counted(len(board.contests), 'instance')}{shown}")
     marks = [_mark("o", _OTHERS, 5, "an instance"), _mark("D", _INK, 6, "mean")]
@@ -87,7 +89,9 @@ def _draw_strips(axes: Axes, lines: list[Standing], narrow: bool) -> None:
         if line.valid_share:
             axes.plot(100 * line.mean_gap, place, "D", color=_INK, markeredgecolor="white", ms=7)
         _annotate(axes, place, line)
-    names = [f"{line.rank}. {_label(line.solver, 13 if narrow else 24)}" for line in lines]
+    names = [
+        f"{line.rank}. {_label(line.solver, 13 if narrow else _LONGEST_NAME)}" for line in lines
+    ]
     axes.set_yticks(range(len(lines)), names, parse_math=False, fontsize=9.5 if narrow else 10.5)
     for label, line in zip(axes.get_yticklabels(), lines, strict=True):
         label.set(color=_FIRST if line.rank == 1 else _INK, weight=700 if line.rank == 1 else 400)
@@ -124,7 +128,7 @@ def _draw_groups(axes: Axes, columns: list[Board], lines: list[Standing]) -> Non
     axes.set_xticks(range(len(columns)), names, parse_math=False)
     if max(map(len, names)) > 9:
         for label in axes.get_xticklabels():
-            label.set(rotation=20, horizontalalignment="right", rotation_mode="anchor")
+            label.set(rotation=30, horizontalalignment="right", rotation_mode="anchor")
     axes.set_yticks([])
     _entitle(axes, f"Mean by {_label(columns[0].axis or 'family', 12)}")
     _frame(axes, len(lines))
