@@ -85,6 +85,13 @@ def test_every_format_has_the_same_figures(tmp_path, capsys):
     assert (float(end["at"]), float(end["mean_gap"])) == pytest.approx((10, 1.55 / 3))
 
 
+def test_the_terminal_leaves_out_columns_rather_than_fold_numbers(capsys):
+    print_findings(Findings(rows({f"solver {n}": [100 + n] * 10 for n in range(20)})))
+    printed = capsys.readouterr().out
+    first = next(line for line in printed.splitlines() if line.startswith("solver 0  "))
+    assert f"report.html has {19 - first.count('▲ 10–0')} more columns." in printed
+
+
 @given(st.data())
 def test_standings_and_wins_follow_the_written_method(data):
     outcome = st.sampled_from([0, 10, 11, 15, 40, None, "declined"])
