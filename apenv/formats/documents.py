@@ -1,12 +1,12 @@
 """JSON and TOML documents: parsing, version checks, and validation errors in plain words."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from apenv.errors import InputError, listing
+from apenv.errors import InputError, listing, located
 
 
 class Document(BaseModel):
@@ -16,6 +16,7 @@ class Document(BaseModel):
 
 
 Model = TypeVar("Model", bound=BaseModel)
+Built = TypeVar("Built")
 
 
 def parse_json(text: str, keep: Callable[[dict[str, Any]], Any] | None = None) -> Any:
@@ -32,6 +33,20 @@ def parse_json(text: str, keep: Callable[[dict[str, Any]], Any] | None = None) -
         raise InputError("not usable JSON: it is nested too deeply") from None
     except ValueError as error:
         raise InputError(str(error).partition(";")[0]) from None
+
+
+def parse_json_lines(lines: Iterable[str], build: Callable[[Any], Built]) -> list[Built]:
+    """What `build` makes of the JSON on each line that is not blank. An error names its line."""
+    built = []
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            with located(f"line {number}"):
+                try:
+                    document = parse_json(line)
+                except InputError as error:
+                    raise InputError(str(error).removeprefix("line 1, ")) from None
+                built.append(build(document))
+    return built
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

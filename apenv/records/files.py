@@ -4,13 +4,14 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
 from apenv.errors import InputError, located
-from apenv.formats.documents import check_version, parse_json, validate
+from apenv.formats.documents import check_version, parse_json_lines, validate
 from apenv.formats.text import read_text, replacing
 from apenv.records.provenance import clone
 from apenv.records.record import Record
@@ -35,13 +36,8 @@ def collection_files() -> list[Path]:
 
 def read_collection(path: Path) -> list[Record]:
     """The records in one file."""
-    records = []
     with located(path):
-        for number, line in enumerate(read_text(path).split("\n"), 1):
-            if line.strip():
-                with located(f"line {number}"):
-                    records.append(_parse(line, path.stem))
-    return records
+        return parse_json_lines(read_text(path).split("\n"), partial(_record, path.stem))
 
 
 @contextmanager
@@ -75,8 +71,7 @@ def save(records: list[Record], folder: Path) -> None:
             drafts.enter_context(replacing(path)).write_bytes("".join(lines.values()).encode())
 
 
-def _parse(line: str, collection: str) -> Record:
-    document = parse_json(line)
+def _record(collection: str, document: Any) -> Record:
     if isinstance(document, dict):
         check_version(document.pop("version", VERSION), VERSION)
     if not isinstance(document, dict) or not document.keys() <= {*_FIELDS}:

@@ -6,12 +6,13 @@ from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 
 from apenv import InputError
 from apenv.harness.commands import located
-from apenv.harness.files import check_version, parse_json, read_text, validate, write_text
+from apenv.harness.files import check_version, parse_json_lines, read_text, validate, write_text
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import FAILURE_GAP, Reference, score
 
@@ -93,14 +94,9 @@ def entry_of(rows: list[Row], commit: str) -> Entry:
 
 def read_history(path: str | Path) -> list[Entry]:
     """The entries of a history file, oldest first. A file that does not exist yet has none."""
-    entries = []
     with located(path):
         lines = read_text(path).split("\n") if Path(path).exists() else []
-        for number, line in enumerate(lines, 1):
-            if line.strip():
-                with located(f"line {number}"):
-                    entries.append(_parse(line))
-    return entries
+        return parse_json_lines(lines, _entry)
 
 
 def write_history(path: str | Path, history: list[Entry]) -> None:
@@ -121,8 +117,7 @@ def extended(history: list[Entry], entry: Entry) -> list[Entry]:
     ]
 
 
-def _parse(line: str) -> Entry:
-    document = parse_json(line)
+def _entry(document: Any) -> Entry:
     if not isinstance(document, dict) or "commit" not in document:
         raise InputError("this is not a line of a history file")
     check_version(document.get("version", VERSION), VERSION)

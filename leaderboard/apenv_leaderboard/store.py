@@ -5,12 +5,20 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from apenv import InputError
 from apenv.harness.commands import located
-from apenv.harness.files import check_version, parse_json, read_text, replacing, validate
+from apenv.harness.files import (
+    check_version,
+    parse_json,
+    parse_json_lines,
+    read_text,
+    replacing,
+    validate,
+)
 from apenv_leaderboard.row import VERSION, Row
 
 RESULTS = "results.jsonl"
@@ -26,7 +34,7 @@ class NewerFormatError(InputError):
 def read_rows(place: str | Path) -> list[Row]:
     """The rows of a folder or a results file, without a last line that a kill cut short."""
     with located(path := _results_file(place)):
-        if not (rows := _parse_all(_whole_lines(path))):
+        if not (rows := parse_json_lines(_whole_lines(path), _row)):
             raise InputError("there are no results")
     return rows
 
@@ -34,20 +42,11 @@ def read_rows(place: str | Path) -> list[Row]:
 def read_finished_rows(place: str | Path) -> list[Row]:
     """The same where every line must be whole, and there may be none."""
     with located(path := _results_file(place)):
-        return _parse_all(read_text(path, limit=_MOST_BYTES).split("\n"))
+        return parse_json_lines(read_text(path, limit=_MOST_BYTES).split("\n"), _row)
 
 
 def _results_file(place: str | Path) -> Path:
     return Path(place) / RESULTS if os.path.isdir(place) else Path(place)  # noqa: PTH112 - any text
-
-
-def _parse_all(lines: list[str]) -> list[Row]:
-    rows = []
-    for number, line in enumerate(lines, 1):
-        if line.strip():
-            with located(f"line {number}"):
-                rows.append(_parse(line))
-    return rows
 
 
 def _whole_lines(path: Path) -> list[str]:
@@ -59,8 +58,7 @@ def _whole_lines(path: Path) -> list[str]:
     return [*lines, last]
 
 
-def _parse(line: str) -> Row:
-    document = parse_json(line)
+def _row(document: Any) -> Row:
     if isinstance(document, dict):
         try:
             check_version(document.get("version", VERSION), VERSION)
@@ -88,7 +86,7 @@ class Store:
         lines = dict.fromkeys([*self._lines(self._results), *self._lines(self._superseded)])
         for line in lines:
             try:
-                stored = _parse(line.decode("utf-8-sig"))
+                stored = _row(parse_json(line.decode("utf-8-sig")))
             except NewerFormatError as error:
                 raise InputError(f"{self._results}: {error}") from None
             except (InputError, UnicodeError):
