@@ -83,8 +83,8 @@ def _verified(claim: Claim, collection: str | None) -> Record:
                 "nobody else could verify this record, since the instance is neither generated "
                 f"nor public; to keep it for yourself, set {OWN_FOLDER} to a folder"
             )
-        identity = {"fingerprint": instance.fingerprint, "size": size_of(instance)}
-        return Record(collection=collection, name=name, recipe=_plain(recipe), **identity | fields)
+        fields |= {"fingerprint": instance.fingerprint, "size": size_of(instance)}
+        return Record(collection=collection, name=name, recipe=_plain(recipe), **fields)
 
 
 def _findings(claim: Claim, instance: Instance) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class Record(Mark):
     # Sites, meters and links. They rule out nearly every other instance without hashing it.
     size: tuple[int, int, int] | None = None
     recipe: Recipe | None = None
-    plan: PackedPlan | None = Field(None, repr=False)
+    plan: PackedPlan | None = Field(default=None, repr=False)
 
     @property
     def title(self) -> str:

@@ -63,8 +63,8 @@ def print_changes(changes: list["Change"]) -> None:
     lines = [
         (
             new.title,
-            _change(old and old.cost, new.cost),
-            _change(old and old.lower_bound, new.lower_bound),
+            _change(old.cost if old else None, new.cost),
+            _change(old.lower_bound if old else None, new.lower_bound),
             _share(new.gap),
         )
         for old, new, _ in changes[:_MOST_LINES]
