@@ -19,7 +19,7 @@ def merge_rows(places: Iterable[str | Path]) -> list[Row]:
     A full set of shards gives the rows of a whole run, in its order. Otherwise the rows stay marked
     as shards, so that the rest can join them later. Whole runs of one suite can be joined too.
     """
-    files = {place: read_finished_rows(place) for place in places}
+    files = {place: read_finished_rows(place, may_be_empty=True) for place in places}
     found = [(row, place) for place, rows in files.items() for row in rows]
     # Only a surplus of shards leaves one without runs.
     if not any(row.shard and row.shard.shards > row.shard.runs for row, _ in found):

@@ -86,7 +86,7 @@ def test_shards_agree_on_their_benchmark_only_if_it_is_the_same():
         ("b", lambda row: row | {"shard": None}, "is no shard of the benchmark"),
         ("a", lambda row: row | {"seed": row["seed"] + 7}, "is no run of this benchmark"),
         ("b", lambda row: row | {"version": 99}, "line 1: format version 99"),
-        ("b", lambda row: {"name": "a foreign file"}, "line 1: solver: field required"),
+        ("b", lambda row: {"name": "a foreign file"}, "line 1: this is not a result"),
     ],
 )
 def test_conflicting_or_foreign_rows_change_nothing(folder, source, change, words):

@@ -98,7 +98,8 @@ def test_a_killed_run_resumes_with_no_loss_or_repeat(folder):
         process.kill()
     *whole, torn = stored(folder)
     (folder / "out/results.jsonl").write_bytes(b"\n".join([*whole, torn[:50]]))
-    assert len(read_rows("out")) == len(whole) < 19
+    with pytest.warns(UserWarning, match="cut short"):
+        assert len(read_rows("out")) == len(whole) < 19
     before = len(calls(folder))
 
     assert cli(*arguments).returncode == 0

@@ -98,13 +98,14 @@ def claim(
     """Verify plans that beat their records, and update the records."""
     from apenv.records import Claim, Recipe, claim_records
     from apenv_leaderboard.claiming import claims_in
-    from apenv_leaderboard.store import read_rows
+    from apenv_leaderboard.store import read_finished_rows
 
     for_instance = plan is not None or bound is not None
     if os.path.isdir(source) or source.lower().endswith(".jsonl"):  # noqa: PTH112 - any text
         if for_instance or by or seed or settings or format or capacity is not None:
             raise InputError("results say all about their plans: add only --trust or --collection")
-        claims = claims_in(read_rows(source), trust=trust or (), first_records=bool(collection))
+        rows = read_finished_rows(source)
+        claims = claims_in(rows, trust=trust or (), first_records=bool(collection))
         changes = claim_records(claims, collection)
     elif not for_instance:
         raise InputError(

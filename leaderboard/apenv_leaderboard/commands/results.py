@@ -38,9 +38,9 @@ def compare(
 ) -> None:
     """Exit 1 if a solver has really got worse, and not for timing noise."""
     from apenv_leaderboard import comparison
-    from apenv_leaderboard.store import read_rows
+    from apenv_leaderboard.store import read_finished_rows
 
-    verdicts = comparison.compare(read_rows(old), read_rows(new), tolerance)
+    verdicts = comparison.compare(read_finished_rows(old), read_finished_rows(new), tolerance)
     lines = [(v.solver, "REGRESSION" if v.regressed else "ok", v.reason) for v in verdicts]
     print_table(("solver", "verdict", "why"), lines, left=(0, 1, 2))
     raise typer.Exit(int(any(verdict.regressed for verdict in verdicts)))
