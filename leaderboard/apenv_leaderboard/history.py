@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 from apenv import InputError
 from apenv.harness.commands import located
 from apenv.harness.files import check_version, parse_json_lines, read_text, validate, write_text
+from apenv_leaderboard.merging import missing_shards
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import FAILURE_GAP, Reference, score
 
@@ -70,7 +71,12 @@ def mean_gaps(history: list[Entry]) -> dict[str, list[float | None]]:
 
 
 def entry_of(rows: list[Row], commit: str) -> Entry:
-    """The line for a benchmark that has just been run."""
+    """The line for a benchmark that has just been run, and is whole."""
+    if missing := missing_shards(rows):
+        raise InputError(f"{missing.removesuffix('.')}, and cannot enter a history")
+    contests = score(rows)
+    if not all(one.row for c in contests for scores in c.scores.values() for one in scores):
+        raise InputError("some runs are missing; finish the benchmark before it enters a history")
     instances = {
         contest.name: Costs(
             fingerprint=contest.runs[0][0].fingerprint or contest.name,
@@ -80,7 +86,7 @@ def entry_of(rows: list[Row], commit: str) -> Entry:
                 for solver, scores in contest.scores.items()
             },
         )
-        for contest in score(rows)
+        for contest in contests
         if contest.ranked
     }
     return Entry(
@@ -109,12 +115,21 @@ def write_history(path: str | Path, history: list[Entry]) -> None:
 
 def extended(history: list[Entry], entry: Entry) -> list[Entry]:
     """The history with one more commit. A commit that is run again keeps its place and date."""
+    check_suite(history, entry.suite)
     if all(old.commit != entry.commit for old in history):
         return [*history, entry]
     return [
         entry.model_copy(update={"date": old.date}) if old.commit == entry.commit else old
         for old in history
     ]
+
+
+def check_suite(history: list[Entry], suite: str) -> None:
+    """Refuse to put two suites on one chart."""
+    if history and history[-1].suite != suite:
+        raise InputError(
+            f"this is the history of the suite {history[-1].suite!r}; give {suite!r} its own file"
+        )
 
 
 def _entry(document: Any) -> Entry:

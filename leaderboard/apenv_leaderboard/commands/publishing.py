@@ -5,20 +5,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apenv.harness.commands import printable
+from apenv_leaderboard.commands.history_file import HistoryFile
 from apenv_leaderboard.commands.news import print_record_news
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
 
 
-def publish(rows: list["Row"], folder: Path) -> None:
-    """Write the reports, and print the ranking."""
+def publish(rows: list["Row"], folder: Path, log: HistoryFile) -> None:
+    """Write the reports and the history, and print the ranking."""
     from apenv_leaderboard.report.build import write_findings
     from apenv_leaderboard.report.findings import Findings
     from apenv_leaderboard.report.terminal import print_findings
 
-    findings = Findings(rows)
+    history = log.entries_with(rows)
+    findings = Findings(rows, history)
     write_findings(findings, folder)
+    log.save(history)
     print_findings(findings)
     print_failures(rows)
     print_record_news(rows, folder)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from apenv import InputError
 from apenv.harness.commands import (
     Capacity,
     Format,
@@ -15,6 +16,7 @@ from apenv.harness.commands import (
     TimeLimit,
 )
 from apenv_leaderboard.commands.arguments import suite_of
+from apenv_leaderboard.commands.history_file import Commit, History, HistoryFile
 from apenv_leaderboard.commands.news import print_record_news
 from apenv_leaderboard.commands.publishing import print_failures, publish
 
@@ -51,6 +53,8 @@ def bench(
     shard: Annotated[
         str | None, Option(metavar="K/N", help="Run only part K of N, for 'apenv merge'.")
     ] = None,
+    history: History = None,
+    commit: Commit = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
     from apenv.harness.files import validate
@@ -72,8 +76,11 @@ def bench(
     name = Path(suite.name).name.strip(".") or "suite"
     if shard is None:
         folder = out or Path("results", name)
-        publish(_run(suite, folder, workers, scheduler), folder)
+        log = HistoryFile.to_extend(history, commit, suite.name)
+        publish(_run(suite, folder, workers, scheduler), folder, log)
         return
+    if history or commit is not None:
+        raise InputError("a shard is no full ranking: give --history and --commit to 'apenv merge'")
     folder = out or Path("results", "{}-shard-{}-of-{}".format(name, *Shard.parse(shard)))
     rows = _run(suite, folder, workers, scheduler, shard)
     print_failures(rows)
