@@ -19,17 +19,3 @@ jobs:
             3.13
             3.11
       - run: bash .ci/run
-
-  leaderboard:
-    runs-on: ubuntu-latest
-    steps:
-      - uses: actions/checkout@v7
-      - uses: actions/setup-python@v7
-        with:
-          python-version: "3.13"
-      - run: make bench
-      - run: cat results/paper/leaderboard.md >> "$GITHUB_STEP_SUMMARY"
-      - uses: actions/upload-artifact@v7
-        with:
-          name: leaderboard
-          path: results/paper

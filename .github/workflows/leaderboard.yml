@@ -1,0 +1,113 @@
+# The workflow of examples/plugin, with our own settings in `env`. A test keeps the two alike.
+name: Leaderboard
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+env:
+  APENV: .
+  SUITE: paper
+  # .ci/run guards every solver, on a suite whose costs repeat exactly.
+  SOLVER: ""
+  BASELINE: ""
+
+permissions:
+  contents: read
+
+# One run at a time for each branch, so that the history is written in order.
+concurrency:
+  group: leaderboard-${{ github.ref }}
+
+jobs:
+  shards:
+    runs-on: ubuntu-latest
+    strategy:
+      matrix:
+        # For more machines, count further.
+        shard: [1, 2]
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.13"
+      - run: pip install "$APENV" .
+      - run: >-
+          apenv bench "$SUITE" --shard ${{ matrix.shard }}/${{ strategy.job-total }}
+          --out shards/${{ matrix.shard }}
+      - uses: actions/upload-artifact@v7
+        with:
+          name: shard-${{ matrix.shard }}
+          path: shards
+          overwrite: true
+
+  ranking:
+    needs: shards
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.13"
+      - run: pip install "$APENV"
+      - uses: actions/download-artifact@v8
+        with:
+          pattern: shard-*
+          merge-multiple: true
+          path: shards
+      - run: apenv merge shards/* --out report
+      - run: cat report/leaderboard.md >> "$GITHUB_STEP_SUMMARY"
+      - uses: actions/upload-artifact@v7
+        with:
+          name: leaderboard
+          path: report
+          overwrite: true
+      - name: Guard the solver against regressions
+        if: env.BASELINE != ''
+        run: apenv compare "$BASELINE" report --solver "$SOLVER"
+
+  # It does not wait for the guard: a regression that reaches main belongs in the history.
+  page:
+    if: github.event_name == 'push'
+    needs: shards
+    runs-on: ubuntu-latest
+    permissions:
+      contents: write
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deployment.outputs.page_url }}
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.13"
+      - run: pip install "$APENV"
+      - name: Fetch the history, which has a branch of its own
+        run: |
+          git switch --orphan leaderboard-history
+          if git ls-remote --exit-code origin refs/heads/leaderboard-history; then
+            git pull origin leaderboard-history
+          fi
+      - uses: actions/download-artifact@v8
+        with:
+          pattern: shard-*
+          merge-multiple: true
+          path: shards
+      - name: Add this commit to the history, and build the page
+        run: |
+          history="$(basename "$SUITE" .toml).jsonl"
+          apenv merge shards/* --out report --history "$history" --commit "$GITHUB_SHA"
+          cp report/report.html report/index.html
+          git config user.name "github-actions[bot]"
+          git config user.email "41898282+github-actions[bot]@users.noreply.github.com"
+          git add "$history"
+          git commit --allow-empty --message "Add the results of $GITHUB_SHA"
+          git push origin leaderboard-history
+      - uses: actions/upload-pages-artifact@v5
+        with:
+          path: report
+      - id: deployment
+        uses: actions/deploy-pages@v5
