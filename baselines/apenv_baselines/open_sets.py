@@ -16,6 +16,9 @@ _WHOLE_IF_SPARSE, _WHOLE_IF_COMPLETE = 40, 150
 _OPEN_IN_A_REGION = 12
 # Each pass of the greedy drop tries this share of the drops that might pay, the best ones.
 _DROPPED_IN_A_PASS = 0.2
+# It ends once this many more drops have been undone than kept, and one more for each reach that
+# fits on the map. Sites are then so full that every further try needs a long repair.
+_SETBACKS = 3
 _POLISH_ROUNDS = 40
 _MOST_REMEMBERED = 100_000
 
@@ -58,7 +61,8 @@ class OpenSets:
         """
         instance, hopeful = self.instance, walk.open_mask
         room = np.clip(instance.capacity, 1e-100, max(instance.demand.sum(), 1e-100))
-        while not self.run.alarm[0]:
+        setbacks, most = 0, _SETBACKS + instance.n_sites * instance.n_meters // len(instance.links)
+        while setbacks < most and not self.run.alarm[0]:
             savings = walk.lp_cost - walk.flip_bounds()
             sites = np.flatnonzero(hopeful & (savings > 0))
             if not sites.size:
@@ -66,11 +70,13 @@ class OpenSets:
             blurred = savings[sites] / room[sites] * (1 + noise * self.run.rng.random(len(sites)))
             best = np.argsort(-blurred, kind="stable")[: math.ceil(_DROPPED_IN_A_PASS * len(sites))]
             for site in sites[best].tolist():
-                if self.run.alarm[0]:
+                if setbacks >= most or self.run.alarm[0]:
                     break
                 cost, hopeful[site] = walk.cost, False
-                if walk.move(close=[site], cutoff=walk.lp_cost) and walk.cost >= cost:
-                    walk.undo()
+                if walk.move(close=[site], cutoff=walk.lp_cost):
+                    setbacks = setbacks + 1 if walk.cost >= cost else max(setbacks - 1, 0)
+                    if walk.cost >= cost:
+                        walk.undo()
                 walk.forget()
             self.submitter.offer(walk, len(best))
 
