@@ -12,15 +12,18 @@ from apenv_baselines.general.request import STALE, Relaxed, Request
 _ZERO = 1e-7
 _TINY = 1e-100
 # The rest of the time is for the rounding.
-_RELAXATION_SHARE = 0.9
+RELAXATION_SHARE = 0.9
 
 
 @prepared_by(start_helper)
 def lp_rounding(instance: Instance, run: Run) -> None:
     """Solve the whole problem's LP, cluster its fractional sites, and round. Submits a bound."""
-    if not too_large(instance, run):
-        ceiling, _ = quick_plan(instance, run)
-        round_relaxation(instance, run, ceiling, _RELAXATION_SHARE)
+    if too_large(instance, run):
+        return
+    ceiling, fallback = quick_plan(instance, run)
+    round_relaxation(instance, run, ceiling, RELAXATION_SHARE)
+    if run.best_assignment is None and fallback is not None:
+        run.submit(fallback)
 
 
 def quick_plan(instance: Instance, run: Run) -> tuple[float, Ints | None]:

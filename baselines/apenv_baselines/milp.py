@@ -13,10 +13,16 @@ from apenv.toolkit import prepared_by
 from apenv_baselines.general.cuts import cuts_against
 from apenv_baselines.general.helper import call, findings, start_helper, too_large
 from apenv_baselines.general.request import Cut, Request
-from apenv_baselines.lp_rounding import quick_plan, round_relaxation, submit_completed
+from apenv_baselines.lp_rounding import (
+    RELAXATION_SHARE,
+    quick_plan,
+    round_relaxation,
+    submit_completed,
+)
 
-# The most of its time that the warm start may take.
-_RELAXATION_SHARE = 0.5
+# The most of its time that the warm start may take from another back end. HiGHS gives it as much
+# as `lp` does, since its own search could not get past the same LP in what would be left.
+_SHARE_OF_OTHERS = 0.5
 
 
 def _available(backend: str) -> str:
@@ -51,10 +57,11 @@ def milp(
         return
     ceiling, fallback = quick_plan(instance, run)
     request = Request(instance, ceiling, 0.0, backend, nodes=run.iteration_limit)
-    if warm_start and (relaxed := round_relaxation(instance, run, ceiling, _RELAXATION_SHARE)):
+    share = RELAXATION_SHARE if backend == "HiGHS" else _SHARE_OF_OTHERS
+    if warm_start and (relaxed := round_relaxation(instance, run, ceiling, share)):
         submit_completed(instance, run, relaxed.openness > 0.5, relaxed)
         request = request._replace(depth=relaxed.depth)
-    if warm_start and fallback is not None and not run.out_of_time():
+    if warm_start and fallback is not None:
         run.submit(fallback)
 
     while not run.out_of_time() and run.result().status not in ("optimal", "infeasible"):

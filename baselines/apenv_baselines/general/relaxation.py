@@ -17,7 +17,8 @@ _ZERO = 1e-7
 def solve(emit: Emit, request: Request) -> None:
     """Emit each "bound", then "infeasible", or "ended" and the last solution as "relaxed".
 
-    Few of the rows y ≤ x bind, so they are added as solutions break them.
+    Few of the rows y ≤ x bind, so they are added as solutions break them. If time runs out
+    before there is any solution, the point that the simplex method has reached stands in for one.
     """
     choices = Choices(request.instance, request.ceiling)
     sites, meters = request.instance.n_sites, request.instance.n_meters
@@ -40,15 +41,18 @@ def solve(emit: Emit, request: Request) -> None:
         if solution.dual_valid:
             duals = np.array(solution.row_dual)
             emit(("bound", choices.bound(dual_bound(choices, weights, duals))))
-        if status != Status.kOptimal:
+        stopped_in_first = status == Status.kTimeLimit and not relaxed and solution.value_valid
+        if status != Status.kOptimal and not stopped_in_first:
             break
-        openness, shares = np.split(np.array(solution.col_value), [sites])
+        openness, shares = np.split(np.clip(solution.col_value, 0.0, 1.0), [sites])
         used = shares > _ZERO
-        worth = choices.cheapest + choices.unscaled(duals[:meters])
+        worth = choices.cheapest + choices.unscaled(np.array(solution.row_dual[:meters]))
         broken = shares > openness[choices.site] + _ZERO
         np.maximum.at(depth, choices.meter[broken], choices.ranks[broken] + 1)
         links = choices.site[used], choices.meter[used], shares[used]
         relaxed = Relaxed(openness, *links, worth, depth)
+        if stopped_in_first:
+            break
     emit(("ended", backend.ending(highs)))
     if relaxed:
         emit(("relaxed", relaxed))
