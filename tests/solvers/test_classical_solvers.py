@@ -5,6 +5,7 @@ import pytest
 
 import apenv
 from apenv.problem.best_known import best_known
+from apenv_baselines.open_sets import OpenSets
 
 
 def test_local_search_ends_where_no_add_drop_or_swap_pays():
@@ -46,3 +47,19 @@ def test_a_model_too_large_is_declined(solver):
     result = apenv.solve(apenv.generate("city", sites=600, meters=2000), solver)
     assert result.status == "no_plan" and "too large to build" in result.message
     assert result.declined
+
+
+@pytest.mark.parametrize("solver", ["milp", "lp"])
+def test_an_lp_that_cannot_finish_still_leaves_a_plan(solver):
+    result = apenv.solve(apenv.generate("uniform", meters=5000), solver, time_limit=1)
+    assert result.status == "feasible"
+
+
+def test_the_greedy_drop_gives_up_where_its_drops_are_undone(monkeypatch):
+    instance = apenv.generate("urban", sites=150, meters=400, capacity=100, capacity_spread=5)
+    undo, undone = apenv.Walk.undo, []
+    monkeypatch.setattr(apenv.Walk, "undo", lambda walk: undone.append(undo(walk)))
+    sets = OpenSets(instance, apenv.Run(instance, iterations=1))
+    sets.thin_out(walk := sets.walk(np.ones(instance.n_sites, bool)))
+    assert instance.capacity[walk.open_mask].sum() < 1.15 * instance.demand.sum()
+    assert len(undone) < 10
