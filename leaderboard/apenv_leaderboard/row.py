@@ -81,6 +81,8 @@ class Row(BaseModel):
     trace: list[tuple[float, float]] = []
     trace_iterations: list[int] = []
     assignment: list[int] | None = None
+    # The site that stands for going without an AP.
+    fallback: NonNegativeInt | None = None
     layout: Layout | None = None
 
     @field_validator("assignment")
@@ -106,6 +108,11 @@ class Row(BaseModel):
     def valid(self) -> bool:
         """Whether the run gave a verified plan."""
         return self.status in VALID
+
+    @property
+    def aps(self) -> int:
+        """The number of APs in the plan. The fallback is none."""
+        return len(set(self.assignment or ()) - {self.fallback})
 
     @property
     def final_cost(self) -> float:

@@ -30,8 +30,9 @@ def maps(contests: list[Contest], solvers: list[str]) -> list[tuple[str, str]]:
 
 
 def _caption(row: Row) -> str:
-    aps = len(set(row.assignment or ()))
-    caption = f"{row.instance} by {row.solver}: {row.cost:,.6g} with {aps:,} APs"
+    caption = f"{row.instance} by {row.solver}: {row.cost:,.6g} with {row.aps:,} APs"
+    if row.assignment and row.fallback is not None:
+        caption += f", {row.assignment.count(row.fallback):,} meter(s) on the fallback"
     district = row.layout and row.layout.meter_indices
     return f"{caption}; a district of {len(district):,} meters" if district else caption
 
@@ -46,7 +47,10 @@ def plan_map(row: Row) -> str | None:
         return None
     figure, image = Figure(figsize=(4.4, 4.4)), io.BytesIO()
     axes = figure.add_axes((0, 0, 1, 1))
-    draw_map(axes, sites, meters, plan, np.bincount(plan, minlength=len(sites)) > 0)
+    drawn = row.layout.site_indices or range(len(sites))
+    fallback = next((place for place, site in enumerate(drawn) if site == row.fallback), None)
+    used = np.bincount(plan, minlength=len(sites)) > 0
+    draw_map(axes, sites, meters, plan, used, fallback=fallback)
     if row.layout.meter_indices:
         axes.set(adjustable="box", xlim=(0, 1000), ylim=(0, 1000))
     axes.set_axis_off()

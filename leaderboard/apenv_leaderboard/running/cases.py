@@ -52,6 +52,7 @@ def _about(instance: Instance, group: InstanceGroup) -> dict[str, Any]:
         "record": record and record.mark,
         "source": group.model_dump(mode="json", include=_SOURCE, exclude_defaults=True),
         "fingerprint": instance.fingerprint,
+        "fallback": instance.fallback,
         "best_known": known and known.cost,
         "best_known_proven": bool(known and known.proven),
         "best_known_bound": known and known.lower_bound,
