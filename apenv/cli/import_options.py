@@ -2,24 +2,19 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-import apenv
 from apenv.errors import InputError
 from apenv.problem.channel import Channel
 from apenv.problem.instance import Instance
 from apenv.problem.pricing import COST_PER_METRE
 
 _INPUT, _READING, _LINKS, _COSTS = "Input", "Reading the input", "Links", "Costs and loads"
-_TABLES_ONLY, _GRID_ONLY = (
-    ("sites", "meters", "links", "sheet", "decimal"),
-    ("grid", "junctions", "max_kv"),
-)
 
 
 def _option(panel: str, words: str, *names: str, **more: Any) -> Any:
@@ -28,12 +23,7 @@ def _option(panel: str, words: str, *names: str, **more: Any) -> Any:
 
 @dataclass(frozen=True)
 class ImportOptions:
-    """Each field is a flag, and a keyword of `import_csv` or `import_grid`.
-
-    `dataclasses.replace(given, reach=80).instance(name)` imports again with one option changed.
-    `capacity` and `install_cost` only stand in for absent columns: to overrule a column, use
-    `Instance.replace`, which leaves the fallback and the existing APs as they must be.
-    """
+    """Each field is a flag, and a keyword of `import_csv` or `import_grid`."""
 
     sites: Annotated[Path | None, _option(_INPUT, "A table: id, x, y, capacity, install_cost.")] = (
         None
@@ -115,21 +105,20 @@ class ImportOptions:
         """The files that are read, which no output may replace."""
         return [path for path in (self.sites, self.meters, self.links, self.grid) if path]
 
-    def instance(self, name: str) -> Instance:
-        """Run the importer that the options call for."""
-        given = {
-            key: one for key, one in vars(self).items() if one is not None and one is not False
-        }
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The options that were given, as the importers take them."""
+        defaults = {field.name: field.default for field in fields(self)}
+        given = {key: value for key, value in vars(self).items() if value != defaults[key]}
         if self.control_centre is not None:
             given["control_centre"] = _point(self.control_centre)
-        if self.grid and not given.keys() & _TABLES_ONLY:
-            return apenv.import_grid(given.pop("grid"), name=name, **given)
-        if self.sites and self.meters and not given.keys() & _GRID_ONLY:
-            return apenv.import_csv(name=name, **given)
-        raise InputError(
-            "give either --sites and --meters (with --links, --sheet or --decimal, if wanted), "
-            "or --grid (with --junctions or --max-kv, if wanted)"
-        )
+        return given
+
+    def instance(self, name: str) -> Instance:
+        """Run the importer that the options call for."""
+        from apenv.formats.importers.either import import_either
+
+        return import_either(name=name, **self.keywords)
 
 
 def with_import_options(command: Callable[..., None]) -> Callable[..., None]:
