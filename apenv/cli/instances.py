@@ -13,6 +13,7 @@ from apenv.cli import options
 from apenv.cli.display import printable
 from apenv.cli.import_options import ImportOptions, with_import_options
 from apenv.cli.stages import stages
+from apenv.formats.text import check_output
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.instance import Instance
 from apenv.problem.limits import fits_version_1
@@ -31,7 +32,7 @@ def generate(
 ) -> None:
     """Draw a random instance and write it as JSON or .npz."""
     if out:
-        options.check_output(out)
+        check_output(out)
     parameters = options.overlaid(_given(sites=sites, meters=meters), options.pairs(settings))
     with stages("Drawing the instance"):
         instance = options.generated(scenario, seed, parameters)
@@ -47,7 +48,7 @@ def import_(
     out: Annotated[Path, Option(help="The instance to write: .json or .npz.")],
 ) -> None:
     """Make an instance from a planner's tables or from a pandapower network."""
-    options.check_output(out, *given.files)
+    check_output(out, *given.files)
     with stages("Importing"):
         instance = given.instance(out.stem)
         _write(instance, out)

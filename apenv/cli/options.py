@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import apenv
-from apenv.errors import InputError, located
+from apenv.errors import InputError
 from apenv.formats.public.layouts import LAYOUTS
 from apenv.problem.generation import configure
 from apenv.problem.instance import Instance
@@ -28,6 +28,8 @@ Format = Annotated[
 ]
 Capacity = Annotated[float | None, Option(help="Give every site this capacity.")]
 Encoding = Annotated[str | None, Option(help="The text encoding, if not UTF-8 or UTF-16.")]
+Solver = Annotated[str, Option(help="A name, or file.py:function.")]
+Parameters = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="For the solver.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for each run.")]
 Iterations = Annotated[int | None, Option(help="A budget that repeats exactly.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
@@ -86,16 +88,3 @@ def load(
     if settings:
         raise InputError("--set changes a scenario, not a file")
     return apenv.read(source, format, capacity=capacity, encoding=encoding)
-
-
-def check_output(path: Path, *inputs: str | Path | None) -> None:
-    """Refuse, before any work is done, an output that cannot or must not be written."""
-    with located(path):
-        folder = path.absolute().parent
-        if not folder.is_dir():
-            raise InputError(f"there is no folder {path.parent}")
-        if path.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError("this is a folder" if path.is_dir() else "cannot write here")
-        for source in inputs:
-            if source and path.exists() and Path(source).exists() and path.samefile(source):
-                raise InputError("this would overwrite an input file")

@@ -18,6 +18,7 @@ from apenv.cli.display import print_table, printable
 from apenv.cli.progress import doing, live_line, standing
 from apenv.errors import InputError, describe, listing
 from apenv.formats.summary_text import summary_lines
+from apenv.formats.text import check_output
 from apenv.problem.instance import Instance
 from apenv.problem.summary import summarise
 
@@ -30,11 +31,11 @@ _MOST_APS, _MOST_APS_ON_A_TERMINAL, _FIRST_APS = 1000, 50, 15
 
 def solve(
     source: options.Source,
-    solver: Annotated[str, Option(help="A name, or file.py:function.")] = "hybrid",
+    solver: options.Solver = "hybrid",
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
-    param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="For the solver.")] = None,
+    param: options.Parameters = None,
     as_json: options.AsJson = False,
     out: Annotated[Path | None, Option(help="Write the plan: .json, .csv or .geojson.")] = None,
     plot: Annotated[
@@ -152,12 +153,12 @@ def _check_outputs(source: str, out: Path | None, plot: Path | None) -> None:
         from apenv.formats import plans
 
         plans.check_ending(out)
-        options.check_output(out, source)
+        check_output(out, source)
     if plot:
         from apenv.plots import figures, plan_map
 
         figures.check_ending(plot, plan_map.ENDINGS)
-        options.check_output(plot, source)
+        check_output(plot, source)
 
 
 def _print_result(

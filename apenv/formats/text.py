@@ -151,3 +151,16 @@ def write_pieces(path: FilePath, pieces: Iterable[str]) -> None:
     """`write_text` for a text that is too long to hold at once."""
     with replacing(path) as draft, draft.open("wb") as file:
         file.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
+
+
+def check_output(path: Path, *inputs: FilePath | None) -> None:
+    """Refuse, before any work is done, an output that cannot or must not be written."""
+    with located(path):
+        folder = path.absolute().parent
+        if not folder.is_dir():
+            raise InputError(f"there is no folder {path.parent}")
+        if path.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError("this is a folder" if path.is_dir() else "cannot write here")
+        for source in inputs:
+            if source and path.exists() and Path(source).exists() and path.samefile(source):
+                raise InputError("this would overwrite an input file")

@@ -8,7 +8,6 @@ from apenv.cli.options import (
     Iterations,
     Settings,
     TimeLimit,
-    check_output,
     pairs,
 )
 from apenv.errors import (
@@ -20,6 +19,7 @@ from apenv.errors import (
     located,
     unknown,
 )
+from apenv.formats.text import check_output
 from apenv.problem.scenarios import SCENARIOS
 
 __all__ = [
