@@ -1,0 +1,1 @@
+"""Solving one network again for each value of an option."""
