@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from apenv.solving.result import Result, Status
     from apenv.solving.run import Run
     from apenv.solving.solve import solve
+    from apenv.sweeps.outcome import Sweep
+    from apenv.sweeps.running import sweep
 
 __version__ = "1.0.0"
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "Result",
     "Run",
     "Status",
+    "Sweep",
     "Walk",
     "check_solver",
     "generate",
@@ -51,6 +54,7 @@ __all__ = [
     "solve",
     "solver_names",
     "summarise",
+    "sweep",
     "verify",
     "write",
     "write_plan",
@@ -62,6 +66,7 @@ _LAZY = {
     "Result": "solving.result",
     "Run": "solving.run",
     "Status": "solving.result",
+    "Sweep": "sweeps.outcome",
     "Walk": "evaluation.walk",
     "check_solver": "solving.conformance",
     "import_csv": "formats.importers.planner",
@@ -73,6 +78,7 @@ _LAZY = {
     "register": "solving.registry",
     "solve": "solving.solve",
     "solver_names": "solving.registry",
+    "sweep": "sweeps.running",
     "write": "formats.instances",
     "write_plan": "formats.plans",
 }

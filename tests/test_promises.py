@@ -38,6 +38,7 @@ write write_plan"""
 def test_the_public_names():
     assert set(PUBLIC_NAMES.split()) <= set(apenv.__all__)
     assert {"Links", "Walk"} <= set(apenv.__all__)
+    assert {"Sweep", "summarise", "sweep"} <= set(apenv.__all__)
     assert all(callable(getattr(apenv, name)) for name in apenv.__all__)
 
 
@@ -103,6 +104,14 @@ def test_instances_with_existing_aps_a_fallback_and_relays(name):
 def test_plans_of_version_2(ending):
     instance = apenv.read(SAMPLES / "instance-v3.json")
     assert apenv.read_plan(instance, SAMPLES / f"plan-v2.{ending}").tolist() == [2, 0, 0, 2]
+
+
+@pytest.mark.parametrize("ending", ["csv", "json"])
+def test_sweeps_of_version_1(ending, tmp_path):
+    none = apenv.Result(apenv.Status.INFEASIBLE, message="too little room")
+    plan = apenv.Result(apenv.Status.FEASIBLE, 15.0, np.array([0, 0, 0, 2]), 12.0, 0.5, fallback=2)
+    apenv.Sweep("capacity", (0.5, 3.0), (none, plan)).write(path := tmp_path / f"a.{ending}")
+    assert path.read_text() == (SAMPLES / f"sweep-v1.{ending}").read_text()
 
 
 def test_tables_from_a_workbook_and_from_geojson():

@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import typer
 
 import apenv
-from apenv.cli import instances, plans
+from apenv.cli import instances, plans, sweeps
 from apenv.errors import InputError
 
 
@@ -34,6 +34,7 @@ def build_app() -> typer.Typer:
     for command in (plans.solve, plans.verify, plans.solvers, instances.generate):
         app.command()(command)
     app.command("import")(instances.import_)
+    app.command()(sweeps.sweep)
     for point in entry_points(group="apenv.commands"):
         try:
             app.command(point.name)(point.load())
