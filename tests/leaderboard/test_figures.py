@@ -1,7 +1,9 @@
 """The figures that a reader sees, against a calculation by hand."""
 
 import csv
+import io
 import math
+from contextlib import redirect_stdout
 from statistics import fmean
 
 import pytest
@@ -90,6 +92,12 @@ def test_the_terminal_leaves_out_columns_rather_than_fold_numbers(capsys):
     printed = capsys.readouterr().out
     first = next(line for line in printed.splitlines() if line.startswith("solver 0  "))
     assert f"report.html has {19 - first.count('▲ 10–0')} more columns." in printed
+
+
+def test_an_output_without_unicode_gets_plain_arrows():
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)) as output:
+        print_findings(Findings(rows({"a": [1] * 8, "b": [2] * 8})))
+    assert b"^ 8-0" in output.buffer.getvalue() and b"v 0-8" in output.buffer.getvalue()
 
 
 @given(st.data())

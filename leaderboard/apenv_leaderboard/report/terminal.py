@@ -12,6 +12,7 @@ from apenv_leaderboard.report.tables import Table
 from apenv_leaderboard.report.wording import counted, joined
 
 _MOST_ROWS = 40
+_IN_ASCII = str.maketrans("▲▼–", "^v-")
 # In letters, as `print_table` lays them out. Longer names wrap.
 _WIDEST_COLUMN, _PADDING, _PIPE_WIDTH = 24, 2, 160
 
@@ -29,7 +30,7 @@ def print_findings(findings: Findings) -> None:
 
 def _print(table: Table) -> None:
     """Columns that do not fit are left out, since a number folded over two lines misleads."""
-    lines = [[cell.text for cell in row] for row in table.rows[:_MOST_ROWS]]
+    lines = [[_plain(cell.text) for cell in row] for row in table.rows[:_MOST_ROWS]]
     widths = [
         min(max(map(len, column)), _WIDEST_COLUMN) + _PADDING
         for column in zip(table.header, *lines, strict=True)
@@ -44,7 +45,13 @@ def _print(table: Table) -> None:
 
 def _say(text: str) -> None:
     """A terminal would break lines in the middle of a word or a number."""
-    print(textwrap.fill(printable(text), _terminal_width() or sys.maxsize, break_on_hyphens=False))
+    print(textwrap.fill(_plain(text), _terminal_width() or sys.maxsize, break_on_hyphens=False))
+
+
+def _plain(text: str) -> str:
+    """An output without Unicode, such as a pipe on Windows, would spell out the arrows' codes."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return printable(text if encoding.lower().startswith("utf") else text.translate(_IN_ASCII))
 
 
 def _terminal_width() -> int | None:
