@@ -42,7 +42,8 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
         strips = figure.subplots()
     _draw_strips(strips, lines, narrow)
     shown = f"\nfor the first {len(lines)} solvers" if len(lines) < len(board.standings) else ""
-    gap = "Gap" if narrow else "Gap to the best known cost"
+    best = "known cost" if any(contest.record for contest in board.contests) else "cost found here"
+    gap = "Gap" if narrow else f"Gap to the best {best}"
     _entitle(strips, f"{gap} on {counted(len(board.contests), 'instance')}{shown}")
     marks = [_mark("o", _OTHERS, 5, "an instance"), _mark("D", _INK, 6, "mean")]
     if any(line.unplanned and line.valid_share for line in lines):
