@@ -127,7 +127,8 @@ def _axes(xlabel: str, ylabel: str, wide: bool = False) -> Axes:
 
 
 def _set_log_x(axes: Axes, x: np.ndarray) -> None:
-    axes.set(xscale="log", xlim=(x[0], x[-1]))
+    """With a margin, or an improvement at the last moment would be lost in the edge."""
+    axes.set(xscale="log", xlim=(x[0], x[-1] * (x[-1] / x[0]) ** 0.02))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
 
