@@ -65,8 +65,8 @@ def test_the_answer_says_where():
         rows({"a": [cost], "b": [101]}, axes={"reach": "long"}, prefix="l")
         for cost in (102.01, 100)
     )
-    assert answer_to(short + behind).endswith("; it trails b where reach is long (1% against 0%).")
-    assert answer_to(short + ahead).endswith("where reach is short (0% against 3% for b).")
+    assert answer_to(short + behind).endswith("; it trails b where reach = long (1% against 0%).")
+    assert answer_to(short + ahead).endswith("where reach = short (0% against 3% for b).")
 
 
 def test_policies_get_an_answer_of_their_own_beside_timed_solvers():

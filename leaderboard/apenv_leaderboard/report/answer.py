@@ -114,7 +114,7 @@ def _lead(one: Standing, other: Standing) -> tuple[float, float]:
 
 
 def _place(board: Board) -> str:
-    return f"on {board.name}" if board.axis is None else f"where {board.axis} is {board.family}"
+    return f"{'on' if board.axis is None else 'where'} {board.name}"
 
 
 def _briefly(one: Standing, other: Standing) -> str:
