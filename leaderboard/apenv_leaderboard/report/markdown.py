@@ -43,7 +43,8 @@ def markdown_page(findings: Findings, chart: str) -> str:
     parts = [f"# {escape(findings.title)}\n", f"**{escape(findings.answer)}**\n"]
     parts += [f"{escape(line)}\n" for line in findings.remarks + findings.caveats]
     if findings.overall:
-        parts += [f"![Each solver's gap on every instance]({chart})\n"]
+        # A job summary cannot load the picture, and shows these words instead.
+        parts += [f"![The chart of each solver's gaps is {chart}, in the report]({chart})\n"]
     notes = "".join(f"- {escape(line)}\n" for line in findings.method)
     return "\n".join([*parts, *map(markdown_table, _tables(findings)), f"## Method\n\n{notes}"])
 
