@@ -19,14 +19,14 @@ def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     costs = {"zeta": 100.0, "alpha": 109.0, "mid": 110.0}
     about = {"axes": {HOSTILE: HOSTILE}, "record": Mark(cost=101, found_by=HOSTILE)}
-    about |= {"instance": HOSTILE, "family": HOSTILE}
+    places = (about | {"instance": HOSTILE, "family": HOSTILE}, {"instance": "i"})
     rows = [
         Row(solver=solver, seed=0, status="feasible", cost=cost, **place)
         for solver, cost in costs.items()
-        for place in (about, {"instance": "i"})
+        for place in places
     ]
     texts = dict.fromkeys(("solver", "message", "suite"), HOSTILE)
-    rows += [Row(instance="i", seed=0, status="error", **texts)]
+    rows += [Row(seed=0, status="error", **texts, **place) for place in places]
     write_reports(rows, folder, [entry_of(rows, HOSTILE)])
     return folder
 
