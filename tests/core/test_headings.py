@@ -90,3 +90,11 @@ def test_san_francisco(shared, tmp_path):
     assert not cli("import", *command, "--column", "meters.id=NAME", cwd=tmp_path).stderr
     result = apenv.solve(apenv.read(tmp_path / "city.json"), time_limit=600)
     assert (result.status, round(result.cost, 3)) == ("optimal", 514.131)
+
+
+@pytest.mark.parametrize("title", ["Name:,North", "Capacity (kW)", "Site;North"])
+def test_a_label_in_the_title_is_no_header(import_texts, title):
+    tables = f"{title}\n\nid,capacity\nA,2\n", "id\nm\nname\n", "site,meter,cost\nA,m,1\n"
+    instance = import_texts(*tables, install_cost=1, demand=1)
+    assert (instance.site_ids, instance.meter_ids) == (("A",), ("m", "name"))
+    assert instance.capacity.tolist() == [2]

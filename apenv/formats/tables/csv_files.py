@@ -76,12 +76,9 @@ def _find_header(text: str, schema: Schema) -> tuple[list[str], str, list[str]]:
     lines = [line[:100_000] for line in itertools.islice(io.StringIO(text), HEADER_WITHIN)]
     stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
     delimiters = stated[1] if stated and stated[1] not in '" ' else _DELIMITERS
-    tried = []
-    for (number, line), delimiter in itertools.product(enumerate(lines), delimiters):
-        header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        if schema.is_header(header):
-            while not header[-1].strip():
-                header.pop()
-            return lines[:number], delimiter, header
-        tried.append(header)
-    raise schema.no_header(tried)
+    index, header = schema.header_among(
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        for line, delimiter in itertools.product(lines, delimiters)
+    )
+    number, which = divmod(index, len(delimiters))
+    return lines[:number], delimiters[which], header

@@ -1,7 +1,7 @@
 """What to look for in a table, and what to say when it is not there."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -56,6 +56,21 @@ class Schema(NamedTuple):
         """Whether a row has all the headings that it must."""
         found = self.find(row).keys()
         return self.named.keys() <= found and any(needed <= found for needed in self.required)
+
+    def header_among(self, rows: Iterable[list[str]]) -> tuple[int, list[str]]:
+        """The index and the cells of the header, among the rows that a table starts with."""
+        tried, lone = [], None
+        for index, row in enumerate(rows):
+            tried.append(row)
+            if self.is_header(row):
+                last = max(place for place, cell in enumerate(row) if cell.strip())
+                if len(self.find(row)) > 1:
+                    return index, row[: last + 1]
+                # A single heading may be a label in the title, such as "Name:".
+                lone = lone or (index, row[: last + 1])
+        if lone is None:
+            raise self.no_header(tried)
+        return lone
 
     def no_header(self, rows: Sequence[Sequence[str]]) -> InputError:
         """The error for a table that starts with these rows, none of which is its header."""

@@ -85,15 +85,10 @@ def _first_rows(sheet: Any) -> list[list[str]]:
 def _table(sheet: Any, schema: Schema, source: str, reading: Reading) -> tuple[list[str], Table]:
     """The lines above the header, and the table. Its rows are numbered as in Excel."""
     first_rows = _first_rows(sheet)
-    above = list(itertools.takewhile(lambda row: not schema.is_header(row), first_rows))
-    if len(above) == len(first_rows):
-        raise schema.no_header(first_rows)
-    header = first_rows[len(above)]
-    while not header[-1]:
-        header.pop()
+    above, header = schema.header_among(first_rows)
     headings = chosen(schema.find(header))
     cells: dict[str, list[str]] = {column: [] for column in headings}
-    rows, start = list[int](), len(above) + 2
+    rows, start = list[int](), above + 2
     for row, record in enumerate(sheet.iter_rows(min_row=start, max_col=len(header)), start):
         if row > _EXCELS_ROWS or len(rows) > schema.most_rows:
             break
@@ -110,7 +105,7 @@ def _table(sheet: Any, schema: Schema, source: str, reading: Reading) -> tuple[l
             f"too large: the limit here is {min(schema.most_rows, _EXCELS_ROWS):,} rows"
         )
     table = Table(source, schema, headings, cells, rows, header, reading, usual_mark="")
-    return [" ".join(row) for row in above], table
+    return [" ".join(row) for row in first_rows[:above]], table
 
 
 def _as_shown(cell: Any) -> str:
