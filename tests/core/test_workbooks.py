@@ -67,6 +67,38 @@ def test_the_command_takes_named_sheets(workbook, tmp_path):
     assert apenv.read(tmp_path / "town.json").links.cost == pytest.approx([1.234, 2])
 
 
+def test_merged_cells(workbook):
+    def merge(book):
+        for cells in ("A1:E2", "A3:A4", "B3:C3", "D3:D4", "E3:E4", "E5:E6"):
+            book["Sites"].merge_cells(cells)
+        book["Links"].merge_cells("A2:A3")
+
+    sites = [["Rollout"], [], ["ID", "Place", None, "Capacity", "Existing"], [None, "X", "Y"]]
+    sites += [["A", 0, 0, 5, "yes"], ["B", 1, 0, 6], ["C", 2, 0, 7]]
+    links = [["site", "meter", "cost"], ["B", "007", 1], [None, 8, 2]]
+    path = workbook(merge, Sites=sites, Meters=METERS, Links=links)
+    instance = apenv.import_csv(path, path, links=path, install_cost=1)
+    assert (instance.site_ids, instance.capacity.tolist()) == (("A", "B", "C"), [5, 6, 7])
+    assert instance.existing.tolist() == [True, True, False]
+    assert instance.links.row(1).tolist() == [1, 2]
+
+    path = workbook(lambda book: book["Sites"].merge_cells("D2:D3"), Sites=METERS)
+    with pytest.raises(InputError, match="row 3, column 'demand': the cell is merged"):
+        apenv.import_csv(path, path, capacity=1, install_cost=1)
+
+
+def test_a_formula_gives_its_saved_value(workbook):
+    def calculated(xml):
+        xml = re.sub(rb"<f>1\+1</f><v ?(/>|></v>)", b"<f>1+1</f><v>2</v>", xml)
+        return xml.replace(b'<c r="D2"', b'<c r="D2" t="str"')
+
+    path = workbook(Any=[["id", "x", "y", "existing", "note"], ["A", "=1+1", 0, '=""', "=B2"]])
+    instance = apenv.import_csv(
+        repacked(path, calculated), path, capacity=1, install_cost=1, demand=1
+    )
+    assert (instance.site_xy.tolist(), instance.existing.tolist()) == ([[2, 0]], [False])
+
+
 def test_the_only_sheet_needs_no_name_nor_a_true_size(workbook):
     path = repacked(workbook(Any=SITES), lambda xml: re.sub(rb'ref="A1:\w+"', b'ref="A1:C4"', xml))
     assert apenv.import_csv(path, path, demand=1).n_sites == 2
@@ -82,6 +114,7 @@ def test_the_only_sheet_needs_no_name_nor_a_true_size(workbook):
         ([["Title"], ["Nr", "Ost"], [1, 2]], "Homes", "sheet 'Homes': .*are 'Nr', 'Ost'"),
         ([*METERS, [9, 1, "#N/A", 1]], "Homes", "sheet 'Homes': row 4, column 'y': '#N/A' is not"),
         ([*METERS, [9, 1, 1, datetime.date(2026, 5, 1)]], "Homes", "'2026-05-01.* is not a number"),
+        ([*METERS, ["=A3+1", "=B3", "=C3", "=D3"]], "Homes", "row 4, column 'id': the formula"),
         ([*METERS, [9, 1, 1, "1,250"]], "Homes", "row 4, column 'demand'.*--decimal"),
     ],
 )

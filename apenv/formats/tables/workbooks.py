@@ -4,16 +4,18 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from apenv.errors import InputError, listing, located, unknown
 from apenv.formats.archives import check_unpacking
-from apenv.formats.tables.headings import chosen, letters
+from apenv.formats.tables.headings import Heading, chosen, letters
 from apenv.formats.tables.numbers import as_cell
 from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
+from apenv.formats.tables.sheet_markup import Markup, read_markup
 from apenv.formats.tables.table import Table
 from apenv.formats.text import MAX_FILE_BYTES, FilePath
 
@@ -84,9 +86,10 @@ def _first_rows(sheet: Any) -> list[list[str]]:
 
 def _table(sheet: Any, schema: Schema, source: str, reading: Reading) -> tuple[list[str], Table]:
     """The lines above the header, and the table. Its rows are numbered as in Excel."""
-    first_rows = _first_rows(sheet)
-    above, header = schema.header_among(first_rows)
+    first_rows, markup = _first_rows(sheet), read_markup(sheet)
+    above, header = _header(first_rows, markup, schema)
     headings = chosen(schema.find(header))
+    _refuse_unsaved(markup, above + 1, headings.values())
     cells: dict[str, list[str]] = {column: [] for column in headings}
     rows, start = list[int](), above + 2
     for row, record in enumerate(sheet.iter_rows(min_row=start, max_col=len(header)), start):
@@ -105,7 +108,42 @@ def _table(sheet: Any, schema: Schema, source: str, reading: Reading) -> tuple[l
             f"too large: the limit here is {min(schema.most_rows, _EXCELS_ROWS):,} rows"
         )
     table = Table(source, schema, headings, cells, rows, header, reading, usual_mark="")
-    return [" ".join(row) for row in first_rows[:above]], table
+    return [" ".join(row) for row in first_rows[:above]], _unmerged(table, markup)
+
+
+def _header(first_rows: list[list[str]], markup: Markup, schema: Schema) -> tuple[int, list[str]]:
+    """Its index and its cells. In a header of several rows, most headings are merged over all."""
+    numbers = range(1, len(first_rows) + 1)
+    columns = enumerate(itertools.zip_longest(*first_rows, fillvalue=""), 1)
+    filled = (markup.carried_down(column, numbers, cells) for column, cells in columns)
+    rows = list(map(list, zip(*filled, strict=True)))
+    index, header = schema.header_among(rows)
+    last = max(markup.merged.get((index + 1, place + 1), 0) for place in range(len(header))) - 1
+    if index < last < len(rows) and schema.find(rows[last]).keys() >= schema.find(header).keys():
+        return last, schema.header_among([rows[last]])[1]
+    return index, header
+
+
+def _unmerged(table: Table, markup: Markup) -> Table:
+    """The table with a merged id or mark in each of its rows."""
+    cells = {}
+    for column, own in table.cells.items():
+        cells[column] = markup.carried_down(table.headings[column].place + 1, table.rows, own)
+        if column not in table.schema.text_columns and cells[column] != own:
+            index = next(index for index, cell in enumerate(own) if cell != cells[column][index])
+            cause = "the cell is merged with the one above; give each row its own number"
+            raise InputError(table.fault(index, column, cause))
+    return replace(table, cells=cells)
+
+
+def _refuse_unsaved(markup: Markup, header_row: int, headings: Iterable[Heading]) -> None:
+    texts = {heading.place + 1: heading.text for heading in headings}
+    for row, column in markup.unsaved:
+        if row > header_row and column in texts:
+            raise InputError(
+                f"row {row}, column {texts[column]!r}: the formula has no saved value; "
+                "open the workbook in a spreadsheet, and save it"
+            )
 
 
 def _as_shown(cell: Any) -> str:
