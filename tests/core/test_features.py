@@ -53,6 +53,27 @@ def test_projected_coordinates_ask_for_their_unit(import_texts, crs):
     assert import_texts(*layers, unit="ft", **ONE_EACH).links.cost == pytest.approx([0.3048])
 
 
+@pytest.mark.parametrize("crs", ["urn:ogc:def:crs:EPSG::6318", "EPSG:7844", "WGS84"])
+def test_other_systems_of_degrees(import_texts, crs):
+    layers = [layer(feature([10.00001, north], id="a"), crs=crs) for north in (60.0001, 60.0101)]
+    assert import_texts(*layers, **ONE_EACH).links.cost == pytest.approx([1.11195], rel=1e-5)
+
+
+def test_systems_in_doubt(import_texts):
+    def zone(crs):
+        return layer(feature([500_000, 5_500_000], id="a"), crs=crs)
+
+    import_texts(zone("urn:ogc:def:crs:EPSG:6.3:25832"), zone("epsg:25832"), unit="m", **ONE_EACH)
+    with pytest.warns(UserWarning, match="sites.csv: .*'EPSG:25832', and the meters in 'EPSG:258"):
+        import_texts(zone("EPSG:25832"), zone("EPSG:25833"), unit="m", **ONE_EACH)
+    with pytest.raises(InputError, match=r"meters.csv has longitude and latitude, .*sites.csv has"):
+        import_texts(zone("EPSG:25832"), METERS, unit="m", **ONE_EACH)
+    sketch = layer(feature([0, 5], id="a"), feature([30, 45], id="b"))
+    with pytest.warns(UserWarning, match="read as degrees, but span 40; .*--coordinates xy"):
+        import_texts(sketch, sketch, **ONE_EACH)
+    assert import_texts(sketch, sketch, coordinates="xy", **ONE_EACH).links.cost.max() == 0.05
+
+
 def test_web_mercator_is_not_taken_for_metres(import_texts):
     sites = layer(feature([1113194.908, 8399737.890], id="A"), crs="EPSG:3857")
     assert import_texts(sites, METERS, **ONE_EACH).site_xy[0] == pytest.approx([10, 60])

@@ -32,6 +32,7 @@ def test_two_columns_can_be_exchanged(import_texts):
     [
         ("Title\nNr;Ost;Nord\n1;2,5;3\n", None, "'Nr', 'Ost', 'Nord'; .*--column meters.x=HEADING"),
         ("Nr,lat,L\n1,2,3\n", None, "with --column meters.longitude=HEADING$"),
+        ("x_m,x_ft,y_m\n1,2,3\n", None, "meters.csv: several headings .*are 'x_m', 'x_ft'"),
         (METERS, "meters.id=Nr", "meters.csv: .*no heading 'Nr'.*are 'id', 'x', 'y'"),
         (METERS, "meters.load=x", "unknown field 'load'; known: demand"),
         (METERS, "meter.id=x", "did you mean 'meters'"),

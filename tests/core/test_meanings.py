@@ -71,7 +71,7 @@ def test_the_unit_option_is_for_the_files_and_not_for_the_reach(between, unit, m
 def test_a_unit_that_is_not_used(between, import_texts):
     with pytest.warns(UserWarning, match="--unit is not used for"):
         assert between("x (km)", "y (km)", unit="ft").links.cost == pytest.approx([10])
-    with pytest.warns(UserWarning, match="--unit is not used: the tables have no lengths"):
+    with pytest.warns(UserWarning, match="--unit is not used: the places are in degrees"):
         import_texts(*DEGREES, coordinates="lonlat", unit="ft", **ONE_EACH)
     with pytest.warns(UserWarning, match="look like degrees"):
         import_texts(*DEGREES, unit="ft", **ONE_EACH)

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apenv.errors import InputError, listing, located
-from apenv.formats.importers.places import at_null_island, look_like_degrees, warn_if_apart
+from apenv.formats.importers.places import at_null_island, warn_if_apart
 from apenv.formats.importers.schemas import AXES, AXIS_COLUMNS
 from apenv.formats.tables.quantities import metres_per_unit
+from apenv.formats.tables.reference_systems import look_like_degrees
+from apenv.formats.tables.schema import list_headings
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import Unit
 from apenv.problem.arrays import Floats, frozen_floats
@@ -37,14 +39,30 @@ def read_places(
     sites, meters = _with_wkt_points(sites, needed), _with_wkt_points(meters, needed)
     columns = [_axes(table, other, system) for table, other in ((sites, meters), (meters, sites))]
     if not (columns[0] and columns[1]):
-        return _without_places(sites, meters, centre, system, needed)
+        if needed:
+            table = meters if columns[0] else sites
+            raise InputError(
+                f"{table.source}: several headings could be the coordinates; "
+                f"{list_headings(table.header)}; name two with {table.schema.option_for('x', 'y')}"
+            )
+        had_some = system or AXIS_COLUMNS.keys() & {*sites.cells, *meters.cells}
+        return _without_places(centre, bool(had_some))
     tables = list(zip((sites, meters), (columns[0], columns[1]), strict=True))
     in_degrees = [
         system == "lonlat" or _says_degrees(*pair) or (not system and _guessed_degrees(*pair))
         for pair in tables
     ]
     if (geographic := in_degrees[0]) != in_degrees[1]:
-        return _without_places(sites, meters, centre, system, needed)
+        if needed:
+            angles, lengths = (sites, meters) if geographic else (meters, sites)
+            raise InputError(
+                f"both files need the same coordinates, but {angles.source} has longitude and "
+                f"latitude, and {lengths.source} has x and y; if those are degrees too, add "
+                "--coordinates lonlat, and otherwise export both in one system"
+            )
+        return _without_places(centre, had_some=True)
+    if not geographic and sites.crs and meters.crs and sites.crs != meters.crs:
+        sites.warn(f"it is in {sites.crs!r}, and the meters in {meters.crs!r}; none is converted")
     if geographic and system == "xy":
         raise InputError("--coordinates xy means metres, but the headings say degrees")
     scales = _scales(tables, geographic)
@@ -134,15 +152,8 @@ def _says_degrees(table: Table, axes: tuple[str, str]) -> bool:
     return axes == AXES["lonlat"] or any(table.headings[a].unit.base == "degree" for a in axes)
 
 
-def _without_places(
-    sites: Table, meters: Table, centre: Any, system: str | None, needed: bool
-) -> Places:
-    if needed:
-        raise InputError(
-            "both files need the same coordinates: x and y, or longitude and latitude; "
-            "if x and y are degrees, add --coordinates lonlat"
-        )
-    if system or AXIS_COLUMNS.keys() & {*sites.cells, *meters.cells}:
+def _without_places(centre: Any, had_some: bool) -> Places:
+    if had_some:
         message = "coordinates are left out, since the two files do not both have the same kind"
         warnings.warn(message, stacklevel=4)
     return Places(None, None, centre, False)

@@ -27,19 +27,6 @@ def could_be_degrees(points: Floats) -> Mask:
     return np.asarray((np.abs(points) <= (180, 90)).all(axis=-1))
 
 
-def look_like_degrees(points: Floats) -> bool:
-    """Whether most points are small fractions, closer together than meters can be."""
-    placed = points[points.any(axis=1)]
-    small = placed[(np.abs(placed) <= 180).all(axis=1)]
-    if len(small) <= len(placed) / 2:
-        return False
-    middle = np.median(small, axis=0)
-    spread = np.median(np.abs(small - middle).max(axis=1))
-    # A whole country spans some degrees, but nobody measures metres to four places.
-    precise = np.mean(small != small.round(3)) > 0.5 and spread < np.abs(middle).max() / 5
-    return bool(precise or (spread < 1 and (small % 1).any()))
-
-
 def at_null_island(points: Floats, geographic: bool) -> Mask:
     """The points at 0,0 while the rest are far away: that is how programs write "no place"."""
     zero = np.asarray(~points.any(axis=1))

@@ -99,8 +99,8 @@ def import_csv(
     places = axes.read_places(site_table, meter_table, control_centre, coordinates, needed=placed)
     has_lengths = places.site_xy is not None and not places.geographic
     if unit and not (has_lengths or (listed and "metres" in listed.cells)):
-        message = "--unit is not used: the tables have no lengths, and options are in metres"
-        warnings.warn(message, stacklevel=2)
+        cause = "the places are in degrees" if places.geographic else "the tables have no lengths"
+        warnings.warn(f"--unit is not used: {cause}, and options are in metres", stacklevel=2)
     if (existing := _existing(site_table)) is not None:
         site_table = site_table.with_zeros(existing, "install_cost", "backhaul_cost")
     room = required(site_table, "capacity", capacity)

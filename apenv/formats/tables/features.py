@@ -1,7 +1,5 @@
 """Reading a table from GeoJSON: a row for each feature, with its properties and its place."""
 
-import re
-import warnings
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,16 +9,14 @@ from apenv.errors import InputError, located
 from apenv.formats.documents import folded, parse_json, validate
 from apenv.formats.tables.headings import chosen, letters
 from apenv.formats.tables.numbers import as_cell
+from apenv.formats.tables.reference_systems import system_name, understood
 from apenv.formats.tables.schema import Reading, Schema
 from apenv.formats.tables.table import Table
-from apenv.problem.arrays import Floats
 from apenv.problem.geometry import on_globe
 
 # What is not a property gets a heading too, so that --column can name it.
 _ID, _POINT = "feature id", ("geometry x", "geometry y")
 _AXES = {False: ("x", "y"), True: ("longitude", "latitude")}
-_IN_DEGREES = re.compile(r"^$|CRS:?8[34]$|EPSG\D+([\d.]+\D)?4\d{3}$", re.IGNORECASE)
-_WEB_MERCATOR, _MERCATOR_RADIUS = re.compile(r"\D(3857|900913|102100)$"), 6_378_137.0
 
 _Position = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2)]
 _Positions = Annotated[list[_Position], Field(min_length=1)]
@@ -47,8 +43,8 @@ def parse_features(text: str, schema: Schema, source: str, reading: Reading) -> 
     document = folded(parse_json(text))
     features = _features(document, schema.most_rows)
     records = [one.properties | ({} if one.id is None else {_ID: one.id}) for one in features]
+    crs = system_name(document.get("crs"))
     if any(feature.geometry for feature in features):
-        crs = _crs(document.get("crs"))
         if "metres" not in schema.columns:
             schema = _add_points(features, records, schema, crs, source, reading)
         elif not {*schema.named, *schema.find(_header(records))} & {"cost", "metres"}:
@@ -62,7 +58,7 @@ def parse_features(text: str, schema: Schema, source: str, reading: Reading) -> 
         for column, heading in headings.items()
     }
     rows = list(range(1, len(records) + 1))
-    return Table(source, schema, headings, cells, rows, header, reading, ".", row_word="feature")
+    return Table(source, schema, headings, cells, rows, header, reading, ".", "feature", crs)
 
 
 def _features(document: Any, most: int) -> list[_Feature]:
@@ -85,13 +81,6 @@ def _header(records: list[dict[str, Any]]) -> list[str]:
     return list({key: None for record in records for key in record})
 
 
-def _crs(member: Any) -> str:
-    """The name of the coordinates' system, which GeoJSON could give until 2016, and still does."""
-    properties = folded(member.get("properties")) if isinstance(member, dict) else {"name": member}
-    name = properties.get("name") or properties.get("code") if isinstance(properties, dict) else ""
-    return f"EPSG:{name}" if isinstance(name, int) else str(name or "")
-
-
 def _add_points(
     features: list[_Feature],
     records: list[dict[str, Any]],
@@ -111,7 +100,7 @@ def _add_points(
             if others:
                 raise InputError(f"this has {len(others) + 1} points, where one is expected")
             points.append(validate(_Point, {"coordinates": first}).coordinates[:2])
-    places, in_degrees = _understood(np.array(points), crs, source, reading)
+    places, in_degrees = understood(np.array(points), crs, source, reading)
     for record, place in zip(records, places.tolist(), strict=True):
         record.update(zip(_POINT, place, strict=True))
     if named:
@@ -140,7 +129,7 @@ def _add_lengths(
                 points += [position[:2] for position in line]
                 owners += [index] * len(line)
                 steps += [False] + [True] * (len(line) - 1)
-    places, in_degrees = _understood(np.array(points), crs, source, reading)
+    places, in_degrees = understood(np.array(points), crs, source, reading)
     # Between the points of a line, the chord is as good as the arc.
     places = on_globe(places) if in_degrees else places
     pieces = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1)
@@ -161,22 +150,3 @@ def _parts(feature: _Feature, wanted: str) -> list[Any]:
     found = f"the geometry is a {kind!s:.40}" if kind else "there is no geometry"
     advice = "; export the centroids instead" if wanted == "Point" and "Polygon" in found else ""
     raise InputError(f"{found}, where a {wanted} is expected{advice}")
-
-
-def _understood(points: Floats, crs: str, source: str, reading: Reading) -> tuple[Floats, bool]:
-    """The points, and whether they are degrees. GeoJSON's should be, but many files' are not."""
-    if _WEB_MERCATOR.search(crs) and reading.coordinates != "xy":
-        # Its metres are true only at the equator.
-        east, north = (points / _MERCATOR_RADIUS).T
-        return np.degrees(np.column_stack([east, np.arctan(np.sinh(north))])), True
-    if reading.coordinates:
-        return points, reading.coordinates == "lonlat"
-    if _IN_DEGREES.search(crs) and np.mean(np.abs(points).max(axis=1) <= 180) >= 0.5:
-        return points, True
-    if reading.unit is None:
-        system = f"in {crs!r:.60}" if crs else "not degrees"
-        doubt = (
-            f"the coordinates are {system}, and are read as metres; say with --unit m or --unit ft"
-        )
-        warnings.warn(f"{source}: {doubt}", stacklevel=2)
-    return points, False

@@ -32,6 +32,7 @@ class Table:
     """The cells of the columns that were found. `rows` are their numbers in the file.
 
     `usual_mark` is the decimal mark that this kind of file suggests, if any.
+    `crs` is the reference system that the file names, if any.
     """
 
     source: str
@@ -43,6 +44,7 @@ class Table:
     reading: Reading
     usual_mark: str
     row_word: str = "row"
+    crs: str = ""
 
     @property
     def unused(self) -> list[str]:
