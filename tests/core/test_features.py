@@ -38,6 +38,12 @@ def test_points_and_properties(import_texts):
     assert (instance.capacity.tolist(), instance.existing.tolist()) == ([1.125, 2.5], [True, False])
 
 
+def test_ids_that_were_never_filled_in(import_texts):
+    sites = layer(feature([10, 60], id=None), feature([10, 60.01], id=None))
+    with pytest.warns(UserWarning, match="its feature numbers serve as ids"):
+        assert import_texts(sites, METERS, **ONE_EACH).site_ids == ("1", "2")
+
+
 def test_named_columns_replace_the_geometry(import_texts):
     sites = layer(feature([], "Polygon", id="A", east=10, north=60))
     column = ["sites.lon=east", "sites.lat=north", "meters.lon=geometry y", "meters.lat=geometry x"]

@@ -66,6 +66,11 @@ def test_existing_aps_are_paid_for(import_texts):
     assert instance.opening_cost.tolist() == [0] * 4 + [17] * 4 + [0]
 
 
+def test_the_marks_of_a_gis(import_texts):
+    instance = import_texts(marked("Y", "T", "N", "F", "NULL", "<Null>"), METERS)
+    assert instance.existing.tolist() == [True] * 2 + [False] * 4
+
+
 def test_doubtful_marks(import_texts):
     with pytest.raises(InputError, match=r"sites.csv: row 3, column 'Existing': '2' is not yes"):
         import_texts(marked("x", "2"), METERS)

@@ -143,6 +143,7 @@ def test_other_kinds_of_file(import_texts, tiny, tmp_path):
     for content, options, words in [
         ((tmp_path / "tiny.npz").read_bytes(), {}, "not an .xlsx workbook"),
         (b"\xd0\xcf\x11\xe0....", {}, "an .xls workbook"),
+        ('<?xml version="1.0"?><kml/>', {}, "XML, such as KML"),
         ("x,y\n1,2\n", {"sheet": "sites=A"}, "no workbook, so it has no sheet 'A'"),
     ]:
         with pytest.raises(InputError, match=f"sites.csv: .*{words}"):

@@ -169,9 +169,9 @@ def _existing(table: Table) -> Mask | None:
 
 
 def _ids(table: Table) -> list[str]:
-    cells = table.cells.get("id")
-    # A GIS's own numbers need not be unique, once layers have been merged.
-    if not cells or (table.headings["id"].guessed and len(set(cells) - {""}) < len(cells)):
+    cells = table.cells.get("id", [])
+    # A GIS may leave its own ids empty, or repeat them once layers have been merged.
+    if not any(cells) or (table.headings["id"].guessed and len(set(cells) - {""}) < len(cells)):
         message = f"{table.source} has no id column, so its {table.row_word} numbers serve as ids"
         advice = f"; {table.how_to_name('id')}" if cells or any(table.unused) else ""
         warnings.warn(message + advice, stacklevel=3)

@@ -14,6 +14,7 @@ from apenv.formats.text import MAX_FILE_BYTES, FilePath, is_archive, read_text
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as a plain .xlsx",
     b"\x00\x00\x27\x0a": "a shapefile; save it as GeoJSON",
+    b"<?xml": "XML, such as KML or GML; save it as GeoJSON, CSV or .xlsx",
     b"SQLite format 3": "a GeoPackage or a database; save its layer as GeoJSON",
 }
 

@@ -19,8 +19,8 @@ from apenv.problem.arrays import Floats, Mask
 from apenv.problem.limits import MAX_VALUE
 
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
-_YES_OR_NO = dict.fromkeys(("yes", "true", "1", "1.0", "x"), True)
-_YES_OR_NO |= dict.fromkeys(("no", "false", "0", "0.0", ""), False)
+_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x"), True)
+_YES_OR_NO |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "null", "<null>", ""), False)
 _UNIT_IN_TITLE = re.compile(
     r"\b(f[eo][eo]t|ft|km|kilomet\w+|miles|yards|thousands|millions)\b", re.I
 )

@@ -45,7 +45,7 @@ def _opened(path: FilePath) -> Iterator[Any]:
             archive = zipfile.ZipFile(file)
             check_unpacking(archive, Path(path).stat().st_size, MAX_FILE_BYTES)
             if "[Content_Types].xml" not in archive.namelist():
-                raise InputError("this archive is not an .xlsx workbook; save it as one, or as CSV")
+                raise InputError("this archive is not an .xlsx workbook; use one, CSV or GeoJSON")
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
                 yield book
