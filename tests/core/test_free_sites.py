@@ -25,7 +25,7 @@ def test_the_fallback_is_a_last_free_site_with_room_for_all(village):
     assert village.relays.routes([0, 0, 0, 1, 2]) == [[], [0], [1, 0], [], []]
 
 
-@pytest.mark.parametrize("solver", ["hybrid", "ls", "tabu", "milp", "greedy"])
+@pytest.mark.parametrize("solver", ["hybrid", "ls", "tabu", "genetic", "lp", "milp", "greedy"])
 def test_any_meter_may_use_the_fallback(village, solver):
     result = apenv.solve(village, solver, iterations=50)
     assert result.assignment.tolist() == [0, 0, 2, 2, 2] and result.cost == pytest.approx(7.03)
@@ -36,6 +36,19 @@ def test_the_environment_keeps_a_fallback_that_is_needed(village):
     env.reset(seed=0)
     env.step(env.unwrapped.encode("close", village.fallback))
     assert env.unwrapped.assignment[4] == village.fallback
+
+
+def test_with_listed_links_relays_the_nearest_site_and_an_existing_ap(import_texts):
+    sites = "id,x,y,capacity,install_cost,existing\nA,0,0,2,,yes\nB,45,0,9,0.5,\n"
+    links = "site,meter,metres\nA,a,10\nB,c,15\nB,d,99\n"
+    options = {"reach": 20, "hops": 3, "nearest": 1, "hop_cost": 0.1, "cost_per_metre": 0.01}
+    instance = import_texts(sites, METERS, links, fallback_cost=2, **options)
+    # The fallback is never one of the nearest. b is 20 m from A and 25 m from B, by a relay each.
+    expected = [[0.2, 0.4, np.inf, np.inf, np.inf], [np.inf, np.inf, 0.25, np.inf, np.inf], [2] * 5]
+    assert instance.link_cost == pytest.approx(np.array(expected))
+    result = apenv.solve(instance)
+    assert result.assignment.tolist() == [0, 0, 1, 2, 2] and result.cost == pytest.approx(5.35)
+    assert instance.relays.routes(result.assignment) == [[], [0], [], [], []]
 
 
 def test_a_site_may_be_called_fallback(import_texts):

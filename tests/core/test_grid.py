@@ -181,6 +181,16 @@ def test_schutterwald():
     assert near.link_cost.min(axis=0).max() == pytest.approx(267)
 
 
+@pytest.mark.filterwarnings("ignore:only loads become meters")
+def test_simbench_gets_a_plan_with_two_loads_on_the_fallback():
+    simbench = pytest.importorskip("simbench", reason="needs the simbench package")
+    net = simbench.get_simbench_net("1-MVLV-urban-all-0-sw")
+    city = apenv.import_grid(net, junctions=True, frequency=5e6, loss_budget=70, fallback_cost=10)
+    result = apenv.solve(city, time_limit=600)
+    assert (city.n_meters, result.status) == (11_542, "optimal")
+    assert np.count_nonzero(result.assignment == city.fallback) == 2
+
+
 def test_the_worked_example(tmp_path):
     command = [sys.executable, ROOT / "examples/schutterwald.py", "2"]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)

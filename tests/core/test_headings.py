@@ -1,9 +1,12 @@
 """Headings that are not ours: those that a user names, and those that a GIS writes."""
 
+import inspect
+
 import pytest
 
 import apenv
 from apenv import InputError
+from apenv.cli.import_options import ImportOptions
 from support import cli
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -32,7 +35,7 @@ def test_two_columns_can_be_exchanged(import_texts):
     [
         ("Title\nNr;Ost;Nord\n1;2,5;3\n", None, "'Nr', 'Ost', 'Nord'; .*--column meters.x=HEADING"),
         ("Nr,lat,L\n1,2,3\n", None, "with --column meters.longitude=HEADING$"),
-        ("x_m,x_ft,y_m\n1,2,3\n", None, "meters.csv: several headings .*are 'x_m', 'x_ft'"),
+        ("id,x_km,x_ft,y_m\nm,1,2,3\n", None, "meters.csv: several headings .*'x_km', 'x_ft'"),
         (METERS, "meters.id=Nr", "meters.csv: .*no heading 'Nr'.*are 'id', 'x', 'y'"),
         (METERS, "meters.load=x", "unknown field 'load'; known: demand"),
         (METERS, "meter.id=x", "did you mean 'meters'"),
@@ -99,3 +102,12 @@ def test_a_label_in_the_title_is_no_header(import_texts, title):
     instance = import_texts(*tables, install_cost=1, demand=1)
     assert (instance.site_ids, instance.meter_ids) == (("A",), ("m", "name"))
     assert instance.capacity.tolist() == [2]
+
+
+def test_every_flag_is_a_keyword():
+    flags, tables, grid = (
+        set(inspect.signature(one).parameters)
+        for one in (ImportOptions, apenv.import_csv, apenv.import_grid)
+    )
+    assert flags - tables == {"grid", "junctions", "max_kv"}
+    assert flags - grid == {"grid", "sites", "meters", "links", "sheet", "decimal"}
