@@ -119,7 +119,12 @@ def test_faults_name_the_feature(import_texts, second, words):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [(layer(), "no features"), ('[{"x": 1}]', "not GeoJSON"), (METERS[:-9], "not valid JSON")],
+    [
+        (layer(), "no features"),
+        ('[{"x": 1}]', "not GeoJSON"),
+        (METERS[:-9], "not valid JSON"),
+        ("// exported\n" + METERS, "line 1, column 1: not valid JSON"),
+    ],
 )
 def test_other_json(import_texts, text, words):
     with pytest.raises(InputError, match=f"meters.csv: .*{words}"):

@@ -99,6 +99,14 @@ def test_a_formula_gives_its_saved_value(workbook):
     assert (instance.site_xy.tolist(), instance.existing.tolist()) == ([[2, 0]], [False])
 
 
+def test_a_sheet_of_notes_is_passed_over(workbook):
+    path = workbook(Notes=[["Surveyed in May"], [], ["Ask before use"]], Poles=SITES)
+    assert apenv.import_csv(path, path, demand=1).n_sites == 2
+    path = workbook(Poles=SITES, Homes=[["Ost", "Nord"], [1, 2]])
+    with pytest.raises(InputError, match="the sheets are 'Poles', 'Homes'; choose one"):
+        apenv.import_csv(path, path, demand=1)
+
+
 def test_the_only_sheet_needs_no_name_nor_a_true_size(workbook):
     path = repacked(workbook(Any=SITES), lambda xml: re.sub(rb'ref="A1:\w+"', b'ref="A1:C4"', xml))
     assert apenv.import_csv(path, path, demand=1).n_sites == 2

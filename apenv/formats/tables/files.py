@@ -35,6 +35,6 @@ def _read_text(path: FilePath, sheet: str | None, schema: Schema, reading: Readi
     if sheet is not None:
         raise InputError(f"this is no workbook, so it has no sheet {sheet!r}")
     text = read_text(path, reading.encoding)
-    if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
+    if re.match(r'\s*(\[\s*)?\{\s*["}]', text) or '"FeatureCollection"' in text[:200]:
         return parse_features(text, schema, str(path), reading)
     return parse_table(text, schema, str(path), reading)

@@ -25,7 +25,7 @@ _EXCELS_ROWS = 1 << 20
 def read_sheet(path: FilePath, name: str | None, schema: Schema, reading: Reading) -> Table:
     """The table in the sheet of this name, or else in the sheet that is plainly meant."""
     with located(path), _opened(path) as book:
-        sheet = _sheet(book.worksheets, name, schema.name)
+        sheet = _sheet(book.worksheets, name, schema)
         place = f"sheet {sheet.title!r}"
         with located(place):
             title, table = _table(sheet, schema, f"{path}: {place}", reading)
@@ -55,28 +55,35 @@ def _opened(path: FilePath) -> Iterator[Any]:
             raise InputError(f"this is damaged, or is no .xlsx workbook: {error!s:.100}") from None
 
 
-def _sheet(sheets: list[Any], name: str | None, table: str) -> Any:
+def _sheet(sheets: list[Any], name: str | None, schema: Schema) -> Any:
     for sheet in sheets:
         sheet.reset_dimensions()  # Some programs state them wrongly, and rows would be lost.
     if name is None:
         sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _filled(sheet)]
         if not sheets:
             raise InputError("the workbook is empty")
-        if len(sheets) == 1:
-            return sheets[0]
+        tables = [sheet for sheet in sheets if not _is_notes(sheet, schema)] or sheets
+        if len(tables) == 1:
+            return tables[0]
+    wanted = name or schema.name
     for form in (str, letters):
-        meant = [sheet for sheet in sheets if form(sheet.title) == form(name or table) != ""]
+        meant = [sheet for sheet in sheets if form(sheet.title) == form(wanted) != ""]
         if len(meant) == 1:
             return meant[0]
     titles = [sheet.title for sheet in sheets]
     if name is not None:
         raise unknown("sheet", name, titles)
     known = listing(list(map(repr, titles)), 40)
-    raise InputError(f"the sheets are {known}; choose one with --sheet {table}=NAME")
+    raise InputError(f"the sheets are {known}; choose one with --sheet {wanted}=NAME")
 
 
 def _filled(sheet: Any) -> bool:
     return any(map(any, _first_rows(sheet)))
+
+
+def _is_notes(sheet: Any, schema: Schema) -> bool:
+    """Only lines of text. A table with strange headings may still be the one that is meant."""
+    return all(sum(map(bool, row)) < 2 and not schema.is_header(row) for row in _first_rows(sheet))
 
 
 def _first_rows(sheet: Any) -> list[list[str]]:
