@@ -1,6 +1,7 @@
 """The command that solves again for each value of an option."""
 
 import json
+import math
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -81,7 +82,11 @@ def _varied(settings: list[str]) -> dict[str, list[float]]:
 def _print(outcome: "Sweep") -> None:
     rows = outcome.rows
     keys = [key for key in rows[0] if key != "message"]
-    cells = [[_cell(key, row[key]) for key in keys] for row in rows]
+    # Seven digits for the largest cost, and as many decimals for the others.
+    largest = max(row["cost"] or 0 for row in rows) or 1
+    money = f",.{max(6 - math.floor(math.log10(largest)), 0)}f"
+    formats = _FORMATS | {"cost": money, "lower_bound": money}
+    cells = [[_cell(row[key], formats.get(key, ",.8g")) for key in keys] for row in rows]
     print_table([_HEADINGS.get(key, key) for key in keys], cells, left=(1,))
     for (value, *_), row in zip(cells, rows, strict=True):
         if note := printable(row["message"]):
@@ -91,5 +96,5 @@ def _print(outcome: "Sweep") -> None:
         print("Interrupted, so the last row was cut short and any later values were left out.")
 
 
-def _cell(key: str, value: Any) -> str:
-    return "-" if value is None else f"{value:{_FORMATS.get(key, ',.8g')}}"
+def _cell(value: Any, format: str) -> str:
+    return "-" if value is None else f"{value:{format}}"

@@ -119,7 +119,7 @@ def test_the_command(files, tmp_path):
     header, _, none, some, note = done.stdout.splitlines()
     assert header.split()[:7] == ["reach", "status", "cost", "APs", "new", "kept", "unused"]
     assert (done.returncode, none.split()[:3]) == (0, ["100", "infeasible", "-"])
-    assert some.split()[:9] == "170 optimal 7 2 1 1 0 7 0.000%".split()
+    assert some.split()[:9] == "170 optimal 7.000000 2 1 1 0 7.000000 0.000%".split()
     assert note.startswith("At 100: 1 meter is out of reach")
     with (tmp_path / "table.csv").open() as table:
         assert [row["cost"] for row in csv.DictReader(table)] == ["", "7.0"]
