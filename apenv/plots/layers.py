@@ -69,7 +69,7 @@ def draw_map(
     mark(site_xy[old & ~aps], "s", 0.85 * large, "unused existing AP", color="white", **rim)
     mark(site_xy[real & ~aps & ~old], "^", 1.2 * dot, "closed site", color="0.6", zorder=1)
     alone = meter_xy[~real[assignment]]
-    cross = 6.0 if len(alone) <= _FEW_MARKS else 1.3 * dot
+    cross = float(np.clip(65 / (len(alone) or 1) ** 0.5, 1.3 * dot, 6.0))
     style = {"color": "black", "markeredgewidth": cross / 5, "zorder": 3.5}
     mark(alone, "x", cross, "meter on the fallback", **style)
     axes.set_aspect("equal", adjustable="datalim")

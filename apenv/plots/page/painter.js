@@ -121,7 +121,7 @@ class Painter {
 
   // A few meters on the fallback should stand out even in a whole city.
   get leastCross() {
-    return metersOf(FALLBACK).length <= 100 ? 4 : 1.2;
+    return clamp(45 / Math.sqrt(metersOf(FALLBACK).length), 1.2, 4);
   }
 
   paintCables(context, view, box) {
