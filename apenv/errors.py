@@ -39,6 +39,11 @@ def listing(items: Sequence[str], most: int = 10, separator: str = ", ") -> str:
     return separator.join(items[:most]) + rest
 
 
+def printable(text: str) -> str:
+    """Text on one line, without control characters."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def counted(number: int, noun: str) -> str:
     """A number with its noun, as in "1 meter" and "1,200 meters"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -8,10 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-
-def printable(text: str) -> str:
-    """Text on one line, without control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+from apenv.errors import printable
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int]) -> None:

@@ -10,9 +10,9 @@ from typer import Argument, Option
 
 import apenv
 from apenv.cli import options
-from apenv.cli.display import printable
 from apenv.cli.import_options import ImportOptions, with_import_options
 from apenv.cli.stages import stages
+from apenv.errors import printable
 from apenv.formats.text import check_output
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.instance import Instance

@@ -14,9 +14,9 @@ from typer import Argument, Option
 
 import apenv
 from apenv.cli import options, records
-from apenv.cli.display import print_table, printable
+from apenv.cli.display import print_table
 from apenv.cli.progress import doing, live_line, standing
-from apenv.errors import InputError, describe, listing
+from apenv.errors import InputError, describe, listing, printable
 from apenv.formats.summary_text import summary_lines
 from apenv.formats.text import check_output
 from apenv.problem.instance import Instance

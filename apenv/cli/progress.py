@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from apenv.cli.display import printable
+from apenv.errors import printable
 
 if TYPE_CHECKING:
     from apenv.solving.run import Run

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import apenv
-from apenv.cli.display import printable
+from apenv.errors import printable
 from apenv.problem.instance import Instance
 
 if TYPE_CHECKING:

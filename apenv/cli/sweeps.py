@@ -12,10 +12,10 @@ from typer import Argument, Option
 
 import apenv
 from apenv.cli import options
-from apenv.cli.display import print_table, printable
+from apenv.cli.display import print_table
 from apenv.cli.import_options import ImportOptions, with_import_options
 from apenv.cli.stages import stages
-from apenv.errors import InputError
+from apenv.errors import InputError, printable
 from apenv.formats.text import check_output
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """What a subcommand needs: shared options, tables and errors. It loads nothing heavy."""
 
-from apenv.cli.display import print_table, printable
+from apenv.cli.display import print_table
 from apenv.cli.options import (
     AsJson,
     Capacity,
@@ -17,6 +17,7 @@ from apenv.errors import (
     import_extra,
     listing,
     located,
+    printable,
     unknown,
 )
 from apenv.formats.text import check_output

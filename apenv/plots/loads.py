@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from apenv.errors import printable
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.problem.verification import verify
@@ -37,6 +38,6 @@ def draw_loads(axes: Axes, instance: Instance, assignment: Ints, open_mask: Mask
         bars(load * old[sites], 0.5, color="C2", label="load of a kept AP")
         bars(capacity * ~open_mask[sites], 0.8, color="0.6", label="unused existing AP")
     shown = places[:: -(-len(sites) // _MOST_LABELS) or 1]
-    labels = [instance.site_id(site)[:24] for site in sites[shown]]
+    labels = [printable(instance.site_id(site)[:24]) for site in sites[shown]]
     axes.set_xticks(shown, labels, rotation=90, parse_math=False)
     axes.set(xlabel="site (the instance has no coordinates)", ylabel="demand")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from apenv.errors import InputError
+from apenv.errors import InputError, printable
 from apenv.formats.text import FilePath
 from apenv.plots import figures
 from apenv.plots.figures import Picture, own_style, save_figure
@@ -55,7 +55,7 @@ def plan_figure(
     figure = Picture(figsize=(width, height), dpi=100, layout="constrained")
     axes = figure.subplots()
     draw_plan(axes, instance, assignment, open_mask)
-    axes.set_title(textwrap.fill(title, int(9.5 * width), max_lines=3), parse_math=False)
+    axes.set_title(textwrap.fill(printable(title), int(9.5 * width), max_lines=3), parse_math=False)
     style: dict[str, Any] = {"frameon": False, "fontsize": 9, "handletextpad": 0.2}
     entries = len(axes.get_legend_handles_labels()[0])
     plain = instance.existing is None and instance.fallback is None
@@ -109,7 +109,7 @@ def draw_plan(
     for site in aps if instance.site_ids and len(aps) <= _MOST_LABELS else ():
         x, y = instance.site_xy[site]
         style: dict[str, Any] = {"textcoords": "offset points", "parse_math": False}
-        axes.annotate(instance.site_id(site)[:24], (x, y), (5, 5), fontsize=8, **style)
+        axes.annotate(printable(instance.site_id(site)[:24]), (x, y), (5, 5), fontsize=8, **style)
     if instance.geographic:
         axes.set(xlabel="longitude", ylabel="latitude", aspect=_stretch(instance))
     else:

@@ -1,4 +1,5 @@
 import io
+from xml.etree import ElementTree
 
 import matplotlib.image
 import numpy as np
@@ -67,3 +68,10 @@ def test_a_city_on_one_spot_or_one_line_is_drawn(spread):
     numbers = np.ones(50), np.full(50, 500), np.ones(len(plan))
     instance = apenv.Instance(*numbers, links, site_xy=site_xy, meter_xy=site_xy[plan])
     assert to_pixels(apenv.plot_plan(instance, plan)).min() == 0
+
+
+@pytest.mark.parametrize("places", [{}, {"site_xy": None, "meter_xy": None}])
+def test_control_characters_break_no_picture(tiny, tmp_path, places):
+    odd = tiny.replace(site_ids=["a\ud800", "b\x1b"], name="c\0", **places)
+    apenv.plot_plan(odd, [0, 1, 1], tmp_path / "map.svg")
+    assert ElementTree.parse(tmp_path / "map.svg").getroot().tag.endswith("svg")
