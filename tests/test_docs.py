@@ -24,11 +24,14 @@ def examples(page):
     return [b for b in blocks if b[0] != "not run" and (b[0] or b[1] in ("python", "sh"))]
 
 
+def running_in(folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return {"cwd": folder, "env": os.environ | {"PATH": path}, "capture_output": True}
+
+
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "capture_output": True}
     commands, script = [], ""
     for comment, language, code in examples(page):
         if comment:
@@ -38,7 +41,7 @@ def test_the_examples_run(page, tmp_path):
         else:
             script += code
     for command in [*commands, [sys.executable, "-c", script]]:
-        done = subprocess.run(command, text=True, **options)
+        done = subprocess.run(command, text=True, **running_in(tmp_path))
         assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
 
 
@@ -47,3 +50,16 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+def test_the_walk_through_cambridge(shared, tmp_path):
+    for file in (shared / "networks/cambridge").iterdir():
+        shutil.copy(file, tmp_path)
+    blocks = BLOCK.findall((ROOT / "docs/planning.md").read_text(encoding="utf-8"))
+    first, *others = (code for comment, _, code in blocks if comment == "not run")
+    # The first import has no plan, on purpose.
+    script = "".join([first, "test $? = 1 || exit 1; set -e\n", *others])
+    done = subprocess.run(["bash", "-c", script], text=True, **running_in(tmp_path))
+    assert done.returncode == 0, done.stderr
+    imports = "".join(code for *_, code in blocks if code.startswith("Wrote"))
+    assert imports and all(line.rstrip(". ") in done.stdout for line in imports.splitlines())
