@@ -16,9 +16,10 @@ _WHOLE_IF_SPARSE, _WHOLE_IF_COMPLETE = 40, 150
 _OPEN_IN_A_REGION = 12
 # Each pass of the greedy drop tries this share of the drops that might pay, the best ones.
 _DROPPED_IN_A_PASS = 0.2
-# It ends once this many more drops have been undone than kept, and one more for each reach that
-# fits on the map. Sites are then so full that every further try needs a long repair.
-_SETBACKS = 3
+# A setback is a drop that does not pay, and each that does makes up for one. After this many,
+# and one more for each reach that fits on the map, the greedy drop ends: sites are then so full
+# that every further try disturbs much of the map.
+_SETBACKS = 10
 _POLISH_ROUNDS = 40
 _MOST_REMEMBERED = 100_000
 
@@ -72,12 +73,8 @@ class OpenSets:
             for site in sites[best].tolist():
                 if setbacks >= most or self.run.alarm[0]:
                     break
-                cost, hopeful[site] = walk.cost, False
-                if walk.move(close=[site], cutoff=walk.lp_cost):
-                    setbacks = setbacks + 1 if walk.cost >= cost else max(setbacks - 1, 0)
-                    if walk.cost >= cost:
-                        walk.undo()
-                walk.forget()
+                hopeful[site] = False
+                setbacks = max(setbacks - 1, 0) if _dropped(walk, site) else setbacks + 1
             self.submitter.offer(walk, len(best))
 
     def regions(self, walk: Walk) -> Iterator[Region]:
@@ -109,6 +106,17 @@ class OpenSets:
     def polish_for(self, walk: Walk, region: Region, rounds: int) -> None:
         """Search for a better plan in any case."""
         walk.polish(rounds, region.sites, seed=int(self.run.rng.integers(2**31)))
+
+
+def _dropped(walk: Walk, site: int) -> bool:
+    """Close the site for good, if that pays."""
+    cost = walk.cost
+    moved = walk.move(close=[site], cutoff=walk.lp_cost)
+    pays = moved and walk.cost < cost
+    if moved and not pays:
+        walk.undo()
+    walk.forget()
+    return pays
 
 
 def cost_after(walk: Walk, move: Candidate, cutoff: float) -> float:

@@ -55,11 +55,11 @@ def test_an_lp_that_cannot_finish_still_leaves_a_plan(solver):
     assert result.status == "feasible"
 
 
-def test_the_greedy_drop_gives_up_where_its_drops_are_undone(monkeypatch):
+def test_the_greedy_drop_gives_up_once_its_drops_stop_paying(monkeypatch):
     instance = apenv.generate("urban", sites=150, meters=400, capacity=100, capacity_spread=5)
     undo, undone = apenv.Walk.undo, []
     monkeypatch.setattr(apenv.Walk, "undo", lambda walk: undone.append(undo(walk)))
     sets = OpenSets(instance, apenv.Run(instance, iterations=1))
     sets.thin_out(walk := sets.walk(np.ones(instance.n_sites, bool)))
     assert instance.capacity[walk.open_mask].sum() < 1.15 * instance.demand.sum()
-    assert len(undone) < 10
+    assert len(undone) < 20
