@@ -64,7 +64,7 @@ class Simulator(ABC):
         width = max(min(wanted, sites - 1), 1)
         self.sites, self.width, self.n_actions = sites, width, self.has_stop + sites * (2 + width)
         features = (self.site_features, self.summary_features)
-        self.observation_space = observation_space(sites, width, *features)
+        self.observation_space: Any = observation_space(sites, width, *features)
         self.instances: dict[int, Instance] = {}
         self.episodes = np.zeros(count, EPISODE)
         self.views = Observed(

@@ -57,7 +57,7 @@ class ScenarioSource(Source):
         expected, drawn = self._ahead.pop((os.getpid(), id(rng)), (None, None))
         if drawn and not drawn.cancel() and expected == seed:
             return drawn.result()
-        return self._generate(seed)
+        return self._generate(seed=seed)
 
     def restart(self) -> None:
         for (process, _), (_, drawn) in self._ahead.items():
@@ -70,7 +70,10 @@ class ScenarioSource(Source):
             state = rng.bit_generator.state
             seed = int(rng.integers(*self._seeds))
             rng.bit_generator.state = state
-            self._ahead[os.getpid(), id(rng)] = seed, in_background(partial(self._generate, seed))
+            self._ahead[os.getpid(), id(rng)] = (
+                seed,
+                in_background(partial(self._generate, seed=seed)),
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_ahead": {}}

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ print(apenv.solve(instance, "hybrid", time_limit=150).cost)
 """
 
 
-def released_cost(name: str, instance: apenv.Instance, variables: dict[str, str]) -> float:
+def released_cost(variables: dict[str, str], name: str, instance: apenv.Instance) -> float:
     """What the release reaches in 150 s."""
     kept = KEPT / f"{name}.json"
     if not kept.exists():
@@ -44,7 +45,7 @@ if __name__ == "__main__":
     known = cases(Path(sys.argv[1]))
     instances = {name: build() for name, (_, build) in known.items() if name.startswith(CASES)}
     with released_environment() as variables, ThreadPoolExecutor(2) as pool:
-        costs = list(pool.map(lambda case: released_cost(*case, variables), instances.items()))
+        costs = list(pool.map(partial(released_cost, variables), instances, instances.values()))
     for (name, instance), released in zip(instances.items(), costs, strict=True):
         cost = apenv.solve(instance, "hybrid", time_limit=15).cost
         print(f"| {name} | {released:.7g} | {cost:.7g} | {cost / released - 1:+.3%} |", flush=True)

@@ -5,6 +5,8 @@ rivals are ranked, and ranked again only around a change. Of all the other sites
 same for everyone, unless it is too small to stand in.
 """
 
+from typing import Any
+
 import numpy as np
 
 from apenv.env.features import SWAP, Observed, squash
@@ -75,7 +77,7 @@ def _rank_swaps(problem: Problem, work: Workspace, site: int, widely: bool, offe
         return
     rivals, listed = tally_rivals(problem, work, site), 0
     for candidate in range(len(problem.capacity) if widely else rivals):
-        other = np.uint32(candidate) if widely else work.queue[candidate]
+        other: Any = np.uint32(candidate) if widely else work.queue[candidate]
         saving = swap_saving(problem, work, site, other)
         place = min(listed, len(offers) - 1)
         if saving > offers[place].saving:
