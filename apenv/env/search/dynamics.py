@@ -5,15 +5,14 @@ import numpy as np
 from apenv.env.batch import REFRESH, SKIP
 from apenv.env.features import Observed
 from apenv.env.search.features import describe_state, describe_time
+from apenv.env.search.packing import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search.pricing import price_move
+from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.env.search.swaps import outdate_swaps
 from apenv.evaluation.jit import Record, kernel, subroutine
 from apenv.evaluation.savings import refresh_savings
-from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import NONE, Problem, Workspace
-from apenv.problem.arrays import Floats
-from apenv.problem.links import Indices
 
 # What a step saves by less than this share of the cost is rounding.
 _ROUNDING = 1e-13
@@ -21,7 +20,13 @@ _ROUNDING = 1e-13
 
 @kernel
 def advance(
-    problems: Problem, works: Workspace, searches: Searches, views: Observed, start: int, stop: int
+    problems: Problem,
+    works: Workspace,
+    searches: Searches,
+    views: Observed,
+    region: Region,
+    start: int,
+    stop: int,
 ) -> None:
     """Apply the `action` of each episode from `start` to `stop`, and update what its agent sees."""
     for env in range(start, stop):
@@ -67,47 +72,49 @@ def advance(
             views.summary[env],
             views.action_mask[env],
         )
-        totals, past, offers = searches.totals[env], searches.past[env], searches.offers[env]
-        _step(problem, work, totals, past, offers, searches.best_plan[env], episode, view)
+        search = Searches(
+            searches.episodes[env],
+            searches.totals[env],
+            searches.accounts[env],
+            searches.past[env],
+            searches.offers[env],
+            searches.best_plan[env],
+        )
+        _step(problem, work, search, view, region)
 
 
 @subroutine
 def _step(
-    problem: Problem,
-    work: Workspace,
-    totals: Floats,
-    past: Record,
-    offers: Record,
-    best_plan: Indices,
-    episode: Record,
-    view: Observed,
+    problem: Problem, work: Workspace, search: Searches, view: Observed, region: Region
 ) -> None:
     """The rules of the episode."""
+    episode, totals, account, past, offers, _ = search
     action, starting = episode.action, episode.action == REFRESH
     if starting:
-        _forget(problem, work, totals, past, episode)
+        _forget(problem, work, search)
     episode.steps += not starting
     episode.reward, episode.accepted = 0.0, False
     episode.truncated = episode.steps >= episode.max_steps
+    account.credit += CREDIT_PER_STEP
 
     first, second = _flipped_by(action, work, view)
     if starting or first != NONE:
-        flips = AFRESH if starting else 1 + (second != NONE)
-        for place in range(flips):
-            work.queue[place] = second if place else first
-        lp_cost, cost = price_move(problem, work, totals, flips, episode.best_cost)
+        lp_cost, cost = price_move(problem, work, totals, account, first, second)
         episode.accepted = cost < np.inf
     if episode.accepted:
         episode.cost = cost
         for site in (first, second):
             if site != NONE:
                 past[site].flipped_at, past[site].flips = episode.steps, past[site].flips + 1
-        if cost < episode.best_cost * (1 - _ROUNDING):
-            episode.reward = 0.0 if starting else (episode.best_cost - cost) / episode.reward_scale
-            _keep_best(work, past, best_plan, episode)
         changed = refresh_savings(problem, work, starting)
         if not work.alarm[0]:
             outdate_swaps(problem, work, past, changed)
+            pack_if_hopeful(problem, work, totals, region, account, episode, lp_cost)
+        if episode.cost < episode.best_cost * (1 - _ROUNDING):
+            saved = 0.0 if starting else episode.best_cost - episode.cost
+            episode.reward = saved / episode.reward_scale
+            _keep_best(work, search)
+        if not work.alarm[0]:
             describe_state(problem, work, past, offers, episode, lp_cost, view)
     elif 0 <= action < len(view.action_mask):
         view.action_mask[action] = 0
@@ -130,12 +137,11 @@ def _flipped_by(action: int, work: Workspace, view: Observed) -> tuple[int, int]
 
 
 @subroutine
-def _forget(
-    problem: Problem, work: Workspace, totals: Floats, past: Record, episode: Record
-) -> None:
+def _forget(problem: Problem, work: Workspace, search: Searches) -> None:
     """Clear what the last episode has left."""
+    episode, totals, account, past, _, _ = search
     episode.best_cost, work.ledger[0].stale, work.ledger[0].tracking = np.inf, 0, True
-    totals[:] = 0.0
+    totals[:], account.credit = 0.0, FIRST_CREDIT
     for site in range(episode.sites):
         margin, past[site].flips = work.margins[site], 0
         margin.near_end, margin.stale, margin.dirty = problem.site_start[site], False, False
@@ -144,7 +150,8 @@ def _forget(
 
 
 @subroutine
-def _keep_best(work: Workspace, past: Record, best_plan: Indices, episode: Record) -> None:
+def _keep_best(work: Workspace, search: Searches) -> None:
+    episode, _, _, past, _, best_plan = search
     episode.best_cost, episode.best_step = episode.cost, episode.steps
     for site in range(episode.sites):
         past[site].in_best = work.open_mask[site]

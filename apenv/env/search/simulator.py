@@ -10,6 +10,7 @@ from apenv.env.batch import Advance, Simulator, State
 from apenv.env.features import Observation
 from apenv.env.search.dynamics import advance
 from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES
+from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.errors import InputError
 from apenv.evaluation.jit import direct
@@ -85,7 +86,9 @@ class SearchSimulator(Simulator):
         self._make_arrays(problems.demand.shape[1], problems.cost.shape[1])
         for array, old in zip(self._lasting(), before, strict=True):
             _overlay(array, old)
-        return [partial(_advance, problems, self._works, self._searches, self.views)] * self.threads
+        regions = [Region.sized(self.sites, problems.demand.shape[1]) for _ in range(self.threads)]
+        step = partial(_advance, problems, self._works, self._searches, self.views)
+        return [partial(step, region) for region in regions]
 
     def _make_arrays(self, meters: int, links: int) -> None:
         *one, _ = Workspace.sized(self.sites, meters, links, undo=True)

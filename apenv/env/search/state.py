@@ -12,16 +12,19 @@ from apenv.problem.links import Indices
 # A site's past in the episode. Its swaps are `outdated` when a saving that they rest on has
 # changed, and `searched_widely` when they were chosen from all sites.
 PAST = record("", "flipped_at flips in_best outdated searched_widely")
+# The most that the prices have been worth (see `Walk`), and the work left for `packing`.
+ACCOUNT = record("peak credit", "")
 # A swap on offer, which opens `site`.
 OFFER = record("saving", "site")
 
 
 class Searches(NamedTuple):
-    """The first axis of each array is the environment."""
+    """The first axis of each array is the environment, except within a step."""
 
     episodes: Record
     # The walk's tree of sums; see `evaluation.totals`.
     totals: Floats
+    accounts: Record
     past: Record
     offers: Record
     best_plan: Indices
@@ -33,6 +36,7 @@ class Searches(NamedTuple):
         return cls(
             episodes,
             np.zeros((count, 2 * sites, 3)),
+            np.zeros(count, ACCOUNT),
             np.zeros((count, sites), PAST),
             np.zeros((count, sites, width), OFFER),
             np.zeros((count, meters), np.uint32),
