@@ -25,6 +25,7 @@ SITE_FEATURES = (
 )
 PRESENT, OPEN, LOAD, PRICE, OPENING, CAPACITY, LINKS, FLIP, SWAP = range(len(SITE_FEATURES))
 SUMMARY_FEATURES = ("open_share", "utilisation", "opening_share", "rounding_loss")
+OPEN_SHARE, UTILISATION, OPENING_SHARE, ROUNDING_LOSS = range(len(SUMMARY_FEATURES))
 
 
 class Observed(NamedTuple):
@@ -72,10 +73,10 @@ def describe_plan(
         row[CAPACITY] = squash(site.capacity, capacity / sites)
         row[LINKS] = squash(site.link_cost, unit)
 
-    view.summary[0] = count / sites
-    view.summary[1] = min(work.ledger[0].demand / open_capacity, 1.0)
-    view.summary[2] = min(opening_cost / (unit * count), 1.0)
-    view.summary[3] = squash(max(cost - lp_cost, 0.0), unit)
+    view.summary[OPEN_SHARE] = count / sites
+    view.summary[UTILISATION] = min(work.ledger[0].demand / open_capacity, 1.0)
+    view.summary[OPENING_SHARE] = min(opening_cost / (unit * count), 1.0)
+    view.summary[ROUNDING_LOSS] = squash(max(cost - lp_cost, 0.0), unit)
     return unit
 
 

@@ -11,7 +11,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import apenv
-from apenv.env.features import FLIP, OPEN
+from apenv.env.features import FLIP, OPEN, ROUNDING_LOSS
 from apenv.env.search import features
 from support import SEARCH, instances, recomputed_cost
 
@@ -178,3 +178,34 @@ def test_a_start_without_a_plan_leaves_the_episode_as_it_was():
         env.reset(options={"start": np.arange(35) == 0})
     action = env.encode("close", 4)
     assert data_equivalence(env.step(action), twin.step(action), exact=True)
+
+
+def test_steering_to_a_nearly_full_set_packs_it_better_than_a_walk():
+    ours, walks = [], []
+    for seed in range(3):
+        instance = apenv.generate("tight", seed)
+        best = apenv.solve(instance, iterations=60)
+        wanted = np.bincount(best.assignment, minlength=40) > 0
+        env, *_ = started(instance=instance)
+        for site in np.flatnonzero(~wanted):
+            info = env.step(env.encode("close", site))[-1]
+        assert (env.open_mask == wanted).all()
+        assert apenv.verify(instance, env.assignment, wanted).cost == pytest.approx(info["cost"])
+        ours.append(info["cost"] / best.cost)
+        walks.append(apenv.Walk(instance, wanted).cost / best.cost)
+    assert np.mean(ours) < 1.004 < np.mean(walks)
+
+
+def test_prices_that_were_once_huge_leave_no_trace_in_the_estimates():
+    usual = apenv.generate("suburban", capacity=60)
+    links = usual.link_cost.copy()
+    links[0] = 1e13
+    instance = apenv.Instance(
+        usual.opening_cost, np.r_[1e4, usual.capacity[1:]], usual.demand, links
+    )
+    env, *_ = started(instance=instance, start=np.arange(35) < 10)
+    for site in range(10, 35):
+        observation, *_, info = env.step(env.encode("open", site))
+    walk, unit = apenv.Walk(instance, env.open_mask), info["cost"] / 35
+    loss = scaled(np.array(info["cost"] - walk.lp_cost), unit)
+    assert observation["summary"][ROUNDING_LOSS] == pytest.approx(loss, abs=1e-6)

@@ -81,8 +81,8 @@ def _is_crowded(work: Workspace) -> bool:
 
 @subroutine
 def _closing_promises(problem: Problem, work: Workspace, loss: float) -> bool:
-    """Whether a site there might be closed for more than packing could save."""
-    for site in work.scope[: work.journal[0].sites]:  # noqa: SIM110
+    """Whether some site might be closed for more than packing could save."""
+    for site in range(len(problem.capacity)):
         if work.open_mask[site] and flip_saving(problem, work, site) > loss:
             return True
     return False
