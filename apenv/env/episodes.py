@@ -37,11 +37,10 @@ class EpisodeStarter:
         scale_rewards: bool = False,
         **parameters: Any,
     ) -> None:
-        sized = bool(max_sites)
-        self.source = choose_source(scenario, instance, instances, split, order, sized, parameters)
+        self.source = choose_source(scenario, instance, instances, split, order, parameters)
         self._start, self._scale_rewards = checked_start(start), scale_rewards
         self._max_steps = None if max_steps is None else check_count("max_steps", max_steps)
-        sites = self.source.sites
+        sites = 1 if max_sites and callable(instances) else self.source.size()[0]
         self.max_sites = sites if max_sites is None else check_count("max_sites", max_sites, sites)
 
     def begin(

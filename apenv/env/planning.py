@@ -23,8 +23,8 @@ class PlanningSimulator(Simulator):
     reported = ("cost", "accepted")
     site_features, summary_features = len(SITE_FEATURES), len(SUMMARY_FEATURES)
 
-    def __init__(self, count: int, sites: int, *arguments: Any, **options: Any) -> None:
-        super().__init__(count, sites, *arguments, **options)
+    def __init__(self, count: int, sites: int, **options: Any) -> None:
+        super().__init__(count, sites, **options)
         self._open_mask = np.zeros((count, sites), bool)
         self._assignment = np.zeros((count, 0), np.int64)
         self._neighbors = np.zeros((count, sites, self.width), np.int64)

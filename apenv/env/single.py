@@ -2,6 +2,8 @@
 
 import math
 import operator
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import gymnasium
@@ -32,8 +34,20 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
         **options: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
+        episodes, simulate = self.configure(scenario, swap_neighbors, **options)
+        self._join(episodes, simulate(1), 0, math.inf)
+
+    @classmethod
+    def configure(
+        cls,
+        scenario: str | None = None,
+        swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
+        **options: Any,
+    ) -> tuple[EpisodeStarter, Callable[..., Simulator]]:
+        """What the options say: how episodes begin, and how to make a simulator of some count."""
         episodes = EpisodeStarter(scenario, **options)
-        self._join(episodes, self.simulator(1, episodes.max_sites, swap_neighbors), 0, math.inf)
+        sizes = {"sites": episodes.max_sites, "swap_neighbors": swap_neighbors}
+        return episodes, partial(cls.simulator, **sizes)
 
     @classmethod
     def member(cls, episodes: EpisodeStarter, batch: Simulator, row: int, limit: float) -> Self:

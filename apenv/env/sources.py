@@ -1,5 +1,6 @@
 """Where an episode's instance comes from: a scenario, a list or a function."""
 
+import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
@@ -23,13 +24,15 @@ _MOST_PAIRS_AHEAD = 2_000_000
 
 
 class Source:
-    """Instances from a function of a random generator. `sites` and `meters` are the usual size."""
+    """Instances from a function of a random generator."""
 
-    def __init__(self, sampler: Sampler, sized: bool) -> None:
-        self._sampler, self.sites, self.meters = sampler, 1, 1
-        if not sized:
-            first = self.draw(np.random.default_rng(0))
-            self.sites, self.meters = first.n_sites, first.n_meters
+    def __init__(self, sampler: Sampler) -> None:
+        self._sampler = sampler
+
+    def size(self) -> tuple[int, int]:
+        """The most sites and meters to expect. Of a function, only its first draw is known."""
+        first = self.draw(np.random.default_rng(0))
+        return first.n_sites, first.n_meters
 
     def draw(self, rng: np.random.Generator) -> Instance:
         """The next instance."""
@@ -47,10 +50,13 @@ class ScenarioSource(Source):
 
     def __init__(self, scenario: str, split: str, parameters: dict[str, Any]) -> None:
         recipe = configure(scenario, parameters)
-        self.sites, self.meters, self._seeds = recipe.sites, recipe.meters, SEED_RANGES[split]
+        self._size, self._seeds = (recipe.sites, recipe.meters), SEED_RANGES[split]
         self._generate = partial(generate, scenario, **parameters)
         # By process and generator, since a fork inherits no threads.
         self._ahead: dict[tuple[int, int], tuple[int, Future[Instance]]] = {}
+
+    def size(self) -> tuple[int, int]:
+        return self._size
 
     def draw(self, rng: np.random.Generator) -> Instance:
         seed = int(rng.integers(*self._seeds))
@@ -66,7 +72,7 @@ class ScenarioSource(Source):
         self._ahead = {}
 
     def draw_ahead(self, rng: np.random.Generator) -> None:
-        if self.sites * self.meters <= _MOST_PAIRS_AHEAD:
+        if math.prod(self._size) <= _MOST_PAIRS_AHEAD:
             state = rng.bit_generator.state
             seed = int(rng.integers(*self._seeds))
             rng.bit_generator.state = state
@@ -85,9 +91,11 @@ class ListSource(Source):
     def __init__(self, instances: Iterable[Instance], order: str) -> None:
         self._instances, self._order = list(map(check_instance, instances)), order
         check_count("the number of instances", len(self._instances))
-        self.sites = max(instance.n_sites for instance in self._instances)
-        self.meters = max(instance.n_meters for instance in self._instances)
         self._left: list[int] = []
+
+    def size(self) -> tuple[int, int]:
+        sites, meters = zip(*((one.n_sites, one.n_meters) for one in self._instances), strict=True)
+        return max(sites), max(meters)
 
     def draw(self, rng: np.random.Generator) -> Instance:
         count = len(self._instances)
@@ -108,10 +116,9 @@ def choose_source(
     instances: Iterable[Instance] | Sampler | None,
     split: str,
     order: str,
-    sized: bool,
     parameters: dict[str, Any],
 ) -> Source:
-    """The source that an environment's options name. If `sized`, it need not tell its size."""
+    """The source that an environment's options name."""
     if sum(source is not None for source in (scenario, instance, instances)) > 1:
         raise InputError("give only one of scenario=, instance= and instances=")
     if split not in SEED_RANGES:
@@ -125,6 +132,6 @@ def choose_source(
     if parameters:
         raise InputError(f"unknown option {min(parameters)!r}, unless a scenario is given")
     if callable(instances):
-        return Source(instances, sized)
+        return Source(instances)
     listed: Any = instances if isinstance(instances, Iterable) else [instances or instance]
     return ListSource(listed, order)

@@ -11,7 +11,6 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, SKIP, Simulator
-from apenv.env.episodes import EpisodeStarter
 from apenv.env.features import Observation
 from apenv.env.rendering import METADATA, checked_mode
 from apenv.env.single import APPlanningEnv, OpenSetEnv
@@ -50,14 +49,14 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
         self.num_envs = check_count("num_envs", num_envs)
         self.autoreset_mode = _checked_autoreset(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        episodes = EpisodeStarter(scenario, **options)
+        episodes, simulate = self.single.configure(scenario, swap_neighbors, **options)
         sites, self._source = episodes.max_sites, episodes.source
         if threads is None:
             threads = max(
                 min(numba.config.NUMBA_NUM_THREADS, num_envs * sites // _SITES_PER_THREAD), 1
             )
         threads = check_count("threads", threads)
-        self._batch = self.single.simulator(num_envs, sites, swap_neighbors, threads)
+        self._batch = simulate(num_envs, threads=threads)
         unlimited = max_episode_steps in (None, 0, -1)  # `gymnasium.make` takes -1 for no limit.
         self._step_limit = (
             np.inf if unlimited else check_count("max_episode_steps", max_episode_steps)
