@@ -10,7 +10,7 @@ from apenv.env.search.pricing import price_move
 from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.env.search.swaps import outdate_swaps
-from apenv.evaluation.jit import Record, kernel, subroutine
+from apenv.evaluation.jit import kernel, subroutine
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.state import NONE, Problem, Workspace
 

@@ -1,10 +1,15 @@
 """`APSearch-v0` behind `gymnasium.make` and `gymnasium.make_vec`."""
 
-from typing import cast
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
 
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator
+from apenv.env.episodes import EpisodeStarter
 from apenv.env.search.simulator import SearchSimulator
 from apenv.env.single import OpenSetEnv
 from apenv.env.vector import OpenSetVectorEnv
+from apenv.errors import InputError, check_count
 from apenv.problem.arrays import Ints, Mask
 
 
@@ -23,11 +28,33 @@ class APSearchEnv(OpenSetEnv):
     Info: `cost` and `best_cost`, which count every open site, idle or not; `accepted`;
     `action_mask`.
 
+    With `graph_links`, the observation also has `nodes`, `edges`, `edge_index` and `edge_mask`: a
+    graph of the sites and up to `max_meters` meters, each with that many of its cheapest links.
+
     An episode is truncated after `max_steps` (4 per site by default), and never terminates. The
     other options are those of `APPlanningEnv`.
     """
 
     simulator = SearchSimulator
+
+    @classmethod
+    def configure(
+        cls,
+        scenario: str | None = None,
+        swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
+        *,
+        graph_links: int | None = None,
+        max_meters: int | None = None,
+        **options: Any,
+    ) -> tuple[EpisodeStarter, Callable[..., Simulator]]:
+        episodes, simulate = super().configure(scenario, swap_neighbors, **options)
+        if graph_links is None:
+            if max_meters is not None:
+                raise InputError("max_meters= sizes the graph, so it needs graph_links=")
+            return episodes, simulate
+        meters = episodes.source.size()[1] if max_meters is None else max_meters
+        graph = check_count("max_meters", meters), check_count("graph_links", graph_links, 0)
+        return episodes, partial(simulate, graph=graph)
 
     @property
     def best_open_mask(self) -> Mask:

@@ -10,6 +10,7 @@ from apenv.env.batch import Advance, Simulator, State
 from apenv.env.features import Observation
 from apenv.env.search.dynamics import advance
 from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES
+from apenv.env.search.graph import Graphs
 from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.errors import InputError
@@ -38,8 +39,14 @@ class SearchSimulator(Simulator):
     reported = ("cost", "best_cost", "accepted")
     site_features, summary_features = len(SITE_FEATURES), len(SUMMARY_FEATURES)
 
-    def __init__(self, count: int, sites: int, *arguments: Any, **options: Any) -> None:
-        super().__init__(count, sites, *arguments, **options)
+    def __init__(
+        self, count: int, sites: int, graph: tuple[int, int] | None = None, **options: Any
+    ) -> None:
+        """`graph` is its numbers of meters, and of links to a meter."""
+        super().__init__(count, sites, **options)
+        self._graphs = Graphs(count, sites, self.width, *graph) if graph else None
+        if self._graphs:
+            self.observation_space = spaces.Dict({**self.observation_space, **self._graphs.spaces})
         self.observation_space["action_mask"] = spaces.Box(0, 1, (self.n_actions,), np.int8)
         self._make_arrays(meters=0, links=0)
 
@@ -58,7 +65,16 @@ class SearchSimulator(Simulator):
         return self._searches.best_plan[env, : self.instances[env].n_meters].astype(np.int64)
 
     def observe(self, envs: int | slice) -> Observation:
-        return super().observe(envs) | {"action_mask": self.views.action_mask[envs].copy()}
+        observation = super().observe(envs) | {"action_mask": self.views.action_mask[envs].copy()}
+        if self._graphs:
+            plans, episodes = self._works.meters[envs], self.episodes[envs]
+            observation |= self._graphs.observe(envs, observation, plans, episodes)
+        return observation
+
+    def check_fits(self, instance: Instance) -> None:
+        super().check_fits(instance)
+        if self._graphs:
+            self._graphs.check_fits(instance)
 
     def state(self, env: int) -> Snapshot:
         arrays = tuple(array[env : env + 1].copy() for array in self._lasting())
@@ -80,6 +96,11 @@ class SearchSimulator(Simulator):
         self._works.open_mask[env] = False
         self._works.open_mask[env, : state.instance.n_sites] = state.open_mask
         return True
+
+    def _change_instance(self, env: int, instance: Instance) -> None:
+        super()._change_instance(env, instance)
+        if self._graphs:
+            self._graphs.change_instance(env, instance)
 
     def _prepare(self, problems: Problem) -> list[Advance]:
         before = self._lasting()
