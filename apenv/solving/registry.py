@@ -2,8 +2,9 @@
 
 import hashlib
 import importlib
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -14,6 +15,7 @@ from apenv.errors import InputError, unknown
 from apenv.processes.import_path import only_paths
 
 Solver = Callable[..., object]
+Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 AnySolver = TypeVar("AnySolver", bound=Solver)
 
 _registered: dict[str, Solver] = {}
@@ -43,6 +45,20 @@ def prepared_by(prepare: Callable[[], object]) -> Callable[[AnySolver], AnySolve
 
     def decorate(solver: AnySolver) -> AnySolver:
         vars(solver)["prepare"] = prepare
+        return solver
+
+    return decorate
+
+
+def weighted_by(files: Files) -> Callable[[AnySolver], AnySolver]:
+    """A decorator that names a solver's data files, so that a benchmark notices new ones."""
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
+    for path in paths:
+        if not path.is_file():
+            raise InputError(f"weights: there is no file {path}")
+
+    def decorate(solver: AnySolver) -> AnySolver:
+        vars(solver)["weights"] = [str(path.absolute()) for path in paths]
         return solver
 
     return decorate
