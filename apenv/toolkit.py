@@ -1,27 +1,51 @@
 """What a solver may use beside `apenv` itself. Ours use nothing else; see docs/solvers.md."""
 
-from apenv.env.features import FLIP, OPEN, PRESENT, SWAP, Observation
-from apenv.env.policy import compile_environment
+from apenv.env.features import (
+    CAPACITY,
+    FLIP,
+    OPEN,
+    OPENING_SHARE,
+    PRESENT,
+    PRICE,
+    SWAP,
+    UTILISATION,
+    Observation,
+)
+from apenv.env.policy import compile_environment, compile_search
+from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.errors import located
 from apenv.evaluation.jit import Record, kernel, subroutine
 from apenv.evaluation.state import record
 from apenv.evaluation.walk import Candidate, NoPlanError
+from apenv.formats.documents import Document, check_version, parse_json, validate
+from apenv.formats.text import read_text, write_text
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
 from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit
-from apenv.solving.registry import prepared_by
+from apenv.solving.registry import prepared_by, weighted_by
 from apenv.solving.walking import Submitter, compile_walk
 
 __all__ = [
+    "ABOVE_BEST",
+    "AGE",
+    "CAPACITY",
     "CAPACITY_TOLERANCE",
+    "COUNT_SCALE",
     "FLIP",
+    "FLIPS",
+    "IN_BEST",
     "OPEN",
+    "OPENING_SHARE",
     "PRESENT",
+    "PRICE",
     "SWAP",
+    "TIME_LEFT",
+    "UTILISATION",
     "Candidate",
     "Child",
+    "Document",
     "Emit",
     "Floats",
     "Indices",
@@ -32,11 +56,18 @@ __all__ = [
     "Record",
     "Rows",
     "Submitter",
+    "check_version",
     "compile_environment",
+    "compile_search",
     "compile_walk",
     "kernel",
     "located",
+    "parse_json",
     "prepared_by",
+    "read_text",
     "record",
     "subroutine",
+    "validate",
+    "weighted_by",
+    "write_text",
 ]

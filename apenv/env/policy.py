@@ -1,88 +1,118 @@
 """From a move policy to a solver."""
 
 import inspect
-from collections import defaultdict
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from functools import cache, partial
+from itertools import count
+from typing import Any
 
-import numpy as np
+import gymnasium
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator, State
-from apenv.env.episodes import STEPS_PER_SITE
-from apenv.env.planning import PlanningSimulator
-from apenv.errors import check_count
+from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS
+from apenv.env.episodes import NoStartError
+from apenv.env.referees import PlanningReferee, Referee, SearchReferee
+from apenv.errors import InputError, check_count, unknown
 from apenv.problem.generation import generate
 from apenv.problem.instance import Instance
-from apenv.solving.registry import Solver, prepared_by
+from apenv.solving.registry import Files, Solver, prepared_by, weighted_by
 from apenv.solving.run import Run
 
-Policy = Callable[..., int | np.integer]
+Policy = Callable[..., Any]
+Env = gymnasium.Env[Any, Any]
+
+PLANNING, SEARCH = "apenv/APPlanning-v0", "apenv/APSearch-v0"
+_REFEREES: dict[str, type[Referee]] = {PLANNING: PlanningReferee, SEARCH: SearchReferee}
 
 
 def policy_solver(
     policy: Policy,
     *,
+    env: str = PLANNING,
     episodes: int | None = 1,
+    wrappers: Iterable[Callable[[Env], Env]] = (),
+    on_episode: Callable[[Env], object] | None = None,
+    weights: Files = (),
     swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
-    max_sites: int | None = None,
+    **options: Any,
 ) -> Solver:
     """A solver that plays `policy(observation, mask) -> action` and keeps the best plan seen.
 
-    Episodes start with every site open; `episodes=None` plays until the budget is spent. A policy
-    with a parameter named `rng` gets `run.rng`. An iteration is one move. A move that has been
-    made from an open set is masked when the episode returns there, so that no policy can loop.
+    It plays in the environment `env`, made with the `options` and put in the `wrappers`, innermost
+    first. `on_episode(env)` is called after each reset. A benchmark runs the solver again when a
+    file in `weights` has changed. A policy with a parameter named `rng` gets `run.rng`.
+
+    An iteration is one step, and `episodes=None` plays until the budget is spent. In `APSearch-v0`,
+    a budget of iterations sets the episodes' length. In `APPlanning-v0`, a move that has been made
+    from an open set is masked when the episode returns there, so that no policy can loop.
     """
+    if env not in _REFEREES:
+        raise unknown("env", env, _REFEREES)
     if episodes is not None:
         check_count("episodes", episodes)
-    takes_rng = "rng" in inspect.signature(policy).parameters
+    if not callable(policy):
+        raise InputError(f"a policy is a function of an observation and a mask, got {policy!r}")
+    takes_rng, wrappers = "rng" in inspect.signature(policy).parameters, tuple(wrappers)
 
-    @prepared_by(compile_environment)
+    @weighted_by(weights)
+    @prepared_by(compile_search if env == SEARCH else compile_environment)
     def solver(instance: Instance, run: Run) -> None:
-        batch = PlanningSimulator(1, max_sites or instance.n_sites, swap_neighbors, alarm=run.alarm)
+        referee = _referee(env, instance, run, swap_neighbors=swap_neighbors, **options)
+        wrapped: Env = referee
+        for wrapper in wrappers:
+            wrapped = wrapper(wrapped)
         act = partial(policy, rng=run.rng) if takes_rng else policy
-        played = 0
-        while played != episodes and _play(act, instance, batch, run):
-            played += 1
+        try:
+            for played in range(episodes) if episodes else count():
+                length = {} if "max_steps" in options else referee.length(played, episodes)
+                if not _play(act, wrapped, length, on_episode, run):
+                    break
+        except NoStartError:
+            if not run.alarm[0]:
+                start = "for the open set" if "start" in options else "with every site open,"
+                run.decline(f"no valid plan was found {start} where an episode starts")
+        finally:
+            wrapped.close()
 
     solver.__doc__ = policy.__doc__
     solver.__module__ = getattr(policy, "__module__", __name__)
     return solver
 
 
-def _play(policy: Policy, instance: Instance, batch: Simulator, run: Run) -> bool:
+def _referee(name: str, instance: Instance, run: Run, **options: Any) -> Referee:
+    kind = _REFEREES[name]
+    episodes, simulate = kind.environment.configure(instance=instance, **options)
+    env = kind.environment.member(episodes, simulate(1, alarm=run.alarm), 0, math.inf)
+    env.np_random = run.rng
+    return kind(env, run)
+
+
+def _play(
+    policy: Policy,
+    env: Env,
+    options: dict[str, int],
+    on_episode: Callable[[Env], object] | None,
+    run: Run,
+) -> bool:
     """Play one episode. Return whether another is possible."""
-    if not _begin(batch, instance):
-        if not run.alarm[0]:
-            run.decline("no valid plan was found with every site open, where an episode starts")
-        return False
-    episode = batch.episodes[0]
-    made: defaultdict[bytes, list[int]] = defaultdict(list)
-    run.submit(batch.plan(0))
-    while not episode["terminated"] and not episode["truncated"]:
-        if run.exhausted():
-            return False
-        mask, made_here = batch.views.action_mask[0].copy(), made[batch.open_set(0).tobytes()]
-        mask[made_here] = 0
-        action = int(policy(batch.observe(0), mask))
-        episode["action"] = action if 0 <= action < len(mask) else ILLEGAL
-        made_here += [action] * (0 < action < len(mask))
-        batch.step()
-        # Idle sites count in the episode's cost, but not in the plan's.
-        plan = batch.plan(0)
-        idle = batch.open_set(0) & (np.bincount(plan, None, instance.n_sites) == 0)
-        if episode["cost"] - instance.opening_cost[idle].sum() < run.best_cost:
-            run.submit(plan)
-    return True
-
-
-def _begin(batch: Simulator, instance: Instance) -> bool:
-    sites = instance.n_sites
-    batch.check_fits(instance)
-    return batch.load(0, State(instance, np.ones(sites, bool), 0, STEPS_PER_SITE * sites, 1.0))
+    observation, info = env.reset(options=options)
+    if on_episode:
+        on_episode(env)
+    while not run.exhausted():
+        action = policy(observation, info["action_mask"])
+        observation, _, terminated, truncated, info = env.step(action)
+        if terminated or truncated:
+            return not run.out_of_time()
+    return False
 
 
 @cache
 def compile_environment() -> None:
-    """Compile or load the environment's kernels."""
-    instance = generate("rural")
-    _begin(PlanningSimulator(1, instance.n_sites, DEFAULT_SWAP_NEIGHBORS), instance)
+    """Compile or load the kernels of `APPlanning-v0`."""
+    PlanningReferee.environment(instance=generate("rural")).reset()
+
+
+@cache
+def compile_search() -> None:
+    """Compile or load the kernels of `APSearch-v0`."""
+    SearchReferee.environment(instance=generate("rural"), start="greedy").reset()
