@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from apenv import InputError
 from apenv.harness.runs import DEFAULT_TIME_LIMIT, address
+from apenv_leaderboard.running.data_files import data_digests
 from apenv_leaderboard.running.listing import Listed, list_instances
-from apenv_leaderboard.running.sources import Source, file_digests
+from apenv_leaderboard.running.sources import Source
 from apenv_leaderboard.suite import MAX_RUNS, Entrant, InstanceGroup, Suite
 
 # Only to balance shards.
@@ -36,7 +37,7 @@ class Planned(NamedTuple):
             name: self.files.get(value, value) if isinstance(value, str) else value
             for name, value in self.entrant.parameters.items()
         }
-        solver = self.entrant.title, self.source.digest, parameters
+        solver = self.entrant.title, self.source.digest, parameters, [*self.files.values()]
         return [self.listed.name, instance, solver, self.seed, self.budget]
 
 
@@ -46,7 +47,7 @@ def plan_runs(suite: Suite) -> list[Planned]:
         if uses > 1:
             raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
     sources = [Source.of(address(entrant.name)) for entrant in suite.solvers]
-    inputs = [file_digests(entrant.parameters) for entrant in suite.solvers]
+    inputs = list(map(data_digests, sources, (entrant.parameters for entrant in suite.solvers)))
     _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
     listed = list_instances(suite)
     _check_count(suite, len(listed))

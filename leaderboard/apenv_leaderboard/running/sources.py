@@ -3,15 +3,14 @@
 import ast
 import atexit
 import hashlib
-import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import apenv
 
@@ -45,6 +44,12 @@ class Source:
         place = self.address.rpartition(":")[0]
         return place if self.files else place.partition(".")[0]
 
+    def code(self) -> list[bytes]:
+        """The text of its Python files."""
+        if self.files:
+            return [text for _, text in self.files]
+        return [path.read_bytes() for _, path in _package_files(self.home) if path.suffix == ".py"]
+
     def unpacked(self) -> "Source":
         """The same source on a machine that lacks the plug-in's files."""
         if not self.files:
@@ -52,12 +57,6 @@ class Source:
         folder = _unpack(self.files)
         function = self.address.rpartition(":")[2]
         return Source(f"{folder / self.files[0][0]}:{function}", self.digest, self.files)
-
-
-def file_digests(parameters: dict[str, Any]) -> dict[str, str]:
-    """Parameters that name files, such as weights, count by the files' contents."""
-    files = filter(os.path.isfile, (text for text in parameters.values() if isinstance(text, str)))
-    return {file: hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in files}
 
 
 @cache
@@ -75,14 +74,19 @@ def _package_digest(package: str) -> str:
 
     The records do not, or a new one would make every stored row stale.
     """
+    digest = hashlib.sha256()
+    for root, path in _package_files(package):
+        digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _package_files(package: str) -> Iterator[tuple[Path, Path]]:
     spec = sys.modules[package].__spec__ if package in sys.modules else find_spec(package)
     roots = [] if spec is None else spec.submodule_search_locations or [spec.origin or ""]
-    digest = hashlib.sha256()
     for root in map(Path, roots):
         for path in sorted(root.rglob("*")) if root.is_dir() else [root]:
             if "__pycache__" not in path.parts and path.is_file() and path.parent != _RECORDS:
-                digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
-    return digest.hexdigest()
+                yield root, path
 
 
 def _with_neighbours(plugin: Path) -> tuple[tuple[str, bytes], ...]:
