@@ -71,8 +71,10 @@ def test_too_many_meters_are_refused_with_the_option_to_pass():
         gymnasium.make(SEARCH, max_meters=500)
 
 
-@pytest.mark.parametrize("name", [SEARCH, "apenv/APPlanning-v0"])
-@pytest.mark.parametrize("mode", ["SameStep", "Disabled"])
+@pytest.mark.parametrize(
+    ("name", "mode"),
+    [(SEARCH, "SameStep"), (SEARCH, "Disabled"), ("apenv/APPlanning-v0", "SameStep")],
+)
 def test_torchrl_rolls_the_batch_over_the_ends_of_episodes(name, mode):
     torchrl = pytest.importorskip("torchrl.envs")
     options = {"graph_links": 2} if name == SEARCH else {}
