@@ -70,13 +70,16 @@ def mean_gaps(history: list[Entry]) -> dict[str, list[float | None]]:
     return dict(series)
 
 
-def entry_of(rows: list[Row], commit: str) -> Entry:
-    """The line for a benchmark that has just been run, and is whole."""
+def check_whole(rows: list[Row]) -> None:
+    """Refuse a part of a benchmark, whose missing runs would look like a regression."""
     if missing := missing_shards(rows):
         raise InputError(f"{missing.removesuffix('.')}, and cannot enter a history")
-    contests = score(rows)
-    if not all(one.row for c in contests for scores in c.scores.values() for one in scores):
+    if not all(one.row for c in score(rows) for scores in c.scores.values() for one in scores):
         raise InputError("some runs are missing; finish the benchmark before it enters a history")
+
+
+def entry_of(rows: list[Row], commit: str) -> Entry:
+    """The line for a benchmark that has just been run."""
     instances = {
         contest.name: Costs(
             fingerprint=contest.runs[0][0].fingerprint or contest.name,
@@ -86,7 +89,7 @@ def entry_of(rows: list[Row], commit: str) -> Entry:
                 for solver, scores in contest.scores.items()
             },
         )
-        for contest in contests
+        for contest in score(rows)
         if contest.ranked
     }
     return Entry(

@@ -53,15 +53,18 @@ class HistoryFile(NamedTuple):
 
     def entries_with(self, rows: list["Row"]) -> list["Entry"]:
         """The history as it will be. Nothing is written yet."""
-        from apenv_leaderboard.history import entry_of, extended, read_history
+        from apenv_leaderboard.history import check_whole, entry_of, extended, read_history
 
         if self.path is None:
             return []
         history = read_history(self.path)
         with located(self.path):
-            if not (history or self.commit):
+            if self.commit:
+                check_whole(rows)
+                return extended(history, entry_of(rows, self.commit))
+            if not history:
                 raise InputError("there is no history to chart; --commit NAME starts one")
-            return extended(history, entry_of(rows, self.commit)) if self.commit else history
+        return history
 
     def save(self, entries: list["Entry"]) -> None:
         """Write them, if they have a new line."""
