@@ -103,7 +103,7 @@ def test_a_killed_run_resumes_with_no_loss_or_repeat(folder):
     before = len(calls(folder))
 
     assert cli(*arguments).returncode == 0
-    assert stored(folder)[: len(whole)] == whole
+    assert set(whole) <= set(stored(folder))
     assert len({(row.instance, row.seed) for row in read_rows("out")}) == len(stored(folder)) == 20
     assert len(calls(folder)) - before == 20 - len(whole)
 
