@@ -3,7 +3,9 @@
 import pytest
 
 import apenv
-from apenv.records import files, list_records
+from apenv.records import files, find_record, list_records
+from apenv_leaderboard.running.listing import list_instances
+from apenv_leaderboard.suite import load_suite
 
 STORED = {path.stem: files.read_collection(path) for path in sorted(files.SHIPPED.glob("*.jsonl"))}
 
@@ -25,6 +27,13 @@ def test_the_plans_for_generated_instances(collection):
         instance = record.instance()
         assert apenv.verify(instance, record.assignment(instance)).cost == record.cost
         assert record.size == (instance.n_sites, instance.n_meters, len(instance.links))
+
+
+@pytest.mark.parametrize("suite", ["smoke", "paper", "hard"])
+def test_a_suite_has_a_plan_and_a_bound_for_each_instance(suite):
+    for listed in list_instances(load_suite(suite)):
+        record = find_record(listed.load())
+        assert record and record.plan and record.lower_bound, listed.name
 
 
 def test_the_plans_for_public_instances(shared):
