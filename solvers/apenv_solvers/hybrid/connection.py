@@ -64,20 +64,20 @@ def _join_linked(network: Network, shared: np.ndarray, dearest: Floats, group: I
         for link in range(rows.start[meter], rows.start[meter + 1]):
             site = rows.other[link]
             if not shared[site] and rows.cost[link] <= dearest[meter]:
-                _unite(group, meter, len(dearest) + site)
+                unite(group, meter, len(dearest) + site)
 
 
 @kernel
 def _join(group: Ints, first: Ints, second: Ints) -> None:
     """Unite these pairs, and point every member straight at its group's least."""
     for pair in range(len(first)):
-        _unite(group, first[pair], second[pair])
+        unite(group, first[pair], second[pair])
     for member in range(len(group)):
         group[member] = group[group[member]]
 
 
 @subroutine
-def _unite(group: Ints, first: int, second: int) -> None:
+def unite(group: Ints, first: int, second: int) -> None:
     """Rem's union and find, in which every member points at a lesser one."""
     while group[first] != group[second]:
         if group[first] < group[second]:

@@ -7,7 +7,7 @@ from apenv_solvers.hybrid.network import NONE, ZERO, Network, Piece
 from apenv_solvers.hybrid.tuning import WORK
 
 # Half of what `verify` allows, so that summing in another order cannot change the verdict.
-_LENIENCY = 1 + CAPACITY_TOLERANCE / 2
+LENIENCY = 1 + CAPACITY_TOLERANCE / 2
 
 
 class Plan:
@@ -95,7 +95,7 @@ def _cheapest_with_room(network: Network, meter: int, entry: Floats, load: Float
         site, cost = rows.other[link], rows.cost[link]
         if cost >= least:
             break
-        if load[site] + demand <= network.capacity[site] * _LENIENCY:
+        if load[site] + demand <= network.capacity[site] * LENIENCY:
             cost += entry[site] * (np.sqrt(demand / network.room[site]) if demand else 1.0)
             if cost < least:
                 best, least = site, cost
