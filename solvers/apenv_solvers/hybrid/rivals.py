@@ -1,15 +1,17 @@
 """Other open sets race against the best plan, and hand over the clusters that they do better.
 
 A fresh plan is far behind one whose regions have been rebuilt, even if its sites are the better
-ones. So it is rebuilt too, and compared only with rivals that have had as much work. This is
-successive halving.
+ones. So it is rebuilt too, or annealed, and compared only with rivals that have had as much work.
+This is successive halving.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from apenv_solvers.hybrid.annealing import Annealed
 from apenv_solvers.hybrid.connection import joined
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.regions import Regions
@@ -17,28 +19,47 @@ from apenv_solvers.hybrid.root import Root
 from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.shortlist import Shortlist
 from apenv_solvers.hybrid.subproblems import by_polish, by_tree
-from apenv_solvers.hybrid.tuning import FIXED_REGION, RACING, SMALL_REGION
+from apenv_solvers.hybrid.tuning import ANNEALING, FIXED_REGION, RACING, SMALL_REGION
 
 
-def race(search: Search, root: Root, shortlist: Shortlist) -> Iterator[None]:
+class Rebuilt:
+    """A plan whose regions are rebuilt."""
+
+    def __init__(self, search: Search, root: Root, plan: Plan) -> None:
+        self.plan, self._root = plan, root
+        self._fixed = Regions(search, FIXED_REGION, by_polish)
+        self._small = Regions(search, SMALL_REGION, by_tree)
+
+    def train(self, stage: int) -> Iterator[None]:
+        """Rebuild twice as many regions at each stage."""
+        for turn in range(int(RACING.regions_per_site * self._root.open_sites) << stage):
+            by_sites = stage and turn % RACING.tree_every == 0
+            (self._small if by_sites else self._fixed).rebuild(self.plan, self._root.dual)
+            yield
+
+
+def race(search: Search, root: Root, shortlist: Shortlist, anneal: bool) -> Iterator[None]:
     """Take one rival after another through stages of doubling length, while it stays in front."""
     costs_after: defaultdict[int, list[float]] = defaultdict(list)
+    rival: Annealed | Rebuilt
     while True:
         yield
-        if not (rival := shortlist.next_rival()):
+        sites, plan = shortlist.next_rival()
+        if anneal and sites is not None:
+            rival, stages = Annealed(search, sites, plan), ANNEALING.stages
+        elif plan:
+            rival, stages = Rebuilt(search, root, plan), RACING.stages
+        else:
             continue
-        fixed = Regions(search, FIXED_REGION, by_polish)
-        small = Regions(search, SMALL_REGION, by_tree)
-        for stage in range(RACING.stages):
-            for turn in range(int(RACING.regions_per_site * root.open_sites) << stage):
-                by_sites = stage and turn % RACING.tree_every == 0
-                (small if by_sites else fixed).rebuild(rival, root.dual)
-                yield
-            child = recombined(rival, search.plan or rival)
-            if child.cost < search.cost * (1 - PROOF):
-                search.offer(child)
-            costs_after[stage].append(rival.cost)
-            if rival.cost > np.quantile(costs_after[stage], RACING.promoted):
+        for stage in range(stages):
+            yield from rival.train(stage)
+            cost = rival.plan.cost
+            if cost < math.inf:
+                child = recombined(rival.plan, search.plan or rival.plan)
+                if child.cost < search.cost * (1 - PROOF):
+                    search.offer(child)
+            costs_after[stage].append(cost)
+            if cost > np.quantile(costs_after[stage], RACING.promoted, method="lower"):
                 break
 
 

@@ -21,6 +21,7 @@ class _Entry:
     cost: float = field(compare=False, default=math.inf)
     assignment: Ints | None = field(compare=False, default=None)
     rounds: int = field(compare=False, default=0)
+    raced: bool = field(compare=False, default=False)
 
 
 class Shortlist:
@@ -82,14 +83,14 @@ class Shortlist:
         fresh = [after for after in masks if after.tobytes() not in self._tried]
         self._neighbours = sorted(fresh, key=self._lp_cost)[: SHORTLISTING.tried][::-1]
 
-    def next_rival(self) -> Plan | None:
-        """The plan for the set of least bound, of those not yet handed out."""
-        entries = [entry for entry in self._entries if entry.assignment is not None]
+    def next_rival(self) -> tuple[Mask | None, Plan | None]:
+        """The set of least bound, of those not yet handed out, and its plan if it has one."""
+        entries = [entry for entry in self._entries if not entry.raced]
         entry = min(entries, key=lambda entry: entry.bound, default=None)
-        if not entry or entry.assignment is None or entry.bound >= self._search.cutoff:
-            return None
-        plan, entry.assignment = Plan(self._search.network, entry.assignment), None
-        return plan
+        if not entry or entry.bound >= self._search.cutoff:
+            return None, None
+        entry.raced, found = True, entry.assignment
+        return entry.mask, None if found is None else Plan(self._search.network, found.copy())
 
     def _lp_cost(self, mask: Mask) -> float:
         network, cost = self._search.network, self._search.evaluator.lp_cost(mask)
@@ -103,7 +104,7 @@ class Shortlist:
         found = search.evaluator.evaluate(entry.mask, polish=entry.rounds, seed=seed).assignment
         cost = math.inf if found is None else search.offer(Plan(search.network, found.copy())).cost
         if cost < entry.cost:
-            entry.cost, entry.assignment = cost, found
+            entry.cost, entry.assignment, entry.raced = cost, found, False
         search.network.spend(
             search.network.n_meters * (WORK.transport + WORK.polish * entry.rounds)
         )

@@ -13,6 +13,7 @@ import numpy as np
 
 from apenv import Instance, Run
 from apenv.toolkit import compile_walk, prepared_by
+from apenv_solvers.hybrid.annealing import anneal_best, packing_rules
 from apenv_solvers.hybrid.cover import Cover, opening_costs_rule
 from apenv_solvers.hybrid.descent import descend
 from apenv_solvers.hybrid.dive import dive
@@ -50,8 +51,10 @@ def _compile() -> None:
     run = Run(ring, iterations=1)
     network = Network.of(ring, run.alarm)
     Parts(Plan.completed(network, np.full(3, NONE)), run, solve_part)
-    for _ in islice(solve_part(Search(network, run)), 20):
+    search = Search(network, run)
+    for _ in islice(solve_part(search), 20):
         pass
+    next(anneal_best(search))
 
 
 @prepared_by(_compile)
@@ -114,14 +117,19 @@ def _activities(search: Search, root: Root) -> list[Activity]:
         root.sharpen()
         shortlist = Shortlist(search, SHORTLISTING.rounds)
         tree = Tree(search, shortlist, root.dual.rewards)
+        races = root.open_sites > RACING.least_open
+        anneal = bool(races and search.plan and packing_rules(search.plan))
         activities += [
             Activity(tree.branch_on_site, SHARING.site_tree),
             Activity(tree.branch_on_link, SHARING.link_tree),
-            Activity(shortlist.deepen, SHARING.deepen),
+            Activity(anneal_best(search).__next__, SHARING.annealing)
+            if anneal
+            else Activity(shortlist.deepen, SHARING.deepen),
             Activity(lambda: shortlist.widen(root.dual.rewards), SHARING.widen),
         ]
-        if root.open_sites > RACING.least_open:
-            activities.append(Activity(race(search, root, shortlist).__next__, SHARING.rivals))
+        if races:
+            rivals = race(search, root, shortlist, anneal)
+            activities.append(Activity(rivals.__next__, SHARING.rivals))
     return activities
 
 

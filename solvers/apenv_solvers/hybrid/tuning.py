@@ -227,6 +227,33 @@ class Racing(NamedTuple):
     promoted: float = 0.35
 
 
+class Annealing(NamedTuple):
+    """Annealing. Its unit of cost is the regret: what a typical meter loses at its second site."""
+
+    # It runs where the first plan's sites are this full, with at most so many meters each.
+    # With more meters, or more room, single moves fill a site well, and the tree needs the work.
+    least_full: float = 0.9
+    most_meters: float = 10
+    # Two sites are a pair if some meter is within this many regrets of its best at both.
+    reach: float = 3.0
+    # From where most meters stay at their best site, down to where hardly any trade is made.
+    temperature: tuple[float, float] = (1.1, 0.35)
+    # The first penalty for overloading a site by a mean demand. It soon finds its own level.
+    penalty: float = 15.0
+    # A penalty's factors after a sweep with and without overload. They balance when one site in
+    # twenty is overloaded: enough to pass room along, and few enough to leave valid areas.
+    stiffening: float = 1.06
+    easing: float = 0.997
+    # The sweeps of the first stage, which tell a poor set from a good one, and the doublings.
+    sweeps: int = 400
+    stages: int = 6
+    # The sweeps in one turn, and the random numbers that they share.
+    chunk: int = 100
+    draws: int = 4096
+    # A pair stops adding meters to its exchanges at this many. It usually has under ten.
+    most_exchanges: int = 256
+
+
 class Sharing(NamedTuple):
     """Each activity's share of a part's work, and the further share that savings earn."""
 
@@ -241,6 +268,7 @@ class Sharing(NamedTuple):
     deepen: float = 0.15
     widen: float = 0.1
     rivals: float = 0.5
+    annealing: float = 0.2
     earned: float = 1.0
     # A saving fades as this power of the work done, so the last fifth of a run counts most.
     forgetting: float = 5.0
@@ -263,6 +291,8 @@ class Work(NamedTuple):
     region: float = 200e3
     # Trying the moves around one site.
     moves: float = 500e3
+    # Visiting a pair of sites while annealing.
+    pair: float = 60.0
     # Building an instance, and each of its links.
     instance: float = 200e3
     instance_link: float = 100.0
@@ -277,7 +307,7 @@ class Work(NamedTuple):
 
 SPLITTING, SMOOTH, AIMED, ROOT, DIVING = Splitting(), Smooth(), Aimed(), Rooting(), Diving()
 COVERING, GROWTH, BRANCHING, SHORTLISTING = Covering(), Growth(), Branching(), Shortlisting()
-DESCENT, RACING, SHARING, WORK = Descent(), Racing(), Sharing(), Work()
+DESCENT, RACING, ANNEALING, SHARING, WORK = Descent(), Racing(), Annealing(), Sharing(), Work()
 # A tree nearly solves a few sites. A dive sees enough sites at once to change their number.
 SMALL_REGION = Region(sites=(3, 8), meters=(30, 70), newcomers=1.0)
 LARGE_REGION = Region(sites=(12, 30), meters=(60, 200), newcomers=4.0)

@@ -1,0 +1,78 @@
+"""Annealing of the assignment on fixed sites, for APs that are full with only a few meters each.
+
+There a unit of idle room costs about as much as a worse link, and the best open sets leave almost
+none. Moving one meter, or a chain of single meters, rarely fits. Trading several for several does.
+"""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+
+from apenv.toolkit import Mask
+from apenv_solvers.hybrid.exchange import SITE, Packing, sweep
+from apenv_solvers.hybrid.network import cut
+from apenv_solvers.hybrid.plan import LENIENCY, Plan
+from apenv_solvers.hybrid.search import Search
+from apenv_solvers.hybrid.tuning import ANNEALING, BRANCHING, WORK
+
+
+def packing_rules(plan: Plan) -> bool:
+    """Whether the plan's sites are full, and have so few meters that each one matters."""
+    network, sites = plan.network, np.count_nonzero(plan.used)
+    full = network.demand.sum() >= ANNEALING.least_full * network.room[plan.used].sum()
+    few = network.n_meters <= ANNEALING.most_meters * sites
+    return bool(full and few and sites <= BRANCHING.most_open and np.ptp(network.demand) > 0)
+
+
+class Annealed:
+    """An open set whose LP has a solution. `plan` is its best so far, and may be invalid."""
+
+    def __init__(self, search: Search, sites: Mask, plan: Plan | None) -> None:
+        self._search = search
+        piece = cut(search.network, sites=sites)
+        self._numbers, network = piece.sites, piece.network
+        price = search.evaluator.prices(sites)[piece.sites]
+        value, rows = np.full((network.n_sites, network.n_meters), np.inf), network.by_site
+        value[rows.owners(), rows.other] = rows.cost
+        value += np.outer(price, network.demand)
+        value -= value.min(axis=0)
+
+        second_best = np.sort(value, axis=0)[1:2]
+        regrets = second_best[(second_best > 0) & (second_best < np.inf)]
+        self._regret = float(np.median(regrets)) if regrets.size else 1.0
+        near = (value <= ANNEALING.reach * self._regret).astype(float)
+        pairs = np.argwhere(np.triu(near @ near.T, 1)).copy()
+        state = np.zeros(network.n_sites, SITE)
+        state["limit"], state["price"] = (
+            np.minimum(network.room, network.capacity * LENIENCY),
+            price,
+        )
+        start = value.argmin(axis=0)
+        kept = piece.inward(plan.assignment) if plan else start.copy()
+        self._packing = Packing.of(value, pairs, state, start, kept)
+        self.plan = Plan(search.network, piece.sites[kept])
+        network.spend(WORK.transport * network.n_meters + WORK.row * value.size)
+
+    def train(self, stage: int) -> Iterator[None]:
+        """Heat the plan and cool it, for twice as long at each stage."""
+        network, packing, rng = self._search.network, self._packing, self._search.run.rng
+        demand = float(network.demand.mean()) or 1.0
+        packing.sites["penalty"] = ANNEALING.penalty * self._regret / demand
+        cooling = self._regret * np.geomspace(*ANNEALING.temperature, ANNEALING.sweeps << stage)
+        for temperatures in cooling.reshape(-1, ANNEALING.chunk):
+            sweep(network, packing, temperatures, rng.exponential(size=ANNEALING.draws))
+            network.spend(WORK.call)
+            self.plan = Plan(network, self._numbers[packing.kept])
+            yield
+
+
+def anneal_best(search: Search) -> Iterator[None]:
+    """Anneal the best plan again and again, for short and for long."""
+    for stage in cycle(range(ANNEALING.stages)):
+        if plan := search.plan:
+            annealed = Annealed(search, plan.used, plan)
+            for _ in annealed.train(stage):
+                search.offer(annealed.plan)
+                yield
+        yield
