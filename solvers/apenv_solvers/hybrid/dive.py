@@ -25,11 +25,12 @@ def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> 
     fixed = np.zeros(network.n_sites, np.int8)
     course = Course(steps, np.inf, nodes, 0.0, *DIVING.stretch)
     climb(network, state, fixed, course)
-    plan = None
+    plan, noise = None, DIVING.noise * varied
     for least_need in DIVING.least_needs:
-        opened = 0
-        while count := _open_surest(network, state, fixed, least_need, DIVING.noise * varied, rng):
+        opened, lag = 0, DIVING.lag
+        while count := _open_surest(network, state, fixed, least_need, lag, noise, rng):
             opened += count
+            lag *= count >= DIVING.stragglers * opened
             if climb(network, state, fixed, course)[0].bound >= search.cutoff and varied:
                 return plan
         sites = (fixed == OPEN) | (network.opening == 0)
@@ -70,6 +71,7 @@ def _open_surest(
     state: Relaxation,
     fixed: np.ndarray,
     least_need: float,
+    lag: float,
     noise: float,
     rng: np.random.Generator,
 ) -> int:
@@ -78,7 +80,7 @@ def _open_surest(
     sureness = openness[candidates] * (1 + noise * rng.random(len(candidates)))
     candidates = candidates[np.argsort(-sureness, kind="stable")]
     scratch = np.zeros((2, network.n_meters))
-    count = _open_leaders(network, state, fixed, candidates, least_need, *scratch)
+    count = _open_leaders(network, state, fixed, candidates, least_need, lag, *scratch)
     network.spend(WORK.call + WORK.row * network.n_meters)
     return count
 
@@ -90,6 +92,7 @@ def _open_leaders(
     fixed: np.ndarray,
     candidates: Ints,
     least_need: float,
+    lag: float,
     need: Floats,
     claimed: Floats,
 ) -> int:
@@ -116,7 +119,7 @@ def _open_leaders(
             first_doubtful = first_doubtful or openness
             for offer in offers:
                 claimed[offer.meter] = max(claimed[offer.meter], offer.value)
-            if contested > DIVING.contested * income or openness < DIVING.lag * first_doubtful:
+            if contested > DIVING.contested * income or openness < lag * first_doubtful:
                 continue
         fixed[index] = OPEN
         count += 1

@@ -105,6 +105,8 @@ class Diving(NamedTuple):
     # Another waits while surer sites claim this share of its income, or if it lags the surest so.
     contested: float = 0.1
     lag: float = 0.6
+    # Once a round adds under this share of the open sites, the rest lie far apart and need not lag.
+    stragglers: float = 0.01
     # Its meters must rely this much on undecided sites: at first, and if some then lack room.
     least_needs: tuple[float, ...] = (0.4, 0.05)
     # A varied dive scales each site's openness by up to this share.
