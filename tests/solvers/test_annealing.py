@@ -57,7 +57,7 @@ def test_a_plan_is_found_with_no_room_to_spare(unit):
 def test_links_get_no_dearer_where_scales_are_mixed():
     for seed in range(150):
         instance = mixed_instance(Random(seed))
-        first = apenv.solve(instance, "greedy").assignment
+        first = apenv.solve(instance, iterations=1).assignment
         if first is not None:
             check = apenv.verify(instance, (plan := annealed(instance, np.array(first))).assignment)
             assert check.feasible == (plan.cost < math.inf)
