@@ -1,11 +1,12 @@
-"""hybrid, tabu, genetic and HiGHS on the public sets. This takes half an hour on two cores.
+"""Solvers on the public sets. One seed of the four solvers takes over half an hour on two cores.
 
-python leaderboard/speed/public.py FOLDER, where FOLDER has holmberg, diaz, yang, orlib and avella.
-Names after it choose other solvers; the first must give bounds.
+python leaderboard/speed/public.py FOLDER [SOLVER ...] [--seeds N] [--sets SET ...], where FOLDER
+has holmberg, diaz, yang, orlib and avella. A run that is stopped goes on from where it was.
 """
 
-import sys
-from typing import Any
+import argparse
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,27 +14,47 @@ from apenv.problem.best_known import ROUNDING
 from apenv_leaderboard.report.build import write_reports
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.bench import run_suite
-from apenv_leaderboard.suite import Suite
+from apenv_leaderboard.suite import InstanceGroup, Suite
 
-SOLVERS = sys.argv[2:] or ["hybrid", "tabu", "genetic", "milp"]
+
+class PublicSet(NamedTuple):
+    """One row of the table. Each file is solved once for each of the `capacities`."""
+
+    title: str
+    seconds: float
+    files: list[str]
+    capacities: tuple[int | None, ...] = (None,)
+
+
+def _avella(*names: str) -> list[str]:
+    return [f"avella/i{name}.plc" for name in names]
+
+
 SETS = {
-    "Holmberg": ("holmberg/p*", 2.0),
-    "Díaz and Fernández": ("diaz/p*", 5.0),
-    "Yang": ("yang/*.dat", 10.0),
-    "OR-Library capa": ("orlib/capa.txt", 30.0),
-    "Avella 300 × 300": ("avella/i300_*", 30.0),
-    "Avella 500 × 500": ("avella/i500_*", 60.0),
+    "holmberg": PublicSet("Holmberg", 2, ["holmberg/p*"]),
+    "diaz": PublicSet("Díaz and Fernández", 5, ["diaz/p*"]),
+    "yang": PublicSet("Yang", 10, ["yang/*.dat"]),
+    "capa": PublicSet("OR-Library capa", 30, ["orlib/capa.txt"], (8000, 10_000, 12_000, 14_000)),
+    "avella-300": PublicSet("Avella 300 × 300", 30, _avella("300_*")),
+    "avella-500": PublicSet("Avella 500 × 500", 60, _avella("500_1", "500_7", "500_13")),
+    "open": PublicSet("Avella, open", 60, _avella("300_3", "300_5", "500_1", "500_3", "500_5")),
 }
 
 
-def public_suite(folder: str) -> Suite:
-    """Every file once, and capa at each of its four capacities."""
-    groups: list[dict[str, Any]] = [
-        {"files": f"{folder}/{files}", "family": family, "time_limit": limit, "capacity": capacity}
-        for family, (files, limit) in SETS.items()
-        for capacity in ((8000, 10_000, 12_000, 14_000) if "capa" in files else (None,))
+def public_suite(chosen: PublicSet, options: argparse.Namespace) -> Suite:
+    """Every solver on every file of the set, with each seed."""
+    files = [f"{options.folder}/{pattern}" for pattern in chosen.files]
+    groups = [
+        InstanceGroup(files=files, family=chosen.title, capacity=capacity)
+        for capacity in chosen.capacities
     ]
-    return Suite.model_validate({"name": "public", "instances": groups, "solvers": SOLVERS})
+    return Suite(
+        name=chosen.title,
+        instances=groups,
+        solvers=options.solvers,
+        repetitions=options.seeds,
+        time_limit=options.time_limit or chosen.seconds,
+    )
 
 
 def mean_gap(rows: list[Row]) -> str:
@@ -43,15 +64,30 @@ def mean_gap(rows: list[Row]) -> str:
     return f"{round(np.mean(gaps), 5) + 0:.3%}{failed}" if gaps else "no plan"
 
 
+def table_row(suite: Suite, rows: list[Row]) -> str:
+    """The solvers' gaps, and then the first one's bound and its proofs for each seed."""
+    runs = [[row for row in rows if row.solver == solver.title] for solver in suite.solvers]
+    bounds, known = np.array([(row.lower_bound or 0, row.best_known) for row in runs[0]], float).T
+    assert (bounds <= known + ROUNDING).all()
+    seeds = sorted({row.seed for row in runs[0]})
+    proved = [sum(r.status == "optimal" for r in runs[0] if r.seed == seed) for seed in seeds]
+    cells = [suite.name, len(known) // len(seeds), f"{suite.time_limit:g} s", *map(mean_gap, runs)]
+    cells += [f"{np.mean(1 - bounds / known):.2%}", ", ".join(map(str, proved))]
+    return f"| {' | '.join(map(str, cells))} |"
+
+
 if __name__ == "__main__":
-    results = run_suite(public_suite(sys.argv[1]), "results/public")
-    write_reports(results, "results/public")
-    for family, (_, limit) in SETS.items():
-        runs = [[r for r in results if (r.family, r.solver) == (family, s)] for s in SOLVERS]
-        bounds, known = np.array([(row.lower_bound, row.best_known) for row in runs[0]], float).T
-        assert (bounds <= known + ROUNDING).all()
-        proved = sum(row.status == "optimal" for row in runs[0])
-        cells = [family, len(known), f"{limit:g} s", *map(mean_gap, runs)]
-        print(
-            "|", " | ".join(map(str, [*cells, f"{np.mean(1 - bounds / known):.2%}", proved])), "|"
-        )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder")
+    parser.add_argument("solvers", nargs="*", default=["hybrid", "tabu", "genetic", "milp"])
+    parser.add_argument("--seeds", type=int, default=1, help="how many, from 0")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+    parser.add_argument("--time-limit", type=float, help="seconds, in place of each set's own")
+    parser.add_argument("--out", type=Path, default=Path("results/public"))
+    options = parser.parse_args()
+    print(f"| Set | Instances | Time | {' | '.join(options.solvers)} | Bound | Proved |")
+    for name in options.sets:
+        suite = public_suite(SETS[name], options)
+        rows = run_suite(suite, options.out / name)
+        write_reports(rows, options.out / name)
+        print(table_row(suite, rows), flush=True)
