@@ -15,7 +15,12 @@ from apenv_leaderboard.history import entry_of
 from apenv_leaderboard.report.boards import main_tables
 from apenv_leaderboard.report.build import write_reports
 from apenv_leaderboard.report.findings import Findings
-from apenv_leaderboard.report.tables import declined_table, failures_table, records_table
+from apenv_leaderboard.report.tables import (
+    declined_table,
+    failures_table,
+    instances_table,
+    records_table,
+)
 from apenv_leaderboard.report.terminal import print_findings
 from apenv_leaderboard.store import read_rows
 from made_up import rows
@@ -184,6 +189,13 @@ def test_the_history_is_measured_against_the_lowest_reference():
         ["v2", "0.000%", "–", ""],
         ["01234567", "10.000%", "21.000%", ""],
     ]
+
+
+def test_instances_are_listed_by_the_numbers_in_their_names():
+    names = ["n-100-cheap-", "n-300-dear-", "n-1000-dear-"]
+    results = [row for name in reversed(names) for row in rows({"a": [1]}, prefix=name)]
+    listed = texts(instances_table(Findings(results).contests, ["a"]))
+    assert [line[0] for line in listed] == [f"{name}0" for name in names]
 
 
 def test_the_report_warns_of_missing_runs_and_unlike_conditions():

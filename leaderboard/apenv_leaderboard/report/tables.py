@@ -1,5 +1,6 @@
 """A table, once for every format, and the tables that list instances and runs."""
 
+import re
 from collections import Counter, defaultdict
 from statistics import fmean
 from typing import NamedTuple
@@ -71,7 +72,7 @@ def instances_table(contests: list[Contest], solvers: list[str]) -> Table:
         )
         contests = sorted(contests, key=lambda c: -fmean(s.gap for s in c.scores[solvers[0]]))
     rows = []
-    for contest in contests[:_MOST_INSTANCES]:
+    for contest in sorted(contests[:_MOST_INSTANCES], key=_by_name):
         if reference := contest.reference:
             about = [_cost_cell(reference.cost), Cell(f"{reference.kind}, {reference.origin}")]
         else:
@@ -81,6 +82,11 @@ def instances_table(contests: list[Contest], solvers: list[str]) -> Table:
         rows.append([Cell(contest.name), Cell(contest.family), *gaps, *about, bound])
     header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
     return Table("Instances", note, header, rows)
+
+
+def _by_name(contest: Contest) -> tuple[str, str]:
+    """Numbers within a name go by their size."""
+    return contest.family, re.sub(r"\d+", lambda number: number[0].zfill(20), contest.name)
 
 
 def _cost_cell(cost: float | None) -> Cell:
