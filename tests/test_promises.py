@@ -1,5 +1,6 @@
 """What later releases must keep. Add samples and pins here; never change one."""
 
+import hashlib
 import pkgutil
 
 import gymnasium
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import apenv
-from apenv.records import find_record
+from apenv.records import find_record, list_records
 from apenv_baselines.ppo import NumpyPolicy
 from apenv_leaderboard.history import mean_gaps, read_history
 from apenv_leaderboard.running.jobs import plan_jobs
@@ -49,6 +50,16 @@ def test_generated_instances(scenario):
 
 def test_a_generated_instance_beyond_version_1():
     assert apenv.generate("metro", seed=1).fingerprint == "672b95619d5b5df4fee1"
+
+
+@pytest.mark.parametrize(
+    ("suite", "digest"), [("quick", "da12b207e6145c27eb7b"), ("testbed", "88c8221fa051b69f546d")]
+)
+def test_the_instances_and_budgets_of_the_test_bed(suite, digest):
+    """test_shipped.py generates each instance, and compares it with its record's fingerprint."""
+    known = {record.name: record.fingerprint for record in list_records("testbed")}
+    facts = (f"{g.name} {known[g.name]} {g.time_limit}" for g in load_suite(suite).instances)
+    assert hashlib.sha256(" ".join(facts).encode()).hexdigest()[:20] == digest
 
 
 def test_programs_that_use_the_matrix():

@@ -211,7 +211,8 @@ def test_suites_as_people_save_them(folder, encoding):
     assert load_suite("suite.toml") == expected
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+# The test bed is large, and has tests of its own.
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"testbed"}))
 def test_built_in_suites_are_sound(name):
     if name == "schutterwald":
         pytest.importorskip("pandapower", reason="needs the grid extra")
