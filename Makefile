@@ -11,7 +11,7 @@ SPEED := evaluator released compiling search environment policies city time_limi
 .PHONY: bench test lint speed baseline
 
 bench: $(VENV)/.installed
-	$(BIN)/apenv bench
+	$(BIN)/apenv bench quick
 
 test: $(TOOLS)
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
