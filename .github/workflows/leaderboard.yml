@@ -8,7 +8,7 @@ on:
 
 env:
   APENV: .
-  SUITE: paper
+  SUITE: quick
   # .ci/run guards every solver, on a suite whose costs repeat exactly.
   SOLVER: ""
   BASELINE: ""

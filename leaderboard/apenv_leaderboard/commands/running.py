@@ -32,7 +32,7 @@ def bench(
         list[str] | None,
         Argument(
             metavar="[SUITE|FILE...]",
-            help="paper (the default), smoke, hard, schutterwald, a TOML suite, "
+            help="paper (the default), quick, testbed, smoke, hard, schutterwald, a TOML suite, "
             "or instance files and scenarios.",
         ),
     ] = None,
