@@ -43,7 +43,8 @@ class PlanningReferee(Referee):
 
     def step(self, action: Any) -> Any:
         action = int(action)
-        self._made_here += [action] * (0 < action < self.env.action_space.n)
+        if 0 < action < self.env.action_space.n:
+            self._made_here.append(action)
         *outcome, info = self.env.step(action)
         self._arrive(info)
         return *outcome, info
