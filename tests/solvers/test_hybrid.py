@@ -161,3 +161,11 @@ def test_the_knapsack_is_exact_or_gives_a_bound(items, room, unit):
         packed = sack.items["taken"][: len(items)] @ table
         assert profit >= best * (1 - 1e-14) and packed[1] <= room + 1e-9
     assert pytest.approx(profit) == packed[0] == best
+
+
+@pytest.mark.parametrize("scenario", ["uniform", "feeders"])
+def test_rewards_do_not_run_away_where_half_of_all_sites_must_be_full(scenario):
+    even = {"demand": 20, "demand_spread": 10}
+    instance = apenv.generate(scenario, 11, install_cost=10, capacity_ratio=2, **even)
+    result = apenv.solve(instance, iterations=25)
+    assert result.gap < 0.05

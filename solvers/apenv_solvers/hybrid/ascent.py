@@ -154,7 +154,7 @@ def _open_gradually(
 def _step_smoothly(network: Network, state: Relaxation, progress: float) -> None:
     """Change each reward by a share of itself. A meter slows down when it overshoots."""
     slowest, fastest = _scheduled(SMOOTH.slowest, progress), _scheduled(SMOOTH.fastest, progress)
-    rows = network.by_meter
+    rows, kept = network.by_meter, _deflation(network, state)
     for number in range(len(state.meters)):
         meter = state.meters[number]
         if meter.unserved * meter.direction < 0:
@@ -162,9 +162,26 @@ def _step_smoothly(network: Network, state: Relaxation, progress: float) -> None
         else:
             meter.pace *= SMOOTH.quickening
         meter.pace, meter.direction = min(max(meter.pace, slowest), fastest), meter.unserved
-        size = meter.trial - rows.cost[rows.start[number]] + meter.scale
-        change = meter.pace * size * max(meter.unserved, -SMOOTH.most_excess)
-        meter.trial = _in_range(network, number, meter.trial + change)
+        cheapest = rows.cost[rows.start[number]]
+        excess = meter.trial - cheapest
+        excess += meter.pace * (excess + meter.scale) * max(meter.unserved, -SMOOTH.most_excess)
+        meter.trial = _in_range(network, number, cheapest + kept * excess)
+
+
+@subroutine
+def _deflation(network: Network, state: Relaxation) -> float:
+    """The share of all rewards to keep, which is under 1 where they are too high as a whole.
+
+    Full sites then all take the few meters that pay best. The others raise their rewards in turn,
+    and left to themselves the meters would outbid each other for ever.
+    """
+    rows, total, surplus = network.by_meter, 0.0, 0.0
+    for number in range(len(state.meters)):
+        excess = state.meters[number].trial - rows.cost[rows.start[number]]
+        total, surplus = total + excess, surplus - excess * state.meters[number].unserved
+    if surplus <= SMOOTH.usual_surplus * total:
+        return 1.0
+    return 1 / (1 + SMOOTH.deflating * (surplus / total - SMOOTH.usual_surplus))
 
 
 @subroutine

@@ -42,6 +42,9 @@ class Smooth(NamedTuple):
     least_scale: float = 0.1
     # A meter that many sites take at once counts as taken only this many times too often.
     most_excess: float = 3.0
+    # If meters are taken this much too often on average, all rewards shrink at this pace.
+    usual_surplus: float = 0.1
+    deflating: float = 0.4
     # Below this many meters per site, knapsacks take whole meters and get this many nodes.
     few_meters: float = 12
     most_nodes: int = 100
@@ -137,6 +140,8 @@ class Descent(NamedTuple):
     sweeps: int = 4
     # The sites in one turn.
     batch: int = 300
+    # The drops that come first end after this many more have failed than paid.
+    setbacks: int = 20
 
 
 class Covering(NamedTuple):
