@@ -6,7 +6,7 @@ import numpy as np
 
 from apenv import Walk
 from apenv.toolkit import NoPlanError
-from apenv_solvers.hybrid.network import cut
+from apenv_solvers.hybrid.network import Network, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.root import Root
 from apenv_solvers.hybrid.search import PROOF, Search, nodes_for
@@ -16,13 +16,13 @@ from apenv_solvers.hybrid.tuning import DESCENT, WORK
 def descend(search: Search, root: Root) -> Iterator[None]:
     """Walk from the best plan's sites to a local optimum. Unlike a region, a move has no border.
 
-    The moves are led by the LP, which misleads where a site has few meters, and is slow to mend
-    where no room is left.
+    Drops come first. The other moves are led by the LP, which misleads where a site has few meters.
+    All are slow where no room is left.
     """
     network, plan, rng = search.network, search.plan, search.run.rng
-    if not plan or nodes_for(network, root.open_sites) or not search.affords(network):
+    if not plan or not search.affords(network):
         return
-    if network.demand.sum() > DESCENT.fullest * network.room[plan.used].sum():
+    if _too_full(network, plan.used):
         return
     rows = network.by_meter
     dearest = DESCENT.reach * np.maximum(root.dual.rewards, plan.link_cost)
@@ -36,6 +36,13 @@ def descend(search: Search, root: Root) -> Iterator[None]:
     except NoPlanError:
         return
 
+    for _ in _drop_greedily(walk):
+        network.spend(WORK.moves)
+        if walk.cost < search.cost:
+            search.offer(Plan(network, piece.sites[walk.assignment]))
+        yield
+    if nodes_for(network, root.open_sites) or _too_full(network, piece.sites[walk.open_mask]):
+        return
     waiting = walk.open_mask
     for _ in range(DESCENT.sweeps):
         tried: set[tuple[tuple[int, ...], ...]] = set()
@@ -49,6 +56,31 @@ def descend(search: Search, root: Root) -> Iterator[None]:
             if walk.cost < search.cost:
                 search.offer(Plan(network, piece.sites[walk.assignment]))
             yield
+
+
+def _too_full(network: Network, sites: np.ndarray) -> bool:
+    return bool(network.demand.sum() > DESCENT.fullest * network.room[sites].sum())
+
+
+def _drop_greedily(walk: Walk) -> Iterator[None]:
+    """Close the sites that promise the most for their room. Yield after 1, 2, 4... tries."""
+    instance, setbacks = walk.instance, 0
+    demand, room = instance.demand.sum(), instance.capacity[walk.open_mask].sum()
+    savings = walk.lp_cost - walk.flip_bounds()
+    sites = np.flatnonzero(walk.open_mask & (savings > 0))
+    promise = savings[sites] / np.clip(instance.capacity[sites], 1e-100, max(demand, 1e-100))
+    for tries, site in enumerate(sites[np.argsort(-promise, kind="stable")].tolist(), 1):
+        cost = walk.cost
+        if walk.move(close=[site], cutoff=walk.lp_cost * (1 - PROOF)) and walk.cost >= cost:
+            walk.undo()
+        walk.forget()
+        setbacks = max(setbacks - 1, 0) if walk.cost < cost else setbacks + 1
+        room -= instance.capacity[site] * (walk.cost < cost)
+        if setbacks > DESCENT.setbacks or demand > DESCENT.fullest * room:
+            break
+        if tries.bit_count() == 1:
+            yield
+    yield
 
 
 def _improve_near(walk: Walk, centre: int, tried: set[tuple[tuple[int, ...], ...]]) -> bool:
