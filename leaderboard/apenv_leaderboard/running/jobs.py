@@ -106,7 +106,7 @@ def plan_jobs(suite: Suite, shard: str | None = None) -> list[Job]:
 
 
 def _parts(runs: list[Planned], shard: Shard, solvers: int) -> dict[int, Part | None]:
-    whole = {"runs": len(runs), "benchmark": _digest([run.outline for run in runs])}
+    whole: dict[str, Any] = {"runs": len(runs), "benchmark": _digest([r.outline for r in runs])}
     positions = shard.positions([run.seconds for run in runs], together=solvers)
     return {at: Part(position=at, **shard._asdict() | whole) for at in positions}
 
