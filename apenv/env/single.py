@@ -46,8 +46,8 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
     ) -> tuple[EpisodeStarter, Callable[..., Simulator]]:
         """What the options say: how episodes begin, and how to make a simulator of some count."""
         episodes = EpisodeStarter(scenario, **options)
-        sizes = {"sites": episodes.max_sites, "swap_neighbors": swap_neighbors}
-        return episodes, partial(cls.simulator, **sizes)
+        simulate = partial(cls.simulator, sites=episodes.max_sites, swap_neighbors=swap_neighbors)
+        return episodes, simulate
 
     @classmethod
     def member(cls, episodes: EpisodeStarter, batch: Simulator, row: int, limit: float) -> Self:

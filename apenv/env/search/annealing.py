@@ -3,6 +3,8 @@
 A plan's loss is what it costs above the LP: the values of its meters and the stress of its sites.
 """
 
+from typing import Any
+
 import numpy as np
 
 from apenv.env.search.region import Region
@@ -14,6 +16,8 @@ _HEAT = 0.8
 _FIRST_PENALTY = 7.0
 # What a sweep multiplies a penalty by: if the site is overloaded, if another is, and if none is.
 _RAISED, _EASED, _RELEASED = 1.25, 0.985, 0.9
+# Where any valid plan will do, penalties rise faster.
+_RAISED_IN_HASTE = 1.6
 # A meter tries a site only if this share of its own rise in value could be made up for. A swap
 # that is missed so is found from its other meter.
 _PRUNING = 0.85
@@ -22,45 +26,87 @@ _THRESHOLDS = -np.log((np.arange(256) + 0.5) / 256)
 
 @subroutine
 def prepare_annealing(region: Region, sites: int, meters: int) -> float:
-    """Set the first penalties. Return the loss of the plan, which must be valid."""
+    """Set the first penalties. Return the loss of the plan, with any overload at the LP's price."""
     loss, demand = _loss(region, sites, meters), 1e-200
     for meter in region.meters[:meters]:
         demand += meter.demand
     for site in region.sites[:sites]:
-        site.penalty = _FIRST_PENALTY * _HEAT * loss / demand
+        site.penalty = _FIRST_PENALTY * _HEAT * (loss or 1.0) / demand
         site.stress = _stress(site, 0.0)
     return loss
 
 
 @subroutine
+def relieve(region: Region, sites: int, meters: int, loss: float, sweeps: int) -> bool:
+    """Move only the meters of overloaded sites, until there are none. Keep that plan, if any."""
+    noise, overloaded = np.uint64(0), count_overloaded(region, sites)
+    for _ in range(sweeps):
+        for site in range(sites):
+            for place in range(region.sites[site].count - 1, -1, -1):
+                if region.sites[site].excess > 0:
+                    noise = _stirred(noise)
+                    number = region.members[site, place]
+                    overloaded += _try_move(region, number, _HEAT * loss / meters, noise)
+        if not overloaded:
+            _keep_if_better(region, sites, meters, np.inf)
+            return True
+        _adapt(region, sites, _RAISED_IN_HASTE, _EASED)
+    return False
+
+
+@subroutine
 def sweep(region: Region, sites: int, meters: int, least: float, seed: int) -> float:
     """Offer each meter a move. Keep any valid plan that loses under `least`, and return that."""
-    heat, noise, overloaded = _HEAT * least / meters, np.uint64(seed), 0
-    for site in region.sites[:sites]:
-        overloaded += site.excess > 0
+    heat, noise = _HEAT * least / meters, np.uint64(seed)
+    overloaded = count_overloaded(region, sites)
     for number in range(meters):
-        noise = (noise + np.uint64(1442695040888963407)) * np.uint64(6364136223846793005)
-        target, partner = _best_move(region, number, heat * _THRESHOLDS[noise >> np.uint64(56)])
-        home = region.meters[number].site
-        if target == home:
-            continue
-        first, second = region.sites[home], region.sites[target]
-        overloaded -= (first.excess > 0) + (second.excess > 0)
-        _shift(region, number, target)
-        if partner != number:
-            _shift(region, partner, home)
-        overloaded += (first.excess > 0) + (second.excess > 0)
-        if not overloaded:
+        noise, home = _stirred(noise), region.meters[number].site
+        overloaded += _try_move(region, number, heat, noise)
+        if not overloaded and region.meters[number].site != home:
             least = _keep_if_better(region, sites, meters, least)
-    for site in region.sites[:sites]:
-        site.penalty *= _RAISED if site.excess > 0 else _EASED if overloaded else _RELEASED
-        site.penalty = min(max(site.penalty, 1e-100), 1e100)
-        site.stress = _stress(site, 0.0)
+    _adapt(region, sites, _RAISED, _EASED if overloaded else _RELEASED)
     return least
 
 
 @subroutine
-def _best_move(region: Region, number: int, threshold: float) -> tuple[int, int]:
+def count_overloaded(region: Region, sites: int) -> int:
+    """How many of the region's sites are overloaded."""
+    count = 0
+    for site in region.sites[:sites]:
+        count += site.excess > 0
+    return count
+
+
+@subroutine
+def _stirred(noise: Any) -> Any:
+    return (noise + np.uint64(1442695040888963407)) * np.uint64(6364136223846793005)
+
+
+@subroutine
+def _adapt(region: Region, sites: int, raised: float, eased: float) -> None:
+    for site in region.sites[:sites]:
+        site.penalty *= raised if site.excess > 0 else eased
+        site.penalty = min(max(site.penalty, 1e-100), 1e100)
+        site.stress = _stress(site, 0.0)
+
+
+@subroutine
+def _try_move(region: Region, number: int, heat: float, noise: Any) -> int:
+    """Make a meter's best move, if the heat allows. Return the change in the overloaded sites."""
+    target, partner = _best_move(region, number, heat * _THRESHOLDS[noise >> np.uint64(56)])
+    home = region.meters[number].site
+    if target == home:
+        return 0
+    first, second = region.sites[home], region.sites[target]
+    before = (first.excess > 0) + (second.excess > 0)
+    _shift(region, number, target)
+    if partner != number:
+        _shift(region, partner, home)
+    return (first.excess > 0) + (second.excess > 0) - before
+
+
+@subroutine
+def _best_move(region: Region, number: int, threshold: float) -> tuple[int, Any]:
     """The site for a meter, and the meter to take from there in return, or the same for none."""
     meter, values = region.meters[number], region.values
     home, demand = meter.site, meter.demand
@@ -111,7 +157,7 @@ def _keep_if_better(region: Region, sites: int, meters: int, least: float) -> fl
 def _loss(region: Region, sites: int, meters: int) -> float:
     loss = 0.0
     for site in region.sites[:sites]:
-        loss -= site.excess * site.price
+        loss += abs(site.excess) * site.price
     for number in range(meters):
         loss += region.values[number, region.meters[number].site]
     return loss

@@ -99,7 +99,7 @@ def _step(
 
     first, second = _flipped_by(action, work, view)
     if starting or first != NONE:
-        lp_cost, cost = price_move(problem, work, totals, account, first, second)
+        lp_cost, cost = price_move(problem, work, search, region, first, second)
         episode.accepted = cost < np.inf
     if episode.accepted:
         episode.cost = cost

@@ -27,7 +27,7 @@ class Graphs:
         self._leaving = np.arange(sites).repeat(width)
         self._served = sites + np.arange(meters).repeat(1 + links)
         edges = 2 * (self._swaps + len(self._served))
-        self.spaces = {
+        self.spaces: dict[str, spaces.Box] = {
             "nodes": spaces.Box(-1, 1, (sites + meters, len(NODE_FEATURES))),
             "edges": spaces.Box(-1, 1, (edges, len(EDGE_FEATURES))),
             "edge_index": spaces.Box(0, sites + meters - 1, (2, edges), np.int64),

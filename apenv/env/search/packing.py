@@ -10,7 +10,6 @@ from apenv.env.search.region import Region, cut_region, paste_region
 from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.journal import begin_epoch
 from apenv.evaluation.plan import tally_plan
-from apenv.evaluation.repair import keep_plan
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.evaluation.totals import conclude
@@ -23,7 +22,7 @@ _CUTTING = 12
 # A packing goes on for this many sweeps for each percent that the plan costs above the LP.
 _SWEEPS_PER_PERCENT = 1500
 # After n sweeps, up to n0 / (n + n0) of the loss may yet go; and before them, this share.
-_HALF_HOPE, _MOST_HOPE = 80, 0.65
+_HALF_HOPE, _MOST_HOPE = 80, 0.75
 
 
 @subroutine
@@ -42,7 +41,7 @@ def pack_if_hopeful(
         return
     if _sweeps_for(loss, episode.cost) < _CUTTING or not _is_crowded(work):
         return
-    if _closing_promises(problem, work, loss):
+    if _closing_promises(problem, work, (1 - _MOST_HOPE) * loss):
         return
     sites, meters = cut_region(problem, work, region)
     first = least = prepare_annealing(region, sites, meters)
@@ -61,7 +60,6 @@ def pack_if_hopeful(
         begin_epoch(work)
         paste_region(problem, work, region, meters)
         valid = tally_plan(problem, work)[1] == 0
-        keep_plan(work)
         episode.cost = conclude(problem, work, totals, valid)[1]
 
 
@@ -80,9 +78,9 @@ def _is_crowded(work: Workspace) -> bool:
 
 
 @subroutine
-def _closing_promises(problem: Problem, work: Workspace, loss: float) -> bool:
-    """Whether some site might be closed for more than packing could save."""
+def _closing_promises(problem: Problem, work: Workspace, least: float) -> bool:
+    """Whether closing some site might save more than this, so that the set will hardly last."""
     for site in range(len(problem.capacity)):
-        if work.open_mask[site] and flip_saving(problem, work, site) > loss:
+        if work.open_mask[site] and flip_saving(problem, work, site) > least:
             return True
     return False

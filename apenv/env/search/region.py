@@ -16,7 +16,8 @@ from apenv.problem.arrays import Floats
 from apenv.problem.links import Indices
 
 # A region must pack in a few milliseconds, and its tables must stay in the processor's cache.
-_MOST_SITES, _MOST_METERS = 32, 1024
+_MOST_SITES, _MOST_METERS = 40, 1024
+_SITES_AROUND = 6
 
 # `index` is the number in the instance. All other numbers count within the region.
 SITE = record("price penalty excess stress", "index count")
@@ -51,14 +52,15 @@ class Region(NamedTuple):
 
 @subroutine
 def cut_region(problem: Problem, work: Workspace, region: Region) -> tuple[int, int]:
-    """Take the open sites in scope, and then their meters' next choices, while there is space.
+    """Take the open sites in scope, and a few of their meters' next choices, while there is space.
 
     Return the numbers of sites and meters.
     """
     sites = meters = visited = 0
     for index in work.scope[: work.journal[0].sites]:
         sites, meters = _take_site(problem, work, region, index, sites, meters)
-    while visited < meters and sites < len(region.sites):
+    wanted = min(sites + _SITES_AROUND, len(region.sites))
+    while visited < meters and sites < wanted:
         meter, visited = region.meters[visited].index, visited + 1
         for choice in work.choices[meter, : min(rank_choices(problem, work, meter), 3)]:
             sites, meters = _take_site(problem, work, region, choice.site, sites, meters)
