@@ -41,7 +41,7 @@ def settle(
     round_scope(problem, work)
     links, excess = tally_plan(problem, work)
     strained, meters = (
-        _strain(work) if not afresh else (work.ledger[0].peak > 0, len(problem.demand))
+        strain(work) if not afresh else (work.ledger[0].peak > 0, len(problem.demand))
     )
     if excess > 0 and polish == 0:
         shift_overload(problem, work, 2 * links / meters)
@@ -82,7 +82,7 @@ def _flip(problem: Problem, work: Workspace, flips: int, sites: int) -> float:
 
 
 @subroutine
-def _strain(work: Workspace) -> tuple[bool, int]:
+def strain(work: Workspace) -> tuple[bool, int]:
     """Whether the plan in scope could be better than it is, and its number of meters."""
     strained, count = False, 0
     for index in work.scope[: work.journal[0].sites]:

@@ -26,7 +26,7 @@ _fill_savings = direct(fill_savings)
 
 # Prices keep the rounding errors of their past. Once the LP costs this many times less than they
 # have been worth, as after closing a site that costs 1e12, it is solved from nothing.
-_MOST_SHRINKAGE = 1e5
+MOST_SHRINKAGE = 1e5
 
 
 class NoPlanError(InputError):
@@ -203,7 +203,7 @@ class Walk:
         _, cost, _ = _settle(problem, work, flips, len(sites), allowance, rounds, seed)
         peak, shares = self._conclude(keep=cost < math.inf)
         peak = max(peak, self._peak)
-        worn = peak > _MOST_SHRINKAGE * self.lp_cost or 2 * shares > len(work.shares)
+        worn = peak > MOST_SHRINKAGE * self.lp_cost or 2 * shares > len(work.shares)
         if flips and cost < math.inf and worn:
             self._conclude(keep=False)
             work.open_mask[sites] ^= True

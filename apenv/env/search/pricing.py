@@ -11,10 +11,10 @@ from apenv.env.search.state import Searches
 from apenv.evaluation.jit import subroutine
 from apenv.evaluation.plan import shift_overload, tally_plan
 from apenv.evaluation.repair import STRAYS, descend, repair
-from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle, _strain as strain
+from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle, strain
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.evaluation.totals import conclude
-from apenv.evaluation.walk import _MOST_SHRINKAGE as MOST_SHRINKAGE
+from apenv.evaluation.walk import MOST_SHRINKAGE
 from apenv.problem.arrays import Floats
 
 # The sweeps after which a repair gives up, and the same for a set whose LP is below the best cost.
