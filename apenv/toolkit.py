@@ -25,7 +25,7 @@ from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit
 from apenv.solving.registry import prepared_by, weighted_by
-from apenv.solving.walking import Submitter, compile_walk
+from apenv.solving.walking import Submitter, compile_walk, drop_greedily
 
 __all__ = [
     "ABOVE_BEST",
@@ -60,6 +60,7 @@ __all__ = [
     "compile_environment",
     "compile_search",
     "compile_walk",
+    "drop_greedily",
     "kernel",
     "located",
     "parse_json",

@@ -10,6 +10,7 @@ from apenv.evaluation.evaluator import Evaluator
 from apenv.evaluation.walk import NoPlanError, Walk
 from apenv.problem.arrays import Ints, Mask, as_mask
 from apenv.problem.instance import Instance
+from apenv.solving.walking import drop_greedily
 
 Start = str | ArrayLike | Callable[[Instance, np.random.Generator], ArrayLike]
 
@@ -37,38 +38,22 @@ def starting_set(start: Start, instance: Instance, rng: np.random.Generator, ala
     if start == "random":
         evaluator = Evaluator(instance, alarm=alarm)
         return evaluator.complete(rng.random(sites) < rng.random(), rng.permutation(sites))[0]
-    return _descent(instance, alarm) if start == "greedy" else np.ones(sites, bool)
+    return _descent(instance, rng, alarm) if start == "greedy" else np.ones(sites, bool)
 
 
-def _descent(instance: Instance, alarm: Ints) -> Mask:
+def _descent(instance: Instance, rng: np.random.Generator, alarm: Ints) -> Mask:
     """From every site open, drop sites and then make any moves, while they pay."""
     try:
         walk = Walk(instance, np.ones(instance.n_sites, bool), alarm=alarm)
     except NoPlanError:
         return np.ones(instance.n_sites, bool)
-    count = instance.n_sites // _SITES_PER_MOVE + 1
-    _drop_greedily(walk, count)
-    while _make_promising_moves(walk, max(count, _LEAST_LISTED)):
+    for _ in drop_greedily(walk, alarm, rng):
         pass
+    while _make_promising_moves(walk, max(instance.n_sites // _SITES_PER_MOVE, _LEAST_LISTED)):
+        walk.forget()
     # An episode prices its first set from nothing, which may miss a packing that the walk found.
-    evaluator = Evaluator(instance, alarm=alarm)
-    while walk.depth and not alarm[0] and not evaluator.evaluate(walk.open_mask).feasible:
-        walk.undo()
-    return walk.open_mask
-
-
-def _drop_greedily(walk: Walk, count: int) -> None:
-    """Close sites by their saving per unit of capacity, `count` at a time."""
-    instance, hopeful = walk.instance, walk.open_mask
-    room = np.clip(instance.capacity, 1e-100, max(instance.demand.sum(), 1e-100))
-    while True:
-        savings = walk.lp_cost - walk.flip_bounds()
-        sites = np.flatnonzero(hopeful & (savings > 0))
-        if not sites.size:
-            return
-        for site in sites[np.argsort(-savings[sites] / room[sites], kind="stable")[:count]]:
-            hopeful[site] = False
-            _move_if_it_pays(walk, (), (site,))
+    spare_sites = np.argsort(walk.flip_bounds(), kind="stable")
+    return Evaluator(instance, alarm=alarm).complete(walk.open_mask, spare_sites)[0]
 
 
 def _make_promising_moves(walk: Walk, count: int) -> bool:

@@ -8,18 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv import Instance, Run, Walk
-from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter
+from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter, drop_greedily
 
 # Up to this many open sites are searched as a whole, and more a region at a time. Regions pay
 # sooner where reach confines what a move disturbs.
 _WHOLE_IF_SPARSE, _WHOLE_IF_COMPLETE = 40, 150
 _OPEN_IN_A_REGION = 12
-# Each pass of the greedy drop tries this share of the drops that might pay, the best ones.
-_DROPPED_IN_A_PASS = 0.2
-# A setback is a drop that does not pay, and each that does makes up for one. After this many,
-# and one more for each reach that fits on the map, the greedy drop ends: sites are then so full
-# that every further try disturbs much of the map.
-_SETBACKS = 10
 _POLISH_ROUNDS = 40
 _MOST_REMEMBERED = 100_000
 
@@ -56,26 +50,9 @@ class OpenSets:
         return walk
 
     def thin_out(self, walk: Walk, noise: float = 0.0) -> None:
-        """The greedy drop: close sites while that pays, by their saving per unit of capacity.
-
-        `noise` is the share by which that is blurred.
-        """
-        instance, hopeful = self.instance, walk.open_mask
-        room = np.clip(instance.capacity, 1e-100, max(instance.demand.sum(), 1e-100))
-        setbacks, most = 0, _SETBACKS + instance.n_sites * instance.n_meters // len(instance.links)
-        while setbacks < most and not self.run.alarm[0]:
-            savings = walk.lp_cost - walk.flip_bounds()
-            sites = np.flatnonzero(hopeful & (savings > 0))
-            if not sites.size:
-                break
-            blurred = savings[sites] / room[sites] * (1 + noise * self.run.rng.random(len(sites)))
-            best = np.argsort(-blurred, kind="stable")[: math.ceil(_DROPPED_IN_A_PASS * len(sites))]
-            for site in sites[best].tolist():
-                if setbacks >= most or self.run.alarm[0]:
-                    break
-                hopeful[site] = False
-                setbacks = max(setbacks - 1, 0) if _dropped(walk, site) else setbacks + 1
-            self.submitter.offer(walk, len(best))
+        """The greedy drop, whose order is blurred by the share `noise`."""
+        for tried in drop_greedily(walk, self.run.alarm, self.run.rng, noise):
+            self.submitter.offer(walk, tried)
 
     def regions(self, walk: Walk) -> Iterator[Region]:
         """Regions that cover the open sites, in random order. Each is cut when its turn comes."""
@@ -106,17 +83,6 @@ class OpenSets:
     def polish_for(self, walk: Walk, region: Region, rounds: int) -> None:
         """Search for a better plan in any case."""
         walk.polish(rounds, region.sites, seed=int(self.run.rng.integers(2**31)))
-
-
-def _dropped(walk: Walk, site: int) -> bool:
-    """Close the site for good, if that pays."""
-    cost = walk.cost
-    moved = walk.move(close=[site], cutoff=walk.lp_cost)
-    pays = moved and walk.cost < cost
-    if moved and not pays:
-        walk.undo()
-    walk.forget()
-    return pays
 
 
 def cost_after(walk: Walk, move: Candidate, cutoff: float) -> float:
