@@ -29,7 +29,7 @@ FINGERPRINTS = {
     "villages": "26cf491f2c825824d802",
     "streets": "9f685a21470072caae97",
     "feeders": "b998a8af29a1d3572ad6",
-    "district": "a437c0c6ac8710e6fc34",
+    "district": "d6b891f554599ce6ffb0",
 }
 PUBLIC_NAMES = """Channel Evaluator InputError Instance Result Run Status check_solver generate
 import_csv import_grid plot_plan policy_solver read read_plan register solve solver_names verify

@@ -154,5 +154,14 @@ SCENARIOS = {
     "villages": replace(_FAMILY, side=1500.0, villages=8, village_radius=250.0),
     "streets": replace(_FAMILY, block=150.0),
     "feeders": replace(_FAMILY, side=500.0, block=70.0, feeders=2),
-    "district": replace(_FAMILY, sites=500, meters=1800, side=1150.0, block=150.0),
+    "district": Scenario(
+        sites=500,
+        meters=1500,
+        side=2000.0,
+        install_spread=0.5,
+        block=150.0,
+        numbered_by_place=True,
+        keep_density=True,
+        channel=Channel(loss_budget=60.0),
+    ),
 }
