@@ -1,0 +1,1 @@
+"""Policies for `APSearch-v0`, and the solvers that play them."""
