@@ -1,0 +1,70 @@
+"""An instance as the network of `learned` sees it: free of units, and with few links to a meter."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from apenv import Instance
+
+# A meter keeps its cheapest links, up to this many for each site that one AP's meters could choose.
+_LINKS_PER_SITE, _FEWEST_LINKS, _MOST_LINKS = 3, 12, 32
+SITE_INPUTS, METER_INPUTS = 4, 2
+
+
+class Graph(NamedTuple):
+    """Arrays of NumPy or PyTorch: columns, with a row for each link, site or meter.
+
+    A meter's `base` is a first guess at what serving it costs above its cheapest link. Costs are in
+    units of the mean base, and demands in units of the mean demand.
+    """
+
+    site: Any
+    meter: Any
+    link_cost: Any
+    opening_cost: Any
+    capacity: Any
+    site_inputs: Any
+    demand: Any
+    base: Any
+    meter_inputs: Any
+
+
+def graph_of(instance: Instance) -> Graph:
+    """The graph of an instance in which every meter has a link."""
+    total = instance.demand.sum() or 1.0
+    demand = instance.demand * (instance.n_meters / total)
+    capacity = np.clip(instance.capacity, 1e-6 * total / instance.n_meters, total)
+    capacity = capacity * (instance.n_meters / total)
+    site, meter, cost, first = _cheapest_links(instance, capacity)
+
+    # A site's cost is shared by the meters that it has both room for and in reach.
+    reached = np.bincount(site, demand[meter], instance.n_sites)
+    crowd = np.clip(np.minimum(capacity, reached), 1.0, None)
+    base = np.minimum.reduceat(cost + (instance.opening_cost / crowd)[site], first)
+    base += 0.25 * np.minimum(cost[first + (np.diff(first, append=len(cost)) > 1)], np.median(base))
+    unit = base.mean() or 1.0
+    opening_cost, base = instance.opening_cost / unit + 0.01, base / unit + 0.01
+
+    # Where APs are dear, a site must be about as large as the fewest that suffice are on average.
+    fewest = np.searchsorted(np.sort(capacity)[::-1].cumsum(), instance.n_meters * (1 - 1e-9)) + 1
+    site_inputs = [
+        np.log(opening_cost / crowd),
+        np.log((reached + 1) / (capacity + 1)),
+        np.tanh(5 * np.log(capacity * fewest / instance.n_meters)),
+        np.full(instance.n_sites, 5 / (fewest + 4)),
+    ]
+    meter_inputs = [np.log(demand + 0.1), np.log(base)]
+    numbers = (cost / unit, opening_cost, capacity, site_inputs, demand, base, meter_inputs)
+    columns = (np.clip(np.atleast_2d(values).T, -1e6, 1e6).astype(np.float32) for values in numbers)
+    return Graph(site, meter, *columns)
+
+
+def _cheapest_links(instance: Instance, capacity: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Sites, meters, costs above each meter's least, and where each meter's links begin."""
+    start, sites, costs = instance.links.by_meter
+    sites_per_ap = instance.n_sites * np.median(capacity) / instance.n_meters
+    most = int(np.clip(_LINKS_PER_SITE * sites_per_ap, _FEWEST_LINKS, _MOST_LINKS))
+    counts = np.minimum(np.diff(start.astype(np.int64)), most)
+    meter, first = np.arange(instance.n_meters).repeat(counts), counts.cumsum() - counts
+    kept = start[meter] + np.arange(len(meter)) - first[meter]
+    return sites[kept].astype(np.int64), meter, costs[kept] - costs[start[meter]], first
