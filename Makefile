@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-# Add rl for the training tests; it brings PyTorch, which is large.
+# Add rl and graphs for the training tests; they bring PyTorch, which is large.
 EXTRAS ?= dev,cluster,grid
 
 BIN := $(VENV)/bin
