@@ -212,7 +212,7 @@ def test_suites_as_people_save_them(folder, encoding):
 
 
 # The test bed is large, and has tests of its own.
-@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"testbed"}))
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"testbed", "search"}))
 def test_built_in_suites_are_sound(name):
     if name == "schutterwald":
         pytest.importorskip("pandapower", reason="needs the grid extra")

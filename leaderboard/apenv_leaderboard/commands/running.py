@@ -32,8 +32,8 @@ def bench(
         list[str] | None,
         Argument(
             metavar="[SUITE|FILE...]",
-            help="paper (the default), quick, testbed, smoke, hard, schutterwald, a TOML suite, "
-            "or instance files and scenarios.",
+            help="paper (the default), quick, testbed, search, search-validation, smoke, hard, "
+            "schutterwald, a TOML suite, or instance files and scenarios.",
         ),
     ] = None,
     solver: Annotated[
