@@ -70,10 +70,15 @@ def grid(network: object) -> apenv.Instance:
     return apenv.import_grid(network, junctions=True, loss_budget=70, capacity=40, frequency=5e6)
 
 
+def simbench() -> apenv.Instance:
+    """SimBench's full grid, with no limit on reach or capacity."""
+    network = import_extra("simbench", "grid").get_simbench_net("1-complete_data-mixed-all-0-sw")
+    return apenv.import_grid(network, junctions=True)
+
+
 def cases(folder: Path) -> dict[str, tuple[float, Callable[[], apenv.Instance]]]:
     """Each case's seconds, and how to build it."""
     florianopolis, cambridge = folder / "networks/florianopolis", folder / "networks/cambridge"
-    simbench = "1-complete_data-mixed-all-0-sw"
     return {
         "fewest-cambridge": (15, lambda: town(cambridge, 398)),
         "fewest-60": (30, lambda: town(florianopolis, 60)),
@@ -87,7 +92,7 @@ def cases(folder: Path) -> dict[str, tuple[float, Callable[[], apenv.Instance]]]
             3,
             lambda: grid(import_extra("pandapower.networks", "grid").lv_schutterwald()),
         ),
-        "simbench": (15, lambda: grid(import_extra("simbench", "grid").get_simbench_net(simbench))),
+        "simbench": (15, simbench),
         "full-2000": (15, lambda: nearly_full(2000)),
         "full-10000": (15, lambda: nearly_full(10_000)),
         "dear-city": (15, lambda: apenv.generate("city", install_cost=18)),
