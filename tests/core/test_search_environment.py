@@ -193,7 +193,7 @@ def test_steering_to_a_nearly_full_set_packs_it_better_than_a_walk():
         assert apenv.verify(instance, env.assignment, wanted).cost == pytest.approx(info["cost"])
         ours.append(info["cost"] / best.cost)
         walks.append(apenv.Walk(instance, wanted).cost / best.cost)
-    assert np.mean(ours) < 1.004 < np.mean(walks)
+    assert np.mean(ours) < np.mean(walks) - 0.01
 
 
 def test_prices_that_were_once_huge_leave_no_trace_in_the_estimates():

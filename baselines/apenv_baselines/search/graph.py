@@ -29,6 +29,7 @@ class Graph(NamedTuple):
     meter_inputs: Any
 
 
+@np.errstate(all="ignore")  # Numbers of wildly different sizes only make the odds useless.
 def graph_of(instance: Instance) -> Graph:
     """The graph of an instance in which every meter has a link."""
     total = instance.demand.sum() or 1.0
@@ -55,8 +56,11 @@ def graph_of(instance: Instance) -> Graph:
     ]
     meter_inputs = [np.log(demand + 0.1), np.log(base)]
     numbers = (cost / unit, opening_cost, capacity, site_inputs, demand, base, meter_inputs)
-    columns = (np.clip(np.atleast_2d(values).T, -1e6, 1e6).astype(np.float32) for values in numbers)
-    return Graph(site, meter, *columns)
+    return Graph(site, meter, *map(_columns, numbers))
+
+
+def _columns(values: Any) -> np.ndarray:
+    return np.nan_to_num(np.atleast_2d(values).T).clip(-1e6, 1e6).astype(np.float32)
 
 
 def _cheapest_links(instance: Instance, capacity: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -74,6 +74,7 @@ def rounds(
         yield layer("odds", sites)[:, 0]
 
 
+@np.errstate(all="ignore")
 def site_priors(
     weights: Mapping[str, np.ndarray], instance: Instance, hurried: Callable[[], bool] = bool
 ) -> np.ndarray:
@@ -85,4 +86,4 @@ def site_priors(
     for odds in rounds(np, weights, graph, by_site.dot, by_meter.dot):
         if hurried():
             return np.zeros(len(odds))
-    return np.clip(odds, -_SUREST, _SUREST)
+    return np.nan_to_num(odds).clip(-_SUREST, _SUREST)
