@@ -21,9 +21,9 @@ def random_legal(masks: np.ndarray, rng: np.random.Generator) -> Any:
     return (masks * rng.random(masks.shape)).argmax(axis=-1)
 
 
-def single(name: str, steps: int) -> Timer:
+def single(name: str, steps: int, **options: Any) -> Timer:
     """A timer for one environment."""
-    env: Any = gymnasium.make(name, scenario="urban")
+    env: Any = gymnasium.make(name, **options)
     rng, actions, accepted = np.random.default_rng(0), [], 0
     _, info = env.reset(seed=0)
     for _ in range(steps):
@@ -53,8 +53,9 @@ def batched(name: str, steps: int) -> tuple[Timer, Timer]:
         actions.append(random_legal(info["action_mask"], rng))
         *_, terminated, truncated, info = envs.step(actions[-1])
         accepted += int(np.sum(info["accepted"] & ~terminated & ~ended))
-        ended, sample = terminated | truncated, envs.envs[step % 64]
+        ended = terminated | truncated
         if step % (steps // 20) == 1:
+            sample = envs.get_state()[step % 64]
             programs.append(transport_lp(sample.instance, sample.open_mask))
 
     def replay() -> None:
@@ -71,7 +72,11 @@ def batched(name: str, steps: int) -> tuple[Timer, Timer]:
 if __name__ == "__main__":
     for name in ("apenv/APPlanning-v0", "apenv/APSearch-v0"):
         batch, linprog = batched(name, 850)
-        timers = {"linprog": linprog, "one": single(name, 10_000), "64 batched": batch}
+        timers = {
+            "linprog": linprog,
+            "one": single(name, 10_000, scenario="urban"),
+            "64 batched": batch,
+        }
         times = alternate(timers, rounds=9)
         print(f"{name}, with a new urban instance each episode")
         for title, measures in times.items():

@@ -39,13 +39,14 @@ def evaluations(counts: range) -> Callable[[], float]:
     return lambda: seconds(lambda: [e.evaluate(mask) for e, mask in sets]) / len(sets)
 
 
+ENV = "apenv/APPlanning-v0"
 TIMERS: dict[str, Callable[[], Callable[[], float]]] = {
     "evaluator, 8 to 30 open": lambda: evaluations(range(8, 31)),
     "evaluator, 8 open": lambda: evaluations(range(8, 9)),
     "evaluator, 30 open": lambda: evaluations(range(30, 31)),
-    "step, a new instance each episode": lambda: single(2000, scenario="urban")[0],
-    "step, one instance": lambda: single(2000, instance=apenv.generate("urban"))[0],
-    "step, 64 batched": lambda: batched(100, scenario="urban"),
+    "step, a new instance each episode": lambda: single(ENV, 2000, scenario="urban"),
+    "step, one instance": lambda: single(ENV, 2000, instance=apenv.generate("urban")),
+    "step, 64 batched": lambda: batched(ENV, 100)[0],
 }
 
 
