@@ -14,6 +14,7 @@ from apenv.env.features import (
 from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.errors import located
+from apenv.evaluation.exchange import Packing, adapt_penalties, exchange, recombine, unite
 from apenv.evaluation.jit import Record, kernel, subroutine
 from apenv.evaluation.state import record
 from apenv.evaluation.walk import Candidate, NoPlanError
@@ -53,21 +54,26 @@ __all__ = [
     "Mask",
     "NoPlanError",
     "Observation",
+    "Packing",
     "Record",
     "Rows",
     "Submitter",
+    "adapt_penalties",
     "check_version",
     "compile_environment",
     "compile_search",
     "compile_walk",
     "drop_greedily",
+    "exchange",
     "kernel",
     "located",
     "parse_json",
     "prepared_by",
     "read_text",
+    "recombine",
     "record",
     "subroutine",
+    "unite",
     "validate",
     "weighted_by",
     "write_text",

@@ -9,9 +9,8 @@ from itertools import cycle
 
 import numpy as np
 
-from apenv.toolkit import Mask
-from apenv_solvers.hybrid.exchange import SITE, Packing, sweep
-from apenv_solvers.hybrid.network import cut
+from apenv.toolkit import Floats, Ints, Mask, Packing, adapt_penalties, exchange, kernel, recombine
+from apenv_solvers.hybrid.network import Network, cut
 from apenv_solvers.hybrid.plan import LENIENCY, Plan
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import ANNEALING, BRANCHING, WORK
@@ -33,7 +32,11 @@ class Annealed:
         piece = cut(search.network, sites=sites)
         self._numbers, network = piece.sites, piece.network
         price = search.evaluator.prices(sites)[piece.sites]
-        value, rows = np.full((network.n_sites, network.n_meters), np.inf), network.by_site
+        packing = self._packing = Packing.sized(
+            network.n_sites, network.n_meters, ANNEALING.draws, ANNEALING.most_exchanges
+        )
+        value, rows = packing.value, network.by_site
+        value.fill(np.inf)
         value[rows.owners(), rows.other] = rows.cost
         value += np.outer(price, network.demand)
         value -= value.min(axis=0)
@@ -42,16 +45,12 @@ class Annealed:
         regrets = second_best[(second_best > 0) & (second_best < np.inf)]
         self._regret = float(np.median(regrets)) if regrets.size else 1.0
         near = (value <= ANNEALING.reach * self._regret).astype(float)
-        pairs = np.argwhere(np.triu(near @ near.T, 1)).copy()
-        state = np.zeros(network.n_sites, SITE)
-        state["limit"], state["price"] = (
-            np.minimum(network.room, network.capacity * LENIENCY),
-            price,
-        )
-        start = value.argmin(axis=0)
-        kept = piece.inward(plan.assignment) if plan else start.copy()
-        self._packing = Packing.of(value, pairs, state, start, kept)
-        self.plan = Plan(search.network, piece.sites[kept])
+        self._pairs = np.argwhere(np.triu(near @ near.T, 1)).copy()
+        packing.sites["limit"] = np.minimum(network.room, network.capacity * LENIENCY)
+        packing.sites["price"], packing.demand[:] = price, network.demand
+        packing.assignment[:] = value.argmin(axis=0)
+        packing.kept[:] = piece.inward(plan.assignment) if plan else packing.assignment
+        self.plan = Plan(search.network, piece.sites[packing.kept])
         network.spend(WORK.transport * network.n_meters + WORK.row * value.size)
 
     def train(self, stage: int) -> Iterator[None]:
@@ -61,10 +60,28 @@ class Annealed:
         packing.sites["penalty"] = ANNEALING.penalty * self._regret / demand
         cooling = self._regret * np.geomspace(*ANNEALING.temperature, ANNEALING.sweeps << stage)
         for temperatures in cooling.reshape(-1, ANNEALING.chunk):
-            sweep(network, packing, temperatures, rng.exponential(size=ANNEALING.draws))
+            packing.noise[:] = rng.exponential(size=ANNEALING.draws)
+            _sweep(network, packing, self._pairs, temperatures)
             network.spend(WORK.call)
             self.plan = Plan(network, self._numbers[packing.kept])
             yield
+
+
+@kernel
+def _sweep(network: Network, packing: Packing, pairs: Ints, temperatures: Floats) -> None:
+    """At each temperature, visit every pair of sites."""
+    sites, meters, draw = packing.sites, len(packing.kept), 0
+    for temperature in temperatures:
+        if network.alarm[0]:
+            return
+        recombine(packing, len(sites), meters)
+        adapt_penalties(sites, ANNEALING.stiffening, ANNEALING.easing)
+        network.work[0] += WORK.row * meters
+        for pair in range(len(pairs)):
+            first, second = pairs[pair, 0], pairs[pair, 1]
+            draw, weighed = exchange(packing, first, second, temperature, draw)
+            members = sites[first].size + sites[second].size
+            network.work[0] += WORK.pair + WORK.link * members + WORK.node * weighed
 
 
 def anneal_best(search: Search) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apenv.toolkit import Floats, Ints, kernel, subroutine
+from apenv.toolkit import Floats, Ints, kernel, unite
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.tuning import SPLITTING, WORK
 
@@ -74,15 +74,3 @@ def _join(group: Ints, first: Ints, second: Ints) -> None:
         unite(group, first[pair], second[pair])
     for member in range(len(group)):
         group[member] = group[group[member]]
-
-
-@subroutine
-def unite(group: Ints, first: int, second: int) -> None:
-    """Rem's union and find, in which every member points at a lesser one."""
-    while group[first] != group[second]:
-        if group[first] < group[second]:
-            first, second = second, first
-        above, group[first] = group[first], group[second]
-        if above == first:
-            return
-        first = above

@@ -1,0 +1,235 @@
+"""Annealing of a plan on fixed sites, in which two sites share out their meters anew.
+
+A meter's `value` at a site is its link cost plus its demand at the site's price. A site's stress
+is the price of its idle room, or the penalty on its overload. Up to a constant, values and stresses
+add up to the penalised cost. No stress is negative, so only a few meters are worth moving.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from apenv.evaluation.jit import Record, subroutine
+from apenv.evaluation.state import record
+from apenv.problem.arrays import Floats, Ints
+
+# `over` is the load less the limit, and `kept_over` the same in the kept plan. `eased` and `saved`
+# are the overload and the cost by which a group of sites does better than in the kept plan.
+_SITE = record("limit price penalty over kept_over eased saved", "size")
+# What moving a meter adds to the values, and to the load of the pair's second site.
+_MOVE = record("loss shift", "meter")
+# The same for a set of moves, which has one bit for each.
+_EXCHANGE = record("loss shift", "moves")
+_BITS = 32
+# With more moves than this, not all may get their turn, so the cheapest go first.
+_SORTED = 8
+
+
+class Packing(NamedTuple):
+    """A plan on fixed sites, which may overload them, and the best one that has been `kept`.
+
+    `value` has a row for each site, and so has `members`, of which the first `size` count.
+    `noise` holds exponential draws, as many as some power of two.
+    """
+
+    value: Floats
+    demand: Floats
+    sites: Record
+    members: Ints
+    assignment: Ints
+    kept: Ints
+    group: Ints
+    moves: Record
+    exchanges: Record
+    noise: Floats
+
+    @classmethod
+    def sized(cls, sites: int, meters: int, draws: int, exchanges: int) -> "Packing":
+        """Space for so many of each. A pair stops adding meters once it has more `exchanges`."""
+        return cls(
+            value=np.zeros((sites, meters)),
+            demand=np.zeros(meters),
+            sites=np.zeros(sites, _SITE),
+            members=np.empty((sites, meters), np.int64),
+            assignment=np.zeros(meters, np.int64),
+            kept=np.zeros(meters, np.int64),
+            group=np.empty(sites, np.int64),
+            moves=np.empty(meters + 1, _MOVE),
+            exchanges=np.empty(2 * exchanges, _EXCHANGE),
+            noise=np.zeros(draws),
+        )
+
+
+@subroutine
+def recombine(packing: Packing, n_sites: int, n_meters: int) -> float:
+    """Keep each area of the plan that beats the kept one, and return what that saves.
+
+    The whole plan is hardly ever at its best, but its areas are.
+    """
+    sites, kept = packing.sites[:n_sites], packing.kept[:n_meters]
+    group, now = packing.group, packing.assignment
+    _tally(packing, sites, kept)
+    for index in range(len(sites)):
+        group[index], sites[index].eased, sites[index].saved = index, 0.0, 0.0
+    for meter in range(len(kept)):
+        unite(group, now[meter], kept[meter])
+    for index in range(len(sites)):
+        group[index] = group[group[index]]
+        site, leader = sites[index], sites[group[index]]
+        leader.eased += max(site.kept_over, 0.0) - max(site.over, 0.0)
+        leader.saved -= site.price * (site.kept_over - site.over)
+    for meter in range(len(kept)):
+        saved = packing.value[kept[meter], meter] - packing.value[now[meter], meter]
+        sites[group[now[meter]]].saved += saved
+    for meter in range(len(kept)):
+        if _is_better(sites[group[now[meter]]]):
+            kept[meter] = now[meter]
+    saved = 0.0
+    for site in sites:
+        saved += site.saved if _is_better(site) else 0.0
+    return saved
+
+
+@subroutine
+def _is_better(leader: Record) -> bool:
+    return bool(leader.eased > 0 or (leader.eased == 0 and leader.saved > 0))
+
+
+@subroutine
+def _tally(packing: Packing, sites: Record, kept: Ints) -> None:
+    """Sum the loads afresh, so that rounding errors do not pile up."""
+    for site in sites:
+        site.over, site.kept_over, site.size = -site.limit, -site.limit, 0
+    for meter in range(len(kept)):
+        _seat(packing, meter, packing.assignment[meter])
+        sites[kept[meter]].kept_over += packing.demand[meter]
+
+
+@subroutine
+def adapt_penalties(sites: Record, stiffening: float, easing: float) -> None:
+    """Multiply the penalty of each overloaded site by one factor, and the rest by the other."""
+    for site in sites:
+        site.penalty = min(site.penalty * (stiffening if site.over > 0 else easing), 1e200)
+
+
+@subroutine
+def exchange(
+    packing: Packing, first: int, second: int, temperature: float, draw: int
+) -> tuple[int, int]:
+    """Make one of the exchanges that lose less than a random allowance.
+
+    Return the place of the next draw, and the number of exchanges that were weighed.
+    """
+    one, other, noise = packing.sites[first], packing.sites[second], packing.noise
+    allowed = _stress(one, 0.0) + _stress(other, 0.0) + temperature * noise[draw]
+    over = one.over + other.over
+    unavoidable = over * (
+        min(one.penalty, other.penalty) if over > 0 else -min(one.price, other.price)
+    )
+    moves = _list_moves(packing, first, second, allowed - unavoidable)
+    count = _list_exchanges(packing, moves, allowed - unavoidable)
+
+    chosen, least = np.uint32(0), np.inf
+    for trade in packing.exchanges[:count]:
+        loss = trade.loss + _stress(one, -trade.shift) + _stress(other, trade.shift)
+        if loss < allowed and trade.moves:
+            draw = (draw + 1) & (len(noise) - 1)
+            loss -= temperature * noise[draw]
+            if loss < least:
+                chosen, least = trade.moves, loss
+    for bit in range(moves if chosen else 0):
+        if chosen >> bit & 1:
+            meter = packing.moves[bit].meter
+            _move(packing, meter, first + second - packing.assignment[meter])
+    return (draw + 1) & (len(noise) - 1), count
+
+
+@subroutine
+def _stress(site: Record, change: float) -> float:
+    over = site.over + change
+    return max(site.penalty * over, -site.price * over)
+
+
+@subroutine
+def _list_moves(packing: Packing, first: int, second: int, most: float) -> int:
+    """List the meters that could change sides in an exchange that loses less than `most`."""
+    moves, count = packing.moves, 0
+    for home, away, sign in ((first, second, 1.0), (second, first, -1.0)):
+        for place in range(packing.sites[home].size):
+            move, meter = moves[np.uint32(count)], np.uint32(packing.members[home, place])
+            move.loss = packing.value[away, meter] - packing.value[home, meter]
+            move.shift, move.meter = sign * packing.demand[meter], meter
+            most -= min(move.loss, 0.0)
+            count += 1
+    listed = 0
+    for place in range(count):
+        moves[np.uint32(listed)] = moves[place]
+        listed += moves[place].loss < most
+    if listed > _SORTED:
+        _bring_cheapest_forward(moves, listed)
+    return min(listed, _BITS)
+
+
+@subroutine
+def _bring_cheapest_forward(moves: Record, listed: int) -> None:
+    """Sort the first `_BITS` places by insertion. The last record of all is scratch."""
+    for place in range(1, listed):
+        moves[-1], hole = moves[place], min(place, _BITS)
+        while hole and moves[hole - 1].loss > moves[-1].loss:
+            moves[hole] = moves[hole - 1]
+            hole -= 1
+        moves[hole] = moves[-1]
+
+
+@subroutine
+def _list_exchanges(packing: Packing, moves: int, most: float) -> int:
+    """List the sets of moves that lose less than `most`, from the set that gains the most."""
+    exchanges, count = packing.exchanges, 1
+    best = exchanges[0]
+    best.loss, best.shift, best.moves = 0.0, 0.0, 0
+    for bit in range(moves):
+        move = packing.moves[bit]
+        if move.loss < 0:
+            best.loss, best.shift = best.loss + move.loss, best.shift + move.shift
+            best.moves |= 1 << bit
+            move.loss, move.shift = -move.loss, -move.shift
+    for bit in range(moves):
+        loss, shift = packing.moves[bit].loss, packing.moves[bit].shift
+        for place in range(count if 2 * count <= len(exchanges) else 0):
+            old, new = exchanges[place], exchanges[np.uint32(count)]
+            new.loss, new.shift = old.loss + loss, old.shift + shift
+            new.moves = old.moves ^ 1 << bit
+            count += new.loss < most
+    return count
+
+
+@subroutine
+def _move(packing: Packing, meter: int, index: int) -> None:
+    home, place = packing.assignment[meter], 0
+    while packing.members[home, place] != meter:
+        place += 1
+    site = packing.sites[home]
+    site.size -= 1
+    site.over -= packing.demand[meter]
+    packing.members[home, place] = packing.members[home, site.size]
+    _seat(packing, meter, index)
+
+
+@subroutine
+def _seat(packing: Packing, meter: int, index: int) -> None:
+    site = packing.sites[index]
+    packing.members[index, site.size], packing.assignment[meter] = meter, index
+    site.size += 1
+    site.over += packing.demand[meter]
+
+
+@subroutine
+def unite(group: Ints, first: int, second: int) -> None:
+    """Rem's union and find, in which every member points at a lesser one."""
+    while group[first] != group[second]:
+        if group[first] < group[second]:
+            first, second = second, first
+        above, group[first] = group[first], group[second]
+        if above == first:
+            return
+        first = above
