@@ -1,169 +1,117 @@
-"""Packing a region by annealing. Sites may be overloaded, at a penalty that follows their state.
+"""Short runs of annealing on a region: until its plan is valid, or to make it cheaper.
 
-A plan's loss is what it costs above the LP: the values of its meters and the stress of its sites.
+A plan's loss is what it costs above the LP. The unit of temperatures, penalties and distances is
+the regret: what a typical meter loses at its second site.
 """
 
-from typing import Any
-
-import numpy as np
-
 from apenv.env.search.region import Region
-from apenv.evaluation.jit import Record, subroutine
+from apenv.evaluation.exchange import adapt_penalties, exchange, recombine
+from apenv.evaluation.jit import Record, routine, subroutine
 
-# The temperature, as a multiple of the best plan's loss per meter.
-_HEAT = 0.8
-# The first penalty on a meter's worth of overload, in temperatures.
-_FIRST_PENALTY = 7.0
-# What a sweep multiplies a penalty by: if the site is overloaded, if another is, and if none is.
-_RAISED, _EASED, _RELEASED = 1.25, 0.985, 0.9
-# Where any valid plan will do, penalties rise faster.
-_RAISED_IN_HASTE = 1.6
-# A meter tries a site only if this share of its own rise in value could be made up for. A swap
-# that is missed so is found from its other meter.
-_PRUNING = 0.85
-_THRESHOLDS = -np.log((np.arange(256) + 0.5) / 256)
-
-
-@subroutine
-def prepare_annealing(region: Region, sites: int, meters: int) -> float:
-    """Set the first penalties. Return the loss of the plan, with any overload at the LP's price."""
-    loss, demand = _loss(region, sites, meters), 1e-200
-    for meter in region.meters[:meters]:
-        demand += meter.demand
-    for site in region.sites[:sites]:
-        site.penalty = _FIRST_PENALTY * _HEAT * (loss or 1.0) / demand
-        site.stress = _stress(site, 0.0)
-    return loss
+# Runs are too short to cool. A plan that loses little must not be heated much, so the regret
+# counts as at most this many times the loss per meter.
+_TEMPERATURE, _RELIEF_TEMPERATURE, _MOST_REGRET = 0.6, 0.4, 3.5
+# The first penalty for overloading a site by a mean demand, and its factors after each sweep.
+_PENALTY, _STIFFENING, _RELIEF_STIFFENING, _EASING = 12.0, 1.45, 1.65, 0.992
+# Near pairs of sites trade in every sweep, and far ones in one of so many.
+_NEAR, _FAR, _FAR_PERIOD, _RELIEF_REACH = 1.4, 6.0, 8, 4.4
+_RELIEF_SWEEPS = 15
+# After n sweeps, up to n0 / (n + n0) of the loss may yet go; and before them, this share.
+_HALF_HOPE, MOST_HOPE = 80, 0.75
 
 
-@subroutine
-def relieve(region: Region, sites: int, meters: int, loss: float, sweeps: int) -> bool:
-    """Move only the meters of overloaded sites, until there are none. Keep that plan, if any."""
-    noise, overloaded = np.uint64(0), count_overloaded(region, sites)
-    for _ in range(sweeps):
-        for site in range(sites):
-            for place in range(region.sites[site].count - 1, -1, -1):
-                if region.sites[site].excess > 0:
-                    noise = _stirred(noise)
-                    number = region.members[site, place]
-                    overloaded += _try_move(region, number, _HEAT * loss / meters, noise)
-        if not overloaded:
-            _keep_if_better(region, sites, meters, np.inf)
-            return True
-        _adapt(region, sites, _RAISED_IN_HASTE, _EASED)
-    return False
+@routine
+def relieve(region: Region, sites: int, meters: int, patience: int) -> tuple[bool, int]:
+    """Let the overloaded sites trade, and then all, for up to `patience` sweeps, until all fit.
+
+    Return whether the kept plan is valid, and how many of those sweeps were made.
+    """
+    packing, regret, draw = region.packing, _warm(region, sites, meters), 0
+    for _ in range(_RELIEF_SWEEPS):
+        for first in range(sites):
+            for second in range(sites * (packing.sites[first].over > 0)):
+                near = region.distances[first, second] < _RELIEF_REACH * regret
+                if near and packing.sites[first].over > 0:
+                    draw, _ = exchange(packing, first, second, _RELIEF_TEMPERATURE * regret, draw)
+        if not count_overloaded(region, sites):
+            for meter in range(meters):
+                packing.kept[meter] = packing.assignment[meter]
+            return True, 0
+        adapt_penalties(packing.sites[:sites], _RELIEF_STIFFENING, _EASING)
+    for sweeps in range(patience):
+        draw = _sweep(region, sites, regret, sweeps, draw)
+        recombine(packing, sites, meters)
+        if _kept_plan_fits(packing.sites[:sites]):
+            return True, sweeps
+    return False, patience
 
 
-@subroutine
-def sweep(region: Region, sites: int, meters: int, least: float, seed: int) -> float:
-    """Offer each meter a move. Keep any valid plan that loses under `least`, and return that."""
-    heat, noise = _HEAT * least / meters, np.uint64(seed)
-    overloaded = count_overloaded(region, sites)
-    for number in range(meters):
-        noise, home = _stirred(noise), region.meters[number].site
-        overloaded += _try_move(region, number, heat, noise)
-        if not overloaded and region.meters[number].site != home:
-            least = _keep_if_better(region, sites, meters, least)
-    _adapt(region, sites, _RAISED, _EASED if overloaded else _RELEASED)
-    return least
+@routine
+def anneal(
+    region: Region, sites: int, meters: int, needed: float, most_sweeps: float, seed: int
+) -> tuple[float, int]:
+    """Sweep while there is hope of saving what is `needed`. Return the saving and the sweeps."""
+    regret, draw = _warm(region, sites, meters), 997 * seed % len(region.packing.noise)
+    loss, saved, sweeps = _loss(region, sites, meters), 0.0, 0
+    while sweeps < most_sweeps:
+        if saved + (loss - saved) * min(_HALF_HOPE / (sweeps + _HALF_HOPE), MOST_HOPE) <= needed:
+            break
+        draw, sweeps = _sweep(region, sites, regret, sweeps, draw), sweeps + 1
+        if sweeps % 2 == 0:
+            saved += recombine(region.packing, sites, meters)
+    return saved, sweeps
 
 
 @subroutine
 def count_overloaded(region: Region, sites: int) -> int:
     """How many of the region's sites are overloaded."""
     count = 0
-    for site in region.sites[:sites]:
-        count += site.excess > 0
+    for site in region.packing.sites[:sites]:
+        count += site.over > 0
     return count
 
 
-@subroutine
-def _stirred(noise: Any) -> Any:
-    return (noise + np.uint64(1442695040888963407)) * np.uint64(6364136223846793005)
+@routine
+def _warm(region: Region, sites: int, meters: int) -> float:
+    """Seat the meters and set the first penalties. Return the regret."""
+    packing, total, counted, demand = region.packing, 0.0, 0, 1e-200
+    recombine(packing, sites, meters)
+    for meter in range(meters):
+        total, counted = total + region.regrets[meter], counted + (region.regrets[meter] > 0)
+        demand += packing.demand[meter]
+    # A few meters have no good second site, so the mean is above what is typical.
+    regret = 0.8 * total / counted if counted else 1.0
+    regret = min(regret, _MOST_REGRET * _loss(region, sites, meters) / meters) or regret
+    for site in packing.sites[:sites]:
+        site.penalty = _PENALTY * regret * meters / demand
+    return regret
+
+
+@routine
+def _sweep(region: Region, sites: int, regret: float, number: int, draw: int) -> int:
+    """Let the pairs of sites trade whose turn it is. Return the place of the next draw."""
+    for first in range(sites):
+        reach = regret * (_NEAR if (number + first) % _FAR_PERIOD else _FAR)
+        for second in range(first):
+            if region.distances[first, second] < reach:
+                draw, _ = exchange(region.packing, first, second, _TEMPERATURE * regret, draw)
+    adapt_penalties(region.packing.sites[:sites], _STIFFENING, _EASING)
+    return draw
 
 
 @subroutine
-def _adapt(region: Region, sites: int, raised: float, eased: float) -> None:
-    for site in region.sites[:sites]:
-        site.penalty *= raised if site.excess > 0 else eased
-        site.penalty = min(max(site.penalty, 1e-100), 1e100)
-        site.stress = _stress(site, 0.0)
-
-
-@subroutine
-def _try_move(region: Region, number: int, heat: float, noise: Any) -> int:
-    """Make a meter's best move, if the heat allows. Return the change in the overloaded sites."""
-    target, partner = _best_move(region, number, heat * _THRESHOLDS[noise >> np.uint64(56)])
-    home = region.meters[number].site
-    if target == home:
-        return 0
-    first, second = region.sites[home], region.sites[target]
-    before = (first.excess > 0) + (second.excess > 0)
-    _shift(region, number, target)
-    if partner != number:
-        _shift(region, partner, home)
-    return (first.excess > 0) + (second.excess > 0) - before
-
-
-@subroutine
-def _best_move(region: Region, number: int, threshold: float) -> tuple[int, Any]:
-    """The site for a meter, and the meter to take from there in return, or the same for none."""
-    meter, values = region.meters[number], region.values
-    home, demand = meter.site, meter.demand
-    origin, held = region.sites[home], values[number, home]
-    best, target, partner = threshold, home, np.uint32(number)
-    for choice in region.choices[number]:
-        if _PRUNING * (choice.value - held) - origin.stress > best:
-            break
-        if choice.site == home:
-            continue
-        host = region.sites[choice.site]
-        base = choice.value - held - origin.stress - host.stress
-        change = base + _stress(origin, -demand) + _stress(host, demand)
-        if change < best:
-            best, target, partner = change, choice.site, np.uint32(number)
-        for place in range(host.count):
-            other = region.members[choice.site, place]
-            moved = demand - region.meters[other].demand
-            change = base + values[other, home] - values[other, choice.site]
-            change += _stress(origin, -moved) + _stress(host, moved)
-            if change < best:
-                best, target, partner = change, choice.site, other
-    return target, partner
-
-
-@subroutine
-def _shift(region: Region, number: int, target: int) -> None:
-    meter = region.meters[number]
-    origin, host = region.sites[meter.site], region.sites[target]
-    origin.count -= 1
-    last = region.members[meter.site, meter.place] = region.members[meter.site, origin.count]
-    region.meters[last].place = meter.place
-    meter.site, meter.place, region.members[target, host.count] = target, host.count, number
-    host.count += 1
-    origin.excess, host.excess = origin.excess - meter.demand, host.excess + meter.demand
-    origin.stress, host.stress = _stress(origin, 0.0), _stress(host, 0.0)
-
-
-@subroutine
-def _keep_if_better(region: Region, sites: int, meters: int, least: float) -> float:
-    loss = _loss(region, sites, meters)
-    for meter in region.meters[: meters * (loss < least)]:
-        meter.kept = meter.site
-    return min(loss, least)
+def _kept_plan_fits(sites: Record) -> bool:
+    worst = 0.0
+    for site in sites:
+        worst = max(worst, site.kept_over)
+    return worst == 0
 
 
 @subroutine
 def _loss(region: Region, sites: int, meters: int) -> float:
-    loss = 0.0
-    for site in region.sites[:sites]:
-        loss += abs(site.excess) * site.price
-    for number in range(meters):
-        loss += region.values[number, region.meters[number].site]
+    packing, loss = region.packing, 0.0
+    for site in packing.sites[:sites]:
+        loss += abs(site.over) * site.price
+    for meter in range(meters):
+        loss += packing.value[packing.assignment[meter], meter]
     return loss
-
-
-@subroutine
-def _stress(site: Record, extra: float) -> float:
-    excess = site.excess + extra
-    return max(excess * site.penalty, -excess * site.price)

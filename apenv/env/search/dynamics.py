@@ -114,6 +114,7 @@ def _step(
             saved = 0.0 if starting else episode.best_cost - episode.cost
             episode.reward = saved / episode.reward_scale
             _keep_best(work, search)
+            account.best_lp_cost = lp_cost
         if not work.alarm[0]:
             describe_state(problem, work, past, offers, episode, lp_cost, view)
     elif 0 <= action < len(view.action_mask):
@@ -140,7 +141,8 @@ def _flipped_by(action: int, work: Workspace, view: Observed) -> tuple[int, int]
 def _forget(problem: Problem, work: Workspace, search: Searches) -> None:
     """Clear what the last episode has left."""
     episode, totals, account, past, _, _ = search
-    episode.best_cost, work.ledger[0].stale, work.ledger[0].tracking = np.inf, 0, True
+    episode.best_cost = account.best_lp_cost = np.inf
+    work.ledger[0].stale, work.ledger[0].tracking = 0, True
     totals[:], account.credit = 0.0, FIRST_CREDIT
     for site in range(episode.sites):
         margin, past[site].flips = work.margins[site], 0

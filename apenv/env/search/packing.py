@@ -1,28 +1,46 @@
 """When a step takes the time to pack its plan well.
 
-A move's quick plan can be several percent above the best for its open set where APs are nearly
-full. A set that might be the episode's best is therefore annealed. Each step earns some work to
-spend on that, so the mean time of a step stays bounded. Work is counted in meters visited.
+Where APs are nearly full, a move's quick plan can be overloaded, or several percent above the best
+for its open set. A set that might be the episode's best is therefore annealed. Each step earns some
+work to spend on that, so the mean time of a step stays bounded. Work is counted in meters visited.
 """
 
-from apenv.env.search.annealing import prepare_annealing, sweep
-from apenv.env.search.region import Region, cut_region, paste_region
+from apenv.env.search.annealing import MOST_HOPE, anneal, count_overloaded, relieve
+from apenv.env.search.region import NARROW, WIDE, Region, cut_region, paste_region
 from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.journal import begin_epoch
 from apenv.evaluation.plan import tally_plan
+from apenv.evaluation.repair import repair
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.evaluation.totals import conclude
 from apenv.problem.arrays import Floats
 
-# Enough for one long packing at once, and for about a tenth of a millisecond a step.
-FIRST_CREDIT, CREDIT_PER_STEP = 500_000.0, 2_500.0
-# Cutting a region takes as long as this many sweeps.
-_CUTTING = 12
+# A step earns about a tenth of a millisecond.
+FIRST_CREDIT, CREDIT_PER_STEP = 4_000.0, 800.0
+# Cutting a region takes as long as this many sweeps, and fewer than these are not worth it.
+_CUTTING, _FEWEST_SWEEPS = 3, 8
 # A packing goes on for this many sweeps for each percent that the plan costs above the LP.
-_SWEEPS_PER_PERCENT = 1500
-# After n sweeps, up to n0 / (n + n0) of the loss may yet go; and before them, this share.
-_HALF_HOPE, _MOST_HOPE = 80, 0.75
+_SWEEPS_PER_PERCENT = 150
+# The sweeps after which even a hopeful set counts as impossible.
+_PATIENCE = 100
+
+
+@subroutine
+def remove_overload(
+    problem: Problem, work: Workspace, region: Region, account: Record, hopeful: bool
+) -> bool:
+    """Make the plan valid: by a quick try, and then by a long one if the set is worth it."""
+    for thorough in range(1 + (hopeful and account.credit > 0)):
+        sites, meters = cut_region(problem, work, region, WIDE if thorough else NARROW)
+        if count_overloaded(region, sites) != _overloaded_in_scope(work):
+            return repair(problem, work, 0, 0)
+        valid, sweeps = relieve(region, sites, meters, _PATIENCE * thorough)
+        account.credit -= sweeps * meters
+        if valid:
+            paste_region(problem, work, region, meters)
+            return True
+    return False
 
 
 @subroutine
@@ -37,26 +55,19 @@ def pack_if_hopeful(
 ) -> None:
     """Lower the episode's `cost` where that could give a new best. Savings must be up to date."""
     loss = episode.cost - lp_cost
-    if account.credit <= 0 or episode.cost - _MOST_HOPE * loss >= episode.best_cost:
+    if account.credit <= 0 or episode.cost - MOST_HOPE * loss >= episode.best_cost:
         return
-    if _sweeps_for(loss, episode.cost) < _CUTTING or not _is_crowded(work):
+    worthwhile = 100 * _SWEEPS_PER_PERCENT * loss / max(episode.cost, 1e-200)
+    if worthwhile < _FEWEST_SWEEPS or not _is_crowded(work):
         return
-    if _closing_promises(problem, work, (1 - _MOST_HOPE) * loss):
+    if _closing_promises(problem, work, (1 - MOST_HOPE) * loss):
         return
-    sites, meters = cut_region(problem, work, region)
-    first = least = prepare_annealing(region, sites, meters)
-    share, sweeps = meters / len(problem.demand), 0
-    while sweeps < _sweeps_for(least, share * episode.cost) and not work.alarm[0]:
-        hope = least * min(_HALF_HOPE / (sweeps + _HALF_HOPE), _MOST_HOPE)
-        hopeless = episode.cost - (first - least) - hope >= episode.best_cost
-        if hopeless or sweeps * meters >= account.credit:
-            break
-        least, sweeps = (
-            sweep(region, sites, meters, least, episode.steps << 20 | sweeps),
-            sweeps + 1,
-        )
+    sites, meters = cut_region(problem, work, region, WIDE)
+    most = min(worthwhile * len(problem.demand), account.credit) / max(meters, 1)
+    needed = episode.cost - episode.best_cost
+    saved, sweeps = anneal(region, sites, meters, needed, most, episode.steps)
     account.credit -= (_CUTTING + sweeps) * meters
-    if least < first:
+    if saved > 0:
         begin_epoch(work)
         paste_region(problem, work, region, meters)
         valid = tally_plan(problem, work)[1] == 0
@@ -64,8 +75,11 @@ def pack_if_hopeful(
 
 
 @subroutine
-def _sweeps_for(loss: float, cost: float) -> float:
-    return 100 * _SWEEPS_PER_PERCENT * loss / max(cost, 1e-200)
+def _overloaded_in_scope(work: Workspace) -> int:
+    count = 0
+    for index in work.scope[: work.journal[0].sites]:
+        count += work.sites[index].load > work.sites[index].limit
+    return count
 
 
 @subroutine

@@ -5,20 +5,17 @@ A search near full APs meets many sets that cannot be packed, and would spend it
 
 import numpy as np
 
-from apenv.env.search.annealing import count_overloaded, prepare_annealing, relieve
-from apenv.env.search.region import Region, cut_region, paste_region
+from apenv.env.search.packing import remove_overload
+from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.evaluation.jit import subroutine
 from apenv.evaluation.plan import shift_overload, tally_plan
-from apenv.evaluation.repair import STRAYS, descend, repair
+from apenv.evaluation.repair import STRAYS, descend
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle, strain
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.evaluation.totals import conclude
 from apenv.evaluation.walk import MOST_SHRINKAGE
 from apenv.problem.arrays import Floats
-
-# The sweeps after which a repair gives up, and the same for a set whose LP is below the best cost.
-_PATIENCE, _PATIENCE_IF_HOPEFUL = 40, 400
 
 
 @subroutine
@@ -30,7 +27,7 @@ def price_move(
     Return the costs of the LP and of the plan. The plan's is `inf`, and nothing has changed, where
     no valid plan results.
     """
-    episode, totals, account, _, _, _ = search
+    totals, account = search.totals, search.accounts
     flips = AFRESH if first == NONE else 1 + (second != NONE)
     for place in range(flips):
         work.queue[place] = second if place else first
@@ -39,8 +36,7 @@ def price_move(
         lp_in_scope, cost, _ = settle(problem, work, flips, max(flips, 0), np.inf, rounds, 0)
         valid = cost < np.inf
         if valid and flips != AFRESH:
-            hopeful = _lp_cost_after(work, totals, lp_in_scope) < episode.best_cost
-            valid = _mend(problem, work, region, _PATIENCE_IF_HOPEFUL if hopeful else _PATIENCE)
+            valid = _mend(problem, work, search, region, lp_in_scope)
         lp_cost, cost, peak, shares = conclude(problem, work, totals, valid)
         if not valid:
             return lp_cost, np.inf
@@ -56,20 +52,19 @@ def price_move(
 
 
 @subroutine
-def _mend(problem: Problem, work: Workspace, region: Region, patience: int) -> bool:
+def _mend(
+    problem: Problem, work: Workspace, search: Searches, region: Region, lp_in_scope: float
+) -> bool:
     """Make the rounded plan valid, and lead stray meters back. Return whether that worked."""
     (links, excess), (strained, meters) = tally_plan(problem, work), strain(work)
     if excess > 0:
         shift_overload(problem, work, 2 * links / meters)
         excess = tally_plan(problem, work)[1]
     if excess > 0:
-        sites, meters = cut_region(problem, work, region)
-        if count_overloaded(region, sites) == _overloaded_in_scope(work):
-            loss = prepare_annealing(region, sites, meters)
-            if not relieve(region, sites, meters, loss, patience):
-                return False
-            paste_region(problem, work, region, meters)
-        elif not repair(problem, work, 0, 0):
+        # A set has hope if it could win with half the loss of the best plan.
+        bar = (search.episodes.best_cost + search.accounts.best_lp_cost) / 2
+        hopeful = _lp_cost_after(work, search.totals, lp_in_scope) < bar
+        if not remove_overload(problem, work, region, search.accounts, hopeful):
             return False
     elif strained:
         descend(problem, work, STRAYS, 1e-10 * links)
@@ -83,11 +78,3 @@ def _lp_cost_after(work: Workspace, totals: Floats, in_scope: float) -> float:
     for site in work.saved_sites[: work.journal[0].sites]:
         lp_cost -= site.lp_cost
     return lp_cost
-
-
-@subroutine
-def _overloaded_in_scope(work: Workspace) -> int:
-    count = 0
-    for index in work.scope[: work.journal[0].sites]:
-        count += work.sites[index].load > work.sites[index].limit
-    return count

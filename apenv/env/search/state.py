@@ -12,8 +12,9 @@ from apenv.problem.links import Indices
 # A site's past in the episode. Its swaps are `outdated` when a saving that they rest on has
 # changed, and `searched_widely` when they were chosen from all sites.
 PAST = record("", "flipped_at flips in_best outdated searched_widely")
-# The most that the prices have been worth (see `Walk`), and the work left for `packing`.
-ACCOUNT = record("peak credit", "")
+# The most that the prices have been worth (see `Walk`), the work left for `packing`, and the cost
+# of the best set's LP.
+ACCOUNT = record("peak credit best_lp_cost", "")
 # A swap on offer, which opens `site`.
 OFFER = record("saving", "site")
 
