@@ -18,6 +18,8 @@ from apenv.problem.arrays import Floats
 
 # A step earns about a tenth of a millisecond.
 FIRST_CREDIT, CREDIT_PER_STEP = 4_000.0, 800.0
+# With less than this, none is spent on a set that is only on the way to a better one.
+_AMPLE_CREDIT = 40_000.0
 # Cutting a region takes as long as this many sweeps, and fewer than these are not worth it.
 _CUTTING, _FEWEST_SWEEPS = 3, 8
 # A packing goes on for this many sweeps for each percent that the plan costs above the LP.
@@ -60,7 +62,8 @@ def pack_if_hopeful(
     worthwhile = 100 * _SWEEPS_PER_PERCENT * loss / max(episode.cost, 1e-200)
     if worthwhile < _FEWEST_SWEEPS or not _is_crowded(work):
         return
-    if _closing_promises(problem, work, (1 - MOST_HOPE) * loss):
+    scarce = account.credit < _AMPLE_CREDIT
+    if scarce and _closing_promises(problem, work, (1 - MOST_HOPE) * loss):
         return
     sites, meters = cut_region(problem, work, region, WIDE)
     most = min(worthwhile * len(problem.demand), account.credit) / max(meters, 1)
