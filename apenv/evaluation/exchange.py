@@ -5,7 +5,7 @@ is the price of its idle room, or the penalty on its overload. Up to a constant,
 add up to the penalised cost. No stress is negative, so only a few meters are worth moving.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Packing(NamedTuple):
             assignment=np.zeros(meters, np.int64),
             kept=np.zeros(meters, np.int64),
             group=np.empty(sites, np.int64),
-            moves=np.empty(meters + 1, _MOVE),
+            moves=np.empty(meters, _MOVE),
             exchanges=np.empty(2 * exchanges, _EXCHANGE),
             noise=np.zeros(draws),
         )
@@ -121,7 +121,9 @@ def exchange(
     Return the place of the next draw, and the number of exchanges that were weighed.
     """
     one, other, noise = packing.sites[first], packing.sites[second], packing.noise
-    allowed = _stress(one, 0.0) + _stress(other, 0.0) + temperature * noise[draw]
+    # In locals, the compiler knows that the loop below does not change them.
+    giver, taker = (one.over, one.penalty, one.price), (other.over, other.penalty, other.price)
+    allowed = _stress(giver, 0.0) + _stress(taker, 0.0) + temperature * noise[draw]
     over = one.over + other.over
     unavoidable = over * (
         min(one.penalty, other.penalty) if over > 0 else -min(one.price, other.price)
@@ -131,7 +133,7 @@ def exchange(
 
     chosen, least = np.uint32(0), np.inf
     for trade in packing.exchanges[:count]:
-        loss = trade.loss + _stress(one, -trade.shift) + _stress(other, trade.shift)
+        loss = trade.loss + _stress(giver, -trade.shift) + _stress(taker, trade.shift)
         if loss < allowed and trade.moves:
             draw = (draw + 1) & (len(noise) - 1)
             loss -= temperature * noise[draw]
@@ -145,26 +147,29 @@ def exchange(
 
 
 @subroutine
-def _stress(site: Record, change: float) -> float:
-    over = site.over + change
-    return max(site.penalty * over, -site.price * over)
+def _stress(site: tuple[float, float, float], change: float) -> float:
+    over, penalty, price = site
+    overloaded, idle = penalty * (over + change), -price * (over + change)
+    return overloaded if overloaded > idle else idle  # `max` would also look for NaN.
 
 
 @subroutine
 def _list_moves(packing: Packing, first: int, second: int, most: float) -> int:
     """List the meters that could change sides in an exchange that loses less than `most`."""
     moves, count = packing.moves, 0
-    for home, away, sign in ((first, second, 1.0), (second, first, -1.0)):
+    for side in range(2):
+        home, away = np.uint32(second if side else first), np.uint32(first if side else second)
         for place in range(packing.sites[home].size):
-            move, meter = moves[np.uint32(count)], np.uint32(packing.members[home, place])
-            move.loss = packing.value[away, meter] - packing.value[home, meter]
-            move.shift, move.meter = sign * packing.demand[meter], meter
-            most -= min(move.loss, 0.0)
+            meter = np.uint32(packing.members[home, np.uint32(place)])
+            loss = packing.value[away, meter] - packing.value[home, meter]
+            _write(moves, count, loss, (1 - 2 * side) * packing.demand[meter], meter)
+            most -= min(loss, 0.0)
             count += 1
     listed = 0
-    for place in range(count):
-        moves[np.uint32(listed)] = moves[place]
-        listed += moves[place].loss < most
+    for move in moves[:count]:
+        loss = move.loss
+        _write(moves, listed, loss, move.shift, move.meter)
+        listed += loss < most
     if listed > _SORTED:
         _bring_cheapest_forward(moves, listed)
     return min(listed, _BITS)
@@ -172,13 +177,22 @@ def _list_moves(packing: Packing, first: int, second: int, most: float) -> int:
 
 @subroutine
 def _bring_cheapest_forward(moves: Record, listed: int) -> None:
-    """Sort the first `_BITS` places by insertion. The last record of all is scratch."""
+    """Sort the first `_BITS` places by insertion."""
     for place in range(1, listed):
-        moves[-1], hole = moves[place], min(place, _BITS)
-        while hole and moves[hole - 1].loss > moves[-1].loss:
-            moves[hole] = moves[hole - 1]
+        loss, shift, meter = moves[place].loss, moves[place].shift, moves[place].meter
+        hole = min(place, _BITS)
+        while hole and moves[np.uint32(hole - 1)].loss > loss:
+            dearer = moves[np.uint32(hole - 1)]
+            _write(moves, hole, dearer.loss, dearer.shift, dearer.meter)
             hole -= 1
-        moves[hole] = moves[-1]
+        _write(moves, hole, loss, shift, meter)
+
+
+@subroutine
+def _write(moves: Record, place: int, loss: float, shift: float, meter: Any) -> None:
+    """Field by field, since copying a whole record that was just written stalls the processor."""
+    move = moves[np.uint32(place)]
+    move.loss, move.shift, move.meter = loss, shift, meter
 
 
 @subroutine
