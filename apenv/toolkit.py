@@ -26,7 +26,7 @@ from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit
 from apenv.solving.registry import prepared_by, weighted_by
-from apenv.solving.walking import Submitter, compile_walk, drop_greedily
+from apenv.solving.walking import Submitter, compile_walk, drop_greedily, move_if_it_pays
 
 __all__ = [
     "ABOVE_BEST",
@@ -67,6 +67,7 @@ __all__ = [
     "exchange",
     "kernel",
     "located",
+    "move_if_it_pays",
     "parse_json",
     "prepared_by",
     "read_text",

@@ -10,7 +10,7 @@ from apenv.evaluation.evaluator import Evaluator
 from apenv.evaluation.walk import NoPlanError, Walk
 from apenv.problem.arrays import Ints, Mask, as_mask
 from apenv.problem.instance import Instance
-from apenv.solving.walking import drop_greedily
+from apenv.solving.walking import drop_greedily, move_if_it_pays
 
 Start = str | ArrayLike | Callable[[Instance, np.random.Generator], ArrayLike]
 
@@ -50,7 +50,7 @@ def _descent(instance: Instance, rng: np.random.Generator, alarm: Ints) -> Mask:
     for _ in drop_greedily(walk, alarm, rng):
         pass
     while _make_promising_moves(walk, max(instance.n_sites // _SITES_PER_MOVE, _LEAST_LISTED)):
-        walk.forget()
+        pass
     # An episode prices its first set from nothing, which may miss a packing that the walk found.
     spare_sites = np.argsort(walk.flip_bounds(), kind="stable")
     return Evaluator(instance, alarm=alarm).complete(walk.open_mask, spare_sites)[0]
@@ -60,16 +60,7 @@ def _make_promising_moves(walk: Walk, count: int) -> bool:
     """Make those of the `count` most promising moves that pay. Return whether any did."""
     touched: set[int] = set()
     for _, opened, closed in walk.promising(count, below=walk.lp_cost * (1 - _ROUNDING)):
-        if touched.isdisjoint(opened + closed) and _move_if_it_pays(walk, opened, closed):
+        cutoff = walk.lp_cost * (1 - _ROUNDING)
+        if touched.isdisjoint(opened + closed) and move_if_it_pays(walk, opened, closed, cutoff):
             touched.update(opened + closed)
     return bool(touched)
-
-
-def _move_if_it_pays(walk: Walk, opened: tuple[int, ...], closed: tuple[int, ...]) -> bool:
-    before = walk.cost
-    if not walk.move(opened, closed, cutoff=walk.lp_cost * (1 - _ROUNDING)):
-        return False
-    if walk.cost < before:
-        return True
-    walk.undo()
-    return False

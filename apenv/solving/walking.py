@@ -1,7 +1,7 @@
 """What any solver that stands on `Walk` needs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -66,14 +66,17 @@ def drop_greedily(
             if setbacks >= most or alarm[0]:
                 break
             hopeful[site] = False
-            setbacks = max(setbacks - 1, 0) if _dropped(walk, site) else setbacks + 1
+            dropped = move_if_it_pays(walk, (), (site,), walk.lp_cost)
+            setbacks = max(setbacks - 1, 0) if dropped else setbacks + 1
         yield len(best)
 
 
-def _dropped(walk: Walk, site: int) -> bool:
-    """Close the site for good, if that pays."""
+def move_if_it_pays(
+    walk: Walk, opened: Sequence[int], closed: Sequence[int], cutoff: float
+) -> bool:
+    """Make a move for good if its LP is below `cutoff` and its plan is cheaper, and say so."""
     cost = walk.cost
-    moved = walk.move(close=[site], cutoff=walk.lp_cost)
+    moved = walk.move(opened, closed, cutoff=cutoff)
     pays = moved and walk.cost < cost
     if moved and not pays:
         walk.undo()

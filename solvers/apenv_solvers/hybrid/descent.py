@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from apenv import Walk
-from apenv.toolkit import NoPlanError
+from apenv.toolkit import NoPlanError, move_if_it_pays
 from apenv_solvers.hybrid.network import Network, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.root import Root
@@ -70,12 +70,9 @@ def _drop_greedily(walk: Walk) -> Iterator[None]:
     sites = np.flatnonzero(walk.open_mask & (savings > 0))
     promise = savings[sites] / np.clip(instance.capacity[sites], 1e-100, max(demand, 1e-100))
     for tries, site in enumerate(sites[np.argsort(-promise, kind="stable")].tolist(), 1):
-        cost = walk.cost
-        if walk.move(close=[site], cutoff=walk.lp_cost * (1 - PROOF)) and walk.cost >= cost:
-            walk.undo()
-        walk.forget()
-        setbacks = max(setbacks - 1, 0) if walk.cost < cost else setbacks + 1
-        room -= instance.capacity[site] * (walk.cost < cost)
+        dropped = move_if_it_pays(walk, (), (site,), walk.lp_cost * (1 - PROOF))
+        setbacks = max(setbacks - 1, 0) if dropped else setbacks + 1
+        room -= instance.capacity[site] * dropped
         if setbacks > DESCENT.setbacks or demand > DESCENT.fullest * room:
             break
         if tries.bit_count() == 1:
