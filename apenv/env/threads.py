@@ -12,6 +12,8 @@ from functools import cache
 from typing import TypeVar
 
 Value = TypeVar("Value")
+# Asking takes as long as a step.
+_CORES = os.cpu_count()
 
 
 def run_together(tasks: Sequence[Callable[[], None]]) -> None:
@@ -20,7 +22,7 @@ def run_together(tasks: Sequence[Callable[[], None]]) -> None:
     try:
         with suppress(RuntimeError):  # An interpreter that is shutting down refuses new work.
             for task in tasks[:-1]:
-                started.append(_pool(os.getpid(), os.cpu_count()).submit(task))
+                started.append(_pool(os.getpid(), _CORES).submit(task))
         for task in tasks[len(started) :]:
             task()
     finally:

@@ -1,17 +1,18 @@
 """The environments under random legal moves, alone and batched, against linprog on the same sets.
 
-Times are per accepted move, and include observations, masks and resets. The moves are drawn
-beforehand and replayed, so that no time goes to choosing them.
+Times are per accepted move, and include observations, masks and a reset for each episode. The moves
+are drawn beforehand and replayed, so that no time goes to choosing them.
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import gymnasium
 import numpy as np
 from peers import alternate, micros, ratio, seconds, solve_lp, transport_lp
 
-import apenv  # noqa: F401 - registers the environments
+import apenv
 
 Timer = Callable[[], float]
 
@@ -43,9 +44,9 @@ def single(name: str, steps: int, **options: Any) -> Timer:
     return lambda: seconds(replay) / accepted
 
 
-def batched(name: str, steps: int) -> tuple[Timer, Timer]:
+def batched(name: str, steps: int, **options: Any) -> tuple[Timer, Timer]:
     """Timers for 64 environments, and for linprog on a sample of their open sets."""
-    envs: Any = gymnasium.make_vec(name, num_envs=64, scenario="urban")
+    envs: Any = gymnasium.make_vec(name, num_envs=64, **options)
     programs = []
     rng, actions, accepted, ended = np.random.default_rng(0), [], 0, np.zeros(64, bool)
     _, info = envs.reset(seed=0)
@@ -58,26 +59,20 @@ def batched(name: str, steps: int) -> tuple[Timer, Timer]:
             sample = envs.get_state()[step % 64]
             programs.append(transport_lp(sample.instance, sample.open_mask))
 
-    def replay() -> None:
+    def replay() -> float:
         envs.reset(seed=0)
-        for action in actions:
-            envs.step(action)
+        return seconds(lambda: all(map(envs.step, actions))) / accepted
 
-    return (
-        lambda: seconds(replay) / accepted,
-        lambda: seconds(lambda: list(map(solve_lp, programs))) / len(programs),
-    )
+    return replay, lambda: seconds(lambda: list(map(solve_lp, programs))) / len(programs)
 
 
 if __name__ == "__main__":
-    for name in ("apenv/APPlanning-v0", "apenv/APSearch-v0"):
-        batch, linprog = batched(name, 850)
-        timers = {
-            "linprog": linprog,
-            "one": single(name, 10_000, scenario="urban"),
-            "64 batched": batch,
-        }
-        times = alternate(timers, rounds=9)
-        print(f"{name}, with a new urban instance each episode")
+    listed = [apenv.generate("urban", seed) for seed in range(200)]
+    sources: dict[str, Any] = {"new": {"scenario": "urban"}, "listed": {"instances": listed}}
+    for name, source in product(("apenv/APPlanning-v0", "apenv/APSearch-v0"), sources):
+        batch, linprog = batched(name, 3 * 281, **sources[source])
+        one = single(name, 10_000, **sources[source])
+        times = alternate({"linprog": linprog, "one": one, "64 batched": batch}, rounds=7)
+        print(f"{name}, with {source} urban instances")
         for title, measures in times.items():
             print(f"  {title}: {micros(measures)}, {ratio(times['linprog'], measures)}", flush=True)

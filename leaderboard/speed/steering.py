@@ -1,6 +1,6 @@
 """How well `APSearch-v0` packs nearly full APs, and how long its steps take there.
 
-On the validation instances of `tight`, it closes the sites that the record leaves closed.
+On the test instances of `tight`, it closes the sites that the record leaves closed.
 """
 
 import time
@@ -12,7 +12,7 @@ import numpy as np
 import apenv
 from apenv.records import find_record
 
-SEEDS = range(1000, 1050)
+SEEDS = range(300)
 
 
 def steer(env: Any, instance: apenv.Instance) -> tuple[float, float, int, float]:
@@ -45,4 +45,4 @@ if __name__ == "__main__":
         lambda observation, mask, rng: rng.choice(np.flatnonzero(mask)), env="apenv/APSearch-v0"
     )
     for title, solver in (("random moves", at_random), ("annealing",) * 2, ("learned",) * 2):
-        print(f"a step of {title}: {1e3 * step_seconds(instances, solver):.2f} ms")
+        print(f"a step of {title}: {1e3 * step_seconds(instances[:30], solver):.2f} ms")
