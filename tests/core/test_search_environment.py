@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import apenv
 from apenv.env.features import FLIP, OPEN, ROUNDING_LOSS
 from apenv.env.search import features
-from support import SEARCH, instances, recomputed_cost
+from apenv.records import find_record
+from support import SAMPLES, SEARCH, instances, recomputed_cost
 
 
 def legal(mask, rng):
@@ -180,20 +181,23 @@ def test_a_start_without_a_plan_leaves_the_episode_as_it_was():
     assert data_equivalence(env.step(action), twin.step(action), exact=True)
 
 
-def test_steering_to_a_nearly_full_set_packs_it_better_than_a_walk():
-    ours, walks = [], []
-    for seed in range(3):
-        instance = apenv.generate("tight", seed)
-        best = apenv.solve(instance, iterations=60)
-        wanted = np.bincount(best.assignment, minlength=40) > 0
+def test_steering_to_a_nearly_full_set_ends_near_its_record():
+    gaps = []
+    for seed in range(1000, 1020):
+        record = find_record(instance := apenv.generate("tight", seed))
         env, *_ = started(instance=instance)
-        for site in np.flatnonzero(~wanted):
-            info = env.step(env.encode("close", site))[-1]
-        assert (env.open_mask == wanted).all()
-        assert apenv.verify(instance, env.assignment, wanted).cost == pytest.approx(info["cost"])
-        ours.append(info["cost"] / best.cost)
-        walks.append(apenv.Walk(instance, wanted).cost / best.cost)
-    assert np.mean(ours) < np.mean(walks) - 0.01
+        for site in np.flatnonzero(~record.open_mask):
+            cost = env.step(env.encode("close", site))[-1]["best_cost"]
+        plan = apenv.verify(instance, env.best_assignment, env.best_open_mask)
+        assert plan.cost == pytest.approx(cost)
+        gaps.append(cost / record.cost - 1)
+    assert np.mean(gaps) < 0.005
+
+
+def test_an_instance_with_a_fallback_and_an_existing_ap():
+    instance = apenv.read(SAMPLES / "instance-v3.json")
+    result = apenv.solve(instance, "tabu_rule", iterations=20)
+    assert result.cost == apenv.solve(instance).cost and result.fallback == 2
 
 
 def test_prices_that_were_once_huge_leave_no_trace_in_the_estimates():
