@@ -26,7 +26,7 @@ def run_example(script, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("solver", "most"), [("annealing", 0.03), ("tabu_rule", 0.005), ("learned", 0.005)]
+    ("solver", "most"), [("annealing", 0.03), ("tabu_rule", 0.005), ("learned", 0.001)]
 )
 def test_mean_gaps_on_plc(solver, most):
     towns = [apenv.generate("plc", seed) for seed in range(6)]
@@ -39,7 +39,7 @@ def test_mean_gaps_on_plc(solver, most):
 def test_the_network_favours_the_optimal_sites_of_a_family_that_it_never_saw():
     instance = apenv.generate("urban", 3)
     best, odds = apenv.solve(instance, iterations=500).open_sites, priors(instance)
-    assert np.median(odds[best]) > np.quantile(odds, 0.75)
+    assert np.median(odds[best]) > np.quantile(odds, 0.85)
 
 
 def test_the_network_does_not_depend_on_units_or_on_the_order_of_sites():

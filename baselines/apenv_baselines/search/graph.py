@@ -1,21 +1,23 @@
 """An instance as the network of `learned` sees it: free of units, and with few links to a meter."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apenv import Instance
+from apenv_baselines.search.relaxation import METER, SITE, relax
 
 # A meter keeps its cheapest links, up to this many for each site that one AP's meters could choose.
 _LINKS_PER_SITE, _FEWEST_LINKS, _MOST_LINKS = 3, 12, 32
-SITE_INPUTS, METER_INPUTS = 4, 2
+SITE_INPUTS, METER_INPUTS = 7, 2
 
 
 class Graph(NamedTuple):
     """Arrays of NumPy or PyTorch: columns, with a row for each link, site or meter.
 
-    A meter's `base` is a first guess at what serving it costs above its cheapest link. Costs are in
-    units of the mean base, and demands in units of the mean demand.
+    A meter's `base` is its reward in the relaxation, above its cheapest link; `price` is a site's.
+    Costs are in units of a first guess at the mean reward, and demands in units of the mean demand.
     """
 
     site: Any
@@ -23,6 +25,7 @@ class Graph(NamedTuple):
     link_cost: Any
     opening_cost: Any
     capacity: Any
+    price: Any
     site_inputs: Any
     demand: Any
     base: Any
@@ -30,7 +33,7 @@ class Graph(NamedTuple):
 
 
 @np.errstate(all="ignore")  # Numbers of wildly different sizes only make the odds useless.
-def graph_of(instance: Instance) -> Graph:
+def graph_of(instance: Instance, hurried: Callable[[], bool] = bool) -> Graph:
     """The graph of an instance in which every meter has a link."""
     total = instance.demand.sum() or 1.0
     demand = instance.demand * (instance.n_meters / total)
@@ -44,18 +47,26 @@ def graph_of(instance: Instance) -> Graph:
     base = np.minimum.reduceat(cost + (instance.opening_cost / crowd)[site], first)
     base += 0.25 * np.minimum(cost[first + (np.diff(first, append=len(cost)) > 1)], np.median(base))
     unit = base.mean() or 1.0
-    opening_cost, base = instance.opening_cost / unit + 0.01, base / unit + 0.01
+    cost, opening_cost = cost / unit, instance.opening_cost / unit + 0.01
+    sites, meters = np.zeros(instance.n_sites, SITE), np.zeros(instance.n_meters, METER)
+    sites["cost"], sites["capacity"] = opening_cost, capacity
+    meters["demand"], meters["reward"] = demand, base / unit
+    relax((site, meter, cost), sites, meters, hurried)
+    base, price = meters["reward"] + 0.01, sites["price"]
 
     # Where APs are dear, a site must be about as large as the fewest that suffice are on average.
     fewest = np.searchsorted(np.sort(capacity)[::-1].cumsum(), instance.n_meters * (1 - 1e-9)) + 1
     site_inputs = [
+        4 * sites["share_open"] - 1,
+        np.tanh(5 * sites["share_open"]),
+        np.tanh(10 * sites["mean_profit"] / opening_cost),
         np.log(opening_cost / crowd),
         np.log((reached + 1) / (capacity + 1)),
         np.tanh(5 * np.log(capacity * fewest / instance.n_meters)),
         np.full(instance.n_sites, 5 / (fewest + 4)),
     ]
     meter_inputs = [np.log(demand + 0.1), np.log(base)]
-    numbers = (cost / unit, opening_cost, capacity, site_inputs, demand, base, meter_inputs)
+    numbers = (cost, opening_cost, capacity, price, site_inputs, demand, base, meter_inputs)
     return Graph(site, meter, *map(_columns, numbers))
 
 

@@ -3,6 +3,7 @@
 Its shape is that of an auction. In each of a few channels, a meter offers a reward for being served
 and a site asks a price for its room. A site hears what its links would earn, and a meter hears how
 often it would be taken. What each makes of that is learned, with the same weights in every round.
+Rewards and prices start from those of `relaxation`.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -15,7 +16,7 @@ from scipy import sparse
 from apenv import Instance
 from apenv_baselines.search.graph import METER_INPUTS, SITE_INPUTS, Graph, graph_of
 
-ROUNDS, CHANNELS, STATE, HIDDEN = 20, 4, 16, 32
+ROUNDS, CHANNELS, STATE, HIDDEN = 8, 4, 16, 32
 # Each layer's inputs and outputs. Its array has one more row, for the bias.
 LAYERS = {
     "site_hidden": (STATE + SITE_INPUTS + 5 * CHANNELS, HIDDEN),
@@ -45,7 +46,8 @@ def rounds(
     sites = xp.zeros((len(graph.capacity), STATE), dtype=xp.float32)
     meters = xp.zeros((len(graph.demand), 2 * CHANNELS), dtype=xp.float32)
     demand, softness = rows(graph.demand, graph.meter), 0.5 * rows(graph.base, graph.meter)
-    price = openness = sites[:, :CHANNELS]
+    openness = sites[:, :CHANNELS]
+    price = openness + graph.price
     for _ in range(ROUNDS):
         reward = graph.base * xp.exp(meters[:, :CHANNELS].clip(-5, 5))
         charge = graph.link_cost + rows(price, graph.site) * demand
@@ -65,7 +67,7 @@ def rounds(
         sites = 0.8 * sites + xp.tanh(layer("site_update", hidden))
         message = (1 + xp.tanh(layer("site_message", sites))) / 2
         openness = message[:, :CHANNELS]
-        price = message[:, CHANNELS:] ** 2 * xp.exp(meters[:, :CHANNELS].mean(0).clip(-5, 5))
+        price = (2 * message[:, CHANNELS:]) ** 2 * (graph.price + 0.03)
 
         cover = by_meter(taken * rows(openness, graph.site))
         heard_back = (xp.log(cover + 0.05), xp.tanh(cover - 0.5))
@@ -79,7 +81,7 @@ def site_priors(
     weights: Mapping[str, np.ndarray], instance: Instance, hurried: Callable[[], bool] = bool
 ) -> np.ndarray:
     """The last of the `rounds`, in NumPy; or even odds, as soon as `hurried` says so."""
-    graph = graph_of(instance)
+    graph = graph_of(instance, hurried)
     links, ones = np.arange(len(graph.site)), np.ones(len(graph.site), np.float32)
     by_site = sparse.csr_array((ones, (graph.site, links)), (instance.n_sites, len(links)))
     by_meter = sparse.csr_array((ones, (graph.meter, links)), (instance.n_meters, len(links)))
