@@ -8,13 +8,20 @@ import argparse
 
 import gymnasium
 import numpy as np
-import torch
-from torch import Tensor, nn
-from torch_geometric.nn import GINEConv
 
 import apenv
 from apenv.env.features import FLIP, Observation
 from apenv.env.search.graph import EDGE_FEATURES, NODE_FEATURES
+from apenv.errors import import_extra
+
+try:
+    import_extra("torch_geometric", "graphs")
+except apenv.InputError as error:
+    raise SystemExit(str(error)) from None
+
+import torch
+from torch import Tensor, nn
+from torch_geometric.nn import GINEConv
 
 ENV, OPTIONS = "apenv/APSearch-v0", {"graph_links": 3}
 WIDTH, LAYERS, BATCH = 16, 2, 16

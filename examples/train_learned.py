@@ -1,20 +1,22 @@
 """Train `learned` on one core: solve some instances, fit the network to them, and tune the rule.
 
-python examples/train_learned.py --out runs/learned.json [--scenarios urban plc] [--minutes 25]
+python examples/train_learned.py --out runs/learned.json [--scenarios urban plc] [--minutes 18]
 """
 
 import time
 from typing import Any
 
 import numpy as np
-import torch
 from tune_policy import Draw, parser, start_clock, training_draws, tune
 
 import apenv
+from apenv.errors import import_extra
 from apenv_baselines.search.graph import Graph, graph_of
 from apenv_baselines.search.network import LAYERS, ROUNDS, rounds, site_priors
 from apenv_baselines.search.rule import Constants, Rule
 from apenv_baselines.search.weights import Weights, write_weights
+
+torch = import_extra("torch", "rl")
 
 # When the demonstrations and the fitting end, as shares of the time. Tuning has the rest.
 DEMONSTRATING, FITTING = 0.2, 0.55

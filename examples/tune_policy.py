@@ -1,6 +1,6 @@
 """Tune the constants of `tabu_rule` or `annealing` by an evolution strategy, on one core.
 
-python examples/tune_policy.py tabu_rule --out runs/rule.json [--scenarios urban plc] [--minutes 25]
+python examples/tune_policy.py tabu_rule --out runs/rule.json [--scenarios urban plc] [--minutes 18]
 """
 
 import argparse
@@ -19,7 +19,10 @@ from apenv_baselines.search.annealing import Annealing, Temperatures
 from apenv_baselines.search.rule import Constants, Rule
 from apenv_baselines.search.weights import Weights, write_weights
 
-CMA = import_extra("cmaes", "rl").CMA
+try:
+    CMA = import_extra("cmaes", "rl").CMA
+except apenv.InputError as error:
+    raise SystemExit(str(error)) from None
 
 FAMILIES = ["plc", "dear", "clustered", "tight", "district"]
 POPULATION = 12
@@ -39,7 +42,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     options.add_argument("--out", type=Path, required=True, help="the weights file to write")
     options.add_argument("--scenarios", nargs="+", default=FAMILIES)
     options.add_argument("--set", type=json.loads, default={}, help='such as {"sites": 50}')
-    options.add_argument("--minutes", type=float, default=25, help="of processor time")
+    options.add_argument("--minutes", type=float, default=18, help="of processor time")
     options.add_argument("--seed", type=int, default=0)
     return options
 
