@@ -49,8 +49,8 @@ class Constants(NamedTuple):
     late_homing: float = 0.02
     aspiration: float = 0.1
     # For large sites, by the opening costs' share to the power `size_onset`.
-    size: float = 0.5
-    size_onset: float = 3.0
+    size: float = 6.0
+    size_onset: float = 7.0
     # Estimates are too hopeful where APs fill up, and for a site whose capacity has a price.
     crowding: float = 0.1
     crowding_onset: float = 3.0
