@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from apenv.sweeps.outcome import Sweep
     from apenv.sweeps.running import sweep
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Channel",
     "Evaluator",
