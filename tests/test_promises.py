@@ -14,7 +14,7 @@ from apenv_leaderboard.history import mean_gaps, read_history
 from apenv_leaderboard.running.jobs import plan_jobs
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import load_suite
-from support import ENV, SAMPLES
+from support import ENV, SAMPLES, SEARCH
 
 FINGERPRINTS = {
     "rural": "42da540f00f192750bdd",
@@ -189,3 +189,42 @@ def test_weights_of_version_1():
 )
 def test_the_documented_paths_for_solving_and_benchmarking(path):
     assert callable(pkgutil.resolve_name(path))
+
+
+@pytest.mark.parametrize(
+    ("suite", "digest"),
+    [("search", "3472c84b512c38d42f20"), ("search-validation", "2eb9ae5ebb8b6ff3bcbc")],
+)
+def test_the_instances_and_budgets_of_the_search_suites(suite, digest):
+    known = {record.name: record.fingerprint for record in list_records()}
+    facts = (
+        f"{known[f'{group.scenario}-{seed}']} {group.iterations}"
+        for group in load_suite(suite).instances
+        for seed in (range(group.seeds) if suite == "search" else group.seeds)
+    )
+    assert hashlib.sha256(" ".join(facts).encode()).hexdigest()[:20] == digest
+
+
+def test_a_seeded_search_episode():
+    env = gymnasium.make(SEARCH, scenario="plc", graph_links=2)
+    _, info = env.reset(seed=7)
+    costs = []
+    for step in range(60):
+        legal = np.flatnonzero(info["action_mask"])
+        action = legal[37 * step % len(legal)] if step % 2 else legal[legal < 200][-1]
+        observation, *_, info = env.step(action)
+        costs.append(info["cost"])
+    assert (info["best_cost"], sum(costs)) == pytest.approx((77.98392824093824, 5726.956466792538))
+    sums = [observation[key].sum(dtype=float) for key in sorted(observation)]
+    assert sums == pytest.approx(
+        [234, 680724, 1568, 1931.695011, 44293, 873.259082, 423.78425, 2.429248, -650.565181]
+    )
+
+
+@pytest.mark.parametrize(
+    ("solver", "cost"), [("annealing", 51.534324), ("tabu_rule", 50.093336), ("learned", 50.727485)]
+)
+def test_search_weights_of_version_1(solver, cost):
+    weights = SAMPLES / f"{solver}-v1.json"
+    result = apenv.solve(apenv.generate("plc"), solver, iterations=70, weights=weights)
+    assert result.cost == pytest.approx(cost)
