@@ -68,7 +68,8 @@ def restore(batch: Simulator, env: int, state: Any) -> None:
     """Load a state, or leave the environment as it was and say why the state has no plan."""
     as_mask(state.open_mask, check_instance(state.instance).n_sites)
     batch.check_fits(state.instance)
-    before = batch.state(env) if env in batch.instances else None
+    # A snapshot of a search takes longer than the rest of a reset.
+    before = batch.state(env) if env in batch.instances and not _plainly_fits(state) else None
     if batch.load(env, state):
         return
     if before:
@@ -77,3 +78,12 @@ def restore(batch: Simulator, env: int, state: Any) -> None:
         batch.instances.pop(env, None)
     reason = why_infeasible(state.instance) or "no valid plan was found for the starting open set"
     raise NoStartError(f"cannot start on {state.instance!r}: {reason}")
+
+
+def _plainly_fits(state: State) -> bool:
+    """Whether every site is open, and has room for all the meters whose cheapest it is."""
+    instance, (start, site, _) = state.instance, state.instance.links.by_meter
+    if not (np.all(state.open_mask) and (start[:-1] < start[1:]).all()):
+        return False
+    loads = np.bincount(site[start[:-1]], instance.demand, instance.n_sites)
+    return bool((loads <= instance.capacity).all())

@@ -171,12 +171,21 @@ def test_a_copy_of_an_episode_has_the_same_future(way):
         assert data_equivalence(ours, other.step(action), exact=True)
 
 
-def test_a_start_without_a_plan_leaves_the_episode_as_it_was():
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"start": np.arange(35) == 0},
+        {"instance": apenv.Instance([1, 1], [1, 1], [1, 1], [[1, 1], [np.inf, np.inf]])},
+        {"instance": apenv.Instance([1, 1], [9, 9], [1, 1], [[1, np.inf], [1, np.inf]])},
+    ],
+    ids=["too few sites", "too little room", "out of reach"],
+)
+def test_a_start_without_a_plan_leaves_the_episode_as_it_was(options):
     env, *_ = started(scenario="suburban")
     env.step(env.encode("close", 3))
     twin = copy.deepcopy(env)
     with pytest.raises(apenv.InputError, match="cannot start"):
-        env.reset(options={"start": np.arange(35) == 0})
+        env.reset(options=options)
     action = env.encode("close", 4)
     assert data_equivalence(env.step(action), twin.step(action), exact=True)
 
