@@ -61,6 +61,9 @@ def describe_swaps(
             if waiting and (other == site or (rank == width - 1 and margin.saving + gain > saving)):
                 other, saving, waiting = np.uint32(newcomer), margin.saving + gain, False
             offered = other != site
+            if not offered and view.neighbors[site, rank] == site:
+                legal[rank] = False
+                break  # Free places come last, so the rest are blank already.
             scaled = np.float32(squash(max(saving, -1e100 * unit), unit) if offered else -1.0)
             view.swaps[site, rank], view.neighbors[site, rank], legal[rank] = scaled, other, offered
             view.sites[other, SWAP] = max(view.sites[other, SWAP], scaled)
