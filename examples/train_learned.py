@@ -92,8 +92,9 @@ if __name__ == "__main__":
     fitted = fit(families, start + FITTING * seconds, rng)
     layers = {name: layer.detach().numpy() for name, layer in fitted.items()}
 
-    def make(candidates: list[Constants], instance: apenv.Instance) -> Rule:
-        return Rule(candidates, np.tile(site_priors(layers, instance), (len(candidates), 1)), rng)
+    def make(candidates: list[Constants], instances: list[apenv.Instance]) -> Rule:
+        priors = {instance: site_priors(layers, instance) for instance in set(instances)}
+        return Rule(candidates, np.array([priors[instance] for instance in instances]), rng)
 
     constants = tune(Constants(), make, draws, start + seconds, rng)
     write_weights(Weights("learned", constants, layers), options.out)

@@ -1,9 +1,10 @@
-"""Tune the constants of `tabu_rule` or `annealing` by an evolution strategy, on one core.
+"""Tune the constants of `tabu_rule` or `annealing` by simultaneous perturbation, on one core.
 
 python examples/tune_policy.py tabu_rule --out runs/rule.json [--scenarios urban plc] [--minutes 18]
 """
 
 import argparse
+import itertools
 import json
 import time
 from collections.abc import Callable
@@ -14,26 +15,24 @@ import gymnasium
 import numpy as np
 
 import apenv
-from apenv.errors import import_extra
 from apenv_baselines.search.annealing import Annealing, Temperatures
 from apenv_baselines.search.rule import Constants, Rule
 from apenv_baselines.search.weights import Weights, write_weights
 
-try:
-    CMA = import_extra("cmaes", "rl").CMA
-except apenv.InputError as error:
-    raise SystemExit(str(error)) from None
-
 FAMILIES = ["plc", "dear", "clustered", "tight", "district"]
-POPULATION = 12
-# Each generation plays new instances of each scenario for about this many seconds.
-SECONDS_PER_SCENARIO = 1.5
-# A gap counts relative to its scenario's usual gap, plus this.
-NEGLIGIBLE_GAP = 5e-4
+# A trial plays this many new instances twice: with a random change of the constants, and with the
+# opposite one. Episodes are so noisy that an instance is best spent on one such pair.
+PAIRS, CHANGE = 6, 0.5
+# How far one pair moves the constants at first. Faster, and they drift with the noise.
+RATE = 0.016
+# Where the first guess is 0, a change of 1 adds this much instead of multiplying by e.
+UNIT = 0.2
+# A pair's lead counts relative to the usual one in its scenario, plus this.
+NEGLIGIBLE_LEAD = 5e-4
 
 Draw = Callable[[np.random.Generator], apenv.Instance]
-# Makes the policy for a batch, from the constants of each environment and their one instance.
-MakePolicy = Callable[[list[Any], apenv.Instance], Callable[..., Any]]
+# Makes the policy for a batch, from the constants and the instance of each environment.
+MakePolicy = Callable[[list[Any], list[apenv.Instance]], Callable[..., Any]]
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -63,13 +62,15 @@ def start_clock() -> float:
     return time.process_time()
 
 
-def best_costs(make: MakePolicy, candidates: list[Any], instance: apenv.Instance) -> np.ndarray:
-    """What each candidate reaches in one episode."""
-    envs = gymnasium.make_vec("apenv/APSearch-v0", len(candidates), instance=instance, threads=1)
-    (observations, infos), policy = envs.reset(seed=0), make(candidates, instance)
-    for _ in range(4 * instance.n_sites):
+def best_costs(make: MakePolicy, candidates: list[Any], instances: list[apenv.Instance]) -> Any:
+    """What each candidate reaches in one episode on its instance."""
+    envs = gymnasium.make_vec(
+        "apenv/APSearch-v0", len(candidates), instances=instances, order="listed", threads=1
+    )
+    (observations, infos), policy = envs.reset(seed=0), make(candidates, instances)
+    for _ in range(4 * instances[0].n_sites):
         observations, *_, infos = envs.step(policy(observations))
-    return np.array(infos["best_cost"])
+    return infos["best_cost"]
 
 
 def tune(
@@ -79,29 +80,26 @@ def tune(
     start = np.array(guess)
 
     def constants(point: np.ndarray) -> Any:
-        return guess._make(np.where(start, start * np.exp(point), 0.1 * point).tolist())
+        return guess._make(np.where(start, start * np.exp(point), UNIT * point).tolist())
 
-    seed = int(rng.integers(2**31))
-    strategy = CMA(np.zeros(len(start)), 0.5, seed=seed, population_size=POPULATION)
-    usual, means = np.full(len(draws), np.nan), [strategy.mean]
-    # A scenario with slow episodes sits some generations out.
-    credit = np.zeros(len(draws))
-    while time.process_time() < until:
-        points = [strategy.ask() for _ in range(POPULATION)]
-        losses, credit = np.zeros(POPULATION), credit + SECONDS_PER_SCENARIO
-        for family, draw in enumerate(draws):
-            while credit[family] > 0:
-                instance, began = draw(rng), time.process_time()
-                costs = best_costs(make, list(map(constants, points)), instance)
-                gaps = costs / costs.min() - 1 if costs.min() else np.zeros(POPULATION)
-                usual[family] = np.nansum([0.9 * usual[family], 0.1 * np.median(gaps)])
-                losses += np.log1p(gaps / (usual[family] + NEGLIGIBLE_GAP))
-                credit[family] -= time.process_time() - began
-        strategy.tell(list(zip(points, losses, strict=True)))
-        means.append(strategy.mean.copy())
-        print(f"generation {strategy.generation}: gaps to the best {np.round(100 * usual, 2)} %")
-    # The last means scatter around the best point, since every generation has other instances.
-    return dict(constants(np.mean(means[-len(means) // 4 :], axis=0))._asdict())
+    began, point = time.process_time(), np.zeros(len(start))
+    spent, usual = np.zeros(len(draws)), np.zeros(len(draws))
+    for trial in itertools.count(1):
+        now, family = time.process_time(), spent.argmin()  # Each scenario gets the same time.
+        if now >= until and trial > 1:
+            break
+        changes = rng.normal(size=(PAIRS, len(start)))
+        candidates = [constants(point + CHANGE * change) for change in (*changes, *-changes)]
+        instances = [draws[family](rng) for _ in range(PAIRS)]
+        costs = best_costs(make, candidates, 2 * instances).reshape(2, PAIRS)
+        leads = (costs[1] - costs[0]) / np.maximum(costs.mean(axis=0), 1e-200)
+        usual[family] += (0.1 if spent[family] else 1) * (abs(leads).mean() - usual[family])
+        pace = np.interp(now, [began, until], [RATE, 0])
+        point += pace * np.arcsinh(leads / (usual[family] + NEGLIGIBLE_LEAD)) @ changes
+        spent[family] += time.process_time() - now
+        if trial % 50 == 0:
+            print(f"trial {trial}: pairs differ by {np.round(100 * usual, 2)} %")
+    return dict(constants(point)._asdict())
 
 
 if __name__ == "__main__":
@@ -111,10 +109,10 @@ if __name__ == "__main__":
     options.out.parent.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(options.seed)
 
-    def make(candidates: list[Any], instance: apenv.Instance) -> Callable[..., Any]:
+    def make(candidates: list[Any], instances: list[apenv.Instance]) -> Callable[..., Any]:
         if options.solver == "annealing":
             return Annealing(candidates, rng)
-        return Rule(candidates, np.zeros((len(candidates), instance.n_sites)), rng)
+        return Rule(candidates, np.zeros((len(candidates), instances[0].n_sites)), rng)
 
     guess = Temperatures() if options.solver == "annealing" else Constants()
     tuned = tune(guess, make, training_draws(options), start_clock() + 60 * options.minutes, rng)

@@ -77,7 +77,8 @@ def test_damaged_weights_are_refused(damage, cause, tmp_path):
 
 @pytest.mark.parametrize("solver", POLICIES)
 def test_the_scripts_take_any_scenario_and_write_weights_that_play(solver, tmp_path):
-    pytest.importorskip("cmaes")
+    if solver == "learned":
+        pytest.importorskip("torch")
     script = ["train_learned.py"] if solver == "learned" else ["tune_policy.py", solver]
     options = ["--scenarios", "rural", "--set", '{"sites": 12}', "--minutes", 0.03]
     run_example(*script, *options, "--out", file := tmp_path / "new" / "weights.json")
