@@ -24,6 +24,9 @@ SECONDS_PER_SITE = 0.004
 LEARNING_RATE, WARM_UP = 0.006, 0.05
 # The network is judged on this many of its last rounds, so that it settles on its answer.
 JUDGED_ROUNDS = ROUNDS // 2
+# These keep their first guess. They prevent a rare and dear mistake, one AP too many, to which the
+# tuning gives too little weight.
+HELD = ("size", "size_onset")
 
 Demonstration = tuple[Graph, torch.Tensor]
 Layers = dict[str, torch.Tensor]
@@ -96,5 +99,5 @@ if __name__ == "__main__":
         priors = {instance: site_priors(layers, instance) for instance in set(instances)}
         return Rule(candidates, np.array([priors[instance] for instance in instances]), rng)
 
-    constants = tune(Constants(), make, draws, start + seconds, rng)
+    constants = tune(Constants(), make, draws, start + seconds, rng, HELD)
     write_weights(Weights("learned", constants, layers), options.out)

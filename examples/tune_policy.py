@@ -74,10 +74,15 @@ def best_costs(make: MakePolicy, candidates: list[Any], instances: list[apenv.In
 
 
 def tune(
-    guess: Any, make: MakePolicy, draws: list[Draw], until: float, rng: np.random.Generator
+    guess: Any,
+    make: MakePolicy,
+    draws: list[Draw],
+    until: float,
+    rng: np.random.Generator,
+    held: tuple[str, ...] = (),
 ) -> dict[str, float]:
     """Improve a named tuple of constants until this processor time. Each keeps its sign, if any."""
-    start = np.array(guess)
+    start, free = np.array(guess), ~np.isin(guess._fields, held)
 
     def constants(point: np.ndarray) -> Any:
         return guess._make(np.where(start, start * np.exp(point), UNIT * point).tolist())
@@ -88,7 +93,7 @@ def tune(
         now, family = time.process_time(), spent.argmin()  # Each scenario gets the same time.
         if now >= until and trial > 1:
             break
-        changes = rng.normal(size=(PAIRS, len(start)))
+        changes = rng.normal(size=(PAIRS, len(start))) * free
         candidates = [constants(point + CHANGE * change) for change in (*changes, *-changes)]
         instances = [draws[family](rng) for _ in range(PAIRS)]
         costs = best_costs(make, candidates, 2 * instances).reshape(2, PAIRS)
