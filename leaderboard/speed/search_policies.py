@@ -1,16 +1,18 @@
-"""The table of docs/policies.md, from the results of the suite `search`.
+"""The table and the chart of docs/policies.md, from the results of the suite `search`.
 
-python leaderboard/speed/search_policies.py results/search [--against tabu_rule]
+python leaderboard/speed/search_policies.py results/search [--against tabu_rule] [--plot FILE]
 
 It gives each solver's mean gap to the records, and its paired lead over one of them. Add further
 training seeds to a copy of the suite as labelled solvers, and `relaxed` as a plug-in.
 """
 
 import argparse
+import csv
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import apenv
 from apenv.records import list_records
@@ -19,7 +21,9 @@ from apenv_baselines.search.graph import graph_of
 from apenv_baselines.search.rule import Constants, Rule
 from apenv_baselines.search.weights import read_weights, shipped
 from apenv_leaderboard.store import read_rows
+from apenv_leaderboard.suite import load_suite
 
+DRAWN = ("learned", "tabu_rule", "annealing", "hybrid", "tabu")
 CONSTANTS = Constants(**read_weights("learned", shipped("learned")).constants)
 
 
@@ -40,11 +44,37 @@ def mean_and_error(values: list[float]) -> str:
     return f"{100 * np.mean(values):.3f} ± {100 * np.std(values, ddof=1) / len(values) ** 0.5:.3f}"
 
 
+def plot(folder: Path, path: Path) -> None:
+    """The report's curves in one picture, with a column for each family."""
+    points = defaultdict(list)
+    for line in csv.DictReader((folder / "curves.csv").read_text().splitlines()):
+        point = float(line["at"]), 100 * float(line["mean_gap"])
+        points[line["family"], line["unit"], line["solver"]].append(point)
+    families = [group.scenario for group in load_suite("search").instances]
+    figure = Figure((12, 5.6), layout="constrained")
+    for family, column in zip(families, figure.subplots(2, 5, sharey=True).T, strict=True):
+        column[0].set_title(family)
+        for unit, axes in zip(("iterations", "seconds"), column, strict=True):
+            for solver in DRAWN:
+                axes.plot(*np.reshape(points[family, unit, solver], (-1, 2)).T, label=solver)
+            axes.set(yscale="log", ylim=(0.002, 50), ylabel="mean gap, %" * (family == families[0]))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.grid(alpha=0.3)
+        column[0].set(xlabel="steps")
+        column[1].set(xlabel="seconds", xscale="log", xlim=(1e-3, 1))
+        column[1].xaxis.set_major_formatter("{x:g}")
+    figure.legend(handles=axes.lines, loc="outside lower center", ncols=len(DRAWN), frameon=False)
+    figure.savefig(path, dpi=110)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--against", default="tabu_rule")
+    parser.add_argument("--plot", type=Path)
     options = parser.parse_args()
+    if options.plot:
+        plot(options.folder, options.plot)
     best = {record.fingerprint: record.cost for record in list_records()}
     gaps: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     seconds = defaultdict(list)
