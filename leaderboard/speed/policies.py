@@ -1,5 +1,7 @@
 """The move policies and `ls` on 100 suburban and 100 urban instances that training never saw."""
 
+from typing import Any
+
 import numpy as np
 
 import apenv
@@ -12,7 +14,7 @@ def playing_on(observation: Observation, mask: np.ndarray) -> int:
     return greedy_policy(observation, np.r_[not mask[1:].any(), mask[1:]])
 
 
-SOLVERS = {
+SOLVERS: dict[str, Any] = {
     "`random`": "random",
     "`greedy`": "greedy",
     "`greedy`, stop masked": apenv.policy_solver(playing_on),

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from apenv.toolkit import Floats, Ints, Record, kernel, record
+from apenv.toolkit import Floats, Indices, Ints, Record, kernel, record
 
 # The step sizes, in units of a meter's typical cost, with a look at the clock after each row.
 _STEPS = np.geomspace(0.5, 0.01, 200).reshape(-1, 10)
@@ -34,7 +34,13 @@ def relax(
 
 @kernel
 def _ascend(
-    site: Ints, meter: Ints, cost: Floats, sites: Record, meters: Record, steps: Floats, done: int
+    site: Indices,
+    meter: Indices,
+    cost: Floats,
+    sites: Record,
+    meters: Record,
+    steps: Floats,
+    done: int,
 ) -> None:
     for number, step in enumerate(steps):
         for one in sites:
