@@ -15,11 +15,11 @@ from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.errors import located
 from apenv.evaluation.exchange import Packing, adapt_penalties, exchange, recombine, unite
-from apenv.evaluation.jit import Record, kernel, subroutine
 from apenv.evaluation.state import record
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
+from apenv.kernels.jit import Record, kernel, subroutine
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
 from apenv.problem.verification import CAPACITY_TOLERANCE

@@ -6,10 +6,10 @@ import numpy as np
 
 from apenv.env.batch import REFRESH, SKIP
 from apenv.env.features import Observed, describe_moves, describe_plan
-from apenv.evaluation.jit import Record, kernel
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import Problem, Workspace
+from apenv.kernels.jit import Record, kernel
 from apenv.problem.arrays import Ints, Mask
 
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from apenv.evaluation.jit import subroutine
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import Problem, Workspace
+from apenv.kernels.jit import subroutine
 from apenv.problem.arrays import Ints
 
 Observation = dict[str, np.ndarray]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.errors import InputError, check_count, unknown
-from apenv.evaluation.jit import kernel
+from apenv.kernels.jit import kernel
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.geometry import on_globe
 from apenv.problem.instance import Instance

@@ -9,8 +9,8 @@ from apenv.env.batch import Advance, Simulator, State
 from apenv.env.dynamics import EnvStates, advance
 from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.moves import nearest_sites
-from apenv.evaluation.jit import direct
 from apenv.evaluation.state import Problem, Workspace
+from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask
 
 _advance = direct(advance)

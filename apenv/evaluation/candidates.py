@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from apenv.evaluation.jit import Record, kernel, subroutine
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.sight import near
 from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.kernels.jit import Record, kernel, subroutine
 from apenv.problem.arrays import Floats, Ints
 
 

@@ -9,10 +9,10 @@ it passes, which prunes nearly all of them.
 
 import numpy as np
 
-from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.plan import stress_with
 from apenv.evaluation.sight import option
 from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, Problem, Workspace
+from apenv.kernels.jit import Record, subroutine
 
 # Long chains are followed from this many of a meter's choices.
 _FOLLOWED = 3

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count
-from apenv.evaluation.jit import direct, kernel
 from apenv.evaluation.neighbourhood import Neighbourhood, fill_savings
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle
 from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.kernels.jit import direct, kernel
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_LINKS

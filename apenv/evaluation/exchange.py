@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.state import record
+from apenv.kernels.jit import Record, subroutine
 from apenv.problem.arrays import Floats, Ints
 
 # `over` is the load less the limit, and `kept_over` the same in the kept plan. `eased` and `saved`

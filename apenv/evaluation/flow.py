@@ -7,7 +7,6 @@ until `transport.balance` has run.
 
 import numpy as np
 
-from apenv.evaluation.jit import subroutine
 from apenv.evaluation.journal import edit_meter, edit_share, edit_site
 from apenv.evaluation.sight import first_option, near, option, set_open
 from apenv.evaluation.state import (
@@ -19,6 +18,7 @@ from apenv.evaluation.state import (
     Problem,
     Workspace,
 )
+from apenv.kernels.jit import subroutine
 
 # Any first price of a new site is right; a good one leaves less to balance.
 _PRICE_GUESSES = 8

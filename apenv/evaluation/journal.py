@@ -4,8 +4,8 @@ An epoch is one evaluation or one move. The first change to a record in an epoch
 the workspace has room for copies. The sites that have changed are the epoch's scope.
 """
 
-from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.state import Workspace
+from apenv.kernels.jit import Record, subroutine
 
 
 @subroutine

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apenv.evaluation.jit import kernel
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.kernels.jit import kernel
 from apenv.problem.arrays import Floats, Ints, Mask
 
 

@@ -12,9 +12,9 @@ is summed when asked for, so there is no table (after Resende and Werneck's swap
 import numpy as np
 
 from apenv.evaluation.flow import useful_capacity
-from apenv.evaluation.jit import kernel, subroutine
 from apenv.evaluation.sight import near, notice_afresh, option
 from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
+from apenv.kernels.jit import kernel, subroutine
 
 _PRICE_GUESSES = 6
 # Huge terms may cancel, so a saving is raised by this share of their sizes.

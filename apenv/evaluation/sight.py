@@ -7,8 +7,8 @@ opens or closes disturbs only those meters, even where all pairs are allowed.
 
 import numpy as np
 
-from apenv.evaluation.jit import subroutine
 from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.kernels.jit import subroutine
 
 
 @subroutine

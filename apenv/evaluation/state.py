@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.jit import Record
+from apenv.kernels.jit import Record
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.problem.links import Indices

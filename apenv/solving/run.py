@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import check_count, check_number
-from apenv.evaluation.jit import compiling_seconds
+from apenv.kernels.jit import compiling_seconds
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
 from apenv.problem.verification import verify

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import apenv
-from apenv.evaluation.kernel_cache import sources_behind
+from apenv.kernels.kernel_cache import sources_behind
 
 NAMES = ("empty", "truncated", "garbage", "flipped")
 KERNEL = "@kernel\ndef {}(x):\n    return x + STEP\n"
@@ -26,7 +26,7 @@ def run(tmp_path):
     """Run the plug-in after some code. Return its sum, and how many kernels came from the cache."""
     files = {
         "__init__.py": "",
-        "tools.py": "from apenv.evaluation.jit import kernel",
+        "tools.py": "from apenv.kernels.jit import kernel",
         "settings/__init__.py": "STEP = 1",
         "loops/__init__.py": "from mine.tools import kernel\nfrom mine.settings import STEP\n"
         + "".join(map(KERNEL.format, NAMES))
@@ -73,7 +73,7 @@ def test_an_edit_anywhere_in_the_package_compiles_again(run, tmp_path):
 
 def test_our_shared_sources_count_for_every_kernel(tmp_path):
     shared = set(sources_behind(tmp_path / "loose.py"))
-    assert Path(apenv.__file__).parent / "evaluation/jit.py" in shared
+    assert Path(apenv.__file__).parent / "kernels/jit.py" in shared
     assert Path(apenv.__file__).parent / "problem/verification.py" in shared
 
 

@@ -6,7 +6,7 @@ the regret: what a typical meter loses at its second site.
 
 from apenv.env.search.region import Region
 from apenv.evaluation.exchange import adapt_penalties, exchange, recombine
-from apenv.evaluation.jit import Record, routine, subroutine
+from apenv.kernels.jit import Record, routine, subroutine
 
 # Runs are too short to cool. A plan that loses little must not be heated much, so the regret
 # counts as at most this many times the loss per meter.

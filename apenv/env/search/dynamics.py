@@ -10,9 +10,9 @@ from apenv.env.search.pricing import price_move
 from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.env.search.swaps import outdate_swaps
-from apenv.evaluation.jit import kernel, subroutine
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.kernels.jit import kernel, subroutine
 
 # What a step saves by less than this share of the cost is rounding.
 _ROUNDING = 1e-13

@@ -5,9 +5,9 @@ import numpy as np
 from apenv.env import features as planning
 from apenv.env.features import FLIP, Observed, describe_plan, squash
 from apenv.env.search.swaps import describe_swaps
-from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
+from apenv.kernels.jit import Record, subroutine
 
 SITE_FEATURES = (*planning.SITE_FEATURES, "age", "flips", "in_best")
 AGE, FLIPS, IN_BEST = range(len(planning.SITE_FEATURES), len(SITE_FEATURES))

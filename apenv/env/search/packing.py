@@ -7,13 +7,13 @@ work to spend on that, so the mean time of a step stays bounded. Work is counted
 
 from apenv.env.search.annealing import MOST_HOPE, anneal, count_overloaded, relieve
 from apenv.env.search.region import NARROW, WIDE, Region, cut_region, paste_region
-from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.journal import begin_epoch
 from apenv.evaluation.plan import tally_plan
 from apenv.evaluation.repair import repair
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.evaluation.totals import conclude
+from apenv.kernels.jit import Record, subroutine
 from apenv.problem.arrays import Floats
 
 # A step earns about a tenth of a millisecond.

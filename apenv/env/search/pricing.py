@@ -8,13 +8,13 @@ import numpy as np
 from apenv.env.search.packing import remove_overload
 from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
-from apenv.evaluation.jit import subroutine
 from apenv.evaluation.plan import shift_overload, tally_plan
 from apenv.evaluation.repair import STRAYS, descend
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle, strain
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.evaluation.totals import conclude
 from apenv.evaluation.walk import MOST_SHRINKAGE
+from apenv.kernels.jit import subroutine
 from apenv.problem.arrays import Floats
 
 

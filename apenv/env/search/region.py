@@ -7,9 +7,9 @@ import numpy as np
 
 from apenv.evaluation.chains import rank_choices
 from apenv.evaluation.exchange import Packing
-from apenv.evaluation.jit import subroutine
 from apenv.evaluation.plan import move_meter
 from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.kernels.jit import subroutine
 from apenv.problem.arrays import Floats
 from apenv.problem.links import Indices
 

@@ -14,8 +14,8 @@ from apenv.env.search.graph import Graphs
 from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.errors import InputError
-from apenv.evaluation.jit import direct
 from apenv.evaluation.state import Problem, Workspace
+from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 

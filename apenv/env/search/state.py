@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.jit import Record
 from apenv.evaluation.state import record
+from apenv.kernels.jit import Record
 from apenv.problem.arrays import Floats
 from apenv.problem.links import Indices
 

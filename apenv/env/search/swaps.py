@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from apenv.env.features import SWAP, Observed, squash
-from apenv.evaluation.jit import Record, subroutine
 from apenv.evaluation.savings import (
     dismiss_rivals,
     missing_capacity,
@@ -19,6 +18,7 @@ from apenv.evaluation.savings import (
 )
 from apenv.evaluation.sight import near
 from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.kernels.jit import Record, subroutine
 
 
 @subroutine

@@ -16,7 +16,7 @@ import numba
 from numba.core import event
 from numba.core.compiler import Compiler
 
-from apenv.evaluation.kernel_cache import cache_folder, enable_cache
+from apenv.kernels.kernel_cache import cache_folder, enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array. Only numba gives its fields as attributes.

@@ -14,7 +14,12 @@ import platformdirs
 
 _APENV = Path(__file__).parents[1]
 # Any kernel may include code, types and constants from these.
-_SHARED_SOURCES = ("evaluation/**/*.py", "problem/links.py", "problem/verification.py")
+_SHARED_SOURCES = (
+    "kernels/*.py",
+    "evaluation/**/*.py",
+    "problem/links.py",
+    "problem/verification.py",
+)
 
 
 def enable_cache(dispatcher: Any, folder: Path) -> None:
