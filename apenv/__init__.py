@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from apenv.errors import InputError
+from apenv.generators.generation import generate
 from apenv.problem.channel import Channel
-from apenv.problem.generation import generate
 from apenv.problem.instance import Instance
 from apenv.problem.links import Links
 from apenv.problem.summary import summarise

@@ -14,10 +14,10 @@ from apenv.cli.import_options import ImportOptions, with_import_options
 from apenv.cli.stages import stages
 from apenv.errors import printable
 from apenv.formats.text import check_output
+from apenv.generators.scenarios import SCENARIOS
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.instance import Instance
 from apenv.problem.limits import fits_version_1
-from apenv.problem.scenarios import SCENARIOS
 
 
 def generate(

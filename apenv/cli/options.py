@@ -12,9 +12,9 @@ from typer import Argument, Option
 import apenv
 from apenv.errors import InputError
 from apenv.formats.public.layouts import LAYOUTS
-from apenv.problem.generation import configure
+from apenv.generators.generation import configure
+from apenv.generators.scenarios import SCENARIOS
 from apenv.problem.instance import Instance
-from apenv.problem.scenarios import SCENARIOS
 
 Source = Annotated[
     str, Argument(metavar="FILE|SCENARIO", help=f"An instance, or one of: {', '.join(SCENARIOS)}.")

@@ -13,7 +13,7 @@ from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS
 from apenv.env.episodes import NoStartError
 from apenv.env.referees import PlanningReferee, Referee, SearchReferee
 from apenv.errors import InputError, check_count, unknown
-from apenv.problem.generation import generate
+from apenv.generators.generation import generate
 from apenv.problem.instance import Instance
 from apenv.solving.registry import Files, Solver, prepared_by, weighted_by
 from apenv.solving.run import Run

@@ -11,7 +11,7 @@ import numpy as np
 
 from apenv.env.threads import in_background
 from apenv.errors import InputError, check_count, unknown
-from apenv.problem.generation import configure, generate
+from apenv.generators.generation import configure, generate
 from apenv.problem.instance import Instance, check_instance
 
 Sampler = Callable[[np.random.Generator], Instance]

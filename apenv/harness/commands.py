@@ -21,7 +21,7 @@ from apenv.errors import (
     unknown,
 )
 from apenv.formats.text import check_output
-from apenv.problem.scenarios import SCENARIOS
+from apenv.generators.scenarios import SCENARIOS
 
 __all__ = [
     "SCENARIOS",

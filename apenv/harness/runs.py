@@ -1,7 +1,7 @@
 """The steps of `apenv.solve` one by one, and a process to take them in."""
 
 from apenv.errors import describe
-from apenv.problem.generation import configure
+from apenv.generators.generation import configure
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit, Message
 from apenv.solving.parameters import check_parameters

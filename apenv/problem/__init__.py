@@ -1,1 +1,1 @@
-"""What is to be solved: instances, the channel, generators and the check of a plan."""
+"""What is to be solved: instances, distances, the channel, and the check of a plan."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from apenv.errors import InputError, located
+from apenv.generators.generation import configure, generate
 from apenv.problem.arrays import Ints
-from apenv.problem.generation import configure, generate
 from apenv.problem.instance import Instance
 from apenv.problem.verification import verify
 from apenv.records.mark import Mark

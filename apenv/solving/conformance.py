@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import describe
-from apenv.problem.generation import generate
+from apenv.generators.generation import generate
 from apenv.problem.instance import Instance
 from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import Solver, load_solver

@@ -8,8 +8,8 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
 from apenv.evaluation.evaluator import Evaluator
+from apenv.generators.generation import generate
 from apenv.problem.diagnosis import why_infeasible
-from apenv.problem.generation import generate
 from apenv.problem.instance import Instance, check_instance
 from apenv.processes.alarm import alarm_armed
 from apenv.processes.import_path import only_paths

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from apenv.evaluation.walk import Walk
+from apenv.generators.generation import generate
 from apenv.problem.arrays import Ints
-from apenv.problem.generation import generate
 from apenv.solving.run import Run
 
 # Verifying this many meters takes about a tenth as long as a move.

@@ -5,8 +5,8 @@ import pytest
 
 import apenv
 from apenv import Channel, InputError, Instance
+from apenv.generators.scenarios import SCENARIOS
 from apenv.problem.diagnosis import why_infeasible
-from apenv.problem.scenarios import SCENARIOS
 
 GOOD = {"install_cost": [1, 1], "capacity": [5, 5], "demand": [1], "link_cost": [[1], [2]]}
 

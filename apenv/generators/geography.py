@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from apenv.generators.scenarios import Scenario
+from apenv.generators.stream import Stream
 from apenv.problem.arrays import Floats
 from apenv.problem.cables import Cables
 from apenv.problem.geometry import pairs_within
 from apenv.problem.paths import Pairs
-from apenv.problem.scenarios import Scenario
-from apenv.problem.stream import Stream
 
 
 class Plain:

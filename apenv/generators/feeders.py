@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from apenv.generators.scenarios import Scenario
+from apenv.generators.stream import Stream
+from apenv.generators.streets import Streets
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.cables import Cables
 from apenv.problem.paths import Pairs, graph_of, pairs_in_reach
-from apenv.problem.scenarios import Scenario
-from apenv.problem.stream import Stream
-from apenv.problem.streets import Streets
 
 
 class Feeders(Streets):

@@ -5,10 +5,10 @@ Lengths along a street are whole metres, so that they add up alike in any order.
 
 import numpy as np
 
+from apenv.generators.geography import Plain
+from apenv.generators.scenarios import Scenario
+from apenv.generators.stream import Stream
 from apenv.problem.arrays import Floats, Ints
-from apenv.problem.geography import Plain
-from apenv.problem.scenarios import Scenario
-from apenv.problem.stream import Stream
 
 # A junction lies up to this share of a block away from its place on the grid.
 _CROOKEDNESS = 0.25

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import InputError, check_count, unknown
+from apenv.generators.feeders import Feeders
+from apenv.generators.geography import Plain, Villages
+from apenv.generators.scenarios import SCENARIOS, Scenario
+from apenv.generators.stream import Stream, ordered_sum
+from apenv.generators.streets import Streets
+from apenv.generators.witness import sufficient
 from apenv.problem.arrays import Floats
 from apenv.problem.channel import Channel
-from apenv.problem.feeders import Feeders
-from apenv.problem.geography import Plain, Villages
 from apenv.problem.geometry import check_pairs, distances
 from apenv.problem.instance import Instance
 from apenv.problem.links import Links
-from apenv.problem.packing import sufficient
 from apenv.problem.paths import Pairs, joined
 from apenv.problem.pricing import backhaul_costs
-from apenv.problem.scenarios import SCENARIOS, Scenario
-from apenv.problem.stream import Stream, ordered_sum
-from apenv.problem.streets import Streets
 
 _ATTEMPTS = 20
 _PLACINGS = 200

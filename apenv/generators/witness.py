@@ -5,8 +5,8 @@ It must not use the evaluator: improving that would change which draws are kept.
 
 import numpy as np
 
+from apenv.generators.stream import ordered_sum
 from apenv.problem.arrays import Floats, Ints
-from apenv.problem.stream import ordered_sum
 
 # Meter i reaches `site[first[i]:end[i]]`, as (first, end, site).
 InReach = tuple[Ints, Ints, Ints]

@@ -1,0 +1,1 @@
+"""Random instances: the scenarios, their geographies, and the plan that each is sure to have."""
