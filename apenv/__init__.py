@@ -10,7 +10,7 @@ from apenv.generators.generation import generate
 from apenv.problem.channel import Channel
 from apenv.problem.instance import Instance
 from apenv.problem.links import Links
-from apenv.problem.summary import summarise
+from apenv.problem.plans.summary import summarise
 from apenv.problem.verification import verify
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ from apenv.errors import InputError, describe, listing, printable
 from apenv.formats.summary_text import summary_lines
 from apenv.formats.text import check_output
 from apenv.problem.instance import Instance
-from apenv.problem.summary import summarise
+from apenv.problem.plans.summary import summarise
 
 if TYPE_CHECKING:
     from apenv.solving.result import Result

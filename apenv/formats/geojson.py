@@ -9,8 +9,8 @@ from apenv.formats.documents import folded
 from apenv.formats.meter_columns import meter_columns
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
-from apenv.problem.routes import Routes
-from apenv.problem.summary import ap_rows
+from apenv.problem.plans.routes import Routes
+from apenv.problem.plans.summary import ap_rows
 
 
 def pieces(heading: dict[str, Any], instance: Instance, plan: Ints) -> Iterator[str]:

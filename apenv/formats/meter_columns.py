@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from apenv.problem.routes import Routes
+from apenv.problem.plans.routes import Routes
 
 
 def meter_columns(routes: Routes) -> dict[str, Iterable[Any]]:

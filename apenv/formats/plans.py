@@ -23,8 +23,8 @@ from apenv.formats.text import MAX_FILE_BYTES, FilePath, read_text, write_pieces
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
 from apenv.problem.limits import MAX_METERS
-from apenv.problem.routes import Routes
-from apenv.problem.summary import summarise
+from apenv.problem.plans.routes import Routes
+from apenv.problem.plans.summary import summarise
 from apenv.problem.verification import verify
 
 # Version 2 tells of existing APs, the fallback and relays, and is written only where there are any.

@@ -19,8 +19,8 @@ from apenv.plots.magnifier import magnify
 from apenv.plots.page.build import write_page
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
-from apenv.problem.roles import Roles
-from apenv.problem.routes import Routes
+from apenv.problem.plans.roles import Roles
+from apenv.problem.plans.routes import Routes
 from apenv.problem.verification import verify
 
 ENDINGS = (*figures.ENDINGS, ".html")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from apenv.problem.arrays import Ints, Mask
-from apenv.problem.roles import Roles
+from apenv.problem.plans.roles import Roles
 
 # Two costs within this share of each other count as equal.
 COST_TOLERANCE = 1e-7

@@ -4,8 +4,8 @@ import numpy as np
 
 import apenv
 from apenv.problem.cables import Cables
+from apenv.problem.plans.routes import Routes
 from apenv.problem.relays import Relays
-from apenv.problem.routes import Routes
 
 
 def test_hops_and_relays_that_are_attached_elsewhere(street):

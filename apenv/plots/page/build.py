@@ -9,7 +9,7 @@ from apenv.formats.text import FilePath, write_text
 from apenv.plots.page.data import page_data
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
-from apenv.problem.summary import summarise
+from apenv.problem.plans.summary import summarise
 
 # They share one scope, and each uses only those before it.
 _SCRIPTS = ("plan.js", "view.js", "gestures.js", "painter.js", "map.js", "panel.js", "main.js")

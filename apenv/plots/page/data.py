@@ -6,11 +6,11 @@ import numpy as np
 
 from apenv.plots.colours import PALETTE, site_colours
 from apenv.problem.arrays import Floats, Ints
-from apenv.problem.failures import without_second_ap
 from apenv.problem.geometry import EARTH_RADIUS
 from apenv.problem.instance import Instance
-from apenv.problem.roles import Roles
-from apenv.problem.routes import Routes
+from apenv.problem.plans.failures import without_second_ap
+from apenv.problem.plans.roles import Roles
+from apenv.problem.plans.routes import Routes
 from apenv.problem.verification import verify
 
 

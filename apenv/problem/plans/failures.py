@@ -4,7 +4,7 @@ import numpy as np
 
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
-from apenv.problem.roles import Roles
+from apenv.problem.plans.roles import Roles
 
 
 def without_second_ap(instance: Instance, roles: Roles) -> Mask:

@@ -7,7 +7,7 @@ import numpy as np
 
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.instance import Instance
-from apenv.problem.roles import Roles
+from apenv.problem.plans.roles import Roles
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from apenv.errors import InputError
 from apenv.problem.arrays import Ints
-from apenv.problem.failures import stranded_by_failure
 from apenv.problem.instance import Instance, check_instance
-from apenv.problem.roles import Roles
-from apenv.problem.routes import Routes
+from apenv.problem.plans.failures import stranded_by_failure
+from apenv.problem.plans.roles import Roles
+from apenv.problem.plans.routes import Routes
 from apenv.problem.verification import Check, verify
 
 
