@@ -5,8 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from apenv.errors import InputError, unknown
-from apenv.problem.best_known import BestKnown, best_known, published_table
 from apenv.problem.instance import Instance, check_instance
+from apenv.records.best_known import BestKnown, best_known, published_table
 from apenv.records.files import collection_files, read_collection
 from apenv.records.record import Record, size_of
 

@@ -16,7 +16,7 @@ from apenv.problem.instance import Instance, check_instance
 from apenv.problem.verification import verify
 from apenv.records.catalogue import find_record, list_records, record_by_fingerprint
 from apenv.records.files import OWN_FOLDER, own_folder, save, writable_folder
-from apenv.records.packing import PackedPlan
+from apenv.records.plan_text import PackedPlan
 from apenv.records.record import Recipe, Record, size_of
 
 

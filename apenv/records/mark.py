@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 
-from apenv.problem.best_known import ROUNDING, BestKnown
+from apenv.records.best_known import ROUNDING, BestKnown
 from apenv.solving.result import COST_TOLERANCE
 
 

@@ -13,7 +13,7 @@ from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
 from apenv.problem.verification import verify
 from apenv.records.mark import Mark
-from apenv.records.packing import PackedPlan
+from apenv.records.plan_text import PackedPlan
 
 
 class Recipe(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.problem.best_known import ROUNDING
+from apenv.records.best_known import ROUNDING
 from apenv_leaderboard.report.build import write_reports
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.bench import run_suite

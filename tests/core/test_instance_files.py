@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 import apenv
 from apenv import InputError
 from apenv.formats.text import replacing
-from apenv.problem.best_known import best_known
+from apenv.records.best_known import best_known
 from support import instances
 
 EXPECTED = apenv.Instance([7, 8], [30, 40], [2, 4, 5, 1], [[2, 8, 15, 4], [10, 24, 35, 8.5]])

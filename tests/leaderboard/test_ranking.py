@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import apenv
-from apenv.problem.best_known import best_known
+from apenv.records.best_known import best_known
 from apenv_leaderboard.comparison import compare
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.report.tables import failures_table
@@ -65,7 +65,7 @@ def test_the_bound_is_the_highest_that_stands(published, own, bound):
 
 
 def test_every_published_cost_and_bound_is_shipped(shared):
-    shipped = files("apenv.problem") / "best_known.csv"
+    shipped = files("apenv.records") / "best_known.csv"
     assert shipped.read_text() == (shared / "benchmarks/published.csv").read_text()
     loose, tight = (
         best_known(apenv.read(shared / f"benchmarks/avella/i300_{n}.plc")) for n in "31"

@@ -1,6 +1,6 @@
 import pytest
 
-from apenv.problem.best_known import BestKnown
+from apenv.records.best_known import BestKnown
 from apenv.records.mark import Mark
 
 OURS = Mark(cost=30.0, lower_bound=24.0, bound_by="old")

@@ -4,7 +4,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import apenv
-from apenv.records.packing import PackedPlan
+from apenv.records.plan_text import PackedPlan
 from apenv.records.record import Record
 from support import instances
 

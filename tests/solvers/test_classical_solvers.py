@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import apenv
-from apenv.problem.best_known import best_known
+from apenv.records.best_known import best_known
 from apenv_baselines.open_sets import OpenSets
 
 

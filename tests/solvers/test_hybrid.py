@@ -12,7 +12,7 @@ from proofs import false_claims, optimum_of
 
 import apenv
 import apenv_solvers.hybrid
-from apenv.problem.best_known import best_known
+from apenv.records.best_known import best_known
 from apenv_solvers.hybrid.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
