@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from apenv.evaluation.lp.sight import near
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
-from apenv.evaluation.sight import near
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import Record, kernel, subroutine
 from apenv.problem.arrays import Floats, Ints

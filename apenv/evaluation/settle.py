@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from apenv.evaluation.flow import close_site, open_site, start_afresh, tally_flow
 from apenv.evaluation.journal import begin_epoch, edit_site
-from apenv.evaluation.plan import move_meter, round_scope, shift_overload, tally_plan
-from apenv.evaluation.repair import STRAYS, descend, keep_plan, repair
+from apenv.evaluation.lp.flow import close_site, open_site, start_afresh, tally_flow
+from apenv.evaluation.lp.transport import balance
+from apenv.evaluation.packing.plan import move_meter, round_scope, shift_overload, tally_plan
+from apenv.evaluation.packing.repair import STRAYS, descend, keep_plan, repair
 from apenv.evaluation.state import NONE, Problem, Workspace
-from apenv.evaluation.transport import balance
 from apenv.kernels.jit import kernel, subroutine
 
 # As the value of `flips`: price `work.open_mask` from nothing.

@@ -6,9 +6,9 @@ the rounding error of every cost that had ever been in it.
 
 import numpy as np
 
-from apenv.evaluation.flow import useful_capacity
 from apenv.evaluation.journal import restore_records
-from apenv.evaluation.sight import set_open
+from apenv.evaluation.lp.flow import useful_capacity
+from apenv.evaluation.lp.sight import set_open
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import kernel
 from apenv.problem.arrays import Floats

@@ -7,9 +7,9 @@ from apenv.env.features import Observed
 from apenv.env.search.features import describe_state, describe_time
 from apenv.env.search.packing import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search.pricing import price_move
-from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.env.search.swaps import outdate_swaps
+from apenv.evaluation.packing.cutout import Region
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine

@@ -5,11 +5,11 @@ for its open set. A set that might be the episode's best is therefore annealed. 
 work to spend on that, so the mean time of a step stays bounded. Work is counted in meters visited.
 """
 
-from apenv.env.search.annealing import MOST_HOPE, anneal, count_overloaded, relieve
-from apenv.env.search.region import NARROW, WIDE, Region, cut_region, paste_region
 from apenv.evaluation.journal import begin_epoch
-from apenv.evaluation.plan import tally_plan
-from apenv.evaluation.repair import repair
+from apenv.evaluation.packing.cutout import NARROW, WIDE, Region, cut_region, paste_region
+from apenv.evaluation.packing.plan import tally_plan
+from apenv.evaluation.packing.repair import repair
+from apenv.evaluation.packing.trading import MOST_HOPE, anneal, count_overloaded, relieve
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.evaluation.totals import conclude

@@ -6,10 +6,10 @@ A search near full APs meets many sets that cannot be packed, and would spend it
 import numpy as np
 
 from apenv.env.search.packing import remove_overload
-from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
-from apenv.evaluation.plan import shift_overload, tally_plan
-from apenv.evaluation.repair import STRAYS, descend
+from apenv.evaluation.packing.cutout import Region
+from apenv.evaluation.packing.plan import shift_overload, tally_plan
+from apenv.evaluation.packing.repair import STRAYS, descend
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle, strain
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.evaluation.totals import conclude

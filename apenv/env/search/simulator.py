@@ -11,9 +11,9 @@ from apenv.env.features import Observation
 from apenv.env.search.dynamics import advance
 from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.search.graph import Graphs
-from apenv.env.search.region import Region
 from apenv.env.search.state import Searches
 from apenv.errors import InputError
+from apenv.evaluation.packing.cutout import Region
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from apenv.env.features import SWAP, Observed, squash
+from apenv.evaluation.lp.sight import near
 from apenv.evaluation.savings import (
     dismiss_rivals,
     missing_capacity,
     swap_saving,
     tally_rivals,
 )
-from apenv.evaluation.sight import near
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import Record, subroutine
 

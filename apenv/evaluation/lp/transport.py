@@ -9,9 +9,9 @@ its value is least, and a search goes no further than the nearest end that it kn
 
 import numpy as np
 
-from apenv.evaluation.flow import best_elsewhere, move_share, weight
 from apenv.evaluation.journal import edit_site
-from apenv.evaluation.sight import near, option
+from apenv.evaluation.lp.flow import best_elsewhere, move_share, weight
+from apenv.evaluation.lp.sight import near, option
 from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
 from apenv.kernels.jit import Record, subroutine
 

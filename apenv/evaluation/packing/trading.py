@@ -4,8 +4,8 @@ A plan's loss is what it costs above the LP. The unit of temperatures, penalties
 the regret: what a typical meter loses at its second site.
 """
 
-from apenv.env.search.region import Region
-from apenv.evaluation.exchange import adapt_penalties, exchange, recombine
+from apenv.evaluation.packing.cutout import Region
+from apenv.evaluation.packing.exchange import adapt_penalties, exchange, recombine
 from apenv.kernels.jit import Record, routine, subroutine
 
 # Runs are too short to cool. A plan that loses little must not be heated much, so the regret

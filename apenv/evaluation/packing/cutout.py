@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.chains import rank_choices
-from apenv.evaluation.exchange import Packing
-from apenv.evaluation.plan import move_meter
+from apenv.evaluation.packing.chains import rank_choices
+from apenv.evaluation.packing.exchange import Packing
+from apenv.evaluation.packing.plan import move_meter
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.problem.arrays import Floats

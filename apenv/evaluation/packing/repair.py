@@ -7,10 +7,10 @@ Only the sites in scope may be overloaded. A site joins the scope when a chain p
 
 import numpy as np
 
-from apenv.evaluation.chains import best_chain, rank_choices
 from apenv.evaluation.journal import edit_meter
-from apenv.evaluation.plan import move_meter, stress_with, tally_plan
-from apenv.evaluation.sight import option
+from apenv.evaluation.lp.sight import option
+from apenv.evaluation.packing.chains import best_chain, rank_choices
+from apenv.evaluation.packing.plan import move_meter, stress_with, tally_plan
 from apenv.evaluation.state import EVERY, NONE, PROHIBITIVE, Problem, Workspace
 from apenv.kernels.jit import routine, subroutine
 

@@ -9,8 +9,8 @@ it passes, which prunes nearly all of them.
 
 import numpy as np
 
-from apenv.evaluation.plan import stress_with
-from apenv.evaluation.sight import option
+from apenv.evaluation.lp.sight import option
+from apenv.evaluation.packing.plan import stress_with
 from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, Problem, Workspace
 from apenv.kernels.jit import Record, subroutine
 

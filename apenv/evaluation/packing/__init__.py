@@ -1,0 +1,1 @@
+"""All that turns an overloaded or poor assignment into a good one. Start at `mending`."""
