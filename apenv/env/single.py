@@ -12,7 +12,7 @@ from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator
 from apenv.env.episodes import EpisodeStarter, restore
 from apenv.env.features import Observation
 from apenv.env.moves import Move
-from apenv.env.planning import PlanningSimulator
+from apenv.env.planning.simulator import PlanningSimulator
 from apenv.env.rendering import METADATA, checked_mode, render
 from apenv.errors import InputError
 from apenv.problem.arrays import Ints, Mask

@@ -4,8 +4,8 @@ import numpy as np
 
 from apenv.env.batch import REFRESH, SKIP
 from apenv.env.features import Observed
+from apenv.env.search.effort import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search.features import describe_state, describe_time
-from apenv.env.search.packing import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search.pricing import price_move
 from apenv.env.search.state import Searches
 from apenv.env.search.swaps import outdate_swaps

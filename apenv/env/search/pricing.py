@@ -5,7 +5,7 @@ A search near full APs meets many sets that cannot be packed, and would spend it
 
 import numpy as np
 
-from apenv.env.search.packing import remove_overload
+from apenv.env.search.effort import remove_overload
 from apenv.env.search.state import Searches
 from apenv.evaluation.packing.cutout import Region
 from apenv.evaluation.packing.plan import shift_overload, tally_plan

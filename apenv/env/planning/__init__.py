@@ -1,0 +1,1 @@
+"""The rules of `APPlanning-v0`. `apenv.env.search` has files of the same names."""
