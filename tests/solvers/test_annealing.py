@@ -6,7 +6,7 @@ import pytest
 from proofs import mixed_instance, optimum_of
 
 import apenv
-from apenv_solvers.hybrid.annealing import Annealed, packing_rules
+from apenv_solvers.hybrid.improve.repacking import Annealed, packing_rules
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search

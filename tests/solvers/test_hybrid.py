@@ -13,11 +13,11 @@ from proofs import false_claims, optimum_of
 import apenv
 import apenv_solvers.hybrid
 from apenv.records.best_known import best_known
-from apenv_solvers.hybrid.knapsack import Knapsack, pack
+from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
+from apenv_solvers.hybrid.improve.rivals import recombined
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.reduction import Reduction
-from apenv_solvers.hybrid.rivals import recombined
+from apenv_solvers.hybrid.presolve.reduction import Reduction
 from apenv_solvers.hybrid.solver import hybrid
 from support import instances
 
@@ -137,7 +137,7 @@ def test_the_first_plan_makes_way_for_a_meter_with_one_site():
 def test_every_kernel_is_compiled_once():
     for instance in (nearly_full(600), feeders(3, joined=True), apenv.generate("tight")):
         apenv.solve(instance, iterations=40)
-    for module in pkgutil.iter_modules(apenv_solvers.hybrid.__path__, "apenv_solvers.hybrid."):
+    for module in pkgutil.walk_packages(apenv_solvers.hybrid.__path__, "apenv_solvers.hybrid."):
         for name, value in vars(sys.modules[module.name]).items():
             assert len(getattr(value, "signatures", ())) <= 1, name
 

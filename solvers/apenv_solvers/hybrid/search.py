@@ -9,10 +9,10 @@ import numpy as np
 
 from apenv import Evaluator, Run
 from apenv.toolkit import Floats, Ints, Mask, kernel
-from apenv_solvers.hybrid.ascent import Course, ascend
+from apenv_solvers.hybrid.bound.ascent import Course, ascend
+from apenv_solvers.hybrid.bound.relaxation import Relaxation
 from apenv_solvers.hybrid.network import LARGEST, NONE, Network, Stopped, cut
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.relaxation import Relaxation
 from apenv_solvers.hybrid.tuning import AIMED, DIVING, SMOOTH, WORK
 
 # A plan counts as optimal when no other can be cheaper by this share.

@@ -13,22 +13,22 @@ import numpy as np
 
 from apenv import Instance, Run
 from apenv.toolkit import compile_walk, prepared_by
-from apenv_solvers.hybrid.annealing import anneal_best, packing_rules
-from apenv_solvers.hybrid.cover import Cover, opening_costs_rule
-from apenv_solvers.hybrid.descent import descend
-from apenv_solvers.hybrid.dive import dive
-from apenv_solvers.hybrid.narrowing import solve_apart, solve_narrowed
+from apenv_solvers.hybrid.bound.root import Root
+from apenv_solvers.hybrid.bound.tree import Tree
+from apenv_solvers.hybrid.improve.cover import Cover, opening_costs_rule
+from apenv_solvers.hybrid.improve.descent import descend
+from apenv_solvers.hybrid.improve.dive import dive
+from apenv_solvers.hybrid.improve.regions import Method, Regions
+from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules
+from apenv_solvers.hybrid.improve.rivals import race
+from apenv_solvers.hybrid.improve.shortlist import Shortlist
+from apenv_solvers.hybrid.improve.subproblems import by_dive, by_polish, by_tree
 from apenv_solvers.hybrid.network import NONE, Network, Stopped
-from apenv_solvers.hybrid.parts import Parts
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.regions import Method, Regions
-from apenv_solvers.hybrid.rivals import race
-from apenv_solvers.hybrid.root import Root
+from apenv_solvers.hybrid.presolve.narrowing import solve_apart, solve_narrowed
+from apenv_solvers.hybrid.presolve.parts import Parts
 from apenv_solvers.hybrid.schedule import Activity, take_turns
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.shortlist import Shortlist
-from apenv_solvers.hybrid.subproblems import by_dive, by_polish, by_tree
-from apenv_solvers.hybrid.tree import Tree
 from apenv_solvers.hybrid.tuning import (
     BRANCHING,
     DIVING,

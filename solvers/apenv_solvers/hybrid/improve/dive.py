@@ -3,10 +3,10 @@
 import numpy as np
 
 from apenv.toolkit import Floats, Ints, kernel
-from apenv_solvers.hybrid.ascent import Course
+from apenv_solvers.hybrid.bound.ascent import Course
+from apenv_solvers.hybrid.bound.relaxation import FREE, OPEN, Relaxation
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.relaxation import FREE, OPEN, Relaxation
 from apenv_solvers.hybrid.search import Search, climb, nodes_for
 from apenv_solvers.hybrid.tuning import DIVING, WORK
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apenv_solvers.hybrid.ascent import Course
+from apenv_solvers.hybrid.bound.ascent import Course
 from apenv_solvers.hybrid.network import NONE
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Dual, Search, climb, nodes_for, smooth_start

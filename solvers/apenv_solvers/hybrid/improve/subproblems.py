@@ -3,12 +3,12 @@
 import numpy as np
 
 from apenv.toolkit import Floats, Mask
-from apenv_solvers.hybrid.ascent import Course
-from apenv_solvers.hybrid.dive import dive
+from apenv_solvers.hybrid.bound.ascent import Course
+from apenv_solvers.hybrid.bound.tree import Tree
+from apenv_solvers.hybrid.improve.dive import dive
+from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search, climb, nodes_for, smooth_start
-from apenv_solvers.hybrid.shortlist import Shortlist
-from apenv_solvers.hybrid.tree import Tree
 from apenv_solvers.hybrid.tuning import DIVING, GROWTH, SHORTLISTING, WORK
 
 

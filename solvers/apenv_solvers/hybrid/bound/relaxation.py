@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.toolkit import Floats, Record, record, subroutine
-from apenv_solvers.hybrid.knapsack import Knapsack, pack
+from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.network import EPSILON, ZERO, Network
 from apenv_solvers.hybrid.tuning import WORK
 

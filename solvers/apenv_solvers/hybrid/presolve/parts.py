@@ -8,10 +8,10 @@ import numpy as np
 
 from apenv import Run
 from apenv.toolkit import Ints
-from apenv_solvers.hybrid.connection import independent_groups
 from apenv_solvers.hybrid.network import EPSILON, NONE, Piece, cut
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.reduction import Reduction
+from apenv_solvers.hybrid.presolve.connection import independent_groups
+from apenv_solvers.hybrid.presolve.reduction import Reduction
 from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.tuning import WORK
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.toolkit import Floats, kernel, subroutine
+from apenv_solvers.hybrid.bound.relaxation import CLOSED, OPEN, Relaxation, find_unserved, relax
 from apenv_solvers.hybrid.network import Network
-from apenv_solvers.hybrid.relaxation import CLOSED, OPEN, Relaxation, find_unserved, relax
 from apenv_solvers.hybrid.tuning import AIMED, SMOOTH
 
 # No reward goes higher, so that nothing overflows.

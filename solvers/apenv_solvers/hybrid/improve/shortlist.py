@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from apenv.toolkit import Floats, Ints, Mask
+from apenv_solvers.hybrid.bound.relaxation import CLOSED, OPEN
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.relaxation import CLOSED, OPEN
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import SHORTLISTING, WORK
 

@@ -11,14 +11,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from apenv_solvers.hybrid.annealing import Annealed
-from apenv_solvers.hybrid.connection import joined
+from apenv_solvers.hybrid.bound.root import Root
+from apenv_solvers.hybrid.improve.regions import Regions
+from apenv_solvers.hybrid.improve.repacking import Annealed
+from apenv_solvers.hybrid.improve.shortlist import Shortlist
+from apenv_solvers.hybrid.improve.subproblems import by_polish, by_tree
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.regions import Regions
-from apenv_solvers.hybrid.root import Root
+from apenv_solvers.hybrid.presolve.connection import joined
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.shortlist import Shortlist
-from apenv_solvers.hybrid.subproblems import by_polish, by_tree
 from apenv_solvers.hybrid.tuning import ANNEALING, FIXED_REGION, RACING, SMALL_REGION
 
 

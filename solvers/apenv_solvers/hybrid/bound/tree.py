@@ -11,11 +11,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from apenv.toolkit import Floats
+from apenv_solvers.hybrid.bound.relaxation import CLOSED, FREE, OPEN, Relaxation
+from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.network import Piece, cut
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.relaxation import CLOSED, FREE, OPEN, Relaxation
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.shortlist import Shortlist
 from apenv_solvers.hybrid.tuning import BRANCHING
 
 

@@ -1,0 +1,1 @@
+"""The searches for plans, which the bound's rewards guide."""

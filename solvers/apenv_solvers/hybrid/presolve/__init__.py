@@ -1,0 +1,1 @@
+"""Making a network smaller, and splitting it into parts that are solved alone."""
