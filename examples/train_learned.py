@@ -11,7 +11,7 @@ from tune_policy import Draw, parser, start_clock, training_draws, tune
 
 import apenv
 from apenv.errors import import_extra
-from apenv_baselines.search.graph import Graph, graph_of
+from apenv_baselines.search.inputs import Graph, graph_of
 from apenv_baselines.search.network import LAYERS, ROUNDS, rounds, site_priors
 from apenv_baselines.search.rule import Constants, Rule
 from apenv_baselines.search.weights import Weights, write_weights

@@ -39,7 +39,9 @@ def round_relaxation(instance: Instance, run: Run, ceiling: float, share: float)
     relaxed = None
     while not run.out_of_time():
         deadline, seed = time.time() + share * run.remaining, int(run.rng.integers(2**31))
-        found = dict(findings("relaxation", Request(instance, ceiling, deadline, seed=seed), run))
+        found = dict(
+            findings("linear_program", Request(instance, ceiling, deadline, seed=seed), run)
+        )
         if relaxed := found.get("relaxed"):
             run.give_up("the LP's solution could not be rounded to a valid plan")
             submit_completed(instance, run, _rounded(instance, relaxed, run), relaxed)

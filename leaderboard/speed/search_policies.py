@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import apenv
 from apenv.records import list_records
 from apenv.toolkit import Observation, prepared_by
-from apenv_baselines.search.graph import graph_of
+from apenv_baselines.search.inputs import graph_of
 from apenv_baselines.search.rule import Constants, Rule
 from apenv_baselines.search.weights import read_weights, shipped
 from apenv_leaderboard.store import read_rows

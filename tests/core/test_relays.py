@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import apenv
 from apenv import InputError
-from apenv.formats.importers import chains
+from apenv.formats.importers import relay_chains
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.relaying import Relaying
 from apenv.problem.cables import Cables
@@ -58,8 +58,8 @@ def test_straight_lines(seed, relaying, in_pieces):
     site_xy, meter_xy = np.split(np.random.default_rng(seed).integers(8, size=(10, 2)) / 1, [3])
     with pytest.MonkeyPatch.context() as patch:
         if in_pieces:
-            patch.setattr(chains, "_CELLS", 15)
-            patch.setattr(chains, "_HOPS_AT_A_TIME", 3)
+            patch.setattr(relay_chains, "_CELLS", 15)
+            patch.setattr(relay_chains, "_HOPS_AT_A_TIME", 3)
         linked = relaying.in_straight_lines(site_xy, meter_xy, False)
     to_site, between = distances(site_xy, meter_xy), distances(meter_xy, meter_xy)
     check_against_every_chain(relaying, linked, to_site, between)

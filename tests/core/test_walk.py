@@ -12,7 +12,7 @@ from proofs import mixed_instance
 
 import apenv
 from apenv import Evaluator, InputError, Instance, Walk
-from apenv.evaluation import history
+from apenv.evaluation import undo
 from apenv.toolkit import NoPlanError
 from support import instances, recomputed_cost
 
@@ -174,7 +174,7 @@ def test_copies_walk_on_alike():
 
 
 def test_the_oldest_moves_are_forgotten(monkeypatch):
-    monkeypatch.setattr(history, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(undo, "MOST_BYTES", 10_000)
     walk = Walk(apenv.generate("urban"), np.ones(70, bool))
     assert all(walk.move(close=[site]) for site in range(40)) and 0 < walk.depth < 40
     depth = walk.depth

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.errors import InputError, check_count, check_number
-from apenv.formats.importers.chains import Chains, Neighbours, cheapest_chains, relays_of
 from apenv.formats.importers.linking import Linking
+from apenv.formats.importers.relay_chains import Chains, Neighbours, cheapest_chains, relays_of
 from apenv.problem.arrays import Floats
 from apenv.problem.cables import Cables
 from apenv.problem.geometry import estimate_pairs, pairs_within

@@ -19,7 +19,7 @@ from apenv_baselines.general.request import Request
 MOST_LINKS = 1_000_000
 _START_SECONDS = 120
 # For each module, the one whose import readies its helper. HiGHS and PuLP never share a process.
-_LIBRARY = {"highs": "relaxation", "relaxation": "relaxation", "backends": "backends"}
+_LIBRARY = {"highs": "linear_program", "linear_program": "linear_program", "backends": "backends"}
 
 # By process id, since a fork must not talk to its parent's helpers, and by library.
 _idle: defaultdict[tuple[int, str], list[Child]] = defaultdict(list)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from apenv import Instance
-from apenv_baselines.search.graph import METER_INPUTS, SITE_INPUTS, Graph, graph_of
+from apenv_baselines.search.inputs import METER_INPUTS, SITE_INPUTS, Graph, graph_of
 
 ROUNDS, CHANNELS, STATE, HIDDEN = 8, 4, 16, 32
 # Each layer's inputs and outputs. Its array has one more row, for the bias.

@@ -97,7 +97,7 @@ def reproduce(
 ) -> None:
     """Reproduce the paper's Table 2 and Figures 2 to 7."""
     from apenv_leaderboard.reproduction.experiment import paper_suite
-    from apenv_leaderboard.reproduction.findings import write_findings
+    from apenv_leaderboard.reproduction.verdicts import write_findings
 
     print(write_findings(_run(paper_suite(draws), out, workers, None), out))
     print(f"Wrote reproduction.md and the figures to {out}", file=sys.stderr)

@@ -8,7 +8,7 @@ from apenv import Instance
 from apenv.harness.costs import best_known
 from apenv.records import find_record
 from apenv_leaderboard.row import Layout
-from apenv_leaderboard.running.layouts import layout_of
+from apenv_leaderboard.running.coordinates import layout_of
 from apenv_leaderboard.running.listing import Listed
 from apenv_leaderboard.running.shelf import Parcel, Shelf
 from apenv_leaderboard.suite import InstanceGroup

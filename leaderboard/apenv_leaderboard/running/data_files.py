@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from apenv.harness.runs import Child, Emit, load_solver
-from apenv_leaderboard.running.sources import Source
+from apenv_leaderboard.running.solver_code import Source
 
 _MODEL_SUFFIXES = (
     ".zip .pt .pth .ckpt .safetensors .onnx .npz .npy .pkl .joblib .h5 .keras .msgpack".split()

@@ -7,7 +7,7 @@ from apenv import InputError
 from apenv.harness.runs import DEFAULT_TIME_LIMIT, address
 from apenv_leaderboard.running.data_files import data_digests
 from apenv_leaderboard.running.listing import Listed, list_instances
-from apenv_leaderboard.running.sources import Source
+from apenv_leaderboard.running.solver_code import Source
 from apenv_leaderboard.suite import MAX_RUNS, Entrant, InstanceGroup, Suite
 
 # Only to balance shards.

@@ -23,7 +23,7 @@ from apenv.harness.runs import (
 )
 from apenv.records import source_commit
 from apenv_leaderboard.running.jobs import Order
-from apenv_leaderboard.running.sources import Source
+from apenv_leaderboard.running.solver_code import Source
 
 # Emitted when the machinery is ready. What fails after it is the solver's doing.
 STARTED = "started"

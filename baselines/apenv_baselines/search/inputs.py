@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apenv import Instance
-from apenv_baselines.search.relaxation import METER, SITE, relax
+from apenv_baselines.search.auction import METER, SITE, relax
 
 # A meter keeps its cheapest links, up to this many for each site that one AP's meters could choose.
 _LINKS_PER_SITE, _FEWEST_LINKS, _MOST_LINKS = 3, 12, 32
