@@ -1,6 +1,6 @@
 """Count a solver's false claims on small instances whose numbers mix scales.
 
-python leaderboard/speed/proofs.py SOLVER [COUNT] [FIRST_SEED]. The tests share its generator.
+python tests/proofs.py SOLVER [COUNT] [FIRST_SEED]. The tests share its generator.
 """
 
 import math

@@ -1,6 +1,6 @@
 """How well `quick` and `testbed` tell solvers apart, from the folders of finished benchmarks.
 
-    python leaderboard/speed/separation.py --quick FOLDER... --testbed FOLDER
+    python leaderboard/testbed/separation.py --quick FOLDER... --testbed FOLDER
 
 Give `quick` three solver seeds, in one folder or several. The exit code is 1 if a target is missed.
 """
