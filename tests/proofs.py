@@ -1,6 +1,6 @@
 """Count a solver's false claims on small instances whose numbers mix scales.
 
-python tests/proofs.py SOLVER [COUNT] [FIRST_SEED]. The tests share its generator.
+python tests/proofs.py SOLVER [COUNT] [FIRST_SEED] checks far more than the tests do.
 """
 
 import math

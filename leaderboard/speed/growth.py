@@ -6,12 +6,12 @@ python leaderboard/speed/growth.py takes about four minutes.
 from functools import partial
 from statistics import mean
 
-from networks import feeders
 from peers import alternate, ratio
 
 import apenv
 from apenv.solving.solve import execute, prepare
 from apenv_solvers.hybrid.solver import hybrid
+from tests.networks import feeders
 
 GAPS = (0.02, 0.015, 0.0125)
 # One tenth may be lucky or not, where the whole has both kinds of area.
