@@ -4,12 +4,10 @@ Kernels allocate nothing. That lets numba drop reference counting, which would o
 every call that passes a tuple of arrays.
 """
 
-import inspect
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -98,8 +96,7 @@ def _widened(kind: Any) -> Any:
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     compiled = _compiled_once(numba.njit(**options)(function))
-    folder = cache_folder(Path(inspect.getfile(function)), f"{_INLINED} {numba.config.BOUNDSCHECK}")
-    if folder:
+    if folder := cache_folder():
         enable_cache(compiled, folder)
     _KERNELS[compiled] = folder is not None
     return cast(Function, compiled)

@@ -12,14 +12,7 @@ from typing import Any
 import numba
 import platformdirs
 
-_APENV = Path(__file__).parents[1]
-# Any kernel may include code, types and constants from these.
-_SHARED_SOURCES = (
-    "kernels/*.py",
-    "evaluation/**/*.py",
-    "problem/links.py",
-    "problem/verification.py",
-)
+from apenv.kernels.ingredients import digest_of
 
 
 def enable_cache(dispatcher: Any, folder: Path) -> None:
@@ -29,22 +22,19 @@ def enable_cache(dispatcher: Any, folder: Path) -> None:
     try:
         with suppress(AttributeError, RuntimeError, OSError):
             files = numba.core.caching.FunctionCache(dispatcher.py_func)
-            files._cache_file = _SealedFiles(files._cache_file)
+            files._cache_file = _SealedFiles(files._cache_file, dispatcher)
             dispatcher._cache = _ForgivingCache(files)
     finally:
         numba.config.CACHE_DIR = setting
 
 
 @cache
-def cache_folder(file: Path, options: str) -> Path | None:
-    """A writable folder named after every source that the kernels in `file` may include.
-
-    numba itself notices changes only in a kernel's own file.
-    """
-    digest = hashlib.sha256(options.encode())
+def cache_folder() -> Path | None:
+    """A writable folder, named after the way in which we compile."""
+    digest = hashlib.sha256(f"{numba.config.BOUNDSCHECK}".encode())
     try:
-        for path in sources_behind(file):
-            digest.update(hashlib.sha256(path.read_bytes()).digest())
+        for path in sorted(Path(__file__).parent.glob("[!.]*.py")):
+            digest.update(path.read_bytes())
         root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("apenv")
         folder = Path(root, f"kernels-{digest.hexdigest()[:16]}").absolute()
         folder.mkdir(parents=True, exist_ok=True)
@@ -52,24 +42,6 @@ def cache_folder(file: Path, options: str) -> Path | None:
     except (OSError, RuntimeError):
         return None
     return folder
-
-
-def sources_behind(file: Path) -> list[Path]:
-    """The whole package that holds `file`, or the files beside a loose one, and our shared sources.
-
-    Each of apenv's own folders counts as a package, so that most edits compile nothing.
-    """
-    package = file.parent
-    while package.parent not in (package, _APENV) and _is_package(package.parent):
-        package = package.parent
-    own = package.rglob("*.py") if _is_package(package) else package.glob("*.py")
-    shared = {path for pattern in _SHARED_SOURCES for path in _APENV.glob(pattern)}
-    # An editor's lock file can be a link to nowhere.
-    return sorted(shared) + sorted({file, *filter(Path.is_file, own)} - shared)
-
-
-def _is_package(folder: Path) -> bool:
-    return (folder / "__init__.py").is_file()
 
 
 class _Wrapper:
@@ -81,18 +53,25 @@ class _Wrapper:
 
 
 class _SealedFiles(_Wrapper):
-    """Stores machine code with its key and a checksum: one wrong byte could crash the process."""
+    """Stores machine code under a seal, which a wrong byte or a changed ingredient breaks."""
+
+    def __init__(self, inner: Any, dispatcher: Any) -> None:
+        super().__init__(inner)
+        self._dispatcher = dispatcher
 
     def save(self, key: Any, code: Any) -> None:
         payload = numba.core.serialize.dumps((key, code))
-        self._inner.save(key, (hashlib.sha256(payload).digest(), payload))
+        self._inner.save(key, (self._seal(key, payload), payload))
 
     def load(self, key: Any) -> Any:
-        checksum, payload = self._inner.load(key) or (None, b"")
-        if checksum != hashlib.sha256(payload).digest():
+        seal, payload = self._inner.load(key) or (None, b"")
+        if seal != self._seal(key, payload):
             return None
         stored_key, code = pickle.loads(payload)
         return code if stored_key == key else None
+
+    def _seal(self, key: Any, payload: bytes) -> bytes:
+        return hashlib.sha256(digest_of(self._dispatcher, key[0]) + payload).digest()
 
 
 class _ForgivingCache(_Wrapper):

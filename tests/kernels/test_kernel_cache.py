@@ -4,12 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-
-import apenv
-from apenv.kernels.kernel_cache import sources_behind
 
 NAMES = ("empty", "truncated", "garbage", "flipped")
 KERNEL = "@kernel\ndef {}(x):\n    return x + STEP\n"
@@ -71,10 +67,66 @@ def test_an_edit_anywhere_in_the_package_compiles_again(run, tmp_path):
     assert run() == (8, 0)
 
 
-def test_our_shared_sources_count_for_every_kernel(tmp_path):
-    shared = set(sources_behind(tmp_path / "loose.py"))
-    assert Path(apenv.__file__).parent / "kernels/jit.py" in shared
-    assert Path(apenv.__file__).parent / "problem/verification.py" in shared
+OTHER_PACKAGE = """
+from typing import NamedTuple
+import numpy as np
+from apenv.toolkit import subroutine
+
+COLUMN, TABLE = 1, np.zeros(2000, int)
+TABLE[1000] = 1
+
+class Pair(NamedTuple):
+    low: int; high: int
+
+class Tuning(NamedTuple):
+    pace: int = 1
+
+TUNING = Tuning()
+
+@subroutine
+def inner():
+    return 1
+
+@subroutine
+def outer():
+    return inner()
+"""
+OVERLOADS = """
+from numba.extending import overload
+
+def stub(): ...
+
+overload(stub)(lambda: lambda: 1)
+"""
+
+
+@pytest.mark.parametrize(
+    ("use", "old", "new"),
+    [
+        ("COLUMN", "TABLE = 1", "TABLE = 2"),
+        ("other.COLUMN", "TABLE = 1", "TABLE = 2"),
+        ("TABLE[1000]", "[1000] = 1", "[1000] = 2"),
+        ("TUNING.pace", "int = 1", "int = 2"),
+        ("outer()", "return 1", "return 2"),
+        ("stub()", "lambda: 1", "lambda: 2"),
+        ("pair.low", "low: int; high", "high: int; low"),
+    ],
+)
+def test_an_edit_of_whatever_a_kernel_uses_compiles_again(run, tmp_path, use, old, new):
+    (tmp_path / "mine/loops/__init__.py").write_text(
+        "import other\nfrom other import *\nfrom overloads import stub\nfrom mine.tools import kernel\n"
+        f"@kernel\ndef loop(pair):\n    return {use}\n"
+        "def call(_):\n    return loop(Pair(1, 2))\n"
+        "call.stats, KERNELS = loop.stats, [call]"
+    )
+    (tmp_path / "other.py").write_text(OTHER_PACKAGE)
+    (tmp_path / "overloads.py").write_text(OVERLOADS)
+    assert run() == (1, 0)
+    (tmp_path / "other.py").write_text(f"UNUSED = 0{OTHER_PACKAGE}")
+    assert run() == (1, 1)
+    (tmp_path / "other.py").write_text(OTHER_PACKAGE.replace(old, new))
+    (tmp_path / "overloads.py").write_text(OVERLOADS.replace(old, new))
+    assert run() == (2, 0)
 
 
 @pytest.mark.parametrize(
