@@ -96,8 +96,8 @@ if __name__ == "__main__":
     layers = {name: layer.detach().numpy() for name, layer in fitted.items()}
 
     def make(candidates: list[Constants], instances: list[apenv.Instance]) -> Rule:
-        priors = {instance: site_priors(layers, instance) for instance in set(instances)}
-        return Rule(candidates, np.array([priors[instance] for instance in instances]), rng)
+        priors = [site_priors(layers, instance) for instance in instances]
+        return Rule(candidates, np.array(2 * priors), rng)
 
     constants = tune(Constants(), make, draws, start + seconds, rng, HELD)
     write_weights(Weights("learned", constants, layers), options.out)

@@ -31,7 +31,7 @@ UNIT = 0.2
 NEGLIGIBLE_LEAD = 5e-4
 
 Draw = Callable[[np.random.Generator], apenv.Instance]
-# Makes the policy for a batch, from the constants and the instance of each environment.
+# Makes the policy for a batch that plays the instances twice over, with these constants in turn.
 MakePolicy = Callable[[list[Any], list[apenv.Instance]], Callable[..., Any]]
 
 
@@ -63,7 +63,7 @@ def start_clock() -> float:
 
 
 def best_costs(make: MakePolicy, candidates: list[Any], instances: list[apenv.Instance]) -> Any:
-    """What each candidate reaches in one episode on its instance."""
+    """What each candidate reaches in one episode. The batch passes through the instances twice."""
     envs = gymnasium.make_vec(
         "apenv/APSearch-v0", len(candidates), instances=instances, order="listed", threads=1
     )
@@ -96,7 +96,7 @@ def tune(
         changes = rng.normal(size=(PAIRS, len(start))) * free
         candidates = [constants(point + CHANGE * change) for change in (*changes, *-changes)]
         instances = [draws[family](rng) for _ in range(PAIRS)]
-        costs = best_costs(make, candidates, 2 * instances).reshape(2, PAIRS)
+        costs = best_costs(make, candidates, instances).reshape(2, PAIRS)
         leads = (costs[1] - costs[0]) / np.maximum(costs.mean(axis=0), 1e-200)
         usual[family] += (0.1 if spent[family] else 1) * (abs(leads).mean() - usual[family])
         pace = np.interp(now, [began, until], [RATE, 0])

@@ -200,7 +200,7 @@ def test_the_instances_and_budgets_of_the_search_suites(suite, digest):
     facts = (
         f"{known[f'{group.scenario}-{seed}']} {group.iterations}"
         for group in load_suite(suite).instances
-        for seed in (range(group.seeds) if suite == "search" else group.seeds)
+        for seed in group.seed_list
     )
     assert hashlib.sha256(" ".join(facts).encode()).hexdigest()[:20] == digest
 

@@ -60,6 +60,11 @@ class InstanceGroup(_Table):
                 raise ValueError(f"{key} does not go with {given[0]}")
         return self
 
+    @property
+    def seed_list(self) -> list[int]:
+        """The scenario's seeds, however they were given."""
+        return self.seeds if isinstance(self.seeds, list) else list(range(self.seeds or 1))
+
 
 class Entrant(_Table):
     """A solver with its parameters, under the label that the leaderboard shows."""

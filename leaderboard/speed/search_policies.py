@@ -15,6 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import apenv
+from apenv.harness.pictures import own_style, save_figure
 from apenv.records import list_records
 from apenv.toolkit import Observation, prepared_by
 from apenv_baselines.search.inputs import graph_of
@@ -44,6 +45,7 @@ def mean_and_error(values: list[float]) -> str:
     return f"{100 * np.mean(values):.3f} ± {100 * np.std(values, ddof=1) / len(values) ** 0.5:.3f}"
 
 
+@own_style()
 def plot(folder: Path, path: Path) -> None:
     """The report's curves in one picture, with a column for each family."""
     points = defaultdict(list)
@@ -64,7 +66,7 @@ def plot(folder: Path, path: Path) -> None:
         column[1].set(xlabel="seconds", xscale="log", xlim=(1e-3, 1))
         column[1].xaxis.set_major_formatter("{x:g}")
     figure.legend(handles=axes.lines, loc="outside lower center", ncols=len(DRAWN), frameon=False)
-    figure.savefig(path, dpi=110)
+    save_figure(figure, path)
 
 
 if __name__ == "__main__":

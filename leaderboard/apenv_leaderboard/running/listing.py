@@ -60,7 +60,7 @@ def list_instances(suite: Suite) -> list[Listed]:
 def load_instance(group: InstanceGroup) -> Instance:
     """The first instance of a group."""
     if group.scenario:
-        return apenv.generate(group.scenario, _seeds(group)[0], **group.parameters)
+        return apenv.generate(group.scenario, group.seed_list[0], **group.parameters)
     if group.grid:
         return _from_grid(group.grid, group.parameters)
     return apenv.read(_paths(group)[0], group.format, capacity=group.capacity)
@@ -71,7 +71,7 @@ def _members(group: InstanceGroup) -> Iterator[tuple[str, str, InstanceGroup]]:
     if group.scenario:
         configure(group.scenario, group.parameters)
         family = group.family or group.scenario
-        for seed in _seeds(group):
+        for seed in group.seed_list:
             yield f"{family}-{seed}", family, group.model_copy(update={"seeds": [seed]})
     elif group.grid:
         name = group.family or Path(group.grid).stem
@@ -81,10 +81,6 @@ def _members(group: InstanceGroup) -> Iterator[tuple[str, str, InstanceGroup]]:
             name = path.stem if group.capacity is None else f"{path.stem}-{group.capacity:g}"
             alone = group.model_copy(update={"files": glob.escape(str(path))})
             yield name, group.family or path.absolute().parent.name, alone
-
-
-def _seeds(group: InstanceGroup) -> list[int]:
-    return group.seeds if isinstance(group.seeds, list) else list(range(group.seeds or 1))
 
 
 def _paths(group: InstanceGroup) -> list[Path]:
