@@ -15,11 +15,11 @@ from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.errors import located
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
-from apenv.evaluation.state import record
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
-from apenv.kernels.jit import Record, kernel, subroutine
+from apenv.kernels.jit import kernel, subroutine
+from apenv.kernels.structs import Struct, struct_of
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
 from apenv.problem.verification import CAPACITY_TOLERANCE
@@ -27,6 +27,9 @@ from apenv.processes.child import Child
 from apenv.processes.serving import Emit
 from apenv.solving.registry import prepared_by, weighted_by
 from apenv.solving.submitter import Submitter, compile_walk, drop_greedily, move_if_it_pays
+
+# Their first names, which `apenv.records` has a better claim to.
+Record, record = Struct, struct_of
 
 __all__ = [
     "ABOVE_BEST",
@@ -57,6 +60,7 @@ __all__ = [
     "Packing",
     "Record",
     "Rows",
+    "Struct",
     "Submitter",
     "adapt_penalties",
     "check_version",
@@ -73,6 +77,7 @@ __all__ = [
     "read_text",
     "recombine",
     "record",
+    "struct_of",
     "subroutine",
     "unite",
     "validate",

@@ -5,7 +5,8 @@ import numpy as np
 from apenv.evaluation.lp.sight import near
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import NONE, Problem, Workspace
-from apenv.kernels.jit import Record, kernel, subroutine
+from apenv.kernels.jit import kernel, subroutine
+from apenv.kernels.structs import Struct
 from apenv.problem.arrays import Floats, Ints
 
 
@@ -17,7 +18,7 @@ def list_moves(
     ceilings: Floats,
     lp_cost: float,
     below: float,
-    moves: Record,
+    moves: Struct,
 ) -> int:
     """Fill `moves` with those of least bound, in order, and return their number.
 
@@ -52,7 +53,7 @@ def list_moves(
 
 @subroutine
 def _insert(
-    moves: Record, count: int, below: float, bound: float, closed: int, opened: int
+    moves: Struct, count: int, below: float, bound: float, closed: int, opened: int
 ) -> tuple[int, float]:
     """Return the new count, and the bound that a further move must stay under."""
     count = min(count + 1, len(moves))

@@ -5,7 +5,8 @@ the workspace has room for copies. The sites that have changed are the epoch's s
 """
 
 from apenv.evaluation.state import Workspace
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct
 
 
 @subroutine
@@ -18,7 +19,7 @@ def begin_epoch(work: Workspace) -> None:
 
 
 @subroutine
-def edit_site(work: Workspace, index: int) -> Record:
+def edit_site(work: Workspace, index: int) -> Struct:
     """A site's record, for changing."""
     site, journal = work.sites[index], work.journal[0]
     if site.stamp != work.ledger[0].epoch:
@@ -31,7 +32,7 @@ def edit_site(work: Workspace, index: int) -> Record:
 
 
 @subroutine
-def edit_meter(work: Workspace, index: int) -> Record:
+def edit_meter(work: Workspace, index: int) -> Struct:
     """A meter's record, for changing."""
     meter, journal = work.meters[index], work.journal[0]
     if len(work.saved_meters) and meter.stamp != work.ledger[0].epoch:
@@ -42,7 +43,7 @@ def edit_meter(work: Workspace, index: int) -> Record:
 
 
 @subroutine
-def edit_share(work: Workspace, index: int) -> Record:
+def edit_share(work: Workspace, index: int) -> Struct:
     """A share's record, for changing."""
     share, journal = work.shares[index], work.journal[0]
     if len(work.saved_shares) and share.stamp != work.ledger[0].epoch:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.kernels.jit import Record
+from apenv.kernels.structs import Struct, struct_of
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.problem.links import Indices
@@ -29,41 +29,35 @@ CHOICES = 16
 LONGEST_CHAIN = 5
 
 
-def record(floats: str, ints: str) -> np.dtype:
-    """A structured type with the named float64 and uint32 fields."""
-    fields = [(name, "f8") for name in floats.split()] + [(name, "u4") for name in ints.split()]
-    return np.dtype(fields, align=True)
-
-
 # The state. `stamp` is the last epoch that changed a record, and `index` says where a saved copy
 # belongs. In the LP a site has a `flow`, a `price` and a list of shares; in the plan, a `load`, a
 # `link_cost` and a list of meters. `distance`, `via...`, `parent` and `visited` serve one search.
 # `reflowed` and `untallied` say that the sums of the LP and of the plan are out of date.
-SITE = record(
+SITE = struct_of(
     "price flow capacity distance via_cost limit load penalty stress "
     "lp_cost link_cost kept_link_cost stamp",
     "open visited via via_to parent first_share first_meter reflowed untallied index",
 )
 # `site` and `cost` are the plan's link, `kept...` the best valid plan's, `rounded` the LP's choice.
-METER = record("cost kept_cost stamp", "site next previous kept rounded first_share index")
+METER = struct_of("cost kept_cost stamp", "site next previous kept rounded first_share index")
 # Part of a meter's demand at one site. `next` is the site's next share, `sibling` the meter's.
 # Within the epoch `exit_stamp`, it would not leave before its site's price reached `exit`.
-SHARE = record("amount cost exit exit_stamp stamp", "meter site next sibling index")
+SHARE = struct_of("amount cost exit exit_stamp stamp", "meter site next sibling index")
 # How many records of each kind are saved, and the pool of shares as it was.
-JOURNAL = record("", "sites meters shares unused recycled")
+JOURNAL = struct_of("", "sites meters shares unused recycled")
 # `room` is the open capacity, `noise` the rounding error of a flow, and `peak` the most that a
 # flow in scope is worth. `radius` is a meter's typical link cost per unit.
 # Shares come from the list `recycled`, or else from `unused` on.
-LEDGER = record("epoch demand room noise peak radius", "unused recycled stale tracking")
+LEDGER = struct_of("epoch demand room noise peak radius", "unused recycled stale tracking")
 
 # What follows from the state, and is brought up to date when needed; see `sight` and `savings`.
-SIGHT = record("best second ranked", "best_site known scanned noticed choices")
+SIGHT = struct_of("best second ranked", "best_site known scanned noticed choices")
 NEAR = np.dtype([("cost", "f8"), ("meter", "u4")])
-MARGIN = record("saving price ranked_price extra", "near_end captives rescued rival stale dirty")
-LEAVER = record("price", "share link")
-CHOICE = record("value cost", "site")
-MOVE = record("bound", "close open")
-STEP = record("cost", "meter site")
+MARGIN = struct_of("saving price ranked_price extra", "near_end captives rescued rival stale dirty")
+LEAVER = struct_of("price", "share link")
+CHOICE = struct_of("value cost", "site")
+MOVE = struct_of("bound", "close open")
+STEP = struct_of("cost", "meter site")
 
 
 class Problem(NamedTuple):
@@ -97,26 +91,26 @@ class Problem(NamedTuple):
 class Workspace(NamedTuple):
     """A state, with its journal and scratch space."""
 
-    sites: Record
-    meters: Record
-    shares: Record
+    sites: Struct
+    meters: Struct
+    shares: Struct
     open_mask: Mask
-    ledger: Record
+    ledger: Struct
     # The sites that this epoch has changed, and each changed record as it was before.
     scope: Indices
-    journal: Record
-    saved_sites: Record
-    saved_meters: Record
-    saved_shares: Record
-    sights: Record
+    journal: Struct
+    saved_sites: Struct
+    saved_meters: Struct
+    saved_shares: Struct
+    sights: Struct
     options: Indices
-    near: Record
-    margins: Record
+    near: Struct
+    margins: Struct
     stale: Indices
     queue: Indices
-    leavers: Record
-    choices: Record
-    chains: Record
+    leavers: Struct
+    choices: Struct
+    chains: Struct
     # Kernels give up when another thread sets `alarm[0]`.
     alarm: Ints
 

@@ -17,8 +17,6 @@ from numba.core.compiler import Compiler
 from apenv.kernels.kernel_cache import cache_folder, enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# One element of a structured array. Only numba gives its fields as attributes.
-Record = Any
 
 
 def _if_known(**options: bool) -> dict[str, bool]:

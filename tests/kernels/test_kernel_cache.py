@@ -114,7 +114,8 @@ overload(stub)(lambda: lambda: 1)
 )
 def test_an_edit_of_whatever_a_kernel_uses_compiles_again(run, tmp_path, use, old, new):
     (tmp_path / "mine/loops/__init__.py").write_text(
-        "import other\nfrom other import *\nfrom overloads import stub\nfrom mine.tools import kernel\n"
+        "import other\nfrom other import *\nfrom overloads import stub\n"
+        "from mine.tools import kernel\n"
         f"@kernel\ndef loop(pair):\n    return {use}\n"
         "def call(_):\n    return loop(Pair(1, 2))\n"
         "call.stats, KERNELS = loop.stats, [call]"

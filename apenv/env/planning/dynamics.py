@@ -9,14 +9,15 @@ from apenv.env.features import Observed, describe_moves, describe_plan
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import Problem, Workspace
-from apenv.kernels.jit import Record, kernel
+from apenv.kernels.jit import kernel
+from apenv.kernels.structs import Struct
 from apenv.problem.arrays import Ints, Mask
 
 
 class EnvStates(NamedTuple):
     """The state of every environment, padded to one size. The first axis is the environment."""
 
-    episodes: Record
+    episodes: Struct
     open_mask: Mask
     assignment: Ints
     neighbors: Ints

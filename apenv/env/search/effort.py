@@ -13,7 +13,8 @@ from apenv.evaluation.packing.trading import MOST_HOPE, anneal, count_overloaded
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.evaluation.totals import conclude
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct
 from apenv.problem.arrays import Floats
 
 # A step earns about a tenth of a millisecond.
@@ -30,7 +31,7 @@ _PATIENCE = 100
 
 @subroutine
 def remove_overload(
-    problem: Problem, work: Workspace, region: Region, account: Record, hopeful: bool
+    problem: Problem, work: Workspace, region: Region, account: Struct, hopeful: bool
 ) -> bool:
     """Make the plan valid: by a quick try, and then by a long one if the set is worth it."""
     for thorough in range(1 + (hopeful and account.credit > 0)):
@@ -51,8 +52,8 @@ def pack_if_hopeful(
     work: Workspace,
     totals: Floats,
     region: Region,
-    account: Record,
-    episode: Record,
+    account: Struct,
+    episode: Struct,
     lp_cost: float,
 ) -> None:
     """Lower the episode's `cost` where that could give a new best. Savings must be up to date."""

@@ -7,7 +7,8 @@ from apenv.env.features import FLIP, Observed, describe_plan, squash
 from apenv.env.search.swaps import describe_swaps
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct
 
 SITE_FEATURES = (*planning.SITE_FEATURES, "age", "flips", "in_best")
 AGE, FLIPS, IN_BEST = range(len(planning.SITE_FEATURES), len(SITE_FEATURES))
@@ -23,9 +24,9 @@ COUNT_SCALE = 8.0
 def describe_state(
     problem: Problem,
     work: Workspace,
-    past: Record,
-    offers: Record,
-    episode: Record,
+    past: Struct,
+    offers: Struct,
+    episode: Struct,
     lp_cost: float,
     view: Observed,
 ) -> None:
@@ -46,7 +47,7 @@ def describe_state(
 
 
 @subroutine
-def describe_time(past: Record, episode: Record, view: Observed) -> None:
+def describe_time(past: Struct, episode: Struct, view: Observed) -> None:
     """Write what every step changes."""
     for site in range(episode.sites):
         age = squash(episode.steps - past[site].flipped_at, COUNT_SCALE)

@@ -18,11 +18,12 @@ from apenv.evaluation.savings import (
     tally_rivals,
 )
 from apenv.evaluation.state import NONE, Problem, Workspace
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct
 
 
 @subroutine
-def outdate_swaps(problem: Problem, work: Workspace, past: Record, changed: int) -> None:
+def outdate_swaps(problem: Problem, work: Workspace, past: Struct, changed: int) -> None:
     """Mark the sites whose swaps involve the first `changed` sites of the queue."""
     for site in work.queue[:changed]:
         past[site].outdated = True
@@ -33,7 +34,7 @@ def outdate_swaps(problem: Problem, work: Workspace, past: Record, changed: int)
 
 @subroutine
 def describe_swaps(
-    problem: Problem, work: Workspace, past: Record, offers: Record, unit: float, view: Observed
+    problem: Problem, work: Workspace, past: Struct, offers: Struct, unit: float, view: Observed
 ) -> None:
     """Write each swap's target, estimated saving and mask, and each site's best swap."""
     sites, (padded, width) = len(problem.capacity), offers.shape
@@ -72,7 +73,7 @@ def describe_swaps(
 
 
 @subroutine
-def _rank_swaps(problem: Problem, work: Workspace, site: int, widely: bool, offers: Record) -> None:
+def _rank_swaps(problem: Problem, work: Workspace, site: int, widely: bool, offers: Struct) -> None:
     """List a site's best swaps, best first. A free place names the site itself."""
     for offer in offers:
         offer.saving, offer.site = -np.inf, site

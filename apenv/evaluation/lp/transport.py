@@ -13,7 +13,8 @@ from apenv.evaluation.journal import edit_site
 from apenv.evaluation.lp.flow import best_elsewhere, move_share, weight
 from apenv.evaluation.lp.sight import near, option
 from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct
 
 # Values of a site's `visited`.
 _UNSEEN, _QUEUED, _SETTLED = 0, 1, 2
@@ -105,7 +106,7 @@ def _shed(problem: Problem, work: Workspace, index: int) -> float:
 
 
 @subroutine
-def _find_exit(problem: Problem, work: Workspace, share: Record) -> int:
+def _find_exit(problem: Problem, work: Workspace, share: Struct) -> int:
     """Note the price at which a share would leave, and return the link that it would take.
 
     While overload is removed prices only rise, so the note stays a lower bound.

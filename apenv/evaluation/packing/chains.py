@@ -12,7 +12,8 @@ import numpy as np
 from apenv.evaluation.lp.sight import option
 from apenv.evaluation.packing.plan import stress_with
 from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, Problem, Workspace
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct
 
 # Long chains are followed from this many of a meter's choices.
 _FOLLOWED = 3
@@ -94,7 +95,7 @@ def best_chain(
 
 
 @subroutine
-def _keep(chains: Record, steps: int) -> int:
+def _keep(chains: Struct, steps: int) -> int:
     for step in range(steps):
         chains[1, step] = chains[0, step]
     return steps

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.state import record
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct, struct_of
 from apenv.problem.arrays import Floats, Ints
 
 # `over` is the load less the limit, and `kept_over` the same in the kept plan. `eased` and `saved`
 # are the overload and the cost by which a group of sites does better than in the kept plan.
-_SITE = record("limit price penalty over kept_over eased saved", "size")
+_SITE = struct_of("limit price penalty over kept_over eased saved", "size")
 # What moving a meter adds to the values, and to the load of the pair's second site.
-_MOVE = record("loss shift", "meter")
+_MOVE = struct_of("loss shift", "meter")
 # The same for a set of moves, which has one bit for each.
-_EXCHANGE = record("loss shift", "moves")
+_EXCHANGE = struct_of("loss shift", "moves")
 _BITS = 32
 # With more moves than this, not all may get their turn, so the cheapest go first.
 _SORTED = 8
@@ -34,13 +34,13 @@ class Packing(NamedTuple):
 
     value: Floats
     demand: Floats
-    sites: Record
+    sites: Struct
     members: Ints
     assignment: Ints
     kept: Ints
     group: Ints
-    moves: Record
-    exchanges: Record
+    moves: Struct
+    exchanges: Struct
     noise: Floats
 
     @classmethod
@@ -91,12 +91,12 @@ def recombine(packing: Packing, n_sites: int, n_meters: int) -> float:
 
 
 @subroutine
-def _is_better(leader: Record) -> bool:
+def _is_better(leader: Struct) -> bool:
     return bool(leader.eased > 0 or (leader.eased == 0 and leader.saved > 0))
 
 
 @subroutine
-def _tally(packing: Packing, sites: Record, kept: Ints) -> None:
+def _tally(packing: Packing, sites: Struct, kept: Ints) -> None:
     """Sum the loads afresh, so that rounding errors do not pile up."""
     for site in sites:
         site.over, site.kept_over, site.size = -site.limit, -site.limit, 0
@@ -106,7 +106,7 @@ def _tally(packing: Packing, sites: Record, kept: Ints) -> None:
 
 
 @subroutine
-def adapt_penalties(sites: Record, stiffening: float, easing: float) -> None:
+def adapt_penalties(sites: Struct, stiffening: float, easing: float) -> None:
     """Multiply the penalty of each overloaded site by one factor, and the rest by the other."""
     for site in sites:
         site.penalty = min(site.penalty * (stiffening if site.over > 0 else easing), 1e200)
@@ -176,7 +176,7 @@ def _list_moves(packing: Packing, first: int, second: int, most: float) -> int:
 
 
 @subroutine
-def _bring_cheapest_forward(moves: Record, listed: int) -> None:
+def _bring_cheapest_forward(moves: Struct, listed: int) -> None:
     """Sort the first `_BITS` places by insertion."""
     for place in range(1, listed):
         loss, shift, meter = moves[place].loss, moves[place].shift, moves[place].meter
@@ -189,7 +189,7 @@ def _bring_cheapest_forward(moves: Record, listed: int) -> None:
 
 
 @subroutine
-def _write(moves: Record, place: int, loss: float, shift: float, meter: Any) -> None:
+def _write(moves: Struct, place: int, loss: float, shift: float, meter: Any) -> None:
     """Field by field, since copying a whole record that was just written stalls the processor."""
     move = moves[np.uint32(place)]
     move.loss, move.shift, move.meter = loss, shift, meter

@@ -5,7 +5,8 @@ import numpy as np
 from apenv.evaluation.journal import edit_meter, edit_site
 from apenv.evaluation.lp.sight import option
 from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
-from apenv.kernels.jit import Record, subroutine
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct
 
 
 @subroutine
@@ -64,7 +65,7 @@ def move_meter(problem: Problem, work: Workspace, index: int, target: int, cost:
 
 
 @subroutine
-def stress_with(site: Record, extra: float) -> float:
+def stress_with(site: Struct, extra: float) -> float:
     """What the site's idle room or overload would cost with `extra` more load."""
     excess = site.load + extra - site.limit
     return max(excess * site.penalty, -excess * site.price)

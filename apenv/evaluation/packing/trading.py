@@ -6,7 +6,8 @@ the regret: what a typical meter loses at its second site.
 
 from apenv.evaluation.packing.cutout import Region
 from apenv.evaluation.packing.exchange import adapt_penalties, exchange, recombine
-from apenv.kernels.jit import Record, routine, subroutine
+from apenv.kernels.jit import routine, subroutine
+from apenv.kernels.structs import Struct
 
 # Runs are too short to cool. A plan that loses little must not be heated much, so the regret
 # counts as at most this many times the loss per meter.
@@ -100,7 +101,7 @@ def _sweep(region: Region, sites: int, regret: float, number: int, draw: int) ->
 
 
 @subroutine
-def _kept_plan_fits(sites: Record) -> bool:
+def _kept_plan_fits(sites: Struct) -> bool:
     worst = 0.0
     for site in sites:
         worst = max(worst, site.kept_over)

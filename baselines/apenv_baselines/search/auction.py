@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from apenv.toolkit import Floats, Indices, Ints, Record, kernel, record
+from apenv.toolkit import Floats, Indices, Ints, Struct, kernel, struct_of
 
 # The step sizes, in units of a meter's typical cost, with a look at the clock after each row.
 _STEPS = np.geomspace(0.5, 0.01, 200).reshape(-1, 10)
@@ -18,12 +18,12 @@ _NEWEST, _PRICE_STEP = 0.3, 0.1
 _RECENCY = 8
 
 # `share_open` and `mean_profit` are averages over the steps.
-SITE = record("cost capacity price profit load share_open mean_profit", "")
-METER = record("demand reward cover direction", "")
+SITE = struct_of("cost capacity price profit load share_open mean_profit", "")
+METER = struct_of("demand reward cover direction", "")
 
 
 def relax(
-    links: tuple[Ints, Ints, Floats], sites: Record, meters: Record, hurried: Callable[[], bool]
+    links: tuple[Ints, Ints, Floats], sites: Struct, meters: Struct, hurried: Callable[[], bool]
 ) -> None:
     """Improve the rewards and prices in place. `links` gives their sites, meters and costs."""
     site, meter, cost = links[0].astype(np.uint32), links[1].astype(np.uint32), links[2]
@@ -37,8 +37,8 @@ def _ascend(
     site: Indices,
     meter: Indices,
     cost: Floats,
-    sites: Record,
-    meters: Record,
+    sites: Struct,
+    meters: Struct,
     steps: Floats,
     done: int,
 ) -> None:

@@ -20,9 +20,9 @@ from apenv.toolkit import (
     UTILISATION,
     Ints,
     Observation,
-    Record,
+    Struct,
     kernel,
-    record,
+    struct_of,
     subroutine,
 )
 
@@ -63,7 +63,7 @@ class Constants(NamedTuple):
     late_prior: float = 0.5
 
 
-_CONSTANTS = record(" ".join(Constants._fields), "")
+_CONSTANTS = struct_of(" ".join(Constants._fields), "")
 # What flipping a site adds to a move: to its saving, its capacity, its score and its set's hash.
 _FLIP = np.dtype([("saving", "f8"), ("room", "f8"), ("score", "f8"), ("key", "u8")])
 
@@ -99,10 +99,10 @@ def _choose(
     neighbors: np.ndarray,
     summaries: np.ndarray,
     masks: np.ndarray,
-    constants: Record,
+    constants: Struct,
     priors: np.ndarray,
     visits: np.ndarray,
-    flips: Record,
+    flips: Struct,
     actions: Ints,
 ) -> None:
     count, width = swaps.shape[1:]
@@ -135,7 +135,7 @@ def _choose(
 
 @subroutine
 def _weigh_sites(
-    rule: Record, sites: np.ndarray, summary: np.ndarray, prior: np.ndarray, flips: Record
+    rule: Struct, sites: np.ndarray, summary: np.ndarray, prior: np.ndarray, flips: Struct
 ) -> tuple[Any, float]:
     """Fill `flips`. Return the open set's hash, and its spare capacity in average sites."""
     here, opened, room = np.uint64(0), 0.0, 0.0
@@ -164,7 +164,7 @@ def _weigh_sites(
 
 @subroutine
 def _worth(
-    rule: Record, estimate: float, bonus: float, spare: float, room: float, deficit: float
+    rule: Struct, estimate: float, bonus: float, spare: float, room: float, deficit: float
 ) -> float:
     """What a move's saving adds to its score. `deficit` is the cost above the episode's best."""
     before = 1 / (1 + rule.crowding_onset * spare)

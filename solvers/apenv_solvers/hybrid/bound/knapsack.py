@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.toolkit import Floats, Indices, Mask, Record, record, subroutine
+from apenv.toolkit import Floats, Indices, Mask, Struct, struct_of, subroutine
 from apenv_solvers.hybrid.network import EPSILON, ZERO
 
-_ITEM = record("profit weight taken", "name link")
-_BRANCH = record("gain room", "inner outer flipped best_flipped")
+_ITEM = struct_of("profit weight taken", "name link")
+_BRANCH = struct_of("gain room", "inner outer flipped best_flipped")
 _BISECTIONS = 12
 # Profits within this share count as equal, so that rounding cannot prolong the search.
 _TIE = 1e-12
@@ -23,11 +23,11 @@ _LIGHTEST = 1e-30
 class Knapsack(NamedTuple):
     """The caller fills `items`. `order` lists them by falling `ratio`, in the places `settled`."""
 
-    items: Record
+    items: Struct
     ratio: Floats
     order: Indices
     settled: Mask
-    branches: Record
+    branches: Struct
 
     @classmethod
     def sized(cls, count: int) -> "Knapsack":

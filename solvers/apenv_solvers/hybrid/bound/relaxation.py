@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.toolkit import Floats, Record, record, subroutine
+from apenv.toolkit import Floats, Struct, struct_of, subroutine
 from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.network import EPSILON, ZERO, Network
 from apenv_solvers.hybrid.tuning import WORK
@@ -21,11 +21,11 @@ CLOSED, FREE, OPEN = -1, 0, 1
 # `price` is the worth of a unit of its room, and `left` the room that the packing leaves.
 # `margin` is the net cost less the worth of the site's room, under the best rewards.
 # `openness` estimates how far it is open in the LP, and `weight` is its part in the subgradient.
-_SITE = record("net price left margin openness weight", "offers packed chosen best_chosen")
+_SITE = struct_of("net price left margin openness weight", "offers packed chosen best_chosen")
 # `trial` is the reward on offer, and `unserved` the subgradient. The rest belong to the ascent.
-_METER = record("trial unserved direction scale pace", "site")
+_METER = struct_of("trial unserved direction scale pace", "site")
 # What a site would earn from a meter, and after packing how much of the meter it takes.
-_OFFER = record("value", "meter link")
+_OFFER = struct_of("value", "meter link")
 # More than all underflows together can add to a bound.
 _UNDERFLOW = 1e-310
 
@@ -33,9 +33,9 @@ _UNDERFLOW = 1e-310
 class Relaxation(NamedTuple):
     """Scratch space and results. A site's offers begin where its row of `by_site` does."""
 
-    sites: Record
-    meters: Record
-    offers: Record
+    sites: Struct
+    meters: Struct
+    offers: Struct
     usage: Floats
     sack: Knapsack
 

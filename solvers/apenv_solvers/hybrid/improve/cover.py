@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.toolkit import Floats, Ints, Mask, Record, kernel, record, subroutine
+from apenv.toolkit import Floats, Ints, Mask, Struct, kernel, struct_of, subroutine
 from apenv_solvers.hybrid.network import NONE, Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import PROOF, Search
@@ -17,16 +17,16 @@ from apenv_solvers.hybrid.tuning import COVERING, WORK
 
 # `score` is the weight of the meters that flipping the site would bring in or leave out of reach.
 # A site that was `dropped` may not return until the reach of one of its meters has changed.
-_SITE = record("score flipped_at per_cost", "inside dropped place")
+_SITE = struct_of("score flipped_at per_cost", "inside dropped place")
 # `sites` is the exclusive or of the sites that reach it, and so names the only one.
-_METER = record("weight", "count sites place")
-_TOTALS = record("cost step", "inside missed")
+_METER = struct_of("weight", "count sites place")
+_TOTALS = struct_of("cost step", "inside missed")
 
 
 class _State(NamedTuple):
-    sites: Record
-    meters: Record
-    totals: Record
+    sites: Struct
+    meters: Struct
+    totals: Struct
     inside: Ints
     missed: Ints
     best: Mask
