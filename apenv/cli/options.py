@@ -16,7 +16,7 @@ from apenv.generators.generation import configure
 from apenv.generators.scenarios import SCENARIOS
 from apenv.problem.instance import Instance
 
-Source = Annotated[
+InstanceArgument = Annotated[
     str, Argument(metavar="FILE|SCENARIO", help=f"An instance, or one of: {', '.join(SCENARIOS)}.")
 ]
 Seed = Annotated[int, Option(help="Seeds the scenario and the solver.")]
@@ -28,7 +28,7 @@ Format = Annotated[
 ]
 Capacity = Annotated[float | None, Option(help="Give every site this capacity.")]
 Encoding = Annotated[str | None, Option(help="The text encoding, if not UTF-8 or UTF-16.")]
-Solver = Annotated[str, Option(help="A name, or file.py:function.")]
+SolverOption = Annotated[str, Option(help="A name, or file.py:function.")]
 Parameters = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="For the solver.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for each run.")]
 Iterations = Annotated[int | None, Option(help="A budget that repeats exactly.")]

@@ -30,8 +30,8 @@ _MOST_APS, _MOST_APS_ON_A_TERMINAL, _FIRST_APS = 1000, 50, 15
 
 
 def solve(
-    source: options.Source,
-    solver: options.Solver = "hybrid",
+    source: options.InstanceArgument,
+    solver: options.SolverOption = "hybrid",
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
@@ -100,7 +100,7 @@ def _run(
 
 
 def verify(
-    source: options.Source,
+    source: options.InstanceArgument,
     plan: Annotated[Path, Argument(help="A plan as JSON, CSV or GeoJSON.")],
     as_json: options.AsJson = False,
     seed: options.Seed = 0,

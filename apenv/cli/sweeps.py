@@ -36,7 +36,7 @@ def sweep(
     source: Annotated[
         str | None, Argument(metavar="[FILE|SCENARIO]", help="An instance, in place of an import.")
     ] = None,
-    solver: options.Solver = "hybrid",
+    solver: options.SolverOption = "hybrid",
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,

@@ -6,7 +6,7 @@ from apenv.evaluation.journal import begin_epoch, edit_site
 from apenv.evaluation.lp.flow import close_site, open_site, start_afresh, tally_flow
 from apenv.evaluation.lp.transport import balance
 from apenv.evaluation.packing.plan import move_meter, round_scope, shift_overload, tally_plan
-from apenv.evaluation.packing.repair import STRAYS, descend, keep_plan, repair
+from apenv.evaluation.packing.repair import STRAYS, apply_chains, keep_plan, repair
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
 
@@ -53,7 +53,7 @@ def settle(
             return lp_cost, np.inf, False
         links, excess = tally_plan(problem, work)
     if strained and not afresh and polish != NO_REPAIR:
-        descend(problem, work, STRAYS, 1e-10 * links)
+        apply_chains(problem, work, STRAYS, 1e-10 * links)
         links, excess = tally_plan(problem, work)
     if excess > 0 and polish != NO_REPAIR:
         return lp_cost, np.inf, False

@@ -22,7 +22,7 @@ class _Entry(NamedTuple):
         return _OVERHEAD + sum(map(len, self.records))
 
 
-class History:
+class UndoStack:
     """A stack that drops its oldest entries when it is too large, but never its newest."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle
 from apenv.evaluation.state import MOVE, NONE, Problem, Workspace
 from apenv.evaluation.totals import conclude, empty_totals
-from apenv.evaluation.undo import History
+from apenv.evaluation.undo import UndoStack
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 from apenv.problem.instance import Instance, check_instance
@@ -69,7 +69,7 @@ class Walk:
             problem.site_start[:-1],
             problem.start[:-1],
         )
-        self._work, self._totals, self._history = work, empty_totals(sites), History()
+        self._work, self._totals, self._history = work, empty_totals(sites), UndoStack()
         self._repair, self._no_ceilings = repair, np.full(sites, np.inf)
         self._savings_known = self._savings_current = False
         if _settle(problem, work, AFRESH, 0, math.inf, self._rounds(0), 0)[1] == math.inf:
@@ -132,7 +132,7 @@ class Walk:
 
     def forget(self) -> None:
         """Make the moves so far final, which frees their memory."""
-        self._history = History()
+        self._history = UndoStack()
 
     def flip_bounds(self) -> Floats:
         """For each site, a lower bound on the cost after opening or closing it.

@@ -7,7 +7,7 @@ from apenv.generators.stream import Stream
 from apenv.generators.streets import Streets
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.cables import Cables
-from apenv.problem.paths import Pairs, graph_of, pairs_in_reach
+from apenv.problem.paths import Pairs, cable_graph, pairs_in_reach
 
 
 class Feeders(Streets):
@@ -26,7 +26,7 @@ class Feeders(Streets):
 
     def pairs(self, meters: Floats, sites: Floats, reach: float) -> Pairs:
         cables = self.cables(meters, sites)
-        graph = graph_of(cables.ends, cables.metres, len(cables.node_xy))
+        graph = cable_graph(cables.ends, cables.metres, len(cables.node_xy))
         # There is a search from each origin, so the fewer are the origins.
         if len(meters) < len(sites):
             meter, site, metres = pairs_in_reach(graph, cables.meter_node, cables.site_node, reach)
@@ -72,7 +72,7 @@ class Feeders(Streets):
         """The last street on the way to each other junction."""
         from scipy.sparse.csgraph import dijkstra
 
-        graph = graph_of(self._ends, self._metres, len(self._junctions))
+        graph = cable_graph(self._ends, self._metres, len(self._junctions))
         distance = dijkstra(graph, indices=substations, min_only=True)
         # SciPy's own predecessors would leave it to its version which of two equal ways is taken.
         rise = distance[self._ends[:, 1]] - distance[self._ends[:, 0]]

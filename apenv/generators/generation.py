@@ -17,7 +17,7 @@ from apenv.problem.channel import Channel
 from apenv.problem.geometry import check_pairs, distances
 from apenv.problem.instance import Instance
 from apenv.problem.links import Links
-from apenv.problem.paths import Pairs, joined
+from apenv.problem.paths import Pairs, concatenated
 from apenv.problem.pricing import backhaul_costs
 
 _ATTEMPTS = 20
@@ -142,6 +142,6 @@ def _pairs_in_reach(land: Plain, meters: Floats, sites: Floats, reach: float) ->
         stranded = np.delete(stranded, placed)
         if not stranded.size or (stranded.size > _HOPELESS and not placed.size):
             break
-    meter, site, metres = joined(found)
+    meter, site, metres = concatenated(found)
     order = meter.argsort(stable=True)
     return meter[order], site[order], metres[order]

@@ -8,7 +8,7 @@ import numpy as np
 
 from apenv.problem.arrays import Floats, Ints, frozen_floats, frozen_indices, length
 from apenv.problem.limits import check_size
-from apenv.problem.paths import Pairs, graph_of, joined, pairs_in_reach, searches, trace
+from apenv.problem.paths import Pairs, cable_graph, concatenated, pairs_in_reach, searches, trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Cables:
             found.append((site[kept], pending[meter[kept]], metres[kept]))
             if not (pending := pending[~done]).size:
                 break
-        return joined(found)
+        return concatenated(found)
 
     def sites_connected(self) -> Ints:
         """For each meter, how many sites the cables lead to, however far."""
@@ -121,7 +121,7 @@ class Cables:
         return replace(self, node_xy=node_xy, ends=np.vstack(ends), metres=np.concatenate(metres))
 
     def _graph(self) -> Any:
-        return graph_of(self.ends, self.metres, len(self.node_xy))
+        return cable_graph(self.ends, self.metres, len(self.node_xy))
 
     def _radii(self) -> Iterator[float]:
         """Ever wider searches, for when it is not known how far to look."""

@@ -16,7 +16,7 @@ Pairs = tuple[Ints, Ints, Floats]
 _MOST_CELLS = 100_000
 
 
-class Search(NamedTuple):
+class PathTrees(NamedTuple):
     """The paths from some origins, in the part of the graph that they reach.
 
     Row i is for origin `first + i`, and column j for node `nodes[j]`. `towards` holds the next
@@ -29,7 +29,7 @@ class Search(NamedTuple):
     towards: np.ndarray
 
 
-def graph_of(ends: Ints, metres: Floats, nodes: int) -> Any:
+def cable_graph(ends: Ints, metres: Floats, nodes: int) -> Any:
     """The graph in which edge i joins `ends[i]` in both directions."""
     from scipy.sparse import csr_array
 
@@ -41,14 +41,14 @@ def graph_of(ends: Ints, metres: Floats, nodes: int) -> Any:
     return csr_array((np.tile(metres, 2)[order][first], places), shape=(nodes, nodes))
 
 
-def searches(graph: Any, origins: Ints, reach: float) -> Iterator[Search]:
+def searches(graph: Any, origins: Ints, reach: float) -> Iterator[PathTrees]:
     """Search up to `reach` from each of these nodes, halving them and cropping the graph to fit."""
     from scipy.sparse.csgraph import dijkstra
 
-    def within(graph: Any, nodes: Ints, first: int, origins: Ints) -> Iterator[Search]:
+    def within(graph: Any, nodes: Ints, first: int, origins: Ints) -> Iterator[PathTrees]:
         if len(origins) == 1 or len(origins) * len(nodes) <= _MOST_CELLS:
             found = dijkstra(graph, indices=origins, limit=reach, return_predecessors=True)
-            yield Search(first, nodes, *found)
+            yield PathTrees(first, nodes, *found)
             return
         middle = len(origins) // 2
         for offset, half in ((0, origins[:middle]), (middle, origins[middle:])):
@@ -77,16 +77,16 @@ def pairs_in_reach(graph: Any, origins: Ints, targets: Ints, reach: float) -> Pa
         place = np.repeat(node_end[node] - count.cumsum(), count) + np.arange(count.sum())
         metres = np.repeat(search.metres[row, column], count)
         found.append((np.repeat(row + search.first, count), by_node[place], metres))
-    return joined(found)
+    return concatenated(found)
 
 
-def joined(parts: list[Pairs]) -> Pairs:
+def concatenated(parts: list[Pairs]) -> Pairs:
     """Several lists of pairs as one."""
     origin, target, metres = map(np.concatenate, zip(*parts, strict=True))
     return origin, target, metres
 
 
-def trace(search: Search, rows: Ints, columns: Ints) -> list[Ints]:
+def trace(search: PathTrees, rows: Ints, columns: Ints) -> list[Ints]:
     """The nodes on the way from each of these columns back to the origin of its row."""
     paths, owners, steps = np.arange(len(rows)), [], []
     while paths.size:

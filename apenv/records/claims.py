@@ -16,7 +16,7 @@ from apenv.problem.instance import Instance, check_instance
 from apenv.problem.verification import verify
 from apenv.records.catalogue import find_record, list_records, record_by_fingerprint
 from apenv.records.files import OWN_FOLDER, own_folder, save, writable_folder
-from apenv.records.plan_text import PackedPlan
+from apenv.records.plan_text import PlanText
 from apenv.records.record import Recipe, Record, size_of
 
 
@@ -97,7 +97,7 @@ def _findings(claim: Claim, instance: Instance) -> dict[str, Any]:
         check = verify(instance, claim.plan)
         if not check.feasible:
             raise InputError(f"the plan is not valid: {check.violations[0]}")
-        plan = PackedPlan.of(instance, np.asarray(claim.plan, np.int64))
+        plan = PlanText.of(instance, np.asarray(claim.plan, np.int64))
         fields |= {"cost": check.cost, "found_by": _words(claim.by), "plan": plan}
     if claim.bound is not None:
         bound = check_number("the bound", claim.bound)

@@ -8,7 +8,7 @@ from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
 
 
-class PackedPlan(BaseModel):
+class PlanText(BaseModel):
     """Indices as text, which is parsed only when the plan is wanted.
 
     `open` lists sites, and `moved` pairs of `meter:site`. Of equally cheap sites, a meter takes the
@@ -21,7 +21,7 @@ class PackedPlan(BaseModel):
     moved: str
 
     @classmethod
-    def of(cls, instance: Instance, assignment: Ints) -> "PackedPlan":
+    def of(cls, instance: Instance, assignment: Ints) -> "PlanText":
         """Pack a valid plan."""
         sites = np.unique(assignment)
         moved = np.flatnonzero(assignment != _cheapest_open(instance, sites))

@@ -13,7 +13,7 @@ from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance
 from apenv.problem.verification import verify
 from apenv.records.mark import Mark
-from apenv.records.plan_text import PackedPlan
+from apenv.records.plan_text import PlanText
 
 
 class Recipe(NamedTuple):
@@ -38,7 +38,7 @@ class Record(Mark):
     # Sites, meters and links. They rule out nearly every other instance without hashing it.
     size: tuple[int, int, int] | None = None
     recipe: Recipe | None = None
-    plan: PackedPlan | None = Field(default=None, repr=False)
+    plan: PlanText | None = Field(default=None, repr=False)
 
     @property
     def title(self) -> str:

@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from apenv import Evaluator, Instance, Run, Walk
 from apenv.toolkit import Mask, compile_walk, prepared_by
-from apenv_baselines.open_sets import OpenSets, Region, force, rewind
+from apenv_baselines.open_sets import Focus, OpenSets, force, rewind
 
 _MOVES_TRIED = 6
 # A newcomer starts with this many times as many sites as the best member, and thins them out.
@@ -81,7 +81,7 @@ def _selected(members: list[_Member], rng: np.random.Generator) -> Mask:
 
 
 def _breed(
-    sets: OpenSets, walk: Walk, region: Region, father: Mask | None, mutation: float, moves: int
+    sets: OpenSets, walk: Walk, region: Focus, father: Mask | None, mutation: float, moves: int
 ) -> None:
     """Cross, mutate, repair and improve one region. A part of the map keeps only what helps."""
     rng, sites, before = sets.run.rng, region.sites, walk.cost
@@ -109,7 +109,7 @@ def _mutated(genes: Mask, flips: float, rng: np.random.Generator) -> Mask:
     return genes ^ (rng.random(len(genes)) * peers < flips)
 
 
-def _improve(walk: Walk, region: Region) -> bool:
+def _improve(walk: Walk, region: Focus) -> bool:
     """Make the first of the most promising moves that pays."""
     cost, cutoff = walk.cost, region.cutoff(walk, walk.cost)
     for move in walk.promising(_MOVES_TRIED, region.sites, below=cutoff):

@@ -18,7 +18,7 @@ _POLISH_ROUNDS = 40
 _MOST_REMEMBERED = 100_000
 
 
-class Region(NamedTuple):
+class Focus(NamedTuple):
     """Some sites, open and closed. `share` is their part of all open sites: 1 for the whole."""
 
     sites: Ints
@@ -54,20 +54,20 @@ class OpenSets:
         for tried in drop_greedily(walk, self.run.alarm, self.run.rng, noise):
             self.submitter.offer(walk, tried)
 
-    def regions(self, walk: Walk) -> Iterator[Region]:
+    def regions(self, walk: Walk) -> Iterator[Focus]:
         """Regions that cover the open sites, in random order. Each is cut when its turn comes."""
         waiting = walk.open_mask
         count = np.count_nonzero(waiting)
         if count <= (_WHOLE_IF_COMPLETE if self.instance.links.complete else _WHOLE_IF_SPARSE):
-            yield Region(np.arange(len(waiting)), 1.0)
+            yield Focus(np.arange(len(waiting)), 1.0)
             return
         for centre in self.run.rng.permutation(np.flatnonzero(waiting)).tolist():
             if waiting[centre] and not self.run.alarm[0]:
                 sites = walk.around(centre, _OPEN_IN_A_REGION)
                 waiting[sites] = False
-                yield Region(sites, _OPEN_IN_A_REGION / count)
+                yield Focus(sites, _OPEN_IN_A_REGION / count)
 
-    def polish(self, walk: Walk, region: Region, record: float) -> None:
+    def polish(self, walk: Walk, region: Focus, record: float) -> None:
         """Search for a better plan, if this set might then cost under `record`.
 
         A set is searched on its 1st, 2nd, 4th, 8th... visit, each time for longer.
@@ -80,7 +80,7 @@ class OpenSets:
             if visits.bit_count() == 1:
                 self.polish_for(walk, region, _POLISH_ROUNDS * visits.bit_length())
 
-    def polish_for(self, walk: Walk, region: Region, rounds: int) -> None:
+    def polish_for(self, walk: Walk, region: Focus, rounds: int) -> None:
         """Search for a better plan in any case."""
         walk.polish(rounds, region.sites, seed=int(self.run.rng.integers(2**31)))
 

@@ -11,7 +11,7 @@ from pydantic import PositiveInt
 
 from apenv import Instance, Run, Walk
 from apenv.toolkit import Candidate, compile_walk, prepared_by
-from apenv_baselines.open_sets import OpenSets, Region, cost_after, force, rewind
+from apenv_baselines.open_sets import Focus, OpenSets, cost_after, force, rewind
 
 # The patience of the first sweep over the regions. It doubles with each.
 _FIRST_PATIENCE = 2
@@ -39,7 +39,7 @@ def tabu(
     if not (walk := sets.walk(np.ones(instance.n_sites, bool))):
         return
     sets.thin_out(walk)
-    search = _Search(sets, walk, tenure, candidates)
+    search = _Tabu(sets, walk, tenure, candidates)
     sweep = 0
     while not search.ended and not run.alarm[0]:
         for region in sets.regions(walk):
@@ -51,7 +51,7 @@ def tabu(
     sets.submitter.finish(walk)
 
 
-class _Search:
+class _Tabu:
     """Between calls of `explore`, the walk stands at the best plan."""
 
     def __init__(self, sets: OpenSets, walk: Walk, tenure: int, candidates: int) -> None:
@@ -61,7 +61,7 @@ class _Search:
         self._ceilings = np.full(walk.instance.n_sites, np.inf)
         self.ended = False
 
-    def explore(self, region: Region, patience: int, diversify: bool) -> None:
+    def explore(self, region: Focus, patience: int, diversify: bool) -> None:
         sets, walk, rng = self._sets, self._walk, self._sets.run.rng
         best, thaws = walk.cost, dict[int, int]()
         iteration = last_progress = 0
@@ -90,7 +90,7 @@ class _Search:
             walk.forget()
         sets.submitter.offer(walk, iteration)
 
-    def _best_move(self, region: Region, frozen: list[int], aspiration: float) -> Candidate | None:
+    def _best_move(self, region: Focus, frozen: list[int], aspiration: float) -> Candidate | None:
         """The cheapest move of no frozen site, or that costs less than `aspiration`."""
         walk, ceilings = self._walk, self._ceilings
         ceilings[frozen] = region.cutoff(walk, aspiration)
@@ -122,7 +122,7 @@ class _Search:
                 best, best_cost = move, cost
         return best
 
-    def _diversify(self, region: Region) -> list[int]:
+    def _diversify(self, region: Focus) -> list[int]:
         """Replace some of the region's most used sites by seldom used ones. Return them all."""
         walk, rng, sites = self._walk, self._sets.run.rng, region.sites
         habit = sites[

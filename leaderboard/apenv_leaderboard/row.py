@@ -21,7 +21,7 @@ VERSION = 1
 VALID = (Status.OPTIMAL, Status.FEASIBLE)
 
 
-class Layout(BaseModel):
+class Coordinates(BaseModel):
     """Where sites and meters are, on a grid of 0 to 1000.
 
     For a large instance it holds one district, and the indices say which sites and meters.
@@ -83,7 +83,7 @@ class Row(BaseModel):
     assignment: list[int] | None = None
     # The site that stands for going without an AP.
     fallback: NonNegativeInt | None = None
-    layout: Layout | None = None
+    layout: Coordinates | None = None
 
     @field_validator("assignment")
     @classmethod

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from proofs import false_claims, mixed_instance, optimum_of
 from scipy.optimize import linprog
 
 import apenv
 from apenv_baselines.general.cuts import cuts_against
 from apenv_baselines.general.helper import call
 from apenv_baselines.general.request import Request
+from proofs import false_claims, mixed_instance, optimum_of
 
 mixed_instances = st.integers(0, 2**32).map(Random).map(mixed_instance)
 

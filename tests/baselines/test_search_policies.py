@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 import pytest
-from networks import town
 
 import apenv
 from apenv_baselines.search.network import site_priors
 from apenv_baselines.search.weights import read_weights, shipped
+from networks import town
 from support import ROOT
 
 POLICIES = ["annealing", "tabu_rule", "learned"]

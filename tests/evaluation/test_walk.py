@@ -8,12 +8,12 @@ import pytest
 from hypothesis import assume, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
-from proofs import mixed_instance
 
 import apenv
 from apenv import Evaluator, InputError, Instance, Walk
 from apenv.evaluation import undo
 from apenv.toolkit import NoPlanError
+from proofs import mixed_instance
 from support import instances, recomputed_cost
 
 

@@ -4,7 +4,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import apenv
-from apenv.records.plan_text import PackedPlan
+from apenv.records.plan_text import PlanText
 from apenv.records.record import Record
 from support import instances
 
@@ -14,11 +14,11 @@ def test_any_plan_over_allowed_links_comes_back(instance, seed):
     allowed, rng = np.isfinite(instance.link_cost), np.random.default_rng(seed)
     assume(allowed.any(axis=0).all())
     plan = np.array([rng.choice(np.flatnonzero(sites)) for sites in allowed.T])
-    assert PackedPlan.of(instance, plan).unpack(instance).tolist() == plan.tolist()
+    assert PlanText.of(instance, plan).unpack(instance).tolist() == plan.tolist()
 
 
 def test_only_meters_away_from_their_cheapest_open_site_are_listed(tiny):
-    assert PackedPlan.of(tiny, np.array([0, 1, 1])) == PackedPlan(open="0 1", moved="1:1")
+    assert PlanText.of(tiny, np.array([0, 1, 1])) == PlanText(open="0 1", moved="1:1")
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ from random import Random
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from proofs import false_claims, mixed_instance, optimum_of
 
 import apenv
+from proofs import false_claims, mixed_instance, optimum_of
 
 every_solver = pytest.mark.parametrize("solver", apenv.solver_names())
 # Hypothesis's own draws shrink well and favour edge cases; seeded ones are more varied.

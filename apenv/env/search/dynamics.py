@@ -9,7 +9,7 @@ from apenv.env.search.features import describe_state, describe_time
 from apenv.env.search.pricing import price_move
 from apenv.env.search.state import Searches
 from apenv.env.search.swaps import outdate_swaps
-from apenv.evaluation.packing.cutout import Region
+from apenv.evaluation.packing.cutout import Cutout
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
@@ -24,7 +24,7 @@ def advance(
     works: Workspace,
     searches: Searches,
     views: Observed,
-    region: Region,
+    region: Cutout,
     start: int,
     stop: int,
 ) -> None:
@@ -85,7 +85,7 @@ def advance(
 
 @subroutine
 def _step(
-    problem: Problem, work: Workspace, search: Searches, view: Observed, region: Region
+    problem: Problem, work: Workspace, search: Searches, view: Observed, region: Cutout
 ) -> None:
     """The rules of the episode."""
     episode, totals, account, past, offers, _ = search

@@ -6,7 +6,7 @@ work to spend on that, so the mean time of a step stays bounded. Work is counted
 """
 
 from apenv.evaluation.journal import begin_epoch
-from apenv.evaluation.packing.cutout import NARROW, WIDE, Region, cut_region, paste_region
+from apenv.evaluation.packing.cutout import NARROW, WIDE, Cutout, cut_region, paste_region
 from apenv.evaluation.packing.plan import tally_plan
 from apenv.evaluation.packing.repair import repair
 from apenv.evaluation.packing.trading import MOST_HOPE, anneal, count_overloaded, relieve
@@ -31,7 +31,7 @@ _PATIENCE = 100
 
 @subroutine
 def remove_overload(
-    problem: Problem, work: Workspace, region: Region, account: Struct, hopeful: bool
+    problem: Problem, work: Workspace, region: Cutout, account: Struct, hopeful: bool
 ) -> bool:
     """Make the plan valid: by a quick try, and then by a long one if the set is worth it."""
     for thorough in range(1 + (hopeful and account.credit > 0)):
@@ -51,7 +51,7 @@ def pack_if_hopeful(
     problem: Problem,
     work: Workspace,
     totals: Floats,
-    region: Region,
+    region: Cutout,
     account: Struct,
     episode: Struct,
     lp_cost: float,

@@ -7,9 +7,9 @@ import numpy as np
 
 from apenv.env.search.effort import remove_overload
 from apenv.env.search.state import Searches
-from apenv.evaluation.packing.cutout import Region
+from apenv.evaluation.packing.cutout import Cutout
 from apenv.evaluation.packing.plan import shift_overload, tally_plan
-from apenv.evaluation.packing.repair import STRAYS, descend
+from apenv.evaluation.packing.repair import STRAYS, apply_chains
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle, strain
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.evaluation.totals import conclude
@@ -20,7 +20,7 @@ from apenv.problem.arrays import Floats
 
 @subroutine
 def price_move(
-    problem: Problem, work: Workspace, search: Searches, region: Region, first: int, second: int
+    problem: Problem, work: Workspace, search: Searches, region: Cutout, first: int, second: int
 ) -> tuple[float, float]:
     """Flip one or two sites, or price the open set from nothing if both are NONE.
 
@@ -53,7 +53,7 @@ def price_move(
 
 @subroutine
 def _mend(
-    problem: Problem, work: Workspace, search: Searches, region: Region, lp_in_scope: float
+    problem: Problem, work: Workspace, search: Searches, region: Cutout, lp_in_scope: float
 ) -> bool:
     """Make the rounded plan valid, and lead stray meters back. Return whether that worked."""
     (links, excess), (strained, meters) = tally_plan(problem, work), strain(work)
@@ -67,7 +67,7 @@ def _mend(
         if not remove_overload(problem, work, region, search.accounts, hopeful):
             return False
     elif strained:
-        descend(problem, work, STRAYS, 1e-10 * links)
+        apply_chains(problem, work, STRAYS, 1e-10 * links)
     return tally_plan(problem, work)[1] == 0
 
 

@@ -13,7 +13,7 @@ from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.search.graph import Graphs
 from apenv.env.search.state import Searches
 from apenv.errors import InputError
-from apenv.evaluation.packing.cutout import Region
+from apenv.evaluation.packing.cutout import Cutout
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask
@@ -107,7 +107,7 @@ class SearchSimulator(Simulator):
         self._make_arrays(problems.demand.shape[1], problems.cost.shape[1])
         for array, old in zip(self._lasting(), before, strict=True):
             _overlay(array, old)
-        regions = [Region.sized(self.sites, problems.demand.shape[1]) for _ in range(self.threads)]
+        regions = [Cutout.sized(self.sites, problems.demand.shape[1]) for _ in range(self.threads)]
         step = partial(_advance, problems, self._works, self._searches, self.views)
         return [partial(step, region) for region in regions]
 

@@ -22,7 +22,7 @@ _UNIFORM = random.Random(0).random
 _NOISE = -np.log1p([-_UNIFORM() for _ in range(4096)])
 
 
-class Region(NamedTuple):
+class Cutout(NamedTuple):
     """Scratch space. The packing numbers its sites and meters from 0."""
 
     packing: Packing
@@ -36,7 +36,7 @@ class Region(NamedTuple):
     regrets: Floats
 
     @classmethod
-    def sized(cls, sites: int, meters: int) -> "Region":
+    def sized(cls, sites: int, meters: int) -> "Cutout":
         """Space for a region of any instance up to this size."""
         most_sites, most_meters = min(sites, _MOST_SITES), min(meters, _MOST_METERS)
         return cls(
@@ -50,7 +50,7 @@ class Region(NamedTuple):
 
 
 @subroutine
-def cut_region(problem: Problem, work: Workspace, region: Region, around: int) -> tuple[int, int]:
+def cut_region(problem: Problem, work: Workspace, region: Cutout, around: int) -> tuple[int, int]:
     """Take the open sites in scope, and `around` more of their meters' choices, while they fit.
 
     Return the numbers of sites and meters.
@@ -75,7 +75,7 @@ def cut_region(problem: Problem, work: Workspace, region: Region, around: int) -
 
 @subroutine
 def _take_site(
-    problem: Problem, work: Workspace, region: Region, index: int, sites: int, meters: int
+    problem: Problem, work: Workspace, region: Cutout, index: int, sites: int, meters: int
 ) -> tuple[int, int]:
     whole, packing = work.sites[index], region.packing
     if not whole.open or region.numbers[index] != NONE or sites == len(region.sites):
@@ -94,7 +94,7 @@ def _take_site(
 
 
 @subroutine
-def _tabulate(problem: Problem, work: Workspace, region: Region, number: int) -> None:
+def _tabulate(problem: Problem, work: Workspace, region: Cutout, number: int) -> None:
     """Write a meter's values above its least, and bring its best sites closer to the others."""
     packing, meter = region.packing, region.meters[number]
     home = packing.assignment[number]
@@ -115,7 +115,7 @@ def _tabulate(problem: Problem, work: Workspace, region: Region, number: int) ->
 
 
 @subroutine
-def paste_region(problem: Problem, work: Workspace, region: Region, meters: int) -> None:
+def paste_region(problem: Problem, work: Workspace, region: Cutout, meters: int) -> None:
     """Move each meter to its `kept` site."""
     for number in range(meters):
         meter, target = region.meters[number], region.sites[region.packing.kept[number]]

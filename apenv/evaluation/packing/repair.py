@@ -41,7 +41,7 @@ def repair(problem: Problem, work: Workspace, polish: int, seed: int) -> bool:
     while (rounds < polish or (not found and stalled < _PATIENCE)) and not work.alarm[0]:
         polishing = rounds < polish
         rounds += 1
-        descend(problem, work, ALL if polishing else OVERLOADED, 1e-10 * link_cost)
+        apply_chains(problem, work, ALL if polishing else OVERLOADED, 1e-10 * link_cost)
         cost, excess = tally_plan(problem, work)
         if excess == 0 and (not found or cost < _kept_cost(work)):
             found = True
@@ -118,7 +118,7 @@ def _return_to_kept(problem: Problem, work: Workspace) -> None:
 
 
 @routine
-def descend(problem: Problem, work: Workspace, starts: int, least_gain: float) -> None:
+def apply_chains(problem: Problem, work: Workspace, starts: int, least_gain: float) -> None:
     """Apply an improving chain from each meter in scope that is among the `starts`."""
     scope, top_stress = work.scope[: work.journal[0].sites], 0.0
     for index in scope[: len(scope) * (starts != OVERLOADED)]:

@@ -4,7 +4,7 @@ A plan's loss is what it costs above the LP. The unit of temperatures, penalties
 the regret: what a typical meter loses at its second site.
 """
 
-from apenv.evaluation.packing.cutout import Region
+from apenv.evaluation.packing.cutout import Cutout
 from apenv.evaluation.packing.exchange import adapt_penalties, exchange, recombine
 from apenv.kernels.jit import routine, subroutine
 from apenv.kernels.structs import Struct
@@ -22,7 +22,7 @@ _HALF_HOPE, MOST_HOPE = 80, 0.75
 
 
 @routine
-def relieve(region: Region, sites: int, meters: int, patience: int) -> tuple[bool, int]:
+def relieve(region: Cutout, sites: int, meters: int, patience: int) -> tuple[bool, int]:
     """Let the overloaded sites trade, and then all, for up to `patience` sweeps, until all fit.
 
     Return whether the kept plan is valid, and how many of those sweeps were made.
@@ -49,7 +49,7 @@ def relieve(region: Region, sites: int, meters: int, patience: int) -> tuple[boo
 
 @routine
 def anneal(
-    region: Region, sites: int, meters: int, needed: float, most_sweeps: float, seed: int
+    region: Cutout, sites: int, meters: int, needed: float, most_sweeps: float, seed: int
 ) -> tuple[float, int]:
     """Sweep while there is hope of saving what is `needed`. Return the saving and the sweeps."""
     regret, draw = _warm(region, sites, meters), 997 * seed % len(region.packing.noise)
@@ -64,7 +64,7 @@ def anneal(
 
 
 @subroutine
-def count_overloaded(region: Region, sites: int) -> int:
+def count_overloaded(region: Cutout, sites: int) -> int:
     """How many of the region's sites are overloaded."""
     count = 0
     for site in region.packing.sites[:sites]:
@@ -73,7 +73,7 @@ def count_overloaded(region: Region, sites: int) -> int:
 
 
 @routine
-def _warm(region: Region, sites: int, meters: int) -> float:
+def _warm(region: Cutout, sites: int, meters: int) -> float:
     """Seat the meters and set the first penalties. Return the regret."""
     packing, total, counted, demand = region.packing, 0.0, 0, 1e-200
     recombine(packing, sites, meters)
@@ -89,7 +89,7 @@ def _warm(region: Region, sites: int, meters: int) -> float:
 
 
 @routine
-def _sweep(region: Region, sites: int, regret: float, number: int, draw: int) -> int:
+def _sweep(region: Cutout, sites: int, regret: float, number: int, draw: int) -> int:
     """Let the pairs of sites trade whose turn it is. Return the place of the next draw."""
     for first in range(sites):
         reach = regret * (_NEAR if (number + first) % _FAR_PERIOD else _FAR)
@@ -109,7 +109,7 @@ def _kept_plan_fits(sites: Struct) -> bool:
 
 
 @subroutine
-def _loss(region: Region, sites: int, meters: int) -> float:
+def _loss(region: Cutout, sites: int, meters: int) -> float:
     packing, loss = region.packing, 0.0
     for site in packing.sites[:sites]:
         loss += abs(site.over) * site.price

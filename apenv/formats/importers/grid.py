@@ -17,7 +17,7 @@ from apenv.formats.importers.grid_places import place, warn_if_schematic
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
-from apenv.formats.importers.schemas import Choices
+from apenv.formats.importers.schemas import Picks
 from apenv.formats.tables.units import metres_in
 from apenv.formats.text import FilePath, read_text
 from apenv.problem.arrays import frozen_floats
@@ -46,7 +46,7 @@ def import_grid(
     capacity: float | None = None,
     install_cost: float = 1.0,
     demand: float = 1.0,
-    column: Choices = None,
+    column: Picks = None,
     unit: str | None = None,
     coordinates: str | None = None,
     encoding: str | None = None,

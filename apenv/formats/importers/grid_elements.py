@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apenv.errors import InputError, listing, unknown
-from apenv.formats.importers.schemas import Choices, choices
+from apenv.formats.importers.schemas import Picks, choices
 from apenv.formats.tables.headings import chosen
 from apenv.formats.tables.numbers import as_cell
 from apenv.formats.tables.schema import Reading, Schema
@@ -40,7 +40,7 @@ class Grid(NamedTuple):
     existing: Mask | None
 
 
-def extract(net: Any, junctions: bool, most_kv: float, column: Choices) -> Grid:
+def extract(net: Any, junctions: bool, most_kv: float, column: Picks) -> Grid:
     """The elements in service, on the buses of at most `most_kv`."""
     buses = net.bus[net.bus.in_service.astype(bool) & ~(net.bus.vn_kv > most_kv)]
 
@@ -89,7 +89,7 @@ def extract(net: Any, junctions: bool, most_kv: float, column: Choices) -> Grid:
     return Grid(cables, buses, lines, _ids({"bus": buses[is_site]}), _ids(loads), existing)
 
 
-def _existing(buses: Any, column: Choices) -> Mask | None:
+def _existing(buses: Any, column: Picks) -> Mask | None:
     """The buses that have an AP already, if the user has added a column for that."""
     named = choices("column", "sites.existing=HEADING", column)
     for key in named.keys() - {"sites.existing"}:

@@ -13,7 +13,7 @@ from apenv.formats.importers.linking import straight_metres
 from apenv.formats.importers.places import at_null_island, could_be_degrees
 from apenv.problem.arrays import Floats, Mask
 from apenv.problem.cables import Cables
-from apenv.problem.paths import graph_of
+from apenv.problem.paths import cable_graph
 
 # A cable is rarely more than this many times as long as the straight line, or as much shorter.
 _DETOUR = 3
@@ -117,7 +117,7 @@ def _fill(node_xy: Floats, known: Mask, cables: Cables, courses: dict[int, Float
                     tips[np.hypot(*(tips - node_xy[there]).T).argmax()],
                     True,
                 )
-    graph = graph_of(cables.ends, cables.metres, len(node_xy))
+    graph = cable_graph(cables.ends, cables.metres, len(node_xy))
     *_, nearest = dijkstra(
         graph, indices=np.flatnonzero(known), min_only=True, return_predecessors=True
     )

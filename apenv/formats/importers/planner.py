@@ -14,7 +14,7 @@ from apenv.formats.importers.link_table import Named, listed_links
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
-from apenv.formats.importers.schemas import Choices, choices, schemas
+from apenv.formats.importers.schemas import Picks, choices, schemas
 from apenv.formats.tables.files import read_table
 from apenv.formats.tables.quantities import (
     Quantity,
@@ -54,8 +54,8 @@ def import_csv(
     capacity: float | None = None,
     install_cost: float | None = None,
     demand: float | None = None,
-    sheet: Choices = None,
-    column: Choices = None,
+    sheet: Picks = None,
+    column: Picks = None,
     unit: str | None = None,
     coordinates: str | None = None,
     decimal: str | None = None,
@@ -142,7 +142,7 @@ def import_csv(
 
 
 def _read(
-    paths: dict[str, FilePath], sheet: Choices, column: Choices, reading: Reading
+    paths: dict[str, FilePath], sheet: Picks, column: Picks, reading: Reading
 ) -> dict[str, Table]:
     wanted, sheets = schemas(column, "links" in paths), choices("sheet", "TABLE=NAME", sheet)
     for kind in sheets.keys() - paths.keys():

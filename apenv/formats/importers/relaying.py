@@ -15,7 +15,7 @@ from apenv.problem.cables import Cables
 from apenv.problem.geometry import estimate_pairs, pairs_within
 from apenv.problem.limits import MAX_LINKS, MAX_VALUE
 from apenv.problem.links import Links
-from apenv.problem.paths import Pairs, graph_of, pairs_in_reach
+from apenv.problem.paths import Pairs, cable_graph, pairs_in_reach
 from apenv.problem.relays import Relays
 
 
@@ -69,7 +69,7 @@ class Relaying:
         """The links on which each hop takes the shortest path of cable."""
         if self.hops == 1:
             return self._unrelayed(self.direct.along(cables))
-        graph = graph_of(cables.ends, cables.metres, len(cables.node_xy))
+        graph = cable_graph(cables.ends, cables.metres, len(cables.node_xy))
         between = pairs_in_reach(graph, cables.meter_node, cables.meter_node, self.reach)
         return self._relayed(self._measuring.along(cables), None, between)
 

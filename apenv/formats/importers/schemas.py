@@ -8,7 +8,7 @@ from apenv.formats.tables.schema import Schema
 from apenv.problem.limits import MAX_LINKS, MAX_METERS, MAX_SITES
 
 # A repeatable option: {"sites.id": "Pole"} or, as on the command line, ["sites.id=Pole"].
-Choices = Mapping[str, str] | Sequence[str] | str | None
+Picks = Mapping[str, str] | Sequence[str] | str | None
 
 AXES = {"xy": ("x", "y"), "lonlat": ("longitude", "latitude")}
 AXIS_COLUMNS = {
@@ -46,7 +46,7 @@ _ID_GUESSES = {
 }
 
 
-def schemas(column: Choices, listed: bool) -> dict[str, Schema]:
+def schemas(column: Picks, listed: bool) -> dict[str, Schema]:
     """What to look for in each table. If the links are `listed`, no coordinates are needed."""
     found = {
         "sites": _of_points("sites", _SITE_COLUMNS, MAX_SITES, listed),
@@ -64,7 +64,7 @@ def schemas(column: Choices, listed: bool) -> dict[str, Schema]:
     return found
 
 
-def choices(option: str, form: str, given: Choices) -> dict[str, str]:
+def choices(option: str, form: str, given: Picks) -> dict[str, str]:
     """The names, in lower case, and the values of a repeatable option."""
     if isinstance(given, Mapping):
         given = [f"{name}={value}" for name, value in given.items()]

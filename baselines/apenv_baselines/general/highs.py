@@ -10,8 +10,8 @@ from apenv_baselines.general.choices import Choices
 from apenv_baselines.general.model import Constraints, integer_model
 from apenv_baselines.general.request import STALE, Request
 
-Status = highspy.HighsModelStatus
-_STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt)
+ModelStatus = highspy.HighsModelStatus
+_STOPPED = (ModelStatus.kTimeLimit, ModelStatus.kSolutionLimit, ModelStatus.kInterrupt)
 
 
 def solve(emit: Emit, request: Request) -> None:
@@ -43,12 +43,12 @@ def solve(emit: Emit, request: Request) -> None:
     highs.cbMipInterrupt += on_progress
     nodes = min(request.nodes or highspy.kHighsIInf, highspy.kHighsIInf)
     status = run(highs, request, mip_rel_gap=0.0, mip_abs_gap=0.0, mip_max_nodes=nodes)
-    if status == Status.kInfeasible:
+    if status == ModelStatus.kInfeasible:
         emit(("infeasible", "HiGHS proved that the meters cannot be packed into the sites"))
         return
     if highs.getSolution().value_valid:
         report_plan(highs.getSolution().col_value)
-    if status == Status.kOptimal or status in _STOPPED:
+    if status == ModelStatus.kOptimal or status in _STOPPED:
         report_bound(highs.getInfo().mip_dual_bound)
     emit(("ended", ending(highs)))
     emit(("nodes", highs.getInfo().mip_node_count))

@@ -7,7 +7,7 @@ import numpy as np
 from apenv.toolkit import Emit, Floats
 from apenv_baselines.general import highs as backend
 from apenv_baselines.general.choices import Choices
-from apenv_baselines.general.highs import Status
+from apenv_baselines.general.highs import ModelStatus
 from apenv_baselines.general.model import only_if_open, served_once, usable_room, within_capacity
 from apenv_baselines.general.request import Relaxed, Request
 
@@ -33,7 +33,7 @@ def solve(emit: Emit, request: Request) -> None:
         tied |= wanted
         # Presolve finds nothing to remove.
         status, solution = backend.run(highs, request, presolve="off"), highs.getSolution()
-        if status == Status.kInfeasible:
+        if status == ModelStatus.kInfeasible:
             ray = highs.getDualRay()[-1]
             if max(dual_bound(choices, weights, sign * ray, free=True) for sign in (1, -1)) > 0:
                 emit(("infeasible", "even with demands split, the sites in reach lack capacity"))
@@ -41,8 +41,8 @@ def solve(emit: Emit, request: Request) -> None:
         if solution.dual_valid:
             duals = np.array(solution.row_dual)
             emit(("bound", choices.bound(dual_bound(choices, weights, duals))))
-        stopped_in_first = status == Status.kTimeLimit and not relaxed and solution.value_valid
-        if status != Status.kOptimal and not stopped_in_first:
+        stopped_in_first = status == ModelStatus.kTimeLimit and not relaxed and solution.value_valid
+        if status != ModelStatus.kOptimal and not stopped_in_first:
             break
         openness, shares = np.split(np.clip(solution.col_value, 0.0, 1.0), [sites])
         used = shares > _ZERO

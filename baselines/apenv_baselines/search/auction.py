@@ -18,11 +18,11 @@ _NEWEST, _PRICE_STEP = 0.3, 0.1
 _RECENCY = 8
 
 # `share_open` and `mean_profit` are averages over the steps.
-SITE = struct_of("cost capacity price profit load share_open mean_profit", "")
-METER = struct_of("demand reward cover direction", "")
+BIDDING_SITE = struct_of("cost capacity price profit load share_open mean_profit", "")
+BIDDING_METER = struct_of("demand reward cover direction", "")
 
 
-def relax(
+def run_auction(
     links: tuple[Ints, Ints, Floats], sites: Struct, meters: Struct, hurried: Callable[[], bool]
 ) -> None:
     """Improve the rewards and prices in place. `links` gives their sites, meters and costs."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apenv import Instance
-from apenv_baselines.search.auction import METER, SITE, relax
+from apenv_baselines.search.auction import BIDDING_METER, BIDDING_SITE, run_auction
 
 # A meter keeps its cheapest links, up to this many for each site that one AP's meters could choose.
 _LINKS_PER_SITE, _FEWEST_LINKS, _MOST_LINKS = 3, 12, 32
@@ -48,10 +48,13 @@ def graph_of(instance: Instance, hurried: Callable[[], bool] = bool) -> Graph:
     base += 0.25 * np.minimum(cost[first + (np.diff(first, append=len(cost)) > 1)], np.median(base))
     unit = base.mean() or 1.0
     cost, opening_cost = cost / unit, instance.opening_cost / unit + 0.01
-    sites, meters = np.zeros(instance.n_sites, SITE), np.zeros(instance.n_meters, METER)
+    sites, meters = (
+        np.zeros(instance.n_sites, BIDDING_SITE),
+        np.zeros(instance.n_meters, BIDDING_METER),
+    )
     sites["cost"], sites["capacity"] = opening_cost, capacity
     meters["demand"], meters["reward"] = demand, base / unit
-    relax((site, meter, cost), sites, meters, hurried)
+    run_auction((site, meter, cost), sites, meters, hurried)
     base, price = meters["reward"] + 0.01, sites["price"]
 
     # Where APs are dear, a site must be about as large as the fewest that suffice are on average.

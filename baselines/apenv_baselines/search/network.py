@@ -3,7 +3,7 @@
 Its shape is that of an auction. In each of a few channels, a meter offers a reward for being served
 and a site asks a price for its room. A site hears what its links would earn, and a meter hears how
 often it would be taken. What each makes of that is learned, with the same weights in every round.
-Rewards and prices start from those of `relaxation`.
+Rewards and prices start from those of `auction`.
 """
 
 from collections.abc import Callable, Iterator, Mapping

@@ -15,7 +15,7 @@ from apenv_baselines.search.network import site_priors
 from apenv_baselines.search.rule import Constants, Rule
 from apenv_baselines.search.weights import Weights, read_weights, shipped
 
-Start = Literal["all", "greedy", "random"]
+StartName = Literal["all", "greedy", "random"]
 BatchPolicy = Callable[[Observation], Ints]
 
 
@@ -28,7 +28,7 @@ def _compile() -> None:
 
 @prepared_by(compile_search)
 def annealing(
-    instance: Instance, run: Run, *, start: Start = "all", weights: FilePath | None = None
+    instance: Instance, run: Run, *, start: StartName = "all", weights: FilePath | None = None
 ) -> None:
     """Simulated annealing on the estimated savings, as a policy in `APSearch-v0`."""
     temperatures = Temperatures(**_weights("annealing", weights).constants)
@@ -37,7 +37,7 @@ def annealing(
 
 @prepared_by(_compile)
 def tabu_rule(
-    instance: Instance, run: Run, *, start: Start = "all", weights: FilePath | None = None
+    instance: Instance, run: Run, *, start: StartName = "all", weights: FilePath | None = None
 ) -> None:
     """A scored rule with a soft tabu and tuned constants, as a policy in `APSearch-v0`."""
     constants = Constants(**_weights("tabu_rule", weights).constants)
@@ -46,7 +46,7 @@ def tabu_rule(
 
 @prepared_by(_compile)
 def learned(
-    instance: Instance, run: Run, *, start: Start = "all", weights: FilePath | None = None
+    instance: Instance, run: Run, *, start: StartName = "all", weights: FilePath | None = None
 ) -> None:
     """The scored rule, led by a graph network's odds on each site, as a policy in `APSearch-v0`."""
     _, constants, layers = _weights("learned", weights)

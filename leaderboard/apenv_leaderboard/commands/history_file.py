@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from apenv_leaderboard.history import Entry
     from apenv_leaderboard.row import Row
 
-History = Annotated[
+HistoryOption = Annotated[
     Path | None,
     Option(metavar="FILE.jsonl", help="Add a line for this commit to the file, and chart it."),
 ]

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from apenv.harness.commands import located, print_table, unknown
-from apenv_leaderboard.commands.history_file import Commit, History, HistoryFile
+from apenv_leaderboard.commands.history_file import Commit, HistoryFile, HistoryOption
 from apenv_leaderboard.commands.publishing import publish
 
 
@@ -30,7 +30,7 @@ def report(
 def merge(
     folders: Annotated[list[Path], Argument(help="The shards' folders, or their results files.")],
     out: Annotated[Path, Option(help="For all the rows, and the reports.")],
-    history: History = None,
+    history: HistoryOption = None,
     commit: Commit = None,
 ) -> None:
     """Join the shards of a benchmark, and rank them as a whole run."""

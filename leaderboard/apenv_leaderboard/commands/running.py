@@ -16,7 +16,7 @@ from apenv.harness.commands import (
     TimeLimit,
 )
 from apenv_leaderboard.commands.arguments import suite_of
-from apenv_leaderboard.commands.history_file import Commit, History, HistoryFile
+from apenv_leaderboard.commands.history_file import Commit, HistoryFile, HistoryOption
 from apenv_leaderboard.commands.news import print_record_news
 from apenv_leaderboard.commands.publishing import print_failures, publish
 
@@ -53,7 +53,7 @@ def bench(
     shard: Annotated[
         str | None, Option(metavar="K/N", help="Run only part K of N, for 'apenv merge'.")
     ] = None,
-    history: History = None,
+    history: HistoryOption = None,
     commit: Commit = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""

@@ -1,7 +1,8 @@
 """The sentence that a report opens with: who wins, by how much, and where."""
 
+from apenv.errors import counted
 from apenv_leaderboard.ranking import Board, Standing, rank_among
-from apenv_leaderboard.report.wording import contrasted, counted, joined, percent
+from apenv_leaderboard.report.wording import contrasted, joined, percent
 from apenv_leaderboard.statistics import FEWEST_TO_PART
 
 

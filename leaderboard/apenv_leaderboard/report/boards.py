@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from apenv.errors import counted
 from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.progress import CHECKPOINTS, Held, Progress
 from apenv_leaderboard.report.scales import heat
-from apenv_leaderboard.report.tables import BLANK, Cell, Table, gap_cell, number_cell
-from apenv_leaderboard.report.wording import counted, lacking_runs, percent, starred_mean
+from apenv_leaderboard.report.tables import BLANK, Cell, ReportTable, gap_cell, number_cell
+from apenv_leaderboard.report.wording import lacking_runs, percent, starred_mean
 from apenv_leaderboard.statistics import APART, SIGNIFICANCE, significant
 
 # A table with a column for each solver shows this many. The CSV files have all.
@@ -17,7 +18,7 @@ _MOST_COLUMNS = 20
 _LONGEST_HEADING = 10
 
 
-def main_tables(findings: Findings) -> Iterator[Table]:
+def main_tables(findings: Findings) -> Iterator[ReportTable]:
     """The tables about the whole benchmark, without those that would say nothing."""
     if overall := findings.overall:
         yield standings_table(overall)
@@ -30,7 +31,7 @@ def main_tables(findings: Findings) -> Iterator[Table]:
         yield findings.timeline.table()
 
 
-def standings_table(board: Board) -> Table:
+def standings_table(board: Board) -> ReportTable:
     """One board. Declined and failed runs get columns only if there are any."""
     lacking = any(line.unplanned for line in board.standings)
     header = ["Rank", "Solver", "Valid", "Mean gap", "95% interval", "Median", "Hits"]
@@ -47,10 +48,12 @@ def standings_table(board: Board) -> Table:
         ]
         for line in board.standings
     ]
-    return Table(board.name, board.references, header + ["Declined", "Failed"] * lacking, rows)
+    return ReportTable(
+        board.name, board.references, header + ["Declined", "Failed"] * lacking, rows
+    )
 
 
-def wins_table(board: Board) -> Table:
+def wins_table(board: Board) -> ReportTable:
     """Each solver's wins and losses against each other, with the pairs that are apart marked."""
     names, headings = _headings(board)
     rows = [
@@ -66,7 +69,7 @@ def wins_table(board: Board) -> Table:
     )
     if doubtful := (apart & ~corrected).sum():
         note += f" Holm's correction for that many pairs, at {SIGNIFICANCE:.0%}, drops {doubtful}."
-    return Table("Wins", note + _left_out(board), ["Solver", *headings], rows)
+    return ReportTable("Wins", note + _left_out(board), ["Solver", *headings], rows)
 
 
 def _duel_cell(board: Board, one: int, other: int) -> Cell:
@@ -93,7 +96,7 @@ def _left_out(board: Board) -> str:
     return shown * (len(board.standings) > _MOST_COLUMNS)
 
 
-def groups_table(overall: Board, groups: list[Board]) -> Table:
+def groups_table(overall: Board, groups: list[Board]) -> ReportTable:
     """The ranking in each family, and for each value of each design axis."""
     solvers = [line.solver for line in overall.standings[:_MOST_COLUMNS]]
     rows = [
@@ -105,7 +108,7 @@ def groups_table(overall: Board, groups: list[Board]) -> Table:
         for board in groups
     ]
     note = "The mean gap in each group of instances. ▲ marks a solver clearly ahead of every other."
-    return Table(
+    return ReportTable(
         "Where", note + _starred(rows) + _left_out(overall), ["Group", "First", *solvers], rows
     )
 
@@ -130,7 +133,7 @@ def _group_cell(board: Board, solver: str) -> Cell:
     return Cell(starred_mean(line), line.mean_gap, ", ".join(details), tone)
 
 
-def budget_table(board: Board, progress: Progress) -> Table:
+def budget_table(board: Board, progress: Progress) -> ReportTable:
     """How soon each solver has good plans."""
     held = progress.held(board.contests, "budget", CHECKPOINTS)
     rows = []
@@ -146,7 +149,7 @@ def budget_table(board: Board, progress: Progress) -> Table:
     if any(row[1] is BLANK for row in rows):
         note += " A dash stands for a solver whose plans are not dated in the unit of its budget."
     header = ["Solver", *(f"At {share:.0%}" for share in CHECKPOINTS), "To best", "Primal integral"]
-    return Table("Over the budget", note, header, rows)
+    return ReportTable("Over the budget", note, header, rows)
 
 
 def _held_cell(held: Held, moment: int, runs: int) -> Cell:

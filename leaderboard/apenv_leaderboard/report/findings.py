@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from apenv.errors import counted
 from apenv_leaderboard.history import Entry
 from apenv_leaderboard.ranking import rank, rank_by_axis
 from apenv_leaderboard.report.answer import answer, answer_by_steps
 from apenv_leaderboard.report.conditions import METHOD, caveats, provenance
 from apenv_leaderboard.report.progress import Progress
 from apenv_leaderboard.report.timeline import Timeline
-from apenv_leaderboard.report.wording import counted
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import score
 

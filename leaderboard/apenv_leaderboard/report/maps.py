@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from apenv.harness.pictures import draw_map
 from apenv_leaderboard.report.charts import embedded
-from apenv_leaderboard.row import Layout, Row
+from apenv_leaderboard.row import Coordinates, Row
 from apenv_leaderboard.scoring import Contest
 
 # Pictures are slow to draw and large to embed.
@@ -58,7 +58,7 @@ def plan_map(row: Row) -> str | None:
     return embedded(image.getvalue(), "png")
 
 
-def _plan_within(layout: Layout, plan: np.ndarray) -> np.ndarray:
+def _plan_within(layout: Coordinates, plan: np.ndarray) -> np.ndarray:
     """The plan in the numbering of the layout's district, with -1 for a site outside it."""
     if not layout.meter_indices or not layout.site_indices:
         return plan

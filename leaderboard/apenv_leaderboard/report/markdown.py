@@ -7,7 +7,12 @@ from collections.abc import Iterator
 from apenv.harness.commands import printable
 from apenv_leaderboard.report import boards
 from apenv_leaderboard.report.findings import Findings
-from apenv_leaderboard.report.tables import Table, declined_table, failures_table, records_table
+from apenv_leaderboard.report.tables import (
+    ReportTable,
+    declined_table,
+    failures_table,
+    records_table,
+)
 
 # A job summary may not exceed 1 MB.
 _MOST_ROWS = 100
@@ -22,7 +27,7 @@ def escape(text: str) -> str:
     return escaped.replace("@", "@&#8203;")
 
 
-def markdown_table(table: Table) -> str:
+def markdown_table(table: ReportTable) -> str:
     """A table under its heading."""
     lines = [f"## {escape(table.title)}", "", escape(table.note), ""]
     if table.rows:
@@ -49,7 +54,7 @@ def markdown_page(findings: Findings, chart: str) -> str:
     return "\n".join([*parts, *map(markdown_table, _tables(findings)), f"## Method\n\n{notes}"])
 
 
-def _tables(findings: Findings) -> Iterator[Table]:
+def _tables(findings: Findings) -> Iterator[ReportTable]:
     yield from boards.main_tables(findings)
     if (records := records_table(findings.contests)).rows:
         yield records

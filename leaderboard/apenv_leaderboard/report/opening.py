@@ -8,11 +8,12 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from apenv.errors import counted
 from apenv.harness.commands import printable
 from apenv_leaderboard.ranking import Board, Standing
 from apenv_leaderboard.report.answer import telling_group
 from apenv_leaderboard.report.scales import HEAT, heat, set_gap_scale
-from apenv_leaderboard.report.wording import counted, lacking_runs, shortened, starred_mean
+from apenv_leaderboard.report.wording import lacking_runs, shortened, starred_mean
 
 _MOST_SOLVERS = 16
 _MOST_GROUPS = 8

@@ -14,7 +14,7 @@ CHECKPOINTS = np.array([0.01, 0.1, 1.0])
 _POINTS = 80
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """A run's improvements, and when they came by each clock.
 
     A run without a plan has no moments, and its charge as its only gap.
@@ -99,10 +99,10 @@ def _dated(row: Row) -> bool:
     return len(row.trace_iterations) == len(row.history)
 
 
-def _course(score: Score, contest: Contest) -> Course:
+def _course(score: Score, contest: Contest) -> Trajectory:
     row, reference = score.row, contest.reference
     if not (row and row.valid and reference):
-        return Course(np.array([score.gap]), {})
+        return Trajectory(np.array([score.gap]), {})
     seconds = np.array([moment for moment, _ in row.history])
     iterations = np.array(row.trace_iterations if _dated(row) else [row.iterations] * len(seconds))
     # With two limits the nearer counts. A plan within the grace period comes at the very end.
@@ -110,7 +110,7 @@ def _course(score: Score, contest: Contest) -> Course:
         seconds / (row.time_limit or np.inf),
         iterations / (row.iteration_limit or np.inf) * (_dated(row) or not row.time_limit),
     )
-    return Course(
+    return Trajectory(
         np.array([reference.gap(cost) for _, cost in row.history]),
         {
             "seconds": np.minimum(seconds, contest.horizon),
@@ -120,7 +120,9 @@ def _course(score: Score, contest: Contest) -> Course:
     )
 
 
-def _held(courses: dict[str, list[Course]], clock: Clock, moments: Floats) -> tuple[Floats, Floats]:
+def _held(
+    courses: dict[str, list[Trajectory]], clock: Clock, moments: Floats
+) -> tuple[Floats, Floats]:
     """On one instance, by solver and moment: the mean gap and the runs without a plan."""
     runs = [course for own in courses.values() for course in own]
     found = np.array([np.searchsorted(r.moments.get(clock, ()), moments, "right") for r in runs])

@@ -6,9 +6,10 @@ from statistics import fmean
 from typing import NamedTuple
 
 from apenv import Status
+from apenv.errors import counted
 from apenv.harness.commands import listing
 from apenv.harness.costs import ROUNDING
-from apenv_leaderboard.report.wording import counted, percent
+from apenv_leaderboard.report.wording import percent
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, Score
 
@@ -35,7 +36,7 @@ class Cell(NamedTuple):
         return f"{self.text} ({self.detail})" if self.detail else self.text
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """A heading, a line of explanation, and cells."""
 
     title: str
@@ -62,7 +63,7 @@ def gap_cell(gap: float) -> Cell:
     return Cell("<0.001%" if 0 < gap < 5e-6 else f"{gap:.3%}", gap)
 
 
-def instances_table(contests: list[Contest], solvers: list[str]) -> Table:
+def instances_table(contests: list[Contest], solvers: list[str]) -> ReportTable:
     """Each solver's mean gap on each instance."""
     note = "The mean gap over repetitions, or why there is no plan."
     if len(contests) > _MOST_INSTANCES:
@@ -81,7 +82,7 @@ def instances_table(contests: list[Contest], solvers: list[str]) -> Table:
         bound = _cost_cell(contest.lower_bound)
         rows.append([Cell(contest.name), Cell(contest.family), *gaps, *about, bound])
     header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
-    return Table("Instances", note, header, rows)
+    return ReportTable("Instances", note, header, rows)
 
 
 def _by_name(contest: Contest) -> tuple[str, str]:
@@ -105,7 +106,7 @@ def _ending(row: Row | None) -> str:
     return "missing" if row is None else "declined" if row.declined else str(row.status)
 
 
-def records_table(contests: list[Contest]) -> Table:
+def records_table(contests: list[Contest]) -> ReportTable:
     """The runs that are cheaper than their instance's record."""
     rows = []
     for contest in contests:
@@ -124,10 +125,10 @@ def records_table(contests: list[Contest]) -> Table:
             )
     note = "Gaps here are to the new cost. To enter it, run 'apenv claim' on the folder of results."
     header = ["Instance", "Solver", "Lower by", "New cost", "Record", "Which was"]
-    return Table("Beaten records", note, header, rows)
+    return ReportTable("Beaten records", note, header, rows)
 
 
-def declined_table(contests: list[Contest]) -> Table:
+def declined_table(contests: list[Contest]) -> ReportTable:
     """The solvers that chose not to try some instances."""
     by_solver = defaultdict(list)
     for row in (row for contest in contests for row, _ in contest.runs if row.declined):
@@ -142,10 +143,10 @@ def declined_table(contests: list[Contest]) -> Table:
         for solver, rows in sorted(by_solver.items())
     ]
     note = "A solver may decline an instance that it is not made for. That ranks as no plan."
-    return Table("Declined", note, ["Solver", "Runs", "Instances", "First reason"], cells)
+    return ReportTable("Declined", note, ["Solver", "Runs", "Instances", "First reason"], cells)
 
 
-def failures_table(contests: list[Contest]) -> Table:
+def failures_table(contests: list[Contest]) -> ReportTable:
     """The runs that tried and gave no valid plan, or had a plan or a claim rejected."""
     runs = [(row, _complaint(row, contest)) for contest in contests for row, _ in contest.runs]
     tried = [(row, complaint) for row, complaint in runs if not row.declined]
@@ -160,7 +161,7 @@ def failures_table(contests: list[Contest]) -> Table:
     note = f"{failed:,} of {counted(len(runs), 'run')} tried and gave no valid plan."
     if listed.total() > len(cells):
         note += f" Each solver's first {_MOST_FAILURES_PER_SOLVER} are here; results.csv has all."
-    return Table("Failures", note, ["Solver", "Instance", "Seed", "Status", "Message"], cells)
+    return ReportTable("Failures", note, ["Solver", "Instance", "Seed", "Status", "Message"], cells)
 
 
 def _complaint(row: Row, contest: Contest) -> str:

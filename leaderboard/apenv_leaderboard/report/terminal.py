@@ -5,11 +5,12 @@ import sys
 import textwrap
 from itertools import accumulate
 
+from apenv.errors import counted
 from apenv.harness.commands import print_table, printable
 from apenv_leaderboard.report.boards import main_tables
 from apenv_leaderboard.report.findings import Findings
-from apenv_leaderboard.report.tables import Table
-from apenv_leaderboard.report.wording import counted, joined
+from apenv_leaderboard.report.tables import ReportTable
+from apenv_leaderboard.report.wording import joined
 
 _MOST_ROWS = 40
 _IN_ASCII = str.maketrans("▲▼–", "^v-")
@@ -28,7 +29,7 @@ def print_findings(findings: Findings) -> None:
     print()
 
 
-def _print(table: Table) -> None:
+def _print(table: ReportTable) -> None:
     """Columns that do not fit are left out, since a number folded over two lines misleads."""
     lines = [[_plain(cell.text) for cell in row] for row in table.rows[:_MOST_ROWS]]
     widths = [

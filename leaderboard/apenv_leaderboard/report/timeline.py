@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from apenv.errors import counted
 from apenv.harness.commands import printable
 from apenv_leaderboard.history import Entry, mean_gaps
 from apenv_leaderboard.report import charts
-from apenv_leaderboard.report.tables import BLANK, Cell, Table, gap_cell
-from apenv_leaderboard.report.wording import counted
+from apenv_leaderboard.report.tables import BLANK, Cell, ReportTable, gap_cell
 
 _COMMITS_LISTED = 10
 _LETTERS = 8
@@ -21,7 +21,7 @@ class Timeline:
         self.gaps = {solver: gaps[solver] for solver in [*solvers, *gaps] if solver in gaps}
         self._changes = ["", *(_change(*pair) for pair in pairwise(history))]
 
-    def table(self) -> Table:
+    def table(self) -> ReportTable:
         """The latest commits, newest first."""
         rows = [
             [
@@ -40,7 +40,7 @@ class Timeline:
             "the lowest references that any of them knew."
         )
         header = ["Commit", "Date", *self.gaps, *["Changed"] * any(self._changes)]
-        return Table("History", note, header, rows)
+        return ReportTable("History", note, header, rows)
 
     def chart(self, look: charts.Look, narrow: bool = False) -> str:
         """A point for each commit and solver."""

@@ -32,11 +32,6 @@ def lacking_runs(line: Standing) -> list[str]:
     return [f"{count:,} {kind}" for kind, count in counts.items() if count]
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as "1 run" or "1,200 runs"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def joined(names: list[str], last: str = "and", most: int = 4) -> str:
     """Such as "a, b and c", or "a, b, c and 7 others"."""
     if len(names) > most:

@@ -7,7 +7,7 @@ from typing import Any
 from apenv import Instance
 from apenv.harness.costs import best_known
 from apenv.records import find_record
-from apenv_leaderboard.row import Layout
+from apenv_leaderboard.row import Coordinates
 from apenv_leaderboard.running.coordinates import layout_of
 from apenv_leaderboard.running.listing import Listed
 from apenv_leaderboard.running.shelf import Parcel, Shelf
@@ -29,7 +29,7 @@ class Case:
     places_digest: str
     # The fields of a row that describe the instance, and are no part of its key.
     about: dict[str, Any]
-    layout: Layout | None
+    layout: Coordinates | None
 
 
 def load_case(listed: Listed, shelf: Shelf) -> Case:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from apenv import Instance
-from apenv_leaderboard.row import Layout
+from apenv_leaderboard.row import Coordinates
 
 # A larger instance is a blur in a report's small map, so it shows a district instead.
 _MOST_METERS = 10_000
 
 
-def layout_of(instance: Instance) -> Layout | None:
+def layout_of(instance: Instance) -> Coordinates | None:
     """All of the instance or, if it is large, a square district near its middle."""
     if instance.site_xy is None or instance.meter_xy is None:
         return None
@@ -29,4 +29,4 @@ def layout_of(instance: Instance) -> Layout | None:
     framed = meter_xy if district else points
     scaled = 1000 * (points - framed.min(axis=0)) / (np.ptp(framed, axis=0).max() or 1)
     grid = np.rint(scaled.clip(-1e6, 1e6)).astype(int).tolist()
-    return Layout(sites=grid[: len(site_xy)], meters=grid[len(site_xy) :], **district)
+    return Coordinates(sites=grid[: len(site_xy)], meters=grid[len(site_xy) :], **district)

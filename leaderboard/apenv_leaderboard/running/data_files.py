@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from apenv.harness.runs import Child, Emit, load_solver
-from apenv_leaderboard.running.solver_code import Source
+from apenv_leaderboard.running.solver_code import SolverCode
 
 _MODEL_SUFFIXES = (
     ".zip .pt .pth .ckpt .safetensors .onnx .npz .npy .pkl .joblib .h5 .keras .msgpack".split()
@@ -21,7 +21,7 @@ _IMPORT_SECONDS = 600
 _OUR_PACKAGES = ("apenv_solvers", "apenv_baselines")
 
 
-def data_digests(source: Source, parameters: dict[str, Any]) -> dict[str, str]:
+def data_digests(source: SolverCode, parameters: dict[str, Any]) -> dict[str, str]:
     """A hash of each file that a parameter names, the solver declares, or its code spells out."""
     names = [text for text in parameters.values() if isinstance(text, str)]
     if source.home not in _OUR_PACKAGES:
@@ -32,7 +32,7 @@ def data_digests(source: Source, parameters: dict[str, Any]) -> dict[str, str]:
     return {file: hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in files}
 
 
-def _declared(source: Source) -> list[str]:
+def _declared(source: SolverCode) -> list[str]:
     """Ask a process of its own, since importing a solver may crash. Its runs will say so."""
     child = Child()
     try:

@@ -14,7 +14,7 @@ from apenv_leaderboard.running.cases import Case, load_case
 from apenv_leaderboard.running.outline import Planned, plan_runs
 from apenv_leaderboard.running.shards import Shard
 from apenv_leaderboard.running.shelf import Shelf
-from apenv_leaderboard.running.solver_code import Source
+from apenv_leaderboard.running.solver_code import SolverCode
 from apenv_leaderboard.suite import Suite
 
 # A run is killed this long after it should have returned.
@@ -29,7 +29,7 @@ class Order:
     """What a worker is told of a job. The instance travels apart, and only once."""
 
     instance_label: str
-    source: Source
+    source: SolverCode
     parameters: dict[str, Any]
     data_files: list[str]
     seed: int

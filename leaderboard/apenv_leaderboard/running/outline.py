@@ -7,7 +7,7 @@ from apenv import InputError
 from apenv.harness.runs import DEFAULT_TIME_LIMIT, address
 from apenv_leaderboard.running.data_files import data_digests
 from apenv_leaderboard.running.listing import Listed, list_instances
-from apenv_leaderboard.running.solver_code import Source
+from apenv_leaderboard.running.solver_code import SolverCode
 from apenv_leaderboard.suite import MAX_RUNS, Entrant, InstanceGroup, Suite
 
 # Only to balance shards.
@@ -20,7 +20,7 @@ class Planned(NamedTuple):
     listed: Listed
     seed: int
     entrant: Entrant
-    source: Source
+    source: SolverCode
     files: dict[str, str]
     budget: tuple[float | None, int | None]
 
@@ -46,7 +46,7 @@ def plan_runs(suite: Suite) -> list[Planned]:
     for label, uses in Counter(entrant.title for entrant in suite.solvers).items():
         if uses > 1:
             raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
-    sources = [Source.of(address(entrant.name)) for entrant in suite.solvers]
+    sources = [SolverCode.of(address(entrant.name)) for entrant in suite.solvers]
     inputs = list(map(data_digests, sources, (entrant.parameters for entrant in suite.solvers)))
     _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
     listed = list_instances(suite)

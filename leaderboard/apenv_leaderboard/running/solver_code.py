@@ -18,7 +18,7 @@ _RECORDS = Path(apenv.__file__).parent / "records" / "data"
 
 
 @dataclass(frozen=True)
-class Source:
+class SolverCode:
     """`files` holds a plug-in file, first, and the modules beside it that it imports."""
 
     address: str
@@ -26,7 +26,7 @@ class Source:
     files: tuple[tuple[str, bytes], ...] = ()
 
     @classmethod
-    def of(cls, address: str) -> "Source":
+    def of(cls, address: str) -> "SolverCode":
         """Read the code behind `module:function` or `file.py:function`, without running it."""
         place, _, function = address.rpartition(":")
         digest = hashlib.sha256(f"{function} {_package_digest(apenv.__name__)}".encode())
@@ -50,13 +50,13 @@ class Source:
             return [text for _, text in self.files]
         return [path.read_bytes() for _, path in _package_files(self.home) if path.suffix == ".py"]
 
-    def unpacked(self) -> "Source":
+    def unpacked(self) -> "SolverCode":
         """The same source on a machine that lacks the plug-in's files."""
         if not self.files:
             return self
         folder = _unpack(self.files)
         function = self.address.rpartition(":")[2]
-        return Source(f"{folder / self.files[0][0]}:{function}", self.digest, self.files)
+        return SolverCode(f"{folder / self.files[0][0]}:{function}", self.digest, self.files)
 
 
 @cache

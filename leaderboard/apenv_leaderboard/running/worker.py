@@ -23,12 +23,12 @@ from apenv.harness.runs import (
 )
 from apenv.records import source_commit
 from apenv_leaderboard.running.jobs import Order
-from apenv_leaderboard.running.solver_code import Source
+from apenv_leaderboard.running.solver_code import SolverCode
 
 # Emitted when the machinery is ready. What fails after it is the solver's doing.
 STARTED = "started"
 _PACKAGES = ("apenv", "numpy", "scipy", "numba", "pulp", "highspy")
-_source_here = cache(Source.of)
+_source_here = cache(SolverCode.of)
 # The latest instance by its label. It stays pickled, so that no run gains from another's caches.
 _held: dict[str, bytes] = {}
 
@@ -76,7 +76,7 @@ def perform(emit: Emit, order: Order, pickled: bytes | None) -> dict[str, Any] |
 def _check_code(order: Order) -> None:
     source = order.source
     # A file is loaded anew whenever it changes, and a package only once.
-    if (Source.of if source.files else _source_here)(source.address).digest != source.digest:
+    if (SolverCode.of if source.files else _source_here)(source.address).digest != source.digest:
         raise MachineryError(f"apenv or {source.home} is not the one that the run began with")
     for file in order.data_files:
         if not Path(file).is_file():

@@ -11,7 +11,7 @@ from apenv_solvers.hybrid.tuning import WORK
 # One operation's rounding error is at most half this share of its result.
 EPSILON = 2.0**-52
 # numba compiles a function again for a plain literal, so counters start from these.
-ZERO, NONE = cast(int, np.int64(0)), cast(int, np.int64(-1))
+ZERO, NOWHERE = cast(int, np.int64(0)), cast(int, np.int64(-1))
 # The largest number that an instance may hold.
 LARGEST = 1e30
 
@@ -107,10 +107,10 @@ class Piece(NamedTuple):
     meters: Ints
 
     def inward(self, assignment: Ints) -> Ints:
-        """The larger network's plan for these meters, with NONE where its site is not here."""
+        """The larger network's plan for these meters, with NOWHERE where its site is not here."""
         wanted = assignment[self.meters]
         place = np.searchsorted(self.sites, wanted).clip(max=len(self.sites) - 1)
-        return np.where(self.sites[place] == wanted, place, NONE)
+        return np.where(self.sites[place] == wanted, place, NOWHERE)
 
 
 def cut(

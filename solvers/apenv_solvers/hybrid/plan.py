@@ -3,7 +3,7 @@
 import numpy as np
 
 from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, kernel, subroutine
-from apenv_solvers.hybrid.network import NONE, ZERO, Network, Piece
+from apenv_solvers.hybrid.network import NOWHERE, ZERO, Network, Piece
 from apenv_solvers.hybrid.tuning import WORK
 
 # Half of what `verify` allows, so that summing in another order cannot change the verdict.
@@ -25,7 +25,7 @@ class Plan:
 
     @classmethod
     def completed(cls, network: Network, partial: Ints, openness: Floats | None = None) -> "Plan":
-        """Place the meters whose site is NONE greedily, favouring sites by their `openness`."""
+        """Place the meters whose site is NOWHERE greedily, favouring sites by their `openness`."""
         assignment, load = partial.copy(), np.zeros(network.n_sites)
         entry = network.opening * (1.0 if openness is None else 1 - openness)
         _place(network, assignment, entry, load)
@@ -69,19 +69,19 @@ def _place(network: Network, assignment: Ints, entry: Floats, load: Floats) -> N
     """Give each meter without a usable site the cheapest that has room, until one finds none."""
     rows = network.by_meter
     for meter in range(len(assignment)):
-        wanted, assignment[meter] = assignment[meter], NONE
-        if wanted != NONE:
+        wanted, assignment[meter] = assignment[meter], NOWHERE
+        if wanted != NOWHERE:
             for site in rows.other[rows.start[meter] : rows.start[meter + 1]]:
                 if site == wanted:
                     assignment[meter], entry[site] = site, 0.0
                     load[site] += network.demand[meter]
                     break
     for meter in range(len(assignment)):
-        if assignment[meter] == NONE and not network.alarm[0]:
+        if assignment[meter] == NOWHERE and not network.alarm[0]:
             moved, site = meter, _cheapest_with_room(network, meter, entry, load)
-            if site == NONE:
+            if site == NOWHERE:
                 moved, site = _make_way(network, meter, assignment, entry, load)
-            if site == NONE:
+            if site == NOWHERE:
                 return
             assignment[moved], entry[site] = site, 0.0
             load[site] += network.demand[moved]
@@ -90,7 +90,7 @@ def _place(network: Network, assignment: Ints, entry: Floats, load: Floats) -> N
 @subroutine
 def _cheapest_with_room(network: Network, meter: int, entry: Floats, load: Floats) -> int:
     """The first meter at a site pays more than its share of the entry, as the site may not fill."""
-    rows, demand, best, least = network.by_meter, network.demand[meter], NONE, np.inf
+    rows, demand, best, least = network.by_meter, network.demand[meter], NOWHERE, np.inf
     for link in range(rows.start[meter], rows.start[meter + 1]):
         site, cost = rows.other[link], rows.cost[link]
         if cost >= least:
@@ -119,8 +119,8 @@ def _make_way(
             ):
                 load[site] = np.inf
                 refuge = _cheapest_with_room(network, ZERO + other, entry, load)
-                load[site] = before if refuge == NONE else after
-                if refuge != NONE:
+                load[site] = before if refuge == NOWHERE else after
+                if refuge != NOWHERE:
                     assignment[meter] = site
                     return ZERO + other, refuge
-    return NONE, NONE
+    return NOWHERE, NOWHERE

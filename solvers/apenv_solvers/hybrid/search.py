@@ -11,7 +11,7 @@ from apenv import Evaluator, Run
 from apenv.toolkit import Floats, Ints, Mask, kernel
 from apenv_solvers.hybrid.bound.ascent import Course, ascend
 from apenv_solvers.hybrid.bound.relaxation import Relaxation
-from apenv_solvers.hybrid.network import LARGEST, NONE, Network, Stopped, cut
+from apenv_solvers.hybrid.network import LARGEST, NOWHERE, Network, Stopped, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.tuning import AIMED, DIVING, SMOOTH, WORK
 
@@ -154,9 +154,9 @@ class Search:
         found = evaluator.evaluate(every_site, polish=polish, seed=seed).assignment
         network.spend(network.n_meters * (WORK.transport + WORK.polish * polish))
         partial = (
-            np.full(network.n_meters, NONE)
+            np.full(network.n_meters, NOWHERE)
             if found is None
-            else np.append(piece.sites, NONE)[found]
+            else np.append(piece.sites, NOWHERE)[found]
         )
         return self.offer(Plan.completed(network, partial))
 

@@ -18,12 +18,12 @@ from apenv_solvers.hybrid.bound.tree import Tree
 from apenv_solvers.hybrid.improve.cover import Cover, opening_costs_rule
 from apenv_solvers.hybrid.improve.descent import descend
 from apenv_solvers.hybrid.improve.dive import dive
-from apenv_solvers.hybrid.improve.regions import Method, Regions
+from apenv_solvers.hybrid.improve.regions import RegionMethod, Regions
 from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules
 from apenv_solvers.hybrid.improve.rivals import race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.improve.subproblems import by_dive, by_polish, by_tree
-from apenv_solvers.hybrid.network import NONE, Network, Stopped
+from apenv_solvers.hybrid.network import NOWHERE, Network, Stopped
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.narrowing import solve_apart, solve_narrowed
 from apenv_solvers.hybrid.presolve.parts import Parts
@@ -39,7 +39,7 @@ from apenv_solvers.hybrid.tuning import (
     SHORTLISTING,
     SMALL_REGION,
     SPLITTING,
-    Region,
+    RegionSize,
 )
 
 
@@ -50,7 +50,7 @@ def _compile() -> None:
     ring = Instance([1, 1, 1], [2, 2, 2], [1, 1, 1], np.where(np.eye(3), np.inf, 0))
     run = Run(ring, iterations=1)
     network = Network.of(ring, run.alarm)
-    Parts(Plan.completed(network, np.full(3, NONE)), run, solve_part)
+    Parts(Plan.completed(network, np.full(3, NOWHERE)), run, solve_part)
     search = Search(network, run)
     for _ in islice(solve_part(search), 20):
         pass
@@ -65,7 +65,7 @@ def hybrid(instance: Instance, run: Run) -> None:
     """
     with suppress(Stopped):
         network = Network.of(instance, run.alarm)
-        greedy = Plan.completed(network, np.full(instance.n_meters, NONE))
+        greedy = Plan.completed(network, np.full(instance.n_meters, NOWHERE))
         if greedy.cost < math.inf:
             run.submit(greedy.assignment)
         parts = Parts(greedy, run, solve_part)
@@ -98,7 +98,7 @@ def solve_part(search: Search) -> Iterator[None]:
 
 
 def _activities(search: Search, root: Root) -> list[Activity]:
-    def regions(size: Region, solve: Method) -> Callable[[], None]:
+    def regions(size: RegionSize, solve: RegionMethod) -> Callable[[], None]:
         rebuild = Regions(search, size, solve).rebuild
         return lambda: rebuild(search.plan, root.dual)
 

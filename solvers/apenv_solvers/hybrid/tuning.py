@@ -157,7 +157,7 @@ class Covering(NamedTuple):
     compared: int = 500
 
 
-class Region(NamedTuple):
+class RegionSize(NamedTuple):
     """One size of region."""
 
     # It has at least this many open sites and meters, each drawn from its range.
@@ -234,8 +234,8 @@ class Racing(NamedTuple):
     promoted: float = 0.35
 
 
-class Annealing(NamedTuple):
-    """Annealing. Its unit of cost is the regret: what a typical meter loses at its second site."""
+class Repacking(NamedTuple):
+    """Annealing on fixed sites, in regrets: what a typical meter loses at its second site."""
 
     # It runs where the first plan's sites are this full, with at most so many meters each.
     # With more meters, or more room, single moves fill a site well, and the tree needs the work.
@@ -314,9 +314,9 @@ class Work(NamedTuple):
 
 SPLITTING, SMOOTH, AIMED, ROOT, DIVING = Splitting(), Smooth(), Aimed(), Rooting(), Diving()
 COVERING, GROWTH, BRANCHING, SHORTLISTING = Covering(), Growth(), Branching(), Shortlisting()
-DESCENT, RACING, ANNEALING, SHARING, WORK = Descent(), Racing(), Annealing(), Sharing(), Work()
+DESCENT, RACING, REPACKING, SHARING, WORK = Descent(), Racing(), Repacking(), Sharing(), Work()
 # A tree nearly solves a few sites. A dive sees enough sites at once to change their number.
-SMALL_REGION = Region(sites=(3, 8), meters=(30, 70), newcomers=1.0)
-LARGE_REGION = Region(sites=(12, 30), meters=(60, 200), newcomers=4.0)
+SMALL_REGION = RegionSize(sites=(3, 8), meters=(30, 70), newcomers=1.0)
+LARGE_REGION = RegionSize(sites=(12, 30), meters=(60, 200), newcomers=4.0)
 # With no new sites, all the work goes into packing the meters.
-FIXED_REGION = Region(sites=(4, 14), meters=(40, 120), newcomers=0.0)
+FIXED_REGION = RegionSize(sites=(4, 14), meters=(40, 120), newcomers=0.0)

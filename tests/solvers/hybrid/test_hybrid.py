@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import feeders, nearly_full, town
-from proofs import false_claims, optimum_of
 
 import apenv
 import apenv_solvers.hybrid
@@ -19,6 +17,8 @@ from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.reduction import Reduction
 from apenv_solvers.hybrid.solver import hybrid
+from networks import feeders, nearly_full, town
+from proofs import false_claims, optimum_of
 from support import instances
 
 

@@ -3,13 +3,13 @@ from random import Random
 
 import numpy as np
 import pytest
-from proofs import mixed_instance, optimum_of
 
 import apenv
 from apenv_solvers.hybrid.improve.repacking import Annealed, packing_rules
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
+from proofs import mixed_instance, optimum_of
 
 
 def search_for(instance):

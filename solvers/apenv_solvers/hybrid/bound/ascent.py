@@ -12,7 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.toolkit import Floats, kernel, subroutine
-from apenv_solvers.hybrid.bound.relaxation import CLOSED, OPEN, Relaxation, find_unserved, relax
+from apenv_solvers.hybrid.bound.relaxation import (
+    FIXED_CLOSED,
+    FIXED_OPEN,
+    Relaxation,
+    find_unserved,
+    relax,
+)
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.tuning import AIMED, SMOOTH
 
@@ -141,8 +147,8 @@ def _open_gradually(
     for index in range(len(fixed)):
         site, opening = state.sites[index], network.opening[index]
         before = site.openness
-        if fixed[index] == OPEN or fixed[index] == CLOSED or opening == 0:
-            before = site.openness = fixed[index] != CLOSED
+        if fixed[index] == FIXED_OPEN or fixed[index] == FIXED_CLOSED or opening == 0:
+            before = site.openness = fixed[index] != FIXED_CLOSED
         else:
             loss = site.net / max(opening, opening - site.net)
             site.openness = min(max(before - speed * (before + SMOOTH.ajar) * loss, 0.0), 1.0)

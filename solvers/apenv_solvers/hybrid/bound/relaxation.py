@@ -15,7 +15,7 @@ from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.network import EPSILON, ZERO, Network
 from apenv_solvers.hybrid.tuning import WORK
 
-CLOSED, FREE, OPEN = -1, 0, 1
+FIXED_CLOSED, FREE, FIXED_OPEN = -1, 0, 1
 
 # `net` is never more than the opening cost less the best packing; `packed` says it is that.
 # `price` is the worth of a unit of its room, and `left` the room that the packing leaves.
@@ -55,7 +55,7 @@ class Relaxation(NamedTuple):
 def relax(
     network: Network, state: Relaxation, fixed: np.ndarray, most_nodes: int
 ) -> tuple[float, float, float]:
-    """Solve the relaxation under the trial rewards, with each site CLOSED, FREE or OPEN.
+    """Solve the relaxation under the trial rewards, with each site `fixed` or FREE.
 
     Return its cost, the same with sites open in part, and the worth of a unit of room.
     """
@@ -76,9 +76,9 @@ def relax(
 
     weaker, size, credits = worth * demand, rewards, worth * demand
     for index in range(len(sites)):
-        if fixed[index] != CLOSED:
+        if fixed[index] != FIXED_CLOSED:
             margin = sites[index].net - worth * network.room[index]
-            weaker += margin if fixed[index] == OPEN else min(margin, 0.0)
+            weaker += margin if fixed[index] == FIXED_OPEN else min(margin, 0.0)
             size += abs(sites[index].net) + network.opening[index]
             credits += worth * network.room[index]
     # Large terms cancel, so each bound gives up what their rounding could have added.
@@ -99,7 +99,7 @@ def _make_offers(network: Network, state: Relaxation, fixed: np.ndarray) -> tupl
         site.offers, site.packed = network.by_site.start[index], 0
         site.net = network.opening[index] - site.price * network.room[index]
         # The estimate will do for a site that stays closed even so.
-        site.chosen = fixed[index] == OPEN or (fixed[index] == FREE and site.openness > 0)
+        site.chosen = fixed[index] == FIXED_OPEN or (fixed[index] == FREE and site.openness > 0)
     rewards = total = 0.0
     read = 0
     for meter in range(len(state.meters)):
@@ -154,7 +154,7 @@ def _choose_sites(
     cost = room = optional_room = 0.0
     for index in range(len(sites)):
         site = sites[index]
-        site.chosen = fixed[index] == OPEN or (fixed[index] == FREE and site.net <= 0)
+        site.chosen = fixed[index] == FIXED_OPEN or (fixed[index] == FREE and site.net <= 0)
         if site.chosen:
             cost, room = cost + site.net, room + network.room[index]
         elif fixed[index] == FREE:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from apenv_solvers.hybrid.bound.ascent import Course
-from apenv_solvers.hybrid.network import NONE
+from apenv_solvers.hybrid.network import NOWHERE
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Dual, Search, climb, nodes_for, smooth_start
 from apenv_solvers.hybrid.tuning import ROOT, WORK
@@ -46,7 +46,7 @@ class Root:
         """Offer a greedy plan that favours the sites that are partly open."""
         network = self._search.network
         favour = np.minimum(self._state.sites["openness"] / ROOT.as_if_open, 1.0)
-        self._search.offer(Plan.completed(network, np.full(network.n_meters, NONE), favour))
+        self._search.offer(Plan.completed(network, np.full(network.n_meters, NOWHERE), favour))
 
     def try_thresholds(self) -> None:
         """Offer plans on the most open sites. Where packing is tight, a dive may leave too few."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from apenv.toolkit import Floats
-from apenv_solvers.hybrid.bound.relaxation import CLOSED, FREE, OPEN, Relaxation
+from apenv_solvers.hybrid.bound.relaxation import FIXED_CLOSED, FIXED_OPEN, FREE, Relaxation
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.network import Piece, cut
 from apenv_solvers.hybrid.plan import Plan
@@ -73,7 +73,7 @@ class Tree:
     def __init__(self, search: Search, shortlist: Shortlist, rewards: Floats) -> None:
         self._search, self._shortlist = search, shortlist
         self._by_site, self._by_link = _Queue(), _Queue()
-        fixed = np.where(search.network.opening == 0, OPEN, FREE).astype(np.int8)
+        fixed = np.where(search.network.opening == 0, FIXED_OPEN, FREE).astype(np.int8)
         self._by_site.push(_Node(search.bound, fixed, rewards))
 
     def branch_on_site(self) -> None:
@@ -97,10 +97,10 @@ class Tree:
 
         sites = search.relaxation.sites.copy()
         decided = (fixed == FREE) & (dual.weaker + np.abs(dual.margin) >= search.cutoff)
-        fixed[decided] = np.where(dual.margin[decided] > 0, CLOSED, OPEN)
+        fixed[decided] = np.where(dual.margin[decided] > 0, FIXED_CLOSED, FIXED_OPEN)
         free = np.flatnonzero(fixed == FREE)
         if not free.size:
-            self._shortlist.consider(fixed == OPEN, dual.rewards)
+            self._shortlist.consider(fixed == FIXED_OPEN, dual.rewards)
             self._by_link.push(node)
             return
 
@@ -109,7 +109,9 @@ class Tree:
         doubt = np.minimum(openness, 1 - openness) + BRANCHING.favour_open * openness
         site = free[np.argmax(doubt * search.network.room[free])]
         likely, unlikely = fixed.copy(), fixed.copy()
-        likely[site] = OPEN if sites["openness"][site] > BRANCHING.likely_open else CLOSED
+        likely[site] = (
+            FIXED_OPEN if sites["openness"][site] > BRANCHING.likely_open else FIXED_CLOSED
+        )
         unlikely[site] = -likely[site]
         self._by_site.push(replace(node, fixed=unlikely), dive=replace(node, fixed=likely))
 
@@ -150,4 +152,4 @@ class Tree:
         for site, meter, required in node.links:
             row = slice(rows.start[meter], rows.start[meter + 1])
             kept[row] &= (rows.other[row] == site) == required
-        return cut(network, sites=node.fixed == OPEN, links=kept)
+        return cut(network, sites=node.fixed == FIXED_OPEN, links=kept)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.toolkit import Floats, Ints, Mask, Struct, kernel, struct_of, subroutine
-from apenv_solvers.hybrid.network import NONE, Network
+from apenv_solvers.hybrid.network import NOWHERE, Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.tuning import COVERING, WORK
@@ -80,7 +80,7 @@ class Cover:
 def _trade(network: Network, state: _State, start: Ints, limit: float, draws: Floats) -> bool:
     """Add the `start`, and take a step per draw. Say whether `best` is a cover under `limit`."""
     totals, rows = state.totals[0], network.by_meter
-    found, added, step, started = False, NONE, 0, 0
+    found, added, step, started = False, NOWHERE, 0, 0
     limit *= 1 - PROOF
     adding = False
     while step < len(draws) and not network.alarm[0]:
@@ -105,7 +105,7 @@ def _trade(network: Network, state: _State, start: Ints, limit: float, draws: Fl
                 network.work[0] += WORK.score * (rows.start[meter + 1] - rows.start[meter])
             site, adding = _best_to_drop(network, state, added, draws[step]), True
             step += 1
-        if site != NONE:
+        if site != NOWHERE:
             _flip(network, state, site)
     return found
 
@@ -113,7 +113,7 @@ def _trade(network: Network, state: _State, start: Ints, limit: float, draws: Fl
 @subroutine
 def _best_to_add(network: Network, state: _State, meter: int) -> int:
     rows = network.by_meter
-    best, most, age = NONE, -np.inf, 0.0
+    best, most, age = NOWHERE, -np.inf, 0.0
     for index in rows.other[rows.start[meter] : rows.start[meter + 1]]:
         site = state.sites[index]
         gain = -1.0 if site.dropped else site.score * site.per_cost
@@ -126,7 +126,7 @@ def _best_to_add(network: Network, state: _State, meter: int) -> int:
 def _best_to_drop(network: Network, state: _State, spared: int, draw: float) -> int:
     count = state.totals[0].inside
     first = int(draw * max(count - COVERING.compared + 1, 0))
-    best, least, age = NONE, np.inf, 0.0
+    best, least, age = NOWHERE, np.inf, 0.0
     for index in state.inside[first : min(first + COVERING.compared, count)]:
         site = state.sites[index]
         loss = site.score * site.per_cost

@@ -4,7 +4,7 @@ import numpy as np
 
 from apenv.toolkit import Floats, Ints, kernel
 from apenv_solvers.hybrid.bound.ascent import Course
-from apenv_solvers.hybrid.bound.relaxation import FREE, OPEN, Relaxation
+from apenv_solvers.hybrid.bound.relaxation import FIXED_OPEN, FREE, Relaxation
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search, climb, nodes_for
@@ -33,7 +33,7 @@ def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> 
             lag *= count >= DIVING.stragglers * opened
             if climb(network, state, fixed, course)[0].bound >= search.cutoff and varied:
                 return plan
-        sites = (fixed == OPEN) | (network.opening == 0)
+        sites = (fixed == FIXED_OPEN) | (network.opening == 0)
         if opened or not plan:
             sites = _with_enough_room(network, sites, state)
             plan = search.assign(sites, DIVING.polish)
@@ -121,6 +121,6 @@ def _open_leaders(
                 claimed[offer.meter] = max(claimed[offer.meter], offer.value)
             if contested > DIVING.contested * income or openness < lag * first_doubtful:
                 continue
-        fixed[index] = OPEN
+        fixed[index] = FIXED_OPEN
         count += 1
     return count

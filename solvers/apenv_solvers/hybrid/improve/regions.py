@@ -8,16 +8,16 @@ from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask, kernel
 from apenv_solvers.hybrid.network import Network, Piece, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import PROOF, Dual, Search
-from apenv_solvers.hybrid.tuning import GROWTH, WORK, Region
+from apenv_solvers.hybrid.tuning import GROWTH, WORK, RegionSize
 
 # Solves a region, given its rewards and which of its sites are open now.
-Method = Callable[[Search, Floats, Mask], None]
+RegionMethod = Callable[[Search, Floats, Mask], None]
 
 
 class Regions:
     """Rebuilds regions of one size: first where the local gap is wide and little has been tried."""
 
-    def __init__(self, search: Search, size: Region, solve: Method) -> None:
+    def __init__(self, search: Search, size: RegionSize, solve: RegionMethod) -> None:
         self._search, self._size, self._solve = search, size, solve
         self._failures = np.zeros(search.network.n_sites)
         self._seen_load = np.zeros(search.network.n_sites)

@@ -13,14 +13,14 @@ from apenv.toolkit import Floats, Ints, Mask, Packing, adapt_penalties, exchange
 from apenv_solvers.hybrid.network import Network, cut
 from apenv_solvers.hybrid.plan import LENIENCY, Plan
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import ANNEALING, BRANCHING, WORK
+from apenv_solvers.hybrid.tuning import BRANCHING, REPACKING, WORK
 
 
 def packing_rules(plan: Plan) -> bool:
     """Whether the plan's sites are full, and have so few meters that each one matters."""
     network, sites = plan.network, np.count_nonzero(plan.used)
-    full = network.demand.sum() >= ANNEALING.least_full * network.room[plan.used].sum()
-    few = network.n_meters <= ANNEALING.most_meters * sites
+    full = network.demand.sum() >= REPACKING.least_full * network.room[plan.used].sum()
+    few = network.n_meters <= REPACKING.most_meters * sites
     return bool(full and few and sites <= BRANCHING.most_open and np.ptp(network.demand) > 0)
 
 
@@ -33,7 +33,7 @@ class Annealed:
         self._numbers, network = piece.sites, piece.network
         price = search.evaluator.prices(sites)[piece.sites]
         packing = self._packing = Packing.sized(
-            network.n_sites, network.n_meters, ANNEALING.draws, ANNEALING.most_exchanges
+            network.n_sites, network.n_meters, REPACKING.draws, REPACKING.most_exchanges
         )
         value, rows = packing.value, network.by_site
         value.fill(np.inf)
@@ -44,7 +44,7 @@ class Annealed:
         second_best = np.sort(value, axis=0)[1:2]
         regrets = second_best[(second_best > 0) & (second_best < np.inf)]
         self._regret = float(np.median(regrets)) if regrets.size else 1.0
-        near = (value <= ANNEALING.reach * self._regret).astype(float)
+        near = (value <= REPACKING.reach * self._regret).astype(float)
         self._pairs = np.argwhere(np.triu(near @ near.T, 1)).copy()
         packing.sites["limit"] = np.minimum(network.room, network.capacity * LENIENCY)
         packing.sites["price"], packing.demand[:] = price, network.demand
@@ -57,10 +57,10 @@ class Annealed:
         """Heat the plan and cool it, for twice as long at each stage."""
         network, packing, rng = self._search.network, self._packing, self._search.run.rng
         demand = float(network.demand.mean()) or 1.0
-        packing.sites["penalty"] = ANNEALING.penalty * self._regret / demand
-        cooling = self._regret * np.geomspace(*ANNEALING.temperature, ANNEALING.sweeps << stage)
-        for temperatures in cooling.reshape(-1, ANNEALING.chunk):
-            packing.noise[:] = rng.exponential(size=ANNEALING.draws)
+        packing.sites["penalty"] = REPACKING.penalty * self._regret / demand
+        cooling = self._regret * np.geomspace(*REPACKING.temperature, REPACKING.sweeps << stage)
+        for temperatures in cooling.reshape(-1, REPACKING.chunk):
+            packing.noise[:] = rng.exponential(size=REPACKING.draws)
             _sweep(network, packing, self._pairs, temperatures)
             network.spend(WORK.call)
             self.plan = Plan(network, self._numbers[packing.kept])
@@ -75,7 +75,7 @@ def _sweep(network: Network, packing: Packing, pairs: Ints, temperatures: Floats
         if network.alarm[0]:
             return
         recombine(packing, len(sites), meters)
-        adapt_penalties(sites, ANNEALING.stiffening, ANNEALING.easing)
+        adapt_penalties(sites, REPACKING.stiffening, REPACKING.easing)
         network.work[0] += WORK.row * meters
         for pair in range(len(pairs)):
             first, second = pairs[pair, 0], pairs[pair, 1]
@@ -86,7 +86,7 @@ def _sweep(network: Network, packing: Packing, pairs: Ints, temperatures: Floats
 
 def anneal_best(search: Search) -> Iterator[None]:
     """Anneal the best plan again and again, for short and for long."""
-    for stage in cycle(range(ANNEALING.stages)):
+    for stage in cycle(range(REPACKING.stages)):
         if plan := search.plan:
             annealed = Annealed(search, plan.used, plan)
             for _ in annealed.train(stage):

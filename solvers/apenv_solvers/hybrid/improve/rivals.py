@@ -19,7 +19,7 @@ from apenv_solvers.hybrid.improve.subproblems import by_polish, by_tree
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.connection import joined
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.tuning import ANNEALING, FIXED_REGION, RACING, SMALL_REGION
+from apenv_solvers.hybrid.tuning import FIXED_REGION, RACING, REPACKING, SMALL_REGION
 
 
 class Rebuilt:
@@ -46,7 +46,7 @@ def race(search: Search, root: Root, shortlist: Shortlist, anneal: bool) -> Iter
         yield
         sites, plan = shortlist.next_rival()
         if anneal and sites is not None:
-            rival, stages = Annealed(search, sites, plan), ANNEALING.stages
+            rival, stages = Annealed(search, sites, plan), REPACKING.stages
         elif plan:
             rival, stages = Rebuilt(search, root, plan), RACING.stages
         else:

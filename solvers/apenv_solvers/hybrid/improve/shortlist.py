@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from apenv.toolkit import Floats, Ints, Mask
-from apenv_solvers.hybrid.bound.relaxation import CLOSED, OPEN
+from apenv_solvers.hybrid.bound.relaxation import FIXED_CLOSED, FIXED_OPEN
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import SHORTLISTING, WORK
@@ -47,7 +47,7 @@ class Shortlist:
         self._tried.add(key)
         bound = self._lp_cost(mask)
         if bound < search.cutoff:
-            fixed = np.where(mask, OPEN, CLOSED).astype(np.int8)
+            fixed = np.where(mask, FIXED_OPEN, FIXED_CLOSED).astype(np.int8)
             bound = max(bound, search.aim(fixed, rewards, SHORTLISTING.steps).bound)
         if bound < search.cutoff:
             entry = _Entry(bound, mask, bound)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from apenv.toolkit import Ints
-from apenv_solvers.hybrid.network import NONE, Network, cut
+from apenv_solvers.hybrid.network import NOWHERE, Network, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.connection import loose_links
 from apenv_solvers.hybrid.presolve.parts import Method, Parts
@@ -51,8 +51,8 @@ def solve_apart(search: Search, dual: Dual, method: Method) -> Iterator[None]:
     apart = Network.of(piece.network.to_instance(outside), network.alarm)._replace(
         work=network.work
     )
-    start = Plan.completed(apart, np.full(network.n_meters, NONE))
-    yield from _solve_instead(search, start, np.append(piece.sites, NONE), method)
+    start = Plan.completed(apart, np.full(network.n_meters, NOWHERE))
+    yield from _solve_instead(search, start, np.append(piece.sites, NOWHERE), method)
 
 
 def _solve_instead(search: Search, start: Plan, sites: Ints, method: Method) -> Iterator[None]:

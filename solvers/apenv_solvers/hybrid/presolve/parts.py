@@ -8,7 +8,7 @@ import numpy as np
 
 from apenv import Run
 from apenv.toolkit import Ints
-from apenv_solvers.hybrid.network import EPSILON, NONE, Piece, cut
+from apenv_solvers.hybrid.network import EPSILON, NOWHERE, Piece, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.connection import independent_groups
 from apenv_solvers.hybrid.presolve.reduction import Reduction
@@ -61,7 +61,7 @@ class Parts:
 
     def assignment(self) -> Ints:
         """The best plan, which must exist."""
-        assignment = np.full(self._reduction.rest.network.n_meters, NONE)
+        assignment = np.full(self._reduction.rest.network.n_meters, NOWHERE)
         for piece, search in self._parts:
             if search.plan:
                 assignment[piece.meters] = piece.sites[search.plan.assignment]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from apenv.toolkit import Ints, Mask, kernel
-from apenv_solvers.hybrid.network import NONE, Network, Piece, cut
+from apenv_solvers.hybrid.network import NOWHERE, Network, Piece, cut
 from apenv_solvers.hybrid.tuning import SPLITTING, WORK
 
 
@@ -18,7 +18,7 @@ class Reduction:
     def __init__(self, network: Network, ceiling: float) -> None:
         self.rest = Piece(network, np.arange(network.n_sites), np.arange(network.n_meters))
         self.settled_cost = 0.0
-        self._site = np.full(network.n_meters, NONE)
+        self._site = np.full(network.n_meters, NOWHERE)
         self._leader = np.arange(network.n_meters)
         before = math.inf
         while 0 < self.rest.network.n_links < before * (1 - SPLITTING.least_shrinkage):
@@ -71,10 +71,10 @@ class Reduction:
 
     def _drop_followers(self) -> None:
         network, _, meters = self.rest
-        leader = np.full(network.n_meters, NONE)
-        _find_leaders(network, leader, np.full(network.n_sites, NONE))
+        leader = np.full(network.n_meters, NOWHERE)
+        _find_leaders(network, leader, np.full(network.n_sites, NOWHERE))
         network.spend(WORK.link * network.n_links)
-        followers = np.flatnonzero(leader != NONE)
+        followers = np.flatnonzero(leader != NOWHERE)
         self._leader[meters[followers]] = meters[leader[followers]]
         self._forget(followers)
 
@@ -147,7 +147,7 @@ def _find_leaders(network: Network, leader: Ints, marked_by: Ints) -> None:
     rows, by_site = network.by_meter, network.by_site
     for meter in range(len(leader)):
         sites = rows.other[rows.start[meter] : rows.start[meter + 1]]
-        neighbours, can_lead = by_site.other, leader[meter] == NONE and len(sites) > 0
+        neighbours, can_lead = by_site.other, leader[meter] == NOWHERE and len(sites) > 0
         for site in sites if can_lead else sites[:0]:
             marked_by[site] = meter
             can_lead &= network.ample[site]
@@ -158,7 +158,7 @@ def _find_leaders(network: Network, leader: Ints, marked_by: Ints) -> None:
                 return
             link, end = np.int64(rows.start[other]), np.int64(rows.start[other + 1])
             missing, cheapest = len(sites), rows.cost[link]
-            if other != meter and leader[other] == NONE:
+            if other != meter and leader[other] == NOWHERE:
                 while 0 < missing <= end - link and rows.cost[link + missing - 1] == cheapest:
                     missing -= marked_by[rows.other[link]] == meter
                     link += 1
