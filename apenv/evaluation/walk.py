@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count
 from apenv.evaluation.candidates import grow_region, list_moves
+from apenv.evaluation.moving import conclude, empty_totals
 from apenv.evaluation.neighbourhood import fill_savings
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle
 from apenv.evaluation.state import MOVE, NONE, Problem, Workspace
-from apenv.evaluation.totals import conclude, empty_totals
 from apenv.evaluation.undo import UndoStack
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask

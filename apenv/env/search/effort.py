@@ -6,13 +6,13 @@ work to spend on that, so the mean time of a step stays bounded. Work is counted
 """
 
 from apenv.evaluation.journal import begin_epoch
+from apenv.evaluation.moving import conclude
 from apenv.evaluation.packing.cutout import NARROW, WIDE, Cutout, cut_region, paste_region
 from apenv.evaluation.packing.plan import tally_plan
 from apenv.evaluation.packing.repair import repair
 from apenv.evaluation.packing.trading import MOST_HOPE, anneal, count_overloaded, relieve
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
-from apenv.evaluation.totals import conclude
 from apenv.kernels.jit import subroutine
 from apenv.kernels.structs import Struct
 from apenv.problem.arrays import Floats

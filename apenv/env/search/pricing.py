@@ -7,12 +7,12 @@ import numpy as np
 
 from apenv.env.search.effort import remove_overload
 from apenv.env.search.state import Searches
+from apenv.evaluation.moving import conclude
 from apenv.evaluation.packing.cutout import Cutout
 from apenv.evaluation.packing.plan import shift_overload, tally_plan
 from apenv.evaluation.packing.repair import STRAYS, apply_chains
 from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle, strain
 from apenv.evaluation.state import NONE, Problem, Workspace
-from apenv.evaluation.totals import conclude
 from apenv.evaluation.walk import MOST_SHRINKAGE
 from apenv.kernels.jit import subroutine
 from apenv.problem.arrays import Floats
