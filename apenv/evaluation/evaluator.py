@@ -7,20 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count
+from apenv.evaluation.moving import price
 from apenv.evaluation.neighbourhood import Neighbourhood, fill_savings
+from apenv.evaluation.packing.mending import NO_REPAIR
 from apenv.evaluation.savings import refresh_savings
-from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle
+from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import direct, kernel
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_LINKS
 
-_settle, _refresh_savings, _fill_savings = (
-    direct(settle),
-    direct(refresh_savings),
-    direct(fill_savings),
-)
+_price, _refresh_savings, _fill_savings = map(direct, (price, refresh_savings, fill_savings))
 
 
 class Evaluation(NamedTuple):
@@ -63,7 +61,7 @@ class Evaluator:
         if polish or seed:
             polish, seed = check_count("polish", polish, 0), check_count("seed", seed, 0) % 2**63
         rounds = polish if self._repair else NO_REPAIR
-        lp_cost, cost, feasible = _settle(
+        lp_cost, cost, feasible = _price(
             self._problem, work, AFRESH, 0, float(cutoff), int(rounds), int(seed)
         )
         assignment = work.meters["site"].astype(np.int64) if cost < math.inf else None

@@ -16,6 +16,7 @@ def begin_epoch(work: Workspace) -> None:
     ledger.epoch += 1
     journal.sites = journal.meters = journal.shares = 0
     journal.unused, journal.recycled = ledger.unused, ledger.recycled
+    journal.highest = ledger.highest
 
 
 @subroutine
@@ -58,6 +59,7 @@ def restore_records(work: Workspace) -> None:
     """Put back every saved record. The scope is then the sites among them."""
     ledger, journal = work.ledger[0], work.journal[0]
     ledger.unused, ledger.recycled = journal.unused, journal.recycled
+    ledger.highest = journal.highest
     for place in range(journal.sites):
         work.scope[place] = work.saved_sites[place].index
         work.sites[work.scope[place]] = work.saved_sites[place]

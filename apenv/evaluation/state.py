@@ -43,12 +43,13 @@ METER = struct_of("cost kept_cost stamp", "site next previous kept rounded first
 # Part of a meter's demand at one site. `next` is the site's next share, `sibling` the meter's.
 # Within the epoch `exit_stamp`, it would not leave before its site's price reached `exit`.
 SHARE = struct_of("amount cost exit exit_stamp stamp", "meter site next sibling index")
-# How many records of each kind are saved, and the pool of shares as it was.
-JOURNAL = struct_of("", "sites meters shares unused recycled")
+# How many records of each kind are saved, and those of the ledger's fields that a move changes.
+JOURNAL = struct_of("highest", "sites meters shares unused recycled")
 # `room` is the open capacity, `noise` the rounding error of a flow, and `peak` the most that a
-# flow in scope is worth. `radius` is a meter's typical link cost per unit.
+# flow in scope is worth. `highest` is the greatest peak since the LP was solved from nothing.
+# `radius` is a meter's typical link cost per unit.
 # Shares come from the list `recycled`, or else from `unused` on.
-LEDGER = struct_of("epoch demand room noise peak radius", "unused recycled stale tracking")
+LEDGER = struct_of("epoch demand room noise peak highest radius", "unused recycled stale tracking")
 
 # What follows from the state, and is brought up to date when needed; see `sight` and `savings`.
 SIGHT = struct_of("best second ranked", "best_site known scanned noticed choices")
@@ -58,6 +59,8 @@ LEAVER = struct_of("price", "share link")
 CHOICE = struct_of("value cost", "site")
 MOVE = struct_of("bound", "close open")
 STEP = struct_of("cost", "meter site")
+# The columns of a walk's totals.
+LP_COST, PLAN_COST, ROOM = range(3)
 
 
 class Problem(NamedTuple):
@@ -102,6 +105,8 @@ class Workspace(NamedTuple):
     saved_sites: Struct
     saved_meters: Struct
     saved_shares: Struct
+    # A walk's tree of sums; see `moving`.
+    totals: Floats
     sights: Struct
     options: Indices
     near: Struct
@@ -131,6 +136,7 @@ class Workspace(NamedTuple):
             saved_sites=np.empty(sites * undo, SITE),
             saved_meters=np.empty(meters * undo, METER),
             saved_shares=np.empty(shares * undo, SHARE),
+            totals=np.zeros((2 * sites * undo, 3)),
             sights=np.zeros(meters, SIGHT),
             options=np.empty(links, np.uint32),
             near=np.empty(links, NEAR),

@@ -1,7 +1,7 @@
 """A walk's past moves, as copies of the workspace's journal, within a limit on their memory."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,8 @@ _OVERHEAD = 400
 
 
 class _Entry(NamedTuple):
-    journal: tuple[int, ...]
+    journal: tuple[Any, ...]
     records: tuple[bytes, ...]
-    peak: float
 
     @property
     def size(self) -> int:
@@ -29,28 +28,27 @@ class UndoStack:
         self._entries: deque[_Entry] = deque()
         self._bytes = 0
 
-    def push(self, work: Workspace, peak: float) -> None:
-        """Copy what the last epoch saved, with the walk's `peak` before it."""
-        journal = work.journal.item()
+    def push(self, work: Workspace) -> None:
+        """Copy what the last epoch saved."""
+        journal = _, sites, meters, shares, *_ = work.journal.item()
         records = (
-            work.saved_sites[: journal[0]].tobytes(),
-            work.saved_meters[: journal[1]].tobytes(),
-            work.saved_shares[: journal[2]].tobytes(),
+            work.saved_sites[:sites].tobytes(),
+            work.saved_meters[:meters].tobytes(),
+            work.saved_shares[:shares].tobytes(),
         )
-        self._entries.append(entry := _Entry(journal, records, peak))
+        self._entries.append(entry := _Entry(journal, records))
         self._bytes += entry.size
         while self._bytes > MOST_BYTES and len(self._entries) > 1:
             self._bytes -= self._entries.popleft().size
 
-    def pop(self, work: Workspace) -> float:
-        """Put the newest copy back into the workspace's journal, and return its `peak`."""
+    def pop(self, work: Workspace) -> None:
+        """Put the newest copy back into the workspace's journal."""
         entry = self._entries.pop()
         self._bytes -= entry.size
         work.journal[0] = entry.journal
         saved = (work.saved_sites, work.saved_meters, work.saved_shares)
         for array, copy in zip(saved, entry.records, strict=True):
             np.ndarray(len(copy), np.uint8, array).data[:] = copy
-        return entry.peak
 
     def __len__(self) -> int:
         return len(self._entries)

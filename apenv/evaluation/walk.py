@@ -10,23 +10,20 @@ from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count
 from apenv.evaluation.candidates import grow_region, list_moves
-from apenv.evaluation.moving import conclude, empty_totals
+from apenv.evaluation.moving import conclude, price
 from apenv.evaluation.neighbourhood import fill_savings
+from apenv.evaluation.packing.mending import NO_REPAIR
 from apenv.evaluation.savings import refresh_savings
-from apenv.evaluation.settle import AFRESH, NO_REPAIR, settle
+from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import MOVE, NONE, Problem, Workspace
 from apenv.evaluation.undo import UndoStack
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 from apenv.problem.instance import Instance, check_instance
 
-_settle, _conclude, _refresh_savings = direct(settle), direct(conclude), direct(refresh_savings)
+_price, _conclude, _refresh_savings = direct(price), direct(conclude), direct(refresh_savings)
 _list_moves, _grow_region = direct(list_moves), direct(grow_region)
 _fill_savings = direct(fill_savings)
-
-# Prices keep the rounding errors of their past. Once the LP costs this many times less than they
-# have been worth, as after closing a site that costs 1e12, it is solved from nothing.
-MOST_SHRINKAGE = 1e5
 
 
 class NoPlanError(InputError):
@@ -69,12 +66,11 @@ class Walk:
             problem.site_start[:-1],
             problem.start[:-1],
         )
-        self._work, self._totals, self._history = work, empty_totals(sites), UndoStack()
+        self._work, self._history = work, UndoStack()
         self._repair, self._no_ceilings = repair, np.full(sites, np.inf)
         self._savings_known = self._savings_current = False
-        if _settle(problem, work, AFRESH, 0, math.inf, self._rounds(0), 0)[1] == math.inf:
+        if not self._made((), AFRESH, math.inf, self._rounds(0), 0):
             raise NoPlanError(f"found no valid plan for this open set of {instance!r}")
-        self._peak = self._conclude(keep=True)[0]
 
     @property
     def open_mask(self) -> Mask:
@@ -112,10 +108,10 @@ class Walk:
     ) -> float:
         """What the LP would cost after a move, or `inf` from `cutoff` on. Nothing changes."""
         sites = self._flipped(open, close)
-        solved = self._settled(sites, len(sites), float(cutoff), NO_REPAIR, 0) < math.inf
-        lp_cost = self.lp_cost if solved and self.lp_cost < cutoff else math.inf
-        if solved:
-            self._conclude(keep=False)
+        if not self._made(sites, len(sites), float(cutoff), NO_REPAIR, 0):
+            return math.inf
+        lp_cost = self.lp_cost
+        self._take_back()
         return lp_cost
 
     def polish(self, rounds: int, sites: ArrayLike | None = None, *, seed: int = 0) -> bool:
@@ -127,8 +123,8 @@ class Walk:
         """Take back the latest move that was made and is not yet undone."""
         if not self._history:
             raise InputError("there is no move to undo")
-        self._peak = self._history.pop(self._work)
-        self._conclude(keep=False)
+        self._history.pop(self._work)
+        self._take_back()
 
     def forget(self) -> None:
         """Make the moves so far final, which frees their memory."""
@@ -185,38 +181,20 @@ class Walk:
         return self._work.queue[:found].astype(np.int64)
 
     def _step(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
-        peak = self._settled(sites, flips, cutoff, rounds, seed)
-        if peak == math.inf:
-            return False
-        if self.lp_cost >= cutoff:
-            self._conclude(keep=False)
-            return False
-        self._history.push(self._work, self._peak)
-        self._peak = peak
-        return True
+        if made := self._made(sites, flips, cutoff, rounds, seed):
+            self._history.push(self._work)
+        return made
 
-    def _settled(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> float:
-        """Make a move and return the new `_peak`; or fail, change nothing and return `inf`."""
-        problem, work = self._problem, self._work
-        work.queue[: len(sites)] = sites
-        allowance = cutoff - self.lp_cost + 1e-14 * self._peak
-        _, cost, _ = _settle(problem, work, flips, len(sites), allowance, rounds, seed)
-        peak, shares = self._conclude(keep=cost < math.inf)
-        peak = max(peak, self._peak)
-        worn = peak > MOST_SHRINKAGE * self.lp_cost or 2 * shares > len(work.shares)
-        if flips and cost < math.inf and worn:
-            self._conclude(keep=False)
-            work.open_mask[sites] ^= True
-            _, cost, _ = _settle(problem, work, AFRESH, 0, math.inf, rounds, seed)
-            peak, _ = self._conclude(keep=cost < math.inf)
-        return peak if cost < math.inf else math.inf
-
-    def _conclude(self, keep: bool) -> tuple[float, int]:
-        self.lp_cost, self.cost, peak, shares = _conclude(
-            self._problem, self._work, self._totals, keep
+    def _made(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
+        self._work.queue[: len(sites)], self._savings_current = sites, False
+        self.lp_cost, self.cost, made = _price(
+            self._problem, self._work, flips, len(sites), cutoff, rounds, seed
         )
+        return made
+
+    def _take_back(self) -> None:
+        self.lp_cost, self.cost = _conclude(self._problem, self._work, False)
         self._savings_current = False
-        return max(peak, self.lp_cost), shares
 
     def _rounds(self, polish: int) -> int:
         return polish if self._repair else NO_REPAIR

@@ -68,7 +68,7 @@ def advance(
         )
         for site in range(sites):
             work.open_mask[site] = open_mask[site]
-        lp_cost, cost, episode.accepted = settle(problem, work, AFRESH, 0, np.inf, 0, 0)
+        lp_cost, cost, episode.accepted = settle(problem, work, AFRESH, 0, np.inf, 0, 0, None)
         if not episode.accepted:
             for site in (first, second):
                 if site >= 0:

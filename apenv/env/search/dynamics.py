@@ -6,11 +6,13 @@ from apenv.env.batch import REFRESH, SKIP
 from apenv.env.features import Observed
 from apenv.env.search.effort import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search.features import describe_state, describe_time
-from apenv.env.search.pricing import price_move
 from apenv.env.search.state import Searches
 from apenv.env.search.swaps import outdate_swaps
+from apenv.evaluation.moving import make_move
 from apenv.evaluation.packing.cutout import Cutout
+from apenv.evaluation.packing.mending import Haste
 from apenv.evaluation.savings import refresh_savings
+from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
 
@@ -24,7 +26,7 @@ def advance(
     works: Workspace,
     searches: Searches,
     views: Observed,
-    region: Cutout,
+    cutout: Cutout,
     start: int,
     stop: int,
 ) -> None:
@@ -54,6 +56,7 @@ def advance(
             works.saved_sites[env],
             works.saved_meters[env],
             works.saved_shares[env],
+            works.totals[env],
             works.sights[env],
             works.options[env],
             works.near[env],
@@ -74,21 +77,21 @@ def advance(
         )
         search = Searches(
             searches.episodes[env],
-            searches.totals[env],
             searches.accounts[env],
             searches.past[env],
             searches.offers[env],
             searches.best_plan[env],
         )
-        _step(problem, work, search, view, region)
+        _step(problem, work, search, view, cutout)
 
 
 @subroutine
 def _step(
-    problem: Problem, work: Workspace, search: Searches, view: Observed, region: Cutout
+    problem: Problem, work: Workspace, search: Searches, view: Observed, cutout: Cutout
 ) -> None:
     """The rules of the episode."""
-    episode, totals, account, past, offers, _ = search
+    episode, account, past, offers, _ = search
+    haste = Haste(cutout, account)
     action, starting = episode.action, episode.action == REFRESH
     if starting:
         _forget(problem, work, search)
@@ -99,8 +102,12 @@ def _step(
 
     first, second = _flipped_by(action, work, view)
     if starting or first != NONE:
-        lp_cost, cost = price_move(problem, work, search, region, first, second)
-        episode.accepted = cost < np.inf
+        flips = AFRESH if starting else 1 + (second != NONE)
+        for place in range(flips):
+            work.queue[place] = second if place else first
+        lp_cost, cost, episode.accepted = make_move(
+            problem, work, flips, flips, np.inf, 0, 0, haste
+        )
     if episode.accepted:
         episode.cost = cost
         for site in (first, second):
@@ -109,12 +116,13 @@ def _step(
         changed = refresh_savings(problem, work, starting)
         if not work.alarm[0]:
             outdate_swaps(problem, work, past, changed)
-            pack_if_hopeful(problem, work, totals, region, account, episode, lp_cost)
+            pack_if_hopeful(problem, work, haste, episode, lp_cost)
         if episode.cost < episode.best_cost * (1 - _ROUNDING):
             saved = 0.0 if starting else episode.best_cost - episode.cost
             episode.reward = saved / episode.reward_scale
             _keep_best(work, search)
-            account.best_lp_cost = lp_cost
+            # A set has hope if it could win with half the loss of the best plan.
+            account.hope = (episode.cost + lp_cost) / 2
         if not work.alarm[0]:
             describe_state(problem, work, past, offers, episode, lp_cost, view)
     elif 0 <= action < len(view.action_mask):
@@ -140,10 +148,10 @@ def _flipped_by(action: int, work: Workspace, view: Observed) -> tuple[int, int]
 @subroutine
 def _forget(problem: Problem, work: Workspace, search: Searches) -> None:
     """Clear what the last episode has left."""
-    episode, totals, account, past, _, _ = search
-    episode.best_cost = account.best_lp_cost = np.inf
+    episode, account, past, _, _ = search
+    episode.best_cost = account.hope = np.inf
     work.ledger[0].stale, work.ledger[0].tracking = 0, True
-    totals[:], account.credit = 0.0, FIRST_CREDIT
+    work.totals[:], account.credit = 0.0, FIRST_CREDIT
     for site in range(episode.sites):
         margin, past[site].flips = work.margins[site], 0
         margin.near_end, margin.stale, margin.dirty = problem.site_start[site], False, False
@@ -153,7 +161,7 @@ def _forget(problem: Problem, work: Workspace, search: Searches) -> None:
 
 @subroutine
 def _keep_best(work: Workspace, search: Searches) -> None:
-    episode, _, _, past, _, best_plan = search
+    episode, _, past, _, best_plan = search
     episode.best_cost, episode.best_step = episode.cost, episode.steps
     for site in range(episode.sites):
         past[site].in_best = work.open_mask[site]

@@ -7,15 +7,14 @@ work to spend on that, so the mean time of a step stays bounded. Work is counted
 
 from apenv.evaluation.journal import begin_epoch
 from apenv.evaluation.moving import conclude
-from apenv.evaluation.packing.cutout import NARROW, WIDE, Cutout, cut_region, paste_region
+from apenv.evaluation.packing.cutout import WIDE, cut_out, paste
+from apenv.evaluation.packing.mending import Haste
 from apenv.evaluation.packing.plan import tally_plan
-from apenv.evaluation.packing.repair import repair
-from apenv.evaluation.packing.trading import MOST_HOPE, anneal, count_overloaded, relieve
+from apenv.evaluation.packing.trading import MOST_HOPE, anneal
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.kernels.structs import Struct
-from apenv.problem.arrays import Floats
 
 # A step earns about a tenth of a millisecond.
 FIRST_CREDIT, CREDIT_PER_STEP = 4_000.0, 800.0
@@ -25,39 +24,14 @@ _AMPLE_CREDIT = 40_000.0
 _CUTTING, _FEWEST_SWEEPS = 3, 8
 # A packing goes on for this many sweeps for each percent that the plan costs above the LP.
 _SWEEPS_PER_PERCENT = 150
-# The sweeps after which even a hopeful set counts as impossible.
-_PATIENCE = 100
-
-
-@subroutine
-def remove_overload(
-    problem: Problem, work: Workspace, region: Cutout, account: Struct, hopeful: bool
-) -> bool:
-    """Make the plan valid: by a quick try, and then by a long one if the set is worth it."""
-    for thorough in range(1 + (hopeful and account.credit > 0)):
-        sites, meters = cut_region(problem, work, region, WIDE if thorough else NARROW)
-        if count_overloaded(region, sites) != _overloaded_in_scope(work):
-            return repair(problem, work, 0, 0)
-        valid, sweeps = relieve(region, sites, meters, _PATIENCE * thorough)
-        account.credit -= sweeps * meters
-        if valid:
-            paste_region(problem, work, region, meters)
-            return True
-    return False
 
 
 @subroutine
 def pack_if_hopeful(
-    problem: Problem,
-    work: Workspace,
-    totals: Floats,
-    region: Cutout,
-    account: Struct,
-    episode: Struct,
-    lp_cost: float,
+    problem: Problem, work: Workspace, haste: Haste, episode: Struct, lp_cost: float
 ) -> None:
     """Lower the episode's `cost` where that could give a new best. Savings must be up to date."""
-    loss = episode.cost - lp_cost
+    (cutout, account), loss = haste, episode.cost - lp_cost
     if account.credit <= 0 or episode.cost - MOST_HOPE * loss >= episode.best_cost:
         return
     worthwhile = 100 * _SWEEPS_PER_PERCENT * loss / max(episode.cost, 1e-200)
@@ -66,24 +40,16 @@ def pack_if_hopeful(
     scarce = account.credit < _AMPLE_CREDIT
     if scarce and _closing_promises(problem, work, (1 - MOST_HOPE) * loss):
         return
-    sites, meters = cut_region(problem, work, region, WIDE)
+    sites, meters = cut_out(problem, work, cutout, WIDE)
     most = min(worthwhile * len(problem.demand), account.credit) / max(meters, 1)
     needed = episode.cost - episode.best_cost
-    saved, sweeps = anneal(region, sites, meters, needed, most, episode.steps)
+    saved, sweeps = anneal(cutout, sites, meters, needed, most, episode.steps)
     account.credit -= (_CUTTING + sweeps) * meters
     if saved > 0:
         begin_epoch(work)
-        paste_region(problem, work, region, meters)
+        paste(problem, work, cutout, meters)
         valid = tally_plan(problem, work)[1] == 0
-        episode.cost = conclude(problem, work, totals, valid)[1]
-
-
-@subroutine
-def _overloaded_in_scope(work: Workspace) -> int:
-    count = 0
-    for index in work.scope[: work.journal[0].sites]:
-        count += work.sites[index].load > work.sites[index].limit
-    return count
+        episode.cost = conclude(problem, work, valid)[1]
 
 
 @subroutine

@@ -21,7 +21,7 @@ from apenv.problem.instance import Instance
 
 _advance = direct(advance)
 # The parts of a workspace that outlast a step.
-_LASTING = "sites meters shares open_mask ledger sights options near margins stale".split()
+_LASTING = "sites meters shares open_mask ledger totals sights options near margins stale".split()
 
 
 class Snapshot(NamedTuple):
@@ -107,9 +107,9 @@ class SearchSimulator(Simulator):
         self._make_arrays(problems.demand.shape[1], problems.cost.shape[1])
         for array, old in zip(self._lasting(), before, strict=True):
             _overlay(array, old)
-        regions = [Cutout.sized(self.sites, problems.demand.shape[1]) for _ in range(self.threads)]
+        cutouts = [Cutout.sized(self.sites, problems.demand.shape[1]) for _ in range(self.threads)]
         step = partial(_advance, problems, self._works, self._searches, self.views)
-        return [partial(step, region) for region in regions]
+        return [partial(step, cutout) for cutout in cutouts]
 
     def _make_arrays(self, meters: int, links: int) -> None:
         *one, _ = Workspace.sized(self.sites, meters, links, undo=True)

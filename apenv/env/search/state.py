@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apenv.evaluation.packing.mending import ACCOUNT
 from apenv.kernels.structs import Struct, struct_of
-from apenv.problem.arrays import Floats
 from apenv.problem.links import Indices
 
 # A site's past in the episode. Its swaps are `outdated` when a saving that they rest on has
 # changed, and `searched_widely` when they were chosen from all sites.
 PAST = struct_of("", "flipped_at flips in_best outdated searched_widely")
-# The most that the prices have been worth (see `Walk`), the work left for `packing`, and the cost
-# of the best set's LP.
-ACCOUNT = struct_of("peak credit best_lp_cost", "")
 # A swap on offer, which opens `site`.
 OFFER = struct_of("saving", "site")
 
@@ -22,8 +19,6 @@ class Searches(NamedTuple):
     """The first axis of each array is the environment, except within a step."""
 
     episodes: Struct
-    # The walk's tree of sums; see `evaluation.totals`.
-    totals: Floats
     accounts: Struct
     past: Struct
     offers: Struct
@@ -35,7 +30,6 @@ class Searches(NamedTuple):
         count = len(episodes)
         return cls(
             episodes,
-            np.zeros((count, 2 * sites, 3)),
             np.zeros(count, ACCOUNT),
             np.zeros((count, sites), PAST),
             np.zeros((count, sites, width), OFFER),

@@ -50,75 +50,75 @@ class Cutout(NamedTuple):
 
 
 @subroutine
-def cut_region(problem: Problem, work: Workspace, region: Cutout, around: int) -> tuple[int, int]:
+def cut_out(problem: Problem, work: Workspace, cutout: Cutout, around: int) -> tuple[int, int]:
     """Take the open sites in scope, and `around` more of their meters' choices, while they fit.
 
     Return the numbers of sites and meters.
     """
     sites = meters = visited = 0
     for index in work.scope[: work.journal[0].sites]:
-        sites, meters = _take_site(problem, work, region, index, sites, meters)
-    wanted = min(sites + around, len(region.sites))
+        sites, meters = _take_site(problem, work, cutout, index, sites, meters)
+    wanted = min(sites + around, len(cutout.sites))
     while visited < meters and sites < wanted:
-        meter, visited = region.meters[visited], visited + 1
+        meter, visited = cutout.meters[visited], visited + 1
         for choice in work.choices[meter, : min(rank_choices(problem, work, meter), 3)]:
-            sites, meters = _take_site(problem, work, region, choice.site, sites, meters)
+            sites, meters = _take_site(problem, work, cutout, choice.site, sites, meters)
     for site in range(sites):
-        region.distances[site, :sites] = np.inf
-        region.packing.value[site, :meters] = np.inf
+        cutout.distances[site, :sites] = np.inf
+        cutout.packing.value[site, :meters] = np.inf
     for number in range(meters):
-        _tabulate(problem, work, region, number)
-    for index in region.sites[:sites]:
-        region.numbers[index] = NONE
+        _tabulate(problem, work, cutout, number)
+    for index in cutout.sites[:sites]:
+        cutout.numbers[index] = NONE
     return sites, meters
 
 
 @subroutine
 def _take_site(
-    problem: Problem, work: Workspace, region: Cutout, index: int, sites: int, meters: int
+    problem: Problem, work: Workspace, cutout: Cutout, index: int, sites: int, meters: int
 ) -> tuple[int, int]:
-    whole, packing = work.sites[index], region.packing
-    if not whole.open or region.numbers[index] != NONE or sites == len(region.sites):
+    whole, packing = work.sites[index], cutout.packing
+    if not whole.open or cutout.numbers[index] != NONE or sites == len(cutout.sites):
         return sites, meters
     taken, member = meters, whole.first_meter
     while member != NONE:
-        if taken == len(region.meters):
+        if taken == len(cutout.meters):
             return sites, meters
-        region.meters[taken], packing.demand[taken] = member, problem.demand[member]
+        cutout.meters[taken], packing.demand[taken] = member, problem.demand[member]
         packing.assignment[taken] = packing.kept[taken] = sites
         member, taken = work.meters[member].next, taken + 1
-    region.sites[sites], region.numbers[index] = index, sites
+    cutout.sites[sites], cutout.numbers[index] = index, sites
     site = packing.sites[sites]
     site.limit, site.price, site.over = whole.limit, whole.price, whole.load - whole.limit
     return sites + 1, taken
 
 
 @subroutine
-def _tabulate(problem: Problem, work: Workspace, region: Cutout, number: int) -> None:
+def _tabulate(problem: Problem, work: Workspace, cutout: Cutout, number: int) -> None:
     """Write a meter's values above its least, and bring its best sites closer to the others."""
-    packing, meter = region.packing, region.meters[number]
+    packing, meter = cutout.packing, cutout.meters[number]
     home = packing.assignment[number]
     ranking = work.choices[meter, : rank_choices(problem, work, meter)]
     own = work.meters[meter].cost + packing.sites[home].price * packing.demand[number]
     least = min(ranking[0].value, own) if len(ranking) else own
     packing.value[home, number] = own - least
-    region.regrets[number] = ranking[1].value - least if len(ranking) > 1 else 0.0
+    cutout.regrets[number] = ranking[1].value - least if len(ranking) > 1 else 0.0
     for rank in range(len(ranking)):
-        site, value = region.numbers[ranking[rank].site], ranking[rank].value - least
+        site, value = cutout.numbers[ranking[rank].site], ranking[rank].value - least
         if site == NONE:
             continue
         packing.value[site, number] = value
         for better in ranking[: min(rank, 3)]:
-            other = region.numbers[better.site]
-            if other != NONE and value < region.distances[site, other]:
-                region.distances[site, other] = region.distances[other, site] = value
+            other = cutout.numbers[better.site]
+            if other != NONE and value < cutout.distances[site, other]:
+                cutout.distances[site, other] = cutout.distances[other, site] = value
 
 
 @subroutine
-def paste_region(problem: Problem, work: Workspace, region: Cutout, meters: int) -> None:
+def paste(problem: Problem, work: Workspace, cutout: Cutout, meters: int) -> None:
     """Move each meter to its `kept` site."""
     for number in range(meters):
-        meter, target = region.meters[number], region.sites[region.packing.kept[number]]
+        meter, target = cutout.meters[number], cutout.sites[cutout.packing.kept[number]]
         if target != work.meters[meter].site:
             for choice in work.choices[meter, : work.sights[meter].choices]:
                 if choice.site == target:

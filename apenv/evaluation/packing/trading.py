@@ -22,25 +22,25 @@ _HALF_HOPE, MOST_HOPE = 80, 0.75
 
 
 @routine
-def relieve(region: Cutout, sites: int, meters: int, patience: int) -> tuple[bool, int]:
+def relieve(cutout: Cutout, sites: int, meters: int, patience: int) -> tuple[bool, int]:
     """Let the overloaded sites trade, and then all, for up to `patience` sweeps, until all fit.
 
     Return whether the kept plan is valid, and how many of those sweeps were made.
     """
-    packing, regret, draw = region.packing, _warm(region, sites, meters), 0
+    packing, regret, draw = cutout.packing, _warm(cutout, sites, meters), 0
     for _ in range(_RELIEF_SWEEPS):
         for first in range(sites):
             for second in range(sites * (packing.sites[first].over > 0)):
-                near = region.distances[first, second] < _RELIEF_REACH * regret
+                near = cutout.distances[first, second] < _RELIEF_REACH * regret
                 if near and packing.sites[first].over > 0:
                     draw, _ = exchange(packing, first, second, _RELIEF_TEMPERATURE * regret, draw)
-        if not count_overloaded(region, sites):
+        if not count_overloaded(cutout, sites):
             for meter in range(meters):
                 packing.kept[meter] = packing.assignment[meter]
             return True, 0
         adapt_penalties(packing.sites[:sites], _RELIEF_STIFFENING, _EASING)
     for sweeps in range(patience):
-        draw = _sweep(region, sites, regret, sweeps, draw)
+        draw = _sweep(cutout, sites, regret, sweeps, draw)
         recombine(packing, sites, meters)
         if _kept_plan_fits(packing.sites[:sites]):
             return True, sweeps
@@ -49,54 +49,54 @@ def relieve(region: Cutout, sites: int, meters: int, patience: int) -> tuple[boo
 
 @routine
 def anneal(
-    region: Cutout, sites: int, meters: int, needed: float, most_sweeps: float, seed: int
+    cutout: Cutout, sites: int, meters: int, needed: float, most_sweeps: float, seed: int
 ) -> tuple[float, int]:
     """Sweep while there is hope of saving what is `needed`. Return the saving and the sweeps."""
-    regret, draw = _warm(region, sites, meters), 997 * seed % len(region.packing.noise)
-    loss, saved, sweeps = _loss(region, sites, meters), 0.0, 0
+    regret, draw = _warm(cutout, sites, meters), 997 * seed % len(cutout.packing.noise)
+    loss, saved, sweeps = _loss(cutout, sites, meters), 0.0, 0
     while sweeps < most_sweeps:
         if saved + (loss - saved) * min(_HALF_HOPE / (sweeps + _HALF_HOPE), MOST_HOPE) <= needed:
             break
-        draw, sweeps = _sweep(region, sites, regret, sweeps, draw), sweeps + 1
+        draw, sweeps = _sweep(cutout, sites, regret, sweeps, draw), sweeps + 1
         if sweeps % 2 == 0:
-            saved += recombine(region.packing, sites, meters)
+            saved += recombine(cutout.packing, sites, meters)
     return saved, sweeps
 
 
 @subroutine
-def count_overloaded(region: Cutout, sites: int) -> int:
+def count_overloaded(cutout: Cutout, sites: int) -> int:
     """How many of the region's sites are overloaded."""
     count = 0
-    for site in region.packing.sites[:sites]:
+    for site in cutout.packing.sites[:sites]:
         count += site.over > 0
     return count
 
 
 @routine
-def _warm(region: Cutout, sites: int, meters: int) -> float:
+def _warm(cutout: Cutout, sites: int, meters: int) -> float:
     """Seat the meters and set the first penalties. Return the regret."""
-    packing, total, counted, demand = region.packing, 0.0, 0, 1e-200
+    packing, total, counted, demand = cutout.packing, 0.0, 0, 1e-200
     recombine(packing, sites, meters)
     for meter in range(meters):
-        total, counted = total + region.regrets[meter], counted + (region.regrets[meter] > 0)
+        total, counted = total + cutout.regrets[meter], counted + (cutout.regrets[meter] > 0)
         demand += packing.demand[meter]
     # A few meters have no good second site, so the mean is above what is typical.
     regret = 0.8 * total / counted if counted else 1.0
-    regret = min(regret, _MOST_REGRET * _loss(region, sites, meters) / meters) or regret
+    regret = min(regret, _MOST_REGRET * _loss(cutout, sites, meters) / meters) or regret
     for site in packing.sites[:sites]:
         site.penalty = _PENALTY * regret * meters / demand
     return regret
 
 
 @routine
-def _sweep(region: Cutout, sites: int, regret: float, number: int, draw: int) -> int:
+def _sweep(cutout: Cutout, sites: int, regret: float, number: int, draw: int) -> int:
     """Let the pairs of sites trade whose turn it is. Return the place of the next draw."""
     for first in range(sites):
         reach = regret * (_NEAR if (number + first) % _FAR_PERIOD else _FAR)
         for second in range(first):
-            if region.distances[first, second] < reach:
-                draw, _ = exchange(region.packing, first, second, _TEMPERATURE * regret, draw)
-    adapt_penalties(region.packing.sites[:sites], _STIFFENING, _EASING)
+            if cutout.distances[first, second] < reach:
+                draw, _ = exchange(cutout.packing, first, second, _TEMPERATURE * regret, draw)
+    adapt_penalties(cutout.packing.sites[:sites], _STIFFENING, _EASING)
     return draw
 
 
@@ -109,8 +109,8 @@ def _kept_plan_fits(sites: Struct) -> bool:
 
 
 @subroutine
-def _loss(region: Cutout, sites: int, meters: int) -> float:
-    packing, loss = region.packing, 0.0
+def _loss(cutout: Cutout, sites: int, meters: int) -> float:
+    packing, loss = cutout.packing, 0.0
     for site in packing.sites[:sites]:
         loss += abs(site.over) * site.price
     for meter in range(meters):
