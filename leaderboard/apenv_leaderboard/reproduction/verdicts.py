@@ -8,7 +8,7 @@ from apenv import Status
 from apenv.harness.costs import COST_TOLERANCE
 from apenv.harness.files import write_text
 from apenv_leaderboard.report.markdown import markdown_table
-from apenv_leaderboard.report.tables import Cell, Table
+from apenv_leaderboard.report.tables import Cell, ReportTable
 from apenv_leaderboard.reproduction.experiment import (
     LITERAL,
     OPTIMUM,
@@ -33,11 +33,11 @@ def write_findings(rows: list[Row], folder: Path) -> str:
     return tables
 
 
-def _table(title: str, note: str, header: list[str], lines: list[list[str]]) -> Table:
-    return Table(title, note, header, [[Cell(text) for text in line] for line in lines])
+def _table(title: str, note: str, header: list[str], lines: list[list[str]]) -> ReportTable:
+    return ReportTable(title, note, header, [[Cell(text) for text in line] for line in lines])
 
 
-def _table_two(runs: Runs, proofs: str) -> Table:
+def _table_two(runs: Runs, proofs: str) -> ReportTable:
     lines = []
     for scenario, printed in PRINTED.items():
         for solver in ("ls", "lp", OPTIMUM):
@@ -49,10 +49,10 @@ def _table_two(runs: Runs, proofs: str) -> Table:
             extremes = f"{costs.min():.2f} to {costs.max():.2f}"
             lines.append([scenario, solver, paper, ours, extremes, f"{gap:.2%}"])
     header = ["Scenario", "Method", "Printed (APs)", "Mean ± sd (APs)", "Range", "Mean gap"]
-    return _table("Table 2", proofs, header, lines)
+    return _table("ReportTable 2", proofs, header, lines)
 
 
-def _duel(runs: Runs) -> Table:
+def _duel(runs: Runs) -> ReportTable:
     lines = []
     for scenario in PRINTED:
         lead = runs.costs(scenario, "lp") / runs.costs(scenario, "ls") - 1
@@ -64,7 +64,7 @@ def _duel(runs: Runs) -> Table:
     return _table("Local search against LP rounding", note, header, lines)
 
 
-def _sweeps(runs: Runs) -> Table:
+def _sweeps(runs: Runs) -> ReportTable:
     families = [sweep_family(name, value) for name, values in SWEEPS.items() for value in values]
     lines = [
         [
