@@ -14,6 +14,7 @@ from apenv.env.features import (
 from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.errors import located
+from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
@@ -26,7 +27,7 @@ from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit
 from apenv.solving.registry import prepared_by, weighted_by
-from apenv.solving.submitter import Submitter, compile_walk, drop_greedily, move_if_it_pays
+from apenv.solving.submitter import Submitter, compile_walk
 
 # Their first names, which `apenv.records` has a better claim to.
 Record, record = Struct, struct_of

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from apenv.errors import unknown
 from apenv.evaluation.evaluator import Evaluator
+from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.walk import NoPlanError, Walk
 from apenv.problem.arrays import Ints, Mask, as_mask
 from apenv.problem.instance import Instance
-from apenv.solving.submitter import drop_greedily, move_if_it_pays
 
 Start = str | ArrayLike | Callable[[Instance, np.random.Generator], ArrayLike]
 

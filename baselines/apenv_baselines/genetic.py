@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from apenv import Evaluator, Instance, Run, Walk
-from apenv.toolkit import Mask, compile_walk, prepared_by
+from apenv.toolkit import Mask, compile_walk, move_if_it_pays, prepared_by
 from apenv_baselines.open_sets import Focus, OpenSets, force, rewind
 
 _MOVES_TRIED = 6
@@ -111,13 +111,11 @@ def _mutated(genes: Mask, flips: float, rng: np.random.Generator) -> Mask:
 
 def _improve(walk: Walk, region: Focus) -> bool:
     """Make the first of the most promising moves that pays."""
-    cost, cutoff = walk.cost, region.cutoff(walk, walk.cost)
-    for move in walk.promising(_MOVES_TRIED, region.sites, below=cutoff):
-        if walk.move(move.open, move.close, cutoff=cutoff):
-            if walk.cost < cost:
-                return True
-            walk.undo()
-    return False
+    cutoff = region.cutoff(walk, walk.cost)
+    return any(
+        move_if_it_pays(walk, move.open, move.close, cutoff, for_good=False)
+        for move in walk.promising(_MOVES_TRIED, region.sites, below=cutoff)
+    )
 
 
 def _admit(members: list[_Member], child: _Member, size: int) -> bool:

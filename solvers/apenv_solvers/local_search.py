@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from apenv import Instance, Run, Walk
-from apenv.toolkit import Ints, NoPlanError, Submitter, compile_walk, prepared_by
+from apenv.toolkit import Ints, NoPlanError, Submitter, compile_walk, move_if_it_pays, prepared_by
 
 # Up to this many sites, the search can afford to start over with the adds after every move.
 _FEW_SITES = 150
@@ -82,16 +82,13 @@ class _Sweeps:
             yield any(self._made([other], [site]) for other in rivals)
 
     def _made(self, opened: list[int], closed: list[int]) -> bool:
-        walk, goal = self._walk, self._walk.cost * (1 - self._least_share)
-        self._ended = self._run.exhausted()
-        if self._ended or not walk.move(opened, closed, cutoff=self._cutoff()):
-            return False
-        if walk.cost >= goal:
-            walk.undo()
-            return False
-        walk.forget()
-        self._offer()
-        return True
+        walk, self._ended = self._walk, self._run.exhausted()
+        made = not self._ended and move_if_it_pays(
+            walk, opened, closed, self._cutoff(), margin=self._least_share * walk.cost
+        )
+        if made:
+            self._offer()
+        return made
 
     def _cutoff(self) -> float:
         """What the LP must cost less than after a move."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from apenv import Walk
-from apenv.toolkit import NoPlanError, move_if_it_pays
+from apenv.toolkit import NoPlanError, drop_greedily, move_if_it_pays
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.network import Network, cut
 from apenv_solvers.hybrid.plan import Plan
@@ -36,7 +36,10 @@ def descend(search: Search, root: Root) -> Iterator[None]:
     except NoPlanError:
         return
 
-    for _ in _drop_greedily(walk):
+    drops = drop_greedily(
+        walk, network.alarm, rng, setbacks=DESCENT.setbacks, fullest=DESCENT.fullest
+    )
+    for _ in drops:
         network.spend(WORK.moves)
         if walk.cost < search.cost:
             search.offer(Plan(network, piece.sites[walk.assignment]))
@@ -62,34 +65,12 @@ def _too_full(network: Network, sites: np.ndarray) -> bool:
     return bool(network.demand.sum() > DESCENT.fullest * network.room[sites].sum())
 
 
-def _drop_greedily(walk: Walk) -> Iterator[None]:
-    """Close the sites that promise the most for their room. Yield after 1, 2, 4... tries."""
-    instance, setbacks = walk.instance, 0
-    demand, room = instance.demand.sum(), instance.capacity[walk.open_mask].sum()
-    savings = walk.lp_cost - walk.flip_bounds()
-    sites = np.flatnonzero(walk.open_mask & (savings > 0))
-    promise = savings[sites] / np.clip(instance.capacity[sites], 1e-100, max(demand, 1e-100))
-    for tries, site in enumerate(sites[np.argsort(-promise, kind="stable")].tolist(), 1):
-        dropped = move_if_it_pays(walk, (), (site,), walk.lp_cost * (1 - PROOF))
-        setbacks = max(setbacks - 1, 0) if dropped else setbacks + 1
-        room -= instance.capacity[site] * dropped
-        if setbacks > DESCENT.setbacks or demand > DESCENT.fullest * room:
-            break
-        if tries.bit_count() == 1:
-            yield
-    yield
-
-
 def _improve_near(walk: Walk, centre: int, tried: set[tuple[tuple[int, ...], ...]]) -> bool:
     """Make the first move that lowers the LP by more than it may raise the plan's cost."""
-    lp_cost, cost = walk.lp_cost, walk.cost
-    for move in walk.promising(DESCENT.moves, walk.around(centre, DESCENT.near), below=lp_cost):
-        if (move.open, move.close) in tried:
-            continue
-        tried.add((move.open, move.close))
-        if walk.move(move.open, move.close, cutoff=lp_cost * (1 - PROOF)):
-            if walk.cost - cost < lp_cost - walk.lp_cost:
-                walk.forget()
+    cutoff, near = walk.lp_cost * (1 - PROOF), walk.around(centre, DESCENT.near)
+    for _, opened, closed in walk.promising(DESCENT.moves, near, below=cutoff):
+        if (opened, closed) not in tried:
+            tried.add((opened, closed))
+            if move_if_it_pays(walk, opened, closed, cutoff, measure=lambda w: w.cost + w.lp_cost):
                 return True
-            walk.undo()
     return False
