@@ -16,6 +16,8 @@ from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BE
 from apenv.errors import located
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
+from apenv.evaluation.packing.trading import cool
+from apenv.evaluation.regions import Seating
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
@@ -61,6 +63,7 @@ __all__ = [
     "Packing",
     "Record",
     "Rows",
+    "Seating",
     "Struct",
     "Submitter",
     "adapt_penalties",
@@ -68,6 +71,7 @@ __all__ = [
     "compile_environment",
     "compile_search",
     "compile_walk",
+    "cool",
     "drop_greedily",
     "exchange",
     "kernel",

@@ -1,8 +1,7 @@
 """Where a search should look: the moves with the best bounds, and the sites around a site."""
 
-import numpy as np
-
 from apenv.evaluation.lp.sight import near
+from apenv.evaluation.regions import IN_ORDER, Region, grow, seating_of, take
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
@@ -66,30 +65,34 @@ def _insert(
 
 
 @kernel
-def grow_region(problem: Problem, work: Workspace, centre: int, wanted: int) -> int:
-    """Queue `wanted` open sites around `centre`, breadth first, with the closed sites among them.
+def list_around(problem: Problem, work: Workspace, region: Region, centre: int) -> int:
+    """Queue `centre`, a region around it, and the closed sites that its meters would consider.
 
-    Two sites are neighbours if a meter of one would consider the other. Return the queue's length.
+    Return the queue's length.
     """
-    queue, sites = work.queue, work.sites
-    queue[0], sites[centre].visited = centre, 1
-    queued, found, place = 1, np.int64(work.open_mask[centre]), 0
-    while place < queued:
-        site = queue[place]
-        place += 1
-        if site != centre and not work.open_mask[site]:
-            continue
-        for entry in work.near[near(problem, work, site)]:
-            sight = work.sights[entry.meter]
-            if entry.cost > sight.second or (site != centre and sight.best_site != site):
-                continue
-            for link in range(problem.start[entry.meter], sight.noticed):
-                other = problem.site[link]
-                if problem.cost[link] > sight.second:
-                    break
-                if not sites[other].visited and found + work.open_mask[other] <= wanted:
-                    queue[queued], sites[other].visited = other, 1
-                    queued, found = queued + 1, found + work.open_mask[other]
+    seating, queue, sites = seating_of(problem, work), work.queue, work.sites
+    take(seating, region, centre)
+    for entry in work.near[near(problem, work, centre)]:
+        if entry.cost <= work.sights[entry.meter].second:
+            take(seating, region, work.sights[entry.meter].best_site)
+    grow(seating, region, len(region.sites), 0, 2, IN_ORDER)
+    queue[0], sites[centre].visited, queued = centre, 1, 1
+    for site in region.sites[: region.size[0]]:
+        queued = _enqueue(work, site, queued)
+    for meter in region.meters[: region.size[1]]:
+        for link in range(problem.start[meter], work.sights[meter].noticed):
+            if problem.cost[link] > work.sights[meter].second:
+                break
+            if not work.open_mask[problem.site[link]]:
+                queued = _enqueue(work, problem.site[link], queued)
     for site in queue[:queued]:
         sites[site].visited = 0
     return queued
+
+
+@subroutine
+def _enqueue(work: Workspace, site: int, queued: int) -> int:
+    if work.sites[site].visited:
+        return queued
+    work.queue[queued], work.sites[site].visited = site, 1
+    return queued + 1

@@ -18,7 +18,8 @@ from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_LINKS
 
-_price, _refresh_savings, _fill_savings = map(direct, (price, refresh_savings, fill_savings))
+_price = direct(price)
+_refresh_savings, _fill_savings = direct(refresh_savings), direct(fill_savings)
 
 
 class Evaluation(NamedTuple):

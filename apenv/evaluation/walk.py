@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count
-from apenv.evaluation.candidates import grow_region, list_moves
+from apenv.evaluation.candidates import list_around, list_moves
 from apenv.evaluation.moving import conclude, price
 from apenv.evaluation.neighbourhood import fill_savings
 from apenv.evaluation.packing.mending import NO_REPAIR
+from apenv.evaluation.regions import Region
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import MOVE, NONE, Problem, Workspace
@@ -22,7 +23,7 @@ from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 from apenv.problem.instance import Instance, check_instance
 
 _price, _conclude, _refresh_savings = direct(price), direct(conclude), direct(refresh_savings)
-_list_moves, _grow_region = direct(list_moves), direct(grow_region)
+_list_moves, _list_around = direct(list_moves), direct(list_around)
 _fill_savings = direct(fill_savings)
 
 
@@ -177,7 +178,9 @@ class Walk:
         centre, count = int(self._indices([site])[0]), check_count("count", count)
         if not self._refreshed():
             return np.array([centre])
-        found = _grow_region(self._problem, self._work, centre, count)
+        sites, meters = self.instance.n_sites, self.instance.n_meters
+        region = Region.sized(min(count, sites), meters, sites)
+        found = _list_around(self._problem, self._work, region, centre)
         return self._work.queue[:found].astype(np.int64)
 
     def _step(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 from apenv.evaluation.packing.chains import rank_choices
 from apenv.evaluation.packing.exchange import Packing
 from apenv.evaluation.packing.plan import move_meter
+from apenv.evaluation.regions import IN_ORDER, Region, grow, seating_of, take
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.problem.arrays import Floats
-from apenv.problem.links import Indices
 
 # A region must pack in a few milliseconds, and its tables must stay in the processor's cache.
 _MOST_SITES, _MOST_METERS, _MOST_EXCHANGES = 40, 1024, 256
@@ -23,13 +23,10 @@ _NOISE = -np.log1p([-_UNIFORM() for _ in range(4096)])
 
 
 class Cutout(NamedTuple):
-    """Scratch space. The packing numbers its sites and meters from 0."""
+    """Scratch space. The packing numbers the region's sites and meters from 0."""
 
     packing: Packing
-    # Their numbers in the instance; and for each site of the instance, its number here or NONE.
-    sites: Indices
-    meters: Indices
-    numbers: Indices
+    region: Region
     # For two sites, the least that any meter loses at the worse of them against its best site.
     distances: Floats
     # What each meter loses at its second site.
@@ -41,9 +38,7 @@ class Cutout(NamedTuple):
         most_sites, most_meters = min(sites, _MOST_SITES), min(meters, _MOST_METERS)
         return cls(
             Packing.sized(most_sites, most_meters, 0, _MOST_EXCHANGES)._replace(noise=_NOISE),
-            np.zeros(most_sites, np.uint32),
-            np.zeros(most_meters, np.uint32),
-            np.full(sites, NONE, np.uint32),
+            Region.sized(most_sites, most_meters, sites),
             np.zeros((most_sites, most_sites)),
             np.zeros(most_meters),
         )
@@ -55,61 +50,43 @@ def cut_out(problem: Problem, work: Workspace, cutout: Cutout, around: int) -> t
 
     Return the numbers of sites and meters.
     """
-    sites = meters = visited = 0
+    packing, region, seating = cutout.packing, cutout.region, seating_of(problem, work)
+    region.size[:] = 0
     for index in work.scope[: work.journal[0].sites]:
-        sites, meters = _take_site(problem, work, cutout, index, sites, meters)
-    wanted = min(sites + around, len(cutout.sites))
-    while visited < meters and sites < wanted:
-        meter, visited = cutout.meters[visited], visited + 1
-        for choice in work.choices[meter, : min(rank_choices(problem, work, meter), 3)]:
-            sites, meters = _take_site(problem, work, cutout, choice.site, sites, meters)
-    for site in range(sites):
-        cutout.distances[site, :sites] = np.inf
-        cutout.packing.value[site, :meters] = np.inf
+        take(seating, region, index)
+    grow(seating, region, region.size[0] + around, 0, 3, IN_ORDER)
+    sites, meters = region.size[0], region.size[1]
+    for number in range(sites):
+        site, whole = packing.sites[number], work.sites[region.sites[number]]
+        site.limit, site.price, site.over = whole.limit, whole.price, whole.load - whole.limit
+        cutout.distances[number, :sites] = np.inf
+        packing.value[number, :meters] = np.inf
     for number in range(meters):
         _tabulate(problem, work, cutout, number)
-    for index in cutout.sites[:sites]:
-        cutout.numbers[index] = NONE
+    for index in region.sites[:sites]:
+        region.numbers[index] = NONE
     return sites, meters
-
-
-@subroutine
-def _take_site(
-    problem: Problem, work: Workspace, cutout: Cutout, index: int, sites: int, meters: int
-) -> tuple[int, int]:
-    whole, packing = work.sites[index], cutout.packing
-    if not whole.open or cutout.numbers[index] != NONE or sites == len(cutout.sites):
-        return sites, meters
-    taken, member = meters, whole.first_meter
-    while member != NONE:
-        if taken == len(cutout.meters):
-            return sites, meters
-        cutout.meters[taken], packing.demand[taken] = member, problem.demand[member]
-        packing.assignment[taken] = packing.kept[taken] = sites
-        member, taken = work.meters[member].next, taken + 1
-    cutout.sites[sites], cutout.numbers[index] = index, sites
-    site = packing.sites[sites]
-    site.limit, site.price, site.over = whole.limit, whole.price, whole.load - whole.limit
-    return sites + 1, taken
 
 
 @subroutine
 def _tabulate(problem: Problem, work: Workspace, cutout: Cutout, number: int) -> None:
     """Write a meter's values above its least, and bring its best sites closer to the others."""
-    packing, meter = cutout.packing, cutout.meters[number]
-    home = packing.assignment[number]
+    packing, meter = cutout.packing, cutout.region.meters[number]
+    home = cutout.region.numbers[work.meters[meter].site]
+    packing.assignment[number] = packing.kept[number] = home
+    packing.demand[number] = problem.demand[meter]
     ranking = work.choices[meter, : rank_choices(problem, work, meter)]
     own = work.meters[meter].cost + packing.sites[home].price * packing.demand[number]
     least = min(ranking[0].value, own) if len(ranking) else own
     packing.value[home, number] = own - least
     cutout.regrets[number] = ranking[1].value - least if len(ranking) > 1 else 0.0
     for rank in range(len(ranking)):
-        site, value = cutout.numbers[ranking[rank].site], ranking[rank].value - least
+        site, value = cutout.region.numbers[ranking[rank].site], ranking[rank].value - least
         if site == NONE:
             continue
         packing.value[site, number] = value
         for better in ranking[: min(rank, 3)]:
-            other = cutout.numbers[better.site]
+            other = cutout.region.numbers[better.site]
             if other != NONE and value < cutout.distances[site, other]:
                 cutout.distances[site, other] = cutout.distances[other, site] = value
 
@@ -118,7 +95,10 @@ def _tabulate(problem: Problem, work: Workspace, cutout: Cutout, number: int) ->
 def paste(problem: Problem, work: Workspace, cutout: Cutout, meters: int) -> None:
     """Move each meter to its `kept` site."""
     for number in range(meters):
-        meter, target = cutout.meters[number], cutout.sites[cutout.packing.kept[number]]
+        meter, target = (
+            cutout.region.meters[number],
+            cutout.region.sites[cutout.packing.kept[number]],
+        )
         if target != work.meters[meter].site:
             for choice in work.choices[meter, : work.sights[meter].choices]:
                 if choice.site == target:

@@ -1,13 +1,18 @@
-"""Short runs of annealing on a region: until its plan is valid, or to make it cheaper.
+"""Annealing by exchanges: briefly until a cutout's plan is valid or cheaper, or by a schedule.
 
 A plan's loss is what it costs above the LP. The unit of temperatures, penalties and distances is
 the regret: what a typical meter loses at its second site.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+
 from apenv.evaluation.packing.cutout import Cutout
-from apenv.evaluation.packing.exchange import adapt_penalties, exchange, recombine
-from apenv.kernels.jit import routine, subroutine
+from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine
+from apenv.kernels.jit import kernel, routine, subroutine
 from apenv.kernels.structs import Struct
+from apenv.problem.arrays import Floats, Ints
 
 # Runs are too short to cool. A plan that loses little must not be heated much, so the regret
 # counts as at most this many times the loss per meter.
@@ -21,6 +26,62 @@ _RELIEF_SWEEPS = 15
 _HALF_HOPE, MOST_HOPE = 80, 0.75
 
 
+class _Heat(NamedTuple):
+    """How a sweep trades. With `relief`, only overloaded sites begin a trade."""
+
+    temperature: float
+    near: float
+    far: float
+    stiffening: float
+    easing: float
+    relief: bool
+
+
+@routine
+def _sweep(
+    packing: Packing, distances: Floats, sites: int, heat: _Heat, number: int, draw: int
+) -> tuple[int, int]:
+    """Let the pairs of sites trade whose turn it is, and adapt the penalties.
+
+    Return the place of the next draw, and the number of exchanges that were weighed.
+    """
+    total = 0
+    for first in range(sites):
+        reach = heat.near if (number + first) % _FAR_PERIOD else heat.far
+        for second in range(sites if heat.relief else first):
+            if heat.relief and packing.sites[first].over <= 0:
+                break
+            if distances[first, second] < reach:
+                draw, weighed = exchange(packing, first, second, heat.temperature, draw)
+                total += weighed
+    adapt_penalties(packing.sites[:sites], heat.stiffening, heat.easing)
+    return draw, total
+
+
+@kernel
+def cool(
+    packing: Packing,
+    distances: Floats,
+    temperatures: Floats,
+    stiffening: float,
+    easing: float,
+    alarm: Ints,
+) -> int:
+    """At each temperature, let all pairs of sites trade whose distance is finite.
+
+    The best plan is left in `packing.kept`. Return the number of exchanges that were weighed.
+    """
+    sites, draw, total = len(packing.sites), 0, 0
+    for temperature in temperatures:
+        if alarm[0]:
+            break
+        recombine(packing, sites, len(packing.kept))
+        heat = _Heat(temperature, np.inf, np.inf, stiffening, easing, False)
+        draw, weighed = _sweep(packing, distances, sites, heat, 0, draw)
+        total += weighed
+    return total
+
+
 @routine
 def relieve(cutout: Cutout, sites: int, meters: int, patience: int) -> tuple[bool, int]:
     """Let the overloaded sites trade, and then all, for up to `patience` sweeps, until all fit.
@@ -28,19 +89,16 @@ def relieve(cutout: Cutout, sites: int, meters: int, patience: int) -> tuple[boo
     Return whether the kept plan is valid, and how many of those sweeps were made.
     """
     packing, regret, draw = cutout.packing, _warm(cutout, sites, meters), 0
+    reach = _RELIEF_REACH * regret
+    relief = _Heat(_RELIEF_TEMPERATURE * regret, reach, reach, _RELIEF_STIFFENING, _EASING, True)
     for _ in range(_RELIEF_SWEEPS):
-        for first in range(sites):
-            for second in range(sites * (packing.sites[first].over > 0)):
-                near = cutout.distances[first, second] < _RELIEF_REACH * regret
-                if near and packing.sites[first].over > 0:
-                    draw, _ = exchange(packing, first, second, _RELIEF_TEMPERATURE * regret, draw)
+        draw, _ = _sweep(packing, cutout.distances, sites, relief, 0, draw)
         if not count_overloaded(cutout, sites):
             for meter in range(meters):
                 packing.kept[meter] = packing.assignment[meter]
             return True, 0
-        adapt_penalties(packing.sites[:sites], _RELIEF_STIFFENING, _EASING)
     for sweeps in range(patience):
-        draw = _sweep(cutout, sites, regret, sweeps, draw)
+        draw, _ = _sweep(packing, cutout.distances, sites, _usual(regret), sweeps, draw)
         recombine(packing, sites, meters)
         if _kept_plan_fits(packing.sites[:sites]):
             return True, sweeps
@@ -57,7 +115,8 @@ def anneal(
     while sweeps < most_sweeps:
         if saved + (loss - saved) * min(_HALF_HOPE / (sweeps + _HALF_HOPE), MOST_HOPE) <= needed:
             break
-        draw, sweeps = _sweep(cutout, sites, regret, sweeps, draw), sweeps + 1
+        draw, _ = _sweep(cutout.packing, cutout.distances, sites, _usual(regret), sweeps, draw)
+        sweeps += 1
         if sweeps % 2 == 0:
             saved += recombine(cutout.packing, sites, meters)
     return saved, sweeps
@@ -88,16 +147,9 @@ def _warm(cutout: Cutout, sites: int, meters: int) -> float:
     return regret
 
 
-@routine
-def _sweep(cutout: Cutout, sites: int, regret: float, number: int, draw: int) -> int:
-    """Let the pairs of sites trade whose turn it is. Return the place of the next draw."""
-    for first in range(sites):
-        reach = regret * (_NEAR if (number + first) % _FAR_PERIOD else _FAR)
-        for second in range(first):
-            if cutout.distances[first, second] < reach:
-                draw, _ = exchange(cutout.packing, first, second, _TEMPERATURE * regret, draw)
-    adapt_penalties(cutout.packing.sites[:sites], _STIFFENING, _EASING)
-    return draw
+@subroutine
+def _usual(regret: float) -> _Heat:
+    return _Heat(_TEMPERATURE * regret, _NEAR * regret, _FAR * regret, _STIFFENING, _EASING, False)
 
 
 @subroutine

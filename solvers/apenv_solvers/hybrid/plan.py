@@ -1,8 +1,10 @@
 """A plan with its loads and costs, and a quick way to finish one."""
 
+from functools import cached_property
+
 import numpy as np
 
-from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, kernel, subroutine
+from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Seating, kernel, subroutine
 from apenv_solvers.hybrid.network import NOWHERE, ZERO, Network, Piece
 from apenv_solvers.hybrid.tuning import WORK
 
@@ -31,8 +33,15 @@ class Plan:
         _place(network, assignment, entry, load)
         return cls(network, assignment)
 
+    @cached_property
+    def seating(self) -> Seating:
+        """For growing regions."""
+        network = self.network
+        return Seating.of(network.by_meter, network.demand, network.room, self.assignment)
+
     def patch(self, piece: Piece, better: "Plan", freed: Ints) -> None:
         """Take a piece's plan for its meters, which are all those of the `freed` sites."""
+        self.seating.reseat(freed, piece.meters, piece.sites[better.assignment])
         self.load[freed], self.used[freed] = 0.0, False
         self.load[piece.sites] += better.load
         self.used[piece.sites] |= better.used

@@ -172,8 +172,6 @@ class Growth(NamedTuple):
 
     # The most urgent share of the open sites are seeds before urgency is worked out again.
     sweep: float = 0.3
-    # A meter votes 1, 1/2, 1/4, ... for its next choices as neighbours, down to this.
-    least_vote: float = 0.1
     # Even the smallest region gets this many unused sites.
     more_newcomers: int = 5
     # Chance adds up to this share of the opening cost to their rank, which varies equal sites.
@@ -249,8 +247,7 @@ class Repacking(NamedTuple):
     penalty: float = 15.0
     # A penalty's factors after a sweep with and without overload. They balance when one site in
     # twenty is overloaded: enough to pass room along, and few enough to leave valid areas.
-    stiffening: float = 1.06
-    easing: float = 0.997
+    rates: tuple[float, float] = (1.06, 0.997)
     # The sweeps of the first stage, which tell a poor set from a good one, and the doublings.
     sweeps: int = 400
     stages: int = 6

@@ -59,21 +59,11 @@ class Regions:
 
     def _grow(self, plan: Plan, seed: int) -> tuple[Ints, Ints, Ints]:
         """Open sites that could trade meters, their meters, and the open sites next to them."""
-        network, rng, size = plan.network, self._search.run.rng, self._size
+        rng, size = self._search.run.rng, self._size
         least = int(rng.integers(*size.sites)), int(rng.integers(*size.meters))
-        draws, ties = rng.random(sum(least)), np.zeros(network.n_sites)
-        sites, meters = np.empty(network.n_sites, np.int64), np.empty(network.n_meters, np.int64)
-        sites[0] = seed
-        freed, known, count = _grow(
-            network, plan.assignment, plan.used, least, draws, ties, sites, meters
-        )
-        network.spend(WORK.region)
-        bordering = sites[freed:known]
-        return (
-            sites[:freed],
-            np.sort(meters[:count]),
-            bordering[np.argsort(-ties[bordering], kind="stable")],
-        )
+        freed, meters, bordering = plan.seating.grow(seed, *least, rng.random(sum(least)))
+        plan.network.spend(WORK.region)
+        return freed, np.sort(meters), bordering
 
     def _cut_out(self, plan: Plan, dual: Dual, freed: Ints, meters: Ints, bordering: Ints) -> Piece:
         """The freed sites, the most attractive unused ones, and the spare room next door."""
@@ -88,7 +78,7 @@ class Regions:
         usable[np.concatenate([freed, newcomers, lenders])] = True
         piece = cut(network, meters, usable)
         opening, capacity = piece.network.opening.copy(), piece.network.capacity.copy()
-        lent = np.searchsorted(piece.sites, lenders)
+        lenders, lent, _ = np.intersect1d(piece.sites, lenders, True, return_indices=True)
         opening[lent] = 0.0
         # A little less, so that the order in which the load is summed cannot matter.
         capacity[lent] = (capacity[lent] - plan.load[lenders]) * (1 - CAPACITY_TOLERANCE / 5)
@@ -104,48 +94,6 @@ class Regions:
         luck = 1 + GROWTH.noise * self._search.run.rng.random(len(near))
         income = income[near] + (dual.price[near] + dual.worth) * network.room[near]
         return near[np.argsort(luck * network.opening[near] - income, kind="stable")]
-
-
-@kernel
-def _grow(
-    network: Network,
-    assignment: Ints,
-    used: Mask,
-    least: tuple[int, int],
-    draws: Floats,
-    ties: Floats,
-    sites: Ints,
-    meters: Ints,
-) -> tuple[int, int, int]:
-    """Free `sites[0]`, and then mostly the site that is the next choice of the most freed meters.
-
-    Return how many of `sites` are freed, how many are freed or bordering, and how many `meters`.
-    """
-    by_site, rows = network.by_site, network.by_meter
-    freed, known, count = 0, 1, 0
-    ties[sites[0]] = 1.0
-    while freed < known and (freed < least[0] or count < least[1]):
-        pick, most = freed, 0.0
-        for place in range(freed, known):
-            luck = draws[(freed + 7 * place) % len(draws)]
-            if ties[sites[place]] * luck > most:
-                pick, most = place, ties[sites[place]] * luck
-        site = sites[pick]
-        sites[pick], sites[freed] = sites[freed], site
-        freed += 1
-        for meter in by_site.other[by_site.start[site] : by_site.start[site + 1]]:
-            if assignment[meter] != site:
-                continue
-            meters[count], count, vote = meter, count + 1, 1.0
-            for other in rows.other[rows.start[meter] : rows.start[meter + 1]]:
-                if used[other] and other != site:
-                    if ties[other] == 0:
-                        sites[known], known = other, known + 1
-                    ties[other] += vote
-                    vote /= 2
-                    if vote < GROWTH.least_vote:
-                        break
-    return freed, known, count
 
 
 @kernel

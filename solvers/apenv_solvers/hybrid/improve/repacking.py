@@ -9,8 +9,8 @@ from itertools import cycle
 
 import numpy as np
 
-from apenv.toolkit import Floats, Ints, Mask, Packing, adapt_penalties, exchange, kernel, recombine
-from apenv_solvers.hybrid.network import Network, cut
+from apenv.toolkit import Mask, Packing, cool
+from apenv_solvers.hybrid.network import cut
 from apenv_solvers.hybrid.plan import LENIENCY, Plan
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import BRANCHING, REPACKING, WORK
@@ -45,7 +45,10 @@ class Annealed:
         regrets = second_best[(second_best > 0) & (second_best < np.inf)]
         self._regret = float(np.median(regrets)) if regrets.size else 1.0
         near = (value <= REPACKING.reach * self._regret).astype(float)
-        self._pairs = np.argwhere(np.triu(near @ near.T, 1)).copy()
+        paired = np.tril(near @ near.T, -1) > 0
+        self._distances = np.where(paired, 0.0, np.inf)
+        visit = WORK.pair + WORK.link * 2 * network.n_meters / network.n_sites
+        self._sweep_work = WORK.row * network.n_meters + visit * np.count_nonzero(paired)
         packing.sites["limit"] = np.minimum(network.room, network.capacity * LENIENCY)
         packing.sites["price"], packing.demand[:] = price, network.demand
         packing.assignment[:] = value.argmin(axis=0)
@@ -61,27 +64,10 @@ class Annealed:
         cooling = self._regret * np.geomspace(*REPACKING.temperature, REPACKING.sweeps << stage)
         for temperatures in cooling.reshape(-1, REPACKING.chunk):
             packing.noise[:] = rng.exponential(size=REPACKING.draws)
-            _sweep(network, packing, self._pairs, temperatures)
-            network.spend(WORK.call)
+            weighed = cool(packing, self._distances, temperatures, *REPACKING.rates, network.alarm)
+            network.spend(WORK.call + self._sweep_work * len(temperatures) + WORK.node * weighed)
             self.plan = Plan(network, self._numbers[packing.kept])
             yield
-
-
-@kernel
-def _sweep(network: Network, packing: Packing, pairs: Ints, temperatures: Floats) -> None:
-    """At each temperature, visit every pair of sites."""
-    sites, meters, draw = packing.sites, len(packing.kept), 0
-    for temperature in temperatures:
-        if network.alarm[0]:
-            return
-        recombine(packing, len(sites), meters)
-        adapt_penalties(sites, REPACKING.stiffening, REPACKING.easing)
-        network.work[0] += WORK.row * meters
-        for pair in range(len(pairs)):
-            first, second = pairs[pair, 0], pairs[pair, 1]
-            draw, weighed = exchange(packing, first, second, temperature, draw)
-            members = sites[first].size + sites[second].size
-            network.work[0] += WORK.pair + WORK.link * members + WORK.node * weighed
 
 
 def anneal_best(search: Search) -> Iterator[None]:
