@@ -3,31 +3,17 @@
 import math
 import sys
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from apenv import Evaluator, Run
-from apenv.toolkit import Floats, Ints, Mask, kernel
-from apenv_solvers.hybrid.bound.ascent import Course, ascend
-from apenv_solvers.hybrid.bound.relaxation import Relaxation
+from apenv.toolkit import Floats, Mask, kernel
 from apenv_solvers.hybrid.network import LARGEST, NOWHERE, Network, Stopped, cut
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.tuning import AIMED, DIVING, SMOOTH, WORK
+from apenv_solvers.hybrid.tuning import DIVING, WORK
 
 # A plan counts as optimal when no other can be cheaper by this share.
 PROOF = 1e-9
-
-
-class Dual(NamedTuple):
-    """A bound with its rewards. Forcing a site against its margin adds the margin to `weaker`."""
-
-    bound: float
-    weaker: float
-    rewards: Floats
-    margin: Floats
-    price: Floats
-    worth: float
 
 
 class Search:
@@ -78,11 +64,6 @@ class Search:
         return min(bound, self.cost)
 
     @cached_property
-    def relaxation(self) -> Relaxation:
-        """Scratch space for aimed ascents."""
-        return Relaxation.of(self.network)
-
-    @cached_property
     def evaluator(self) -> Evaluator:
         """For pricing many open sets of a small network."""
         return self.evaluator_for(self.network)
@@ -99,7 +80,6 @@ class Search:
 
     def release(self) -> None:
         """Give back the scratch space."""
-        vars(self).pop("relaxation", None)
         vars(self).pop("evaluator", None)
 
     def offer(self, plan: Plan) -> Plan:
@@ -111,36 +91,6 @@ class Search:
     def prove(self, bound: float) -> None:
         """Take a lower bound on every plan that is better than the best."""
         self.bound = max(self.bound, bound)
-
-    def aim(
-        self,
-        fixed: np.ndarray,
-        rewards: Floats,
-        steps: int,
-        ambition: float = AIMED.ambition,
-    ) -> Dual:
-        """Take aimed steps from these rewards."""
-        dual, plan = self.aim_on(self.network, self.relaxation, fixed, rewards, steps, ambition)
-        if plan is not None:
-            self.offer(Plan(self.network, plan))
-        return dual
-
-    def aim_on(
-        self,
-        network: Network,
-        state: Relaxation,
-        fixed: np.ndarray,
-        rewards: Floats,
-        steps: int,
-        ambition: float = AIMED.ambition,
-    ) -> tuple[Dual, Ints | None]:
-        """The same on a piece with all the meters. Also return the plan, if the ascent met one."""
-        excess = np.maximum(rewards - network.cheapest, 0.0)
-        state.meters["trial"] = np.maximum(rewards, network.cheapest)
-        state.meters["scale"] = excess / (excess.sum() / len(excess) or 1.0) + AIMED.least_scale
-        course = Course(steps, self.cutoff, AIMED.most_nodes, ambition)
-        dual, is_plan = climb(network, state, fixed, course)
-        return dual, state.meters["site"].astype(np.int64) if is_plan else None
 
     def assign(self, sites: Mask, polish: int) -> Plan:
         """Make and offer a plan on these sites, with others only for meters that find no room."""
@@ -159,48 +109,6 @@ class Search:
             else np.append(piece.sites, NOWHERE)[found]
         )
         return self.offer(Plan.completed(network, partial))
-
-
-def climb(
-    network: Network, state: Relaxation, fixed: np.ndarray, course: Course
-) -> tuple[Dual, bool]:
-    """Ascend from the state's trial rewards. Also say whether its meters' sites make a plan."""
-    rewards = state.meters["trial"].copy()
-    bound, weaker, worth, is_plan = ascend(network, state, fixed, rewards, course)
-    network.spend(WORK.call)
-    margin, price = state.sites["margin"].copy(), state.sites["price"].copy()
-    return Dual(bound, weaker, rewards, margin, price, worth), is_plan
-
-
-def nodes_for(network: Network, open_sites: float) -> int:
-    """Smooth steps pack whole meters only where a site has so few that it matters."""
-    return SMOOTH.most_nodes if network.n_meters < SMOOTH.few_meters * open_sites else 0
-
-
-def smooth_start(network: Network, rewards: Floats | None = None) -> Relaxation:
-    """A state for smooth steps. By default each meter offers what it would cost at a full site."""
-    state, fair = Relaxation.of(network), np.empty(network.n_meters)
-    _price_fairly(network, fair)
-    network.spend(WORK.call + WORK.row * network.n_meters)
-    excess = fair - network.cheapest
-    typical = next((np.median(x[x > 0]) for x in (excess, fair) if x.any()), network.opening.max())
-    state.meters["trial"] = fair if rewards is None else np.maximum(rewards, network.cheapest)
-    state.meters["scale"] = SMOOTH.least_scale * np.maximum(excess, typical or 1.0)
-    return state
-
-
-@kernel
-def _price_fairly(network: Network, fair: Floats) -> None:
-    rows = network.by_meter
-    for meter in range(len(fair)):
-        demand, least = network.demand[meter], np.inf
-        for link in range(rows.start[meter], rows.start[meter + 1]):
-            site, cost = rows.other[link], rows.cost[link]
-            if cost >= least:
-                break
-            share = min(demand / network.room[site], 1.0) if demand else 0.0
-            least = min(least, cost + share * network.opening[site])
-        fair[meter] = least
 
 
 @kernel

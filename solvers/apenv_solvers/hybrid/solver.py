@@ -13,6 +13,7 @@ import numpy as np
 
 from apenv import Instance, Run
 from apenv.toolkit import compile_walk, prepared_by
+from apenv_solvers.hybrid.bound.duals import Aiming
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.bound.tree import Tree
 from apenv_solvers.hybrid.improve.cover import Cover, opening_costs_rule
@@ -114,9 +115,9 @@ def _activities(search: Search, root: Root) -> list[Activity]:
         ]
     if root.open_sites <= BRANCHING.most_open or not search.plan:
         root.try_thresholds()
-        root.sharpen()
-        shortlist = Shortlist(search, SHORTLISTING.rounds)
-        tree = Tree(search, shortlist, root.dual.rewards)
+        root.sharpen(aiming := Aiming(search))
+        shortlist = Shortlist(search, aiming, SHORTLISTING.rounds)
+        tree = Tree(search, aiming, shortlist.consider, root.dual.rewards)
         races = root.open_sites > RACING.least_open
         anneal = bool(races and search.plan and packing_rules(search.plan))
         activities += [

@@ -3,9 +3,10 @@
 import numpy as np
 
 from apenv_solvers.hybrid.bound.ascent import Course
+from apenv_solvers.hybrid.bound.duals import Aiming, Dual, climb, nodes_for, smooth_start
 from apenv_solvers.hybrid.network import NOWHERE
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.search import Dual, Search, climb, nodes_for, smooth_start
+from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import ROOT, WORK
 
 
@@ -36,11 +37,11 @@ class Root:
             self.settled = state._replace(sites=state.sites.copy(), meters=state.meters.copy())
             self._steps, self._taken, self.runs = 2 * self._steps, 0, self.runs + 1
 
-    def sharpen(self) -> None:
+    def sharpen(self, aiming: Aiming) -> None:
         """Take aimed steps, whose knapsacks are exact."""
         for steps, ambition in ROOT.aimed_rounds:
             if not self._search.finished:
-                self._take(self._search.aim(self._free, self.dual.rewards, steps, ambition))
+                self._take(aiming.aim(self._free, self.dual.rewards, steps, ambition))
 
     def round(self) -> None:
         """Offer a greedy plan that favours the sites that are partly open."""

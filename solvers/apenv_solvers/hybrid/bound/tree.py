@@ -6,13 +6,14 @@ would starve the search for other sets.
 
 import heapq
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from apenv.toolkit import Floats
-from apenv_solvers.hybrid.bound.relaxation import FIXED_CLOSED, FIXED_OPEN, FREE, Relaxation
-from apenv_solvers.hybrid.improve.shortlist import Shortlist
+from apenv.toolkit import Floats, Mask
+from apenv_solvers.hybrid.bound.duals import Aiming
+from apenv_solvers.hybrid.bound.relaxation import FIXED_CLOSED, FIXED_OPEN, FREE
 from apenv_solvers.hybrid.network import Piece, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
@@ -68,10 +69,17 @@ class Tree:
     """Every plan better than the search's best lies under one of the queued nodes.
 
     A node's bound holds for the plans that use just its open sites, and any of its free ones.
+    `consider` is given each open set that the tree meets, with its rewards.
     """
 
-    def __init__(self, search: Search, shortlist: Shortlist, rewards: Floats) -> None:
-        self._search, self._shortlist = search, shortlist
+    def __init__(
+        self,
+        search: Search,
+        aiming: Aiming,
+        consider: Callable[[Mask, Floats], None],
+        rewards: Floats,
+    ) -> None:
+        self._search, self._aiming, self._consider = search, aiming, consider
         self._by_site, self._by_link = _Queue(), _Queue()
         fixed = np.where(search.network.opening == 0, FIXED_OPEN, FREE).astype(np.int8)
         self._by_site.push(_Node(search.bound, fixed, rewards))
@@ -90,21 +98,21 @@ class Tree:
 
     def _split_on_site(self, node: _Node) -> None:
         search, fixed = self._search, node.fixed.copy()
-        dual = search.aim(fixed, node.rewards, BRANCHING.steps)
+        dual = self._aiming.aim(fixed, node.rewards, BRANCHING.steps)
         node = _Node(max(dual.bound, node.bound), fixed, dual.rewards)
         if node.bound >= search.cutoff:
             return
 
-        sites = search.relaxation.sites.copy()
+        sites = self._aiming.state.sites.copy()
         decided = (fixed == FREE) & (dual.weaker + np.abs(dual.margin) >= search.cutoff)
         fixed[decided] = np.where(dual.margin[decided] > 0, FIXED_CLOSED, FIXED_OPEN)
         free = np.flatnonzero(fixed == FREE)
         if not free.size:
-            self._shortlist.consider(fixed == FIXED_OPEN, dual.rewards)
+            self._consider(fixed == FIXED_OPEN, dual.rewards)
             self._by_link.push(node)
             return
 
-        self._shortlist.consider(sites["best_chosen"] > 0, dual.rewards)
+        self._consider(sites["best_chosen"] > 0, dual.rewards)
         openness = sites["openness"][free]
         doubt = np.minimum(openness, 1 - openness) + BRANCHING.favour_open * openness
         site = free[np.argmax(doubt * search.network.room[free])]
@@ -117,7 +125,7 @@ class Tree:
 
     def _split_on_link(self, node: _Node) -> None:
         search = self._search
-        network, sites, _ = self._restricted(node)
+        network, sites, _ = piece = self._restricted(node)
         rows = network.by_meter
         options = np.diff(rows.start)
         if options.min() == 0:
@@ -126,15 +134,13 @@ class Tree:
             search.offer(Plan(search.network, sites[rows.other]))
             return
 
-        state, fixed = Relaxation.of(network, usage=True), node.fixed[sites]
-        dual, found = search.aim_on(network, state, fixed, node.rewards, BRANCHING.steps)
-        if found is not None:
-            search.offer(Plan(search.network, sites[found]))
+        aiming = Aiming(search, piece)
+        dual = aiming.aim(node.fixed[sites], node.rewards, BRANCHING.steps)
         node = replace(node, bound=max(dual.bound, node.bound), rewards=dual.rewards)
         if node.bound >= search.cutoff:
             return
 
-        usage, owner = state.usage / BRANCHING.steps, rows.owners()
+        usage, owner = aiming.state.usage / BRANCHING.steps, rows.owners()
         doubt = np.where(options[owner] > 1, usage * (1 - usage) * network.demand[owner], -1.0)
         link = doubt.argmax()
         site, meter = int(sites[rows.other[link]]), int(owner[link])

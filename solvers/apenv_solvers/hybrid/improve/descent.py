@@ -6,10 +6,11 @@ import numpy as np
 
 from apenv import Walk
 from apenv.toolkit import NoPlanError, drop_greedily, move_if_it_pays
+from apenv_solvers.hybrid.bound.duals import nodes_for
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.network import Network, cut
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.search import PROOF, Search, nodes_for
+from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.tuning import DESCENT, WORK
 
 

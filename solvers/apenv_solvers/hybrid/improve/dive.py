@@ -4,10 +4,11 @@ import numpy as np
 
 from apenv.toolkit import Floats, Ints, kernel
 from apenv_solvers.hybrid.bound.ascent import Course
+from apenv_solvers.hybrid.bound.duals import climb, nodes_for
 from apenv_solvers.hybrid.bound.relaxation import FIXED_OPEN, FREE, Relaxation
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.search import Search, climb, nodes_for
+from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import DIVING, WORK
 
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask, kernel
+from apenv_solvers.hybrid.bound.duals import Dual
 from apenv_solvers.hybrid.network import Network, Piece, cut
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.search import PROOF, Dual, Search
+from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.tuning import GROWTH, WORK, RegionSize
 
 # Solves a region, given its rewards and which of its sites are open now.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from apenv.toolkit import Floats, Ints, Mask
+from apenv_solvers.hybrid.bound.duals import Aiming
 from apenv_solvers.hybrid.bound.relaxation import FIXED_CLOSED, FIXED_OPEN
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
@@ -30,8 +31,8 @@ class Shortlist:
     The LP is solved in floating point and to a tolerance, so nothing here counts as a proof.
     """
 
-    def __init__(self, search: Search, rounds: int) -> None:
-        self._search = search
+    def __init__(self, search: Search, aiming: Aiming, rounds: int) -> None:
+        self._search, self._aiming = search, aiming
         self._first_rounds = rounds
         self._tried: set[bytes] = set()
         self._entries: list[_Entry] = []
@@ -48,7 +49,7 @@ class Shortlist:
         bound = self._lp_cost(mask)
         if bound < search.cutoff:
             fixed = np.where(mask, FIXED_OPEN, FIXED_CLOSED).astype(np.int8)
-            bound = max(bound, search.aim(fixed, rewards, SHORTLISTING.steps).bound)
+            bound = max(bound, self._aiming.aim(fixed, rewards, SHORTLISTING.steps).bound)
         if bound < search.cutoff:
             entry = _Entry(bound, mask, bound)
             self._polish(entry)

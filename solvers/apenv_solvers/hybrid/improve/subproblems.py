@@ -4,18 +4,20 @@ import numpy as np
 
 from apenv.toolkit import Floats, Mask
 from apenv_solvers.hybrid.bound.ascent import Course
+from apenv_solvers.hybrid.bound.duals import Aiming, climb, nodes_for, smooth_start
 from apenv_solvers.hybrid.bound.tree import Tree
 from apenv_solvers.hybrid.improve.dive import dive
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.search import Search, climb, nodes_for, smooth_start
+from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import DIVING, GROWTH, SHORTLISTING, WORK
 
 
 def by_tree(search: Search, rewards: Floats, open_now: Mask) -> None:
     """A few nodes of branch and bound."""
-    shortlist = Shortlist(search, SHORTLISTING.rounds_in_region)
-    tree = Tree(search, shortlist, rewards)
+    aiming = Aiming(search)
+    shortlist = Shortlist(search, aiming, SHORTLISTING.rounds_in_region)
+    tree = Tree(search, aiming, shortlist.consider, rewards)
     tree.branch_on_site()
     if not search.finished:
         shortlist.consider(open_now, rewards)

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from apenv.toolkit import Ints
+from apenv_solvers.hybrid.bound.duals import Dual
 from apenv_solvers.hybrid.network import NOWHERE, Network, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.connection import loose_links
 from apenv_solvers.hybrid.presolve.parts import Method, Parts
-from apenv_solvers.hybrid.search import PROOF, Dual, Search
+from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.tuning import SPLITTING, WORK
 
 
