@@ -97,8 +97,8 @@ def __dir__() -> list[str]:
 
 gymnasium.register(
     "apenv/APPlanning-v0",
-    entry_point="apenv.env.single:APPlanningEnv",
-    vector_entry_point="apenv.env.vector:APPlanningVectorEnv",
+    entry_point="apenv.env.planning.environment:APPlanningEnv",
+    vector_entry_point="apenv.env.planning.environment:APPlanningVectorEnv",
 )
 gymnasium.register(
     "apenv/APSearch-v0",

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
 from apenv.env.features import SITE_FEATURES, Observation
-from apenv.env.single import APPlanningEnv
+from apenv.env.single import OpenSetEnv
 from apenv.errors import check_count
 
 
@@ -34,7 +34,7 @@ class GraphObservation(
 
     def observation(self, observation: Observation) -> spaces.GraphInstance:
         """The graph of the current state."""
-        env = cast(APPlanningEnv, self.unwrapped)
+        env = cast(OpenSetEnv, self.unwrapped)
         instance, plan = env.instance, env.assignment
         nodes = np.zeros((instance.n_sites + instance.n_meters, len(SITE_FEATURES) + 1), np.float32)
         nodes[: instance.n_sites, :-1] = observation["sites"][: instance.n_sites]

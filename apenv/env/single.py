@@ -1,5 +1,6 @@
-"""The environment behind `gymnasium.make`."""
+"""What both environments share behind `gymnasium.make`."""
 
+import importlib
 import math
 import operator
 from collections.abc import Callable
@@ -12,7 +13,6 @@ from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator
 from apenv.env.episodes import EpisodeStarter, restore
 from apenv.env.features import Observation
 from apenv.env.moves import Move
-from apenv.env.planning.simulator import PlanningSimulator
 from apenv.env.rendering import METADATA, checked_mode, render
 from apenv.errors import InputError
 from apenv.problem.arrays import Ints, Mask
@@ -145,25 +145,8 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
         return self._batch
 
 
-class APPlanningEnv(OpenSetEnv):
-    """Open, close and swap aggregation points; the reward is the cost saved.
-
-    With N = `max_sites` and K = `swap_neighbors` (`None` for all other sites):
-
-    Action: `Discrete(1 + 2N + NK)`: stop, open a site, close a site, or swap a site for one of its
-    K nearest. A move that is illegal or leaves no valid plan changes nothing and earns 0.
-
-    Observation: float32 `sites` (N, 9), `swaps` (N, K), `neighbors` (N, K) and `summary` (4,).
-
-    Info: `cost`, which counts every open site, idle or not; `accepted`; int8 `action_mask`.
-
-    An episode terminates on stop, and is truncated after `max_steps` (4 per site by default).
-
-    Each reset draws from `scenario` (with its parameters, and the seeds of `split`), takes
-    `instance`, or draws from `instances`: a function of a random generator, or a list, whose
-    `order` is "random", or passes that are "shuffled" or "listed". `start` is "all", "random",
-    "greedy", an open mask, or a function of the instance and a generator. `scale_rewards` divides
-    rewards by the starting cost per open site.
-    """
-
-    simulator = PlanningSimulator
+def __getattr__(name: str) -> Any:
+    """Saved environment specs give this module as the place of `APPlanningEnv`."""
+    if name != "APPlanningEnv":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("apenv.env.planning.environment"), name)

@@ -1,5 +1,6 @@
 """The native vector environment behind `gymnasium.make_vec`."""
 
+import importlib
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -13,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, SKIP, Simulator
 from apenv.env.features import Observation
 from apenv.env.rendering import METADATA, checked_mode
-from apenv.env.single import APPlanningEnv, OpenSetEnv
+from apenv.env.single import OpenSetEnv
 from apenv.errors import InputError, check_count, unknown
 from apenv.problem.arrays import Ints, Mask
 
@@ -222,14 +223,15 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
         return infos | {f"_{key}": np.full(self.num_envs, marked) for key in infos}
 
 
-class APPlanningVectorEnv(OpenSetVectorEnv):
-    """A batch of `APPlanningEnv`."""
-
-    single = APPlanningEnv
-
-
 def _checked_autoreset(mode: str | AutoresetMode) -> AutoresetMode:
     try:
         return AutoresetMode(mode)
     except ValueError:
         raise unknown("autoreset_mode", mode, (known.value for known in AutoresetMode)) from None
+
+
+def __getattr__(name: str) -> Any:
+    """Saved environment specs give this module as the place of `APPlanningVectorEnv`."""
+    if name != "APPlanningVectorEnv":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("apenv.env.planning.environment"), name)

@@ -104,7 +104,9 @@ def test_a_list_of_indices_is_not_a_mask(mask):
 def test_compilation_says_so_and_is_cached_where_it_can_be(tmp_path, writable):
     (tmp_path / "file").touch()
     cache = tmp_path / ("cache" if writable else "file/cache")
-    code = "import apenv, apenv.env.moves as m; m.nearest_sites(apenv.generate('rural'), 2)"
+    code = (
+        "import apenv, apenv.env.planning.swaps as m; m.nearest_sites(apenv.generate('rural'), 2)"
+    )
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(cache)}, "capture_output": True}
     runs = [subprocess.run([sys.executable, "-c", code], check=True, **options) for _ in range(2)]
     assert [b"compiling" in run.stderr for run in runs] == [True, not writable]

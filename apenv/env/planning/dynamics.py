@@ -1,26 +1,15 @@
 """One compiled step of any number of `APPlanning-v0` environments."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from apenv.env.batch import REFRESH, SKIP
-from apenv.env.features import Observed, describe_moves, describe_plan
+from apenv.env.features import Observed, describe_plan
+from apenv.env.planning.features import describe_moves
+from apenv.env.planning.state import EnvStates
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import kernel
-from apenv.kernels.structs import Struct
-from apenv.problem.arrays import Ints, Mask
-
-
-class EnvStates(NamedTuple):
-    """The state of every environment, padded to one size. The first axis is the environment."""
-
-    episodes: Struct
-    open_mask: Mask
-    assignment: Ints
-    neighbors: Ints
 
 
 @kernel
