@@ -6,8 +6,9 @@ import math
 import numbers
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -60,6 +61,14 @@ def check_number(
     low = "above 0" if positive else "of at least 0"
     high = f" and at most {most:g}" if most < math.inf else ""
     raise InputError(f"{name} must be a finite number {low}{high}, got {value!r}")
+
+
+def check_limit(name: str, value: Any) -> float:
+    """Return `value` as a number, which may be negative or infinite."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if not math.isnan(number := float(value)):
+            return number
+    raise InputError(f"{name} must be a number, got {value!r}")
 
 
 def check_count(name: str, value: object, least: int = 1) -> int:

@@ -192,6 +192,29 @@ def test_the_documented_paths_for_solving_and_benchmarking(path):
 
 
 @pytest.mark.parametrize(
+    "path",
+    """apenv.env.single:APPlanningEnv apenv.env.vector:APPlanningVectorEnv apenv.env.features:LOAD
+    apenv.env.graph:GraphObservation apenv.env.search.features:AGE apenv.env.search.graph
+    apenv.errors:import_extra apenv_baselines.search.annealing apenv_baselines.search.graph
+    apenv_baselines.search.network apenv_baselines.search.rule apenv_baselines.search.weights
+    apenv.harness.commands apenv.harness.costs apenv.harness.files apenv.harness.pictures
+    apenv.harness.runs""".split(),
+)
+def test_the_other_documented_paths(path):
+    assert pkgutil.resolve_name(path)
+
+
+def test_the_toolkit():
+    released = """ABOVE_BEST AGE CAPACITY CAPACITY_TOLERANCE COUNT_SCALE FLIP FLIPS IN_BEST OPEN
+    OPENING_SHARE PRESENT PRICE SWAP TIME_LEFT UTILISATION Candidate Child Document Emit Floats
+    Indices Ints Mask NoPlanError Observation Packing Record Rows Submitter adapt_penalties
+    check_version compile_environment compile_search compile_walk drop_greedily exchange kernel
+    located move_if_it_pays parse_json prepared_by read_text recombine record subroutine unite
+    validate weighted_by write_text"""
+    assert set(released.split()) <= vars(pkgutil.resolve_name("apenv.toolkit")).keys()
+
+
+@pytest.mark.parametrize(
     ("suite", "digest"),
     [("search", "3472c84b512c38d42f20"), ("search-validation", "2eb9ae5ebb8b6ff3bcbc")],
 )

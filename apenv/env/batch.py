@@ -51,6 +51,8 @@ class Simulator(ABC):
     reported: ClassVar[tuple[str, ...]]
     site_features: ClassVar[int]
     summary_features: ClassVar[int]
+    # What `state` gives.
+    snapshot: ClassVar[type[Any]] = State
 
     def __init__(
         self,

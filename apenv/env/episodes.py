@@ -1,6 +1,6 @@
 """How episodes begin: which instance, from which open set, and for how long."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ class EpisodeStarter:
         self, batch: Simulator, env: int, rng: np.random.Generator, options: dict[str, Any] | None
     ) -> None:
         """Start an episode in one environment. `options` may set its instance, start and length."""
-        options = options or {}
+        options = checked_options(options)
         for name in options.keys() - {"instance", "start", "max_steps"}:
             raise unknown("reset option", name, ("instance", "start", "max_steps"))
         drawn = "instance" not in options
@@ -55,7 +55,7 @@ class EpisodeStarter:
         start = checked_start(options.get("start", self._start))
         mask = starting_set(start, instance, rng, batch.alarm)
         usual = self._max_steps or STEPS_PER_SITE * instance.n_sites
-        max_steps = check_count("max_steps", options.get("max_steps", usual))
+        max_steps = min(check_count("max_steps", options.get("max_steps", usual)), 2**62)
         restore(batch, env, State(instance, mask, 0, max_steps, 1.0))
         if self._scale_rewards:
             episode = batch.episodes[env]
@@ -64,12 +64,21 @@ class EpisodeStarter:
             self.source.draw_ahead(rng)
 
 
+def checked_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A copy of a reset's options."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options is a dictionary, such as {{'instance': ...}}: {options!r:.80}")
+    return dict(options or {})
+
+
 def restore(batch: Simulator, env: int, state: Any) -> None:
     """Load a state, or leave the environment as it was and say why the state has no plan."""
+    if not isinstance(state, State | batch.snapshot):
+        kind = type(state).__name__
+        raise InputError(f"expected what get_state() of this kind of environment gives, got {kind}")
     as_mask(state.open_mask, check_instance(state.instance).n_sites)
     batch.check_fits(state.instance)
-    # A snapshot of a search takes longer than the rest of a reset.
-    before = batch.state(env) if env in batch.instances and not _plainly_fits(state) else None
+    before = batch.state(env) if env in batch.instances else None
     if batch.load(env, state):
         return
     if before:
@@ -78,12 +87,3 @@ def restore(batch: Simulator, env: int, state: Any) -> None:
         batch.instances.pop(env, None)
     reason = why_infeasible(state.instance) or "no valid plan was found for the starting open set"
     raise NoStartError(f"cannot start on {state.instance!r}: {reason}")
-
-
-def _plainly_fits(state: State) -> bool:
-    """Whether every site is open, and has room for all the meters whose cheapest it is."""
-    instance, (start, site, _) = state.instance, state.instance.links.by_meter
-    if not (np.all(state.open_mask) and (start[:-1] < start[1:]).all()):
-        return False
-    loads = np.bincount(site[start[:-1]], instance.demand, instance.n_sites)
-    return bool((loads <= instance.capacity).all())

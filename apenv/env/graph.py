@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
-from apenv.env.features import SITE_FEATURES, Observation
+from apenv.env.features import Observation
 from apenv.env.single import OpenSetEnv
-from apenv.errors import check_count
+from apenv.errors import InputError, check_count
 
 
 class GraphObservation(
@@ -25,10 +25,14 @@ class GraphObservation(
 
     def __init__(self, env: gymnasium.Env[Observation, Any], links: int = 5) -> None:
         RecordConstructorArgs.__init__(self, links=links)
-        gymnasium.ObservationWrapper.__init__(self, env)
         self._links = check_count("links", links)
+        space = getattr(env, "observation_space", None)
+        if not (isinstance(space, spaces.Dict) and isinstance(env.unwrapped, OpenSetEnv)):
+            raise InputError("GraphObservation goes around one of apenv's single environments")
+        gymnasium.ObservationWrapper.__init__(self, env)
+        self._columns = cast(spaces.Box, space["sites"]).shape[1] + 1
         self.observation_space = spaces.Graph(
-            node_space=spaces.Box(-1, 1, (len(SITE_FEATURES) + 1,)),
+            node_space=spaces.Box(-1, 1, (self._columns,)),
             edge_space=spaces.Box(0, 1, (2,)),
         )
 
@@ -36,7 +40,7 @@ class GraphObservation(
         """The graph of the current state."""
         env = cast(OpenSetEnv, self.unwrapped)
         instance, plan = env.instance, env.assignment
-        nodes = np.zeros((instance.n_sites + instance.n_meters, len(SITE_FEATURES) + 1), np.float32)
+        nodes = np.zeros((instance.n_sites + instance.n_meters, self._columns), np.float32)
         nodes[: instance.n_sites, :-1] = observation["sites"][: instance.n_sites]
         nodes[instance.n_sites :, -1] = _relative(instance.demand, instance.demand.mean())
 

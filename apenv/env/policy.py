@@ -54,7 +54,10 @@ def policy_solver(
         check_count("episodes", episodes)
     if not callable(policy):
         raise InputError(f"a policy is a function of an observation and a mask, got {policy!r}")
-    takes_rng, wrappers = "rng" in inspect.signature(policy).parameters, tuple(wrappers)
+    wrappers = tuple(wrappers) if isinstance(wrappers, Iterable) else (wrappers,)
+    if not all(map(callable, (*wrappers, on_episode or id))):
+        raise InputError("wrappers and on_episode are functions of an environment")
+    takes_rng = "rng" in inspect.signature(policy).parameters
 
     @weighted_by(weights)
     @prepared_by(compile_search if env == SEARCH else compile_environment)

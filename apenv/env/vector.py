@@ -12,11 +12,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, SKIP, Simulator
+from apenv.env.episodes import checked_options
 from apenv.env.features import Observation
 from apenv.env.rendering import METADATA, checked_mode
 from apenv.env.single import OpenSetEnv
 from apenv.errors import InputError, check_count, unknown
-from apenv.problem.arrays import Ints, Mask
+from apenv.problem.arrays import Ints, Mask, length
 
 # With less work than this to a thread, waking it costs more than it saves.
 _SITES_PER_THREAD = 800
@@ -81,7 +82,7 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
         `options["instance"]` may list an instance for each environment, and `options["each"]` any
         further options.
         """
-        shared = dict(options or {})
+        shared = checked_options(options)
         chosen = np.array(shared.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             got = f"{chosen.dtype} in shape {chosen.shape}"
@@ -151,7 +152,7 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def set_state(self, states: list[Any]) -> tuple[Observation, dict[str, Any]]:
         """Put each environment in a state, from which it goes on without a reset."""
-        if len(states) != self.num_envs:
+        if length("states", states) != self.num_envs:
             raise InputError(f"expected {self.num_envs} states, got {len(states)}")
         for row, state in enumerate(states):
             self.envs[row].set_state(state)
@@ -195,7 +196,9 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is not None:
             seed = (
-                list(seed) if np.ndim(seed) else [int(seed) + row for row in range(self.num_envs)]
+                list(seed)
+                if np.ndim(seed)
+                else [check_count("a seed", seed, 0) + row for row in range(self.num_envs)]
             )
         return [
             None if one is None else check_count("a seed", one, 0)

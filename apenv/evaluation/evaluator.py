@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apenv.errors import InputError, check_count
+from apenv.errors import InputError, check_count, check_limit
 from apenv.evaluation.moving import price
 from apenv.evaluation.neighbourhood import Neighbourhood, fill_savings
 from apenv.evaluation.packing.mending import NO_REPAIR
@@ -14,7 +14,7 @@ from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import direct, kernel
-from apenv.problem.arrays import Floats, Ints, Mask, as_mask
+from apenv.problem.arrays import Floats, Ints, Mask, as_mask, as_sites
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_LINKS
 
@@ -59,11 +59,11 @@ class Evaluator:
         """
         work = self._work
         work.open_mask[:] = as_mask(open_mask, self.instance.n_sites)
-        if polish or seed:
+        if polish != 0 or seed != 0:
             polish, seed = check_count("polish", polish, 0), check_count("seed", seed, 0) % 2**63
         rounds = polish if self._repair else NO_REPAIR
         lp_cost, cost, feasible = _price(
-            self._problem, work, AFRESH, 0, float(cutoff), int(rounds), int(seed)
+            self._problem, work, AFRESH, 0, check_limit("cutoff", cutoff), int(rounds), int(seed)
         )
         assignment = work.meters["site"].astype(np.int64) if cost < math.inf else None
         return Evaluation(lp_cost, cost, assignment, feasible)
@@ -93,24 +93,24 @@ class Evaluator:
         _fill_savings(self._problem, self._work, rows, bounds)
         return Neighbourhood(mask, np.subtract(lp_cost, bounds, out=bounds))
 
-    def complete(self, open_mask: ArrayLike, order: Ints) -> tuple[Mask, Evaluation]:
+    def complete(self, open_mask: ArrayLike, order: ArrayLike) -> tuple[Mask, Evaluation]:
         """Open further sites, preferring those early in `order`, until there is a valid plan.
 
-        Return the set and its evaluation, which is infeasible only if every site is open.
+        Return the set and its evaluation, which is infeasible only if all of `order` is open.
         """
-        instance = self.instance
+        order = as_sites(order, self.instance.n_sites, "order")
         mask = self.cover(open_mask, order)
         batch = 1
         while not (value := self.evaluate(mask)).feasible and not self._work.alarm[0]:
-            if np.count_nonzero(mask) == instance.n_sites:
+            if mask[order].all():
                 break
             mask[order[~mask[order]][:batch]] = True
             batch *= 2
         return mask, value
 
-    def cover(self, open_mask: ArrayLike, order: Ints) -> Mask:
+    def cover(self, open_mask: ArrayLike, order: ArrayLike) -> Mask:
         """The set, with the first sites of `order` that it needs for reach and total capacity."""
-        instance = self.instance
+        instance, order = self.instance, as_sites(order, self.instance.n_sites, "order")
         mask = as_mask(open_mask, instance.n_sites).copy()
         if not instance.links.complete:
             rank = np.full(instance.n_sites, instance.n_sites)

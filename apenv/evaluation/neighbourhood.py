@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from apenv.errors import InputError, check_count, check_limit
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel
-from apenv.problem.arrays import Floats, Ints, Mask
+from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +25,21 @@ class Neighbourhood:
 
     def most_promising(self, count: int, below: float = np.inf) -> Ints:
         """Up to `count` moves with a bound under `below`, least bound first."""
-        bounds = self.bounds.ravel()
-        moves = np.flatnonzero(bounds < below)
+        bounds, count = self.bounds.ravel(), check_count("count", count, 0)
+        moves = np.flatnonzero(bounds < check_limit("below", below))
         if len(moves) > count:
             moves = moves[bounds[moves] <= np.partition(bounds[moves], count - 1)[count - 1]]
         return moves[np.argsort(bounds[moves], kind="stable")[:count]]
 
-    def touching(self, sites: Mask) -> Mask:
+    def touching(self, sites: ArrayLike) -> Mask:
         """Which moves open or close any of these sites, in the shape of `bounds`."""
-        return np.append(False, sites[self.open_mask])[:, None] | sites
+        mask = as_mask(sites, len(self.open_mask))
+        return np.append(False, mask[self.open_mask])[:, None] | mask
 
     def after(self, move: int | np.integer) -> Mask:
         """The open set that a move leads to."""
+        if check_count("move", move, 0) >= self.bounds.size:
+            raise InputError(f"there are only {self.bounds.size} moves, got number {move}")
         mask = self.open_mask.copy()
         row, site = divmod(int(move), len(mask))
         if row:

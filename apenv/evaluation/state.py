@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apenv.errors import InputError
 from apenv.kernels.structs import Struct, struct_of
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.instance import Instance
@@ -146,5 +147,14 @@ class Workspace(NamedTuple):
             leavers=np.empty(meters, LEAVER),
             choices=np.empty((meters, min(sites, CHOICES)), CHOICE),
             chains=np.zeros((2, LONGEST_CHAIN + 1), STEP),
-            alarm=np.zeros(1, np.int64) if alarm is None else alarm,
+            alarm=checked_alarm(alarm),
         )
+
+
+def checked_alarm(alarm: Ints | None) -> Ints:
+    """The alarm, or one that never rings. Kernels would misread an array of any other type."""
+    if alarm is None:
+        return np.zeros(1, np.int64)
+    if not (isinstance(alarm, np.ndarray) and alarm.dtype == np.int64 and alarm.shape == (1,)):
+        raise InputError(f"alarm must be run.alarm or another array of one int64, got {alarm!r}")
+    return alarm

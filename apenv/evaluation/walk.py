@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apenv.errors import InputError, check_count
+from apenv.errors import InputError, check_count, check_limit
 from apenv.evaluation.candidates import list_around, list_moves
 from apenv.evaluation.moving import conclude, price
 from apenv.evaluation.neighbourhood import fill_savings
@@ -19,7 +19,7 @@ from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import MOVE, NONE, Problem, Workspace
 from apenv.evaluation.undo import UndoStack
 from apenv.kernels.jit import direct
-from apenv.problem.arrays import Floats, Ints, Mask, as_mask
+from apenv.problem.arrays import Floats, Ints, Mask, as_mask, as_sites
 from apenv.problem.instance import Instance, check_instance
 
 _price, _conclude, _refresh_savings = direct(price), direct(conclude), direct(refresh_savings)
@@ -68,7 +68,7 @@ class Walk:
             problem.start[:-1],
         )
         self._work, self._history = work, UndoStack()
-        self._repair, self._no_ceilings = repair, np.full(sites, np.inf)
+        self._repair, self._ceilings = repair, np.empty(sites)
         self._savings_known = self._savings_current = False
         if not self._made((), AFRESH, math.inf, self._rounds(0), 0):
             raise NoPlanError(f"found no valid plan for this open set of {instance!r}")
@@ -102,14 +102,14 @@ class Walk:
         cost `cutoff` or more. A tight cutoff makes a poor move quick to refuse.
         """
         sites = self._flipped(open, close)
-        return self._step(sites, len(sites), float(cutoff), self._rounds(0), 0)
+        return self._step(sites, len(sites), check_limit("cutoff", cutoff), self._rounds(0), 0)
 
     def lp_cost_after(
         self, open: Iterable[int] = (), close: Iterable[int] = (), *, cutoff: float = math.inf
     ) -> float:
         """What the LP would cost after a move, or `inf` from `cutoff` on. Nothing changes."""
         sites = self._flipped(open, close)
-        if not self._made(sites, len(sites), float(cutoff), NO_REPAIR, 0):
+        if not self._made(sites, len(sites), check_limit("cutoff", cutoff), NO_REPAIR, 0):
             return math.inf
         lp_cost = self.lp_cost
         self._take_back()
@@ -148,7 +148,7 @@ class Walk:
         sites: ArrayLike | None = None,
         *,
         below: float = math.inf,
-        ceilings: Floats | None = None,
+        ceilings: ArrayLike | None = None,
     ) -> list[Candidate]:
         """Up to `count` adds, drops and swaps with a bound under `below`, least bound first.
 
@@ -156,13 +156,14 @@ class Walk:
         `ceilings`, one number per site, a move's bound must also be under those of its sites.
         """
         chosen, moves = self._indices(sites), np.empty(check_count("count", count), MOVE)
-        ceilings = np.require(self._no_ceilings if ceilings is None else ceilings, float, "C")
-        if ceilings.shape != self._no_ceilings.shape:
-            raise InputError(f"ceilings must be one number for each site, got {ceilings.shape}")
+        try:
+            self._ceilings[:] = np.inf if ceilings is None else ceilings
+        except (TypeError, ValueError) as error:
+            raise InputError(f"ceilings must be one number for each site: {error}") from None
         if not self._refreshed():
             return []
         chosen = chosen[np.argsort(-self._work.margins["saving"][chosen], kind="stable")]
-        terms = (chosen, ceilings, self.lp_cost, float(below), moves)
+        terms = (chosen, self._ceilings, self.lp_cost, check_limit("below", below), moves)
         return [
             Candidate(bound, (opened,) * (opened != NONE), (closed,) * (closed != NONE))
             for bound, closed, opened in moves[
@@ -242,8 +243,4 @@ class Walk:
 
     def _indices(self, sites: ArrayLike | None) -> Ints:
         count = self.instance.n_sites
-        indices = np.arange(count) if sites is None else np.asarray(sites)
-        whole = indices.ndim == 1 and (indices.dtype.kind in "iu" or not indices.size)
-        if not whole or len(indices) > count or (indices.astype(np.uint64) >= count).any():
-            raise InputError(f"sites must be a list of indices from 0 to {count - 1}, each once")
-        return indices.astype(np.int64)
+        return np.arange(count) if sites is None else as_sites(sites, count)

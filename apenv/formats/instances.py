@@ -9,7 +9,14 @@ from apenv.errors import InputError, check_number, located, unknown
 from apenv.formats import instance_json, instance_npz
 from apenv.formats.public import reader as public
 from apenv.formats.public.layouts import LAYOUTS
-from apenv.formats.text import MAX_INSTANCE_BYTES, FilePath, is_archive, read_head, read_text
+from apenv.formats.text import (
+    MAX_INSTANCE_BYTES,
+    FilePath,
+    as_path,
+    is_archive,
+    read_head,
+    read_text,
+)
 from apenv.problem.instance import Instance, check_instance
 
 FORMATS = ("json", "npz", *LAYOUTS)
@@ -46,7 +53,7 @@ def write(instance: Instance, path: FilePath) -> None:
 
     A failure leaves any existing file as it was.
     """
-    binary = Path(path).suffix.lower() == ".npz"
+    binary = as_path(path).suffix.lower() == ".npz"
     (instance_npz if binary else instance_json).write_instance(check_instance(instance), path)
 
 

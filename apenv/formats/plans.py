@@ -19,9 +19,16 @@ from apenv.formats.spreadsheet import guarded, inert, write_table
 from apenv.formats.tables.csv_files import parse_table
 from apenv.formats.tables.ids import Ids
 from apenv.formats.tables.schema import Schema
-from apenv.formats.text import MAX_FILE_BYTES, FilePath, read_text, write_pieces, write_text
+from apenv.formats.text import (
+    MAX_FILE_BYTES,
+    FilePath,
+    as_path,
+    read_text,
+    write_pieces,
+    write_text,
+)
 from apenv.problem.arrays import Ints
-from apenv.problem.instance import Instance
+from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_METERS
 from apenv.problem.plans.routes import Routes
 from apenv.problem.plans.summary import summarise
@@ -42,7 +49,7 @@ _Link = tuple[str, Any, Any]
 
 def check_ending(path: FilePath) -> str:
     """The ending of a plan's file name, if we can write it."""
-    ending = Path(path).suffix.lower()
+    ending = as_path(path).suffix.lower()
     if ending not in ENDINGS:
         raise unknown("plan ending", ending, ENDINGS)
     return ending
@@ -92,6 +99,7 @@ def _check_spellings(instance: Instance) -> None:
 
 def read_plan(instance: Instance, path: FilePath, *, encoding: str | None = None) -> Ints:
     """Read a plan for this instance. A meter that the file leaves out gets site −1."""
+    check_instance(instance)
     with located(path):
         text = read_text(path, encoding, MAX_FILE_BYTES + _BYTES_PER_METER * instance.n_meters)
         if Path(path).suffix.lower() == ".csv" or (

@@ -33,6 +33,13 @@ _NOT_WESTERN = re.compile(
 )
 
 
+def as_path(file: FilePath) -> Path:
+    """The path of a file, and not its contents, a table or an open file."""
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f"expected the path of a file, got {type(file).__name__}")
+    return Path(file)
+
+
 def read_text(path: FilePath, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
     """The text of a file, with `\\n` line ends and no byte-order mark.
 
@@ -83,7 +90,7 @@ def _normalised(text: str) -> str:
 
 
 def _checked(file: FilePath, limit: int) -> Path:
-    path = Path(file)
+    path = as_path(file)
     size = path.stat().st_size
     if not path.is_file():
         raise InputError("this is a folder" if path.is_dir() else "this is not a regular file")
@@ -126,7 +133,7 @@ def _as_windows_1252(path: FilePath, data: bytes, first: int) -> str:
 @contextmanager
 def replacing(file: FilePath) -> Iterator[Path]:
     """A temporary path that takes the file's place only once it is written in full."""
-    path = Path(os.path.realpath(file))
+    path = Path(os.path.realpath(as_path(file)))
     draft = path.with_name(f".apenv-{secrets.token_hex(6)}{path.suffix}")
     with located(file):
         if path.exists() and not path.is_file():

@@ -1,6 +1,6 @@
 """Array types, and the checks that turn a user's values into read-only arrays."""
 
-from collections.abc import Sized
+from collections.abc import Iterator, Set, Sized
 from typing import Any, TypeVar
 
 import numpy as np
@@ -90,3 +90,15 @@ def as_mask(values: Any, sites: int) -> Mask:
         f"an open mask is one boolean for each of the {sites} sites, not a list of indices; "
         f"got {mask.dtype} in the shape {mask.shape}"
     )
+
+
+def as_sites(values: Any, sites: int, name: str = "sites") -> Ints:
+    """A list of site indices. A mask is refused, never read as the indices 0 and 1."""
+    try:
+        indices = np.asarray(list(values) if isinstance(values, Set | Iterator) else values)
+    except ValueError:
+        indices = np.empty(())
+    whole = indices.ndim == 1 and (indices.dtype.kind in "iu" or not indices.size)
+    if not whole or len(indices) > sites or (indices.astype(np.uint64) >= sites).any():
+        raise InputError(f"{name} must be a list of indices from 0 to {sites - 1}, each once")
+    return indices.astype(np.int64)

@@ -199,7 +199,7 @@ class Instance:
 def check_instance(value: object) -> Instance:
     """Return `value` if it is an instance, and not a path or a scenario's name."""
     if not isinstance(value, Instance):
-        raise InputError(f"expected an Instance, from apenv.read or apenv.generate: {value!r}")
+        raise InputError(f"expected an Instance, from apenv.read or apenv.generate: {value!r:.80}")
     return value
 
 

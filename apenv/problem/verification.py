@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from apenv.errors import InputError
 from apenv.problem.arrays import Floats, Ints, as_mask
 from apenv.problem.carriers import bare
-from apenv.problem.instance import Instance
+from apenv.problem.instance import Instance, check_instance
 
 # A load may exceed a capacity by this share of it, so that 0.1 + 0.2 fits in 0.3.
 CAPACITY_TOLERANCE = 1e-9
@@ -43,6 +43,7 @@ def verify(instance: Instance, assignment: ArrayLike, open_mask: ArrayLike | Non
     The plan pays for the sites that it uses. With `open_mask` it may use only those sites and pays
     for all of them, idle or not, as a state of the environment does.
     """
+    check_instance(instance)
     try:
         sites = _site_indices(instance, assignment)
     except InputError as error:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,12 +46,16 @@ class Change(NamedTuple):
 def claim_records(claims: Iterable[Claim], collection: str | None = None) -> list[Change]:
     """Verify the claims, and enter those that improve a record.
 
-    Instances without a record join `collection`. If any claim is invalid, or none is better, this
-    raises `InputError` and changes nothing. `claims` may be a generator: no instance is kept.
+    The instances join `collection`, which those without a record need. If any claim is invalid, or
+    none is better, this raises `InputError` and changes nothing. `claims` may be a generator: no
+    instance is kept.
     """
     if collection is not None and not re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,40}", collection):
         raise InputError(f"name a collection in small letters, digits and -, not {collection!r}")
-    offers = [_verified(claim, collection) for claim in claims]
+    offers = [
+        _verified(claim, collection)
+        for claim in ([claims] if isinstance(claims, Claim) else claims)
+    ]
     _improved(offers)
     with writable_folder() as folder:
         # Again, since another claim may have come first.
@@ -60,12 +64,21 @@ def claim_records(claims: Iterable[Claim], collection: str | None = None) -> lis
             Change(record_by_fingerprint(new.fingerprint), new, folder / f"{new.collection}.jsonl")
             for new in records
         ]
-        save(records, folder)
+        save([*records, *_shared(offers, collection)], folder)
     return changes
+
+
+def _shared(offers: list[Record], collection: str | None) -> Iterator[Record]:
+    """Lines by which the collection lists the instances whose records stand elsewhere."""
+    for offer in offers:
+        if collection and offer.collection != collection:
+            yield Record(collection=collection, name=offer.name, fingerprint=offer.fingerprint)
 
 
 def _verified(claim: Claim, collection: str | None) -> Record:
     """The claim as a record of its own."""
+    if not isinstance(claim, Claim):
+        raise InputError(f"expected a list of Claim, got a {type(claim).__name__} in it")
     recipe = claim.instance if isinstance(claim.instance, Recipe) else None
     instance = recipe.generate() if recipe else check_instance(claim.instance)
     old = find_record(instance)

@@ -54,4 +54,4 @@ def _converted(parameter: inspect.Parameter, value: Any) -> Any:
         cause = error.errors()[0]["msg"].removeprefix("Value error, ")
         raise InputError(f"solver parameter {parameter.name}={value!r}: {cause}") from None
     # Validation copies containers, and a caller may want to see its own filled.
-    return converted if isinstance(converted, int | float | str) else value
+    return value if isinstance(value, list | dict | set) and converted == value else converted

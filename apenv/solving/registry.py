@@ -9,9 +9,10 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 from apenv.errors import InputError, unknown
+from apenv.formats.text import as_path
 from apenv.processes.import_path import only_paths
 
 Solver = Callable[..., object]
@@ -52,7 +53,8 @@ def prepared_by(prepare: Callable[[], object]) -> Callable[[AnySolver], AnySolve
 
 def weighted_by(files: Files) -> Callable[[AnySolver], AnySolver]:
     """A decorator that names a solver's data files, so that a benchmark notices new ones."""
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
+    several = isinstance(files, Iterable) and not isinstance(files, str)
+    paths = [as_path(file) for file in (cast(Any, files) if several else [files])]
     for path in paths:
         if not path.is_file():
             raise InputError(f"weights: there is no file {path}")

@@ -2,14 +2,14 @@
 
 import math
 import time
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
-from apenv.errors import check_count, check_number
+from apenv.errors import InputError, check_count, check_number
 from apenv.kernels.jit import compiling_seconds
 from apenv.problem.arrays import Ints
-from apenv.problem.instance import Instance
+from apenv.problem.instance import Instance, check_instance
 from apenv.problem.verification import verify
 from apenv.solving.result import COST_TOLERANCE, Result, Status
 
@@ -48,7 +48,7 @@ class Run:
         self.rng = np.random.default_rng(check_count("seed", seed, 0))
         # Set when time runs out or on Ctrl-C, for compiled loops to watch.
         self.alarm: Ints = np.zeros(1, np.int64)
-        self._instance = instance
+        self._instance = check_instance(instance)
         self._closing_time = allowed_seconds(self.time_limit) if strict else math.inf
         grace = (allowed_seconds(time_limit) - time_limit) / 2 if time_limit else math.inf
         self._stop = self.time_limit - max(_WINDING_UP_PER_METER * instance.n_meters - grace, 0.0)
@@ -117,6 +117,8 @@ class Run:
 
     def submit_bound(self, value: float) -> None:
         """Offer a proven lower bound on the cost of every valid plan."""
+        if not isinstance(value, SupportsFloat):
+            raise InputError(f"a bound is a number, got {value!r}")
         if self._bound < value < math.inf and self.elapsed <= self._closing_time:
             self._bound = max(float(value), 0.0)
 

@@ -107,3 +107,19 @@ def test_a_damaged_file_of_records_is_named(started, line, words):
         file.write(line)
     with pytest.raises(apenv.InputError, match=f"mine.jsonl: line 2: .*{words}"):
         find_record(PAIR)
+
+
+def test_a_collection_lists_the_records_that_it_shares(own_records):
+    shared, new = Recipe("rural", 0), Recipe("rural", 991)
+    plans = [apenv.solve(one.generate(), "ls").assignment for one in (shared, new)]
+    claim_records([Claim(shared, plans[0], "ls"), Claim(new, plans[1], "ls")], "mine")
+    assert {record.title for record in list_records("mine")} == {"mine/rural-0", "mine/rural-991"}
+    assert find_record(shared.generate()).title == "paper/rural-0"
+    assert len({record.fingerprint for record in list_records("search")}) == 1500
+
+
+def test_a_link_to_a_moved_collection_is_named(own_records):
+    own_records.mkdir()
+    (own_records / "mine.jsonl").symlink_to(own_records / "moved")
+    with pytest.raises(apenv.InputError, match=r"mine\.jsonl: No such file"):
+        list_records()

@@ -35,7 +35,7 @@ class Snapshot(NamedTuple):
 class SearchSimulator(Simulator):
     """Each environment has a workspace of its own, which goes on from step to step."""
 
-    has_stop = False
+    has_stop, snapshot = False, Snapshot
     reported = ("cost", "best_cost", "accepted")
     site_features, summary_features = len(SITE_FEATURES), len(SUMMARY_FEATURES)
 
@@ -77,7 +77,7 @@ class SearchSimulator(Simulator):
             self._graphs.check_fits(instance)
 
     def state(self, env: int) -> Snapshot:
-        arrays = tuple(array[env : env + 1].copy() for array in self._lasting())
+        arrays = tuple(_copy(array[env : env + 1]) for array in self._lasting())
         return Snapshot(self.instances[env], self.open_set(env), arrays)
 
     def load(self, env: int, state: State | Snapshot) -> bool:
@@ -119,6 +119,11 @@ class SearchSimulator(Simulator):
 
     def _lasting(self) -> list[np.ndarray]:
         return [*(getattr(self._works, name) for name in _LASTING), *self._searches, *self.views]
+
+
+def _copy(array: np.ndarray) -> np.ndarray:
+    """As bytes, since NumPy copies a structured array field by field."""
+    return np.ndarray(array.shape, array.dtype, bytearray(array.view(np.uint8).data))
 
 
 def _overlay(target: np.ndarray, source: np.ndarray) -> None:

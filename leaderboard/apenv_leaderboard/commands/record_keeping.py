@@ -47,8 +47,9 @@ def records(
 ) -> None:
     """List the best known plans and bounds, or verify one instance's."""
     from apenv.records import list_records
+    from apenv.records.catalogue import collection_names
 
-    collections = {record.collection for record in list_records()}
+    collections = collection_names()
     if source is None or (source in collections and not Path(source).is_file()):
         if out:
             raise InputError("--out writes the plan of one instance; name it")
@@ -144,7 +145,8 @@ def _origin(
     source: str, seed: int, settings: list[str] | None, format: str | None, capacity: float | None
 ) -> "Instance | Recipe":
     """The instance in a file or, for a record's name or a scenario, its recipe."""
-    from apenv.records import Recipe, list_records
+    from apenv.records import Recipe
+    from apenv.records.catalogue import collection_names
 
     if os.path.isfile(source):  # noqa: PTH113 - any text
         if settings:
@@ -152,7 +154,7 @@ def _origin(
         return apenv.read(source, format, capacity=capacity)
     record = _named(source)
     if not (record or source in SCENARIOS):
-        collections = {record.collection for record in list_records()}
+        collections = collection_names()
         raise unknown("file, record, collection or scenario", source, {*collections, *SCENARIOS})
     if format or capacity is not None or (record and (seed or settings)):
         raise InputError(
