@@ -35,7 +35,7 @@ SLIPS = {
         lambda: apenv.write(RURAL, None),
         lambda: apenv.write_plan(RURAL, "plan.json", PLAN),
         lambda: apenv.import_csv({"x": [1]}, {"x": [1]}),
-        lambda: apenv.policy_solver(min, weights=[np.zeros(3)]),
+        lambda: apenv.policy_solver(lambda *_: 0, weights=[np.zeros(3)]),
     ],
     "list of indices": [
         lambda: apenv.Evaluator(RURAL).cover(~ALL, ALL),
@@ -59,7 +59,9 @@ SLIPS = {
     ],
     "get_state": [lambda: started(SEARCH).set_state(ALL)],
     "single environments": [lambda: GraphObservation(gymnasium.make_vec(ENV, 2))],
-    "functions of an environment": [lambda: apenv.policy_solver(min, wrappers=[started(ENV)])],
+    "functions of an environment": [
+        lambda: apenv.policy_solver(lambda *_: 0, wrappers=[started(ENV)])
+    ],
 }
 
 

@@ -34,13 +34,13 @@ LONGEST_CHAIN = 5
 # belongs. In the LP a site has a `flow`, a `price` and a list of shares; in the plan, a `load`, a
 # `link_cost` and a list of meters. `distance`, `via...`, `parent` and `visited` serve one search.
 # `reflowed` and `untallied` say that the sums of the LP and of the plan are out of date.
-SITE = struct_of(
+_SITE = struct_of(
     "price flow capacity distance via_cost limit load penalty stress "
     "lp_cost link_cost kept_link_cost stamp",
     "open visited via via_to parent first_share first_meter reflowed untallied index",
 )
 # `site` and `cost` are the plan's link, `kept...` the best valid plan's, `rounded` the LP's choice.
-METER = struct_of("cost kept_cost stamp", "site next previous kept rounded first_share index")
+_METER = struct_of("cost kept_cost stamp", "site next previous kept rounded first_share index")
 # Part of a meter's demand at one site. `next` is the site's next share, `sibling` the meter's.
 # Within the epoch `exit_stamp`, it would not leave before its site's price reached `exit`.
 SHARE = struct_of("amount cost exit exit_stamp stamp", "meter site next sibling index")
@@ -127,15 +127,15 @@ class Workspace(NamedTuple):
         """Space for any problem up to this size. Pages that are never used cost no memory."""
         shares = 8 * (sites + meters)
         return cls(
-            sites=np.zeros(sites, SITE),
-            meters=np.zeros(meters, METER),
+            sites=np.zeros(sites, _SITE),
+            meters=np.zeros(meters, _METER),
             shares=np.zeros(shares, SHARE),
             open_mask=np.zeros(sites, bool),
             ledger=np.zeros(1, LEDGER),
             scope=np.empty(sites, np.uint32),
             journal=np.zeros(1, JOURNAL),
-            saved_sites=np.empty(sites * undo, SITE),
-            saved_meters=np.empty(meters * undo, METER),
+            saved_sites=np.empty(sites * undo, _SITE),
+            saved_meters=np.empty(meters * undo, _METER),
             saved_shares=np.empty(shares * undo, SHARE),
             totals=np.zeros((2 * sites * undo, 3)),
             sights=np.zeros(meters, SIGHT),

@@ -157,7 +157,9 @@ class Walk:
         """
         chosen, moves = self._indices(sites), np.empty(check_count("count", count), MOVE)
         try:
-            self._ceilings[:] = np.inf if ceilings is None else ceilings
+            self._ceilings[:] = (
+                np.inf if ceilings is None else np.reshape(ceilings, len(self._ceilings))
+            )
         except (TypeError, ValueError) as error:
             raise InputError(f"ceilings must be one number for each site: {error}") from None
         if not self._refreshed():

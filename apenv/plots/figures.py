@@ -5,7 +5,6 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -53,8 +52,8 @@ class Picture(Figure):
 
 def check_ending(path: FilePath, endings: tuple[str, ...] = ENDINGS) -> str:
     """The ending of a picture's file name, if we can write it."""
-    if (ending := Path(path).suffix.lower()) not in endings:
-        raise unknown("picture ending", Path(path).suffix, endings)
+    if (ending := as_path(path).suffix.lower()) not in endings:
+        raise unknown("picture ending", as_path(path).suffix, endings)
     return ending
 
 

@@ -9,7 +9,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import TypeVar
 
 from apenv.errors import InputError, unknown
 from apenv.formats.text import as_path
@@ -53,8 +53,7 @@ def prepared_by(prepare: Callable[[], object]) -> Callable[[AnySolver], AnySolve
 
 def weighted_by(files: Files) -> Callable[[AnySolver], AnySolver]:
     """A decorator that names a solver's data files, so that a benchmark notices new ones."""
-    several = isinstance(files, Iterable) and not isinstance(files, str)
-    paths = [as_path(file) for file in (cast(Any, files) if several else [files])]
+    paths = [*map(as_path, [files] if isinstance(files, str | os.PathLike) else files or ())]
     for path in paths:
         if not path.is_file():
             raise InputError(f"weights: there is no file {path}")

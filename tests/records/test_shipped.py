@@ -17,13 +17,15 @@ def test_each_line_is_the_record_of_one_instance(collection):
     for line in STORED[collection]:
         record = records[line.fingerprint]
         assert record.recipe or record.published, record.title
-        assert line.plan == record.plan and record.found_by, record.title
+        shared = line.model_fields_set == {"collection", "name", "fingerprint"}
+        assert (shared or line.plan == record.plan) and record.found_by, record.title
         assert line.lower_bound is None or not record.refutes(line.lower_bound), record.title
 
 
-@pytest.mark.parametrize("collection", [name for name in STORED if STORED[name][0].recipe])
+@pytest.mark.slow
+@pytest.mark.parametrize("collection", [name for name in STORED if STORED[name][-1].recipe])
 def test_the_plans_for_generated_instances(collection):
-    for record in STORED[collection]:
+    for record in list_records(collection):
         instance = record.instance()
         assert apenv.verify(instance, record.assignment(instance)).cost == record.cost
         assert record.size == (instance.n_sites, instance.n_meters, len(instance.links))

@@ -10,7 +10,7 @@ from apenv.problem.instance import Instance
 
 NODE_FEATURES = (*SITE_FEATURES, "meter", "demand")
 EDGE_FEATURES = ("swap", "swap_saving", "in_plan", "link_cost", "reversed")
-IS_METER, DEMAND = range(len(SITE_FEATURES), len(NODE_FEATURES))
+METER, DEMAND = range(len(SITE_FEATURES), len(NODE_FEATURES))
 IS_SWAP, SWAP_SAVING, IN_PLAN, LINK_COST, REVERSED = range(len(EDGE_FEATURES))
 
 
@@ -61,8 +61,8 @@ class Graphs:
         batch, swaps = seen["summary"].shape[:-1], self._swaps
         site, cost, exists = self._links(envs, plans)
         nodes = np.zeros((*batch, *self.spaces["nodes"].shape), np.float32)
-        nodes[..., : self._sites, :IS_METER] = seen["sites"]
-        nodes[..., self._sites :, IS_METER] = exists[..., 0]
+        nodes[..., : self._sites, :METER] = seen["sites"]
+        nodes[..., self._sites :, METER] = exists[..., 0]
         nodes[..., self._sites :, DEMAND] = self._demand[envs]
 
         offered = seen["action_mask"][..., -swaps:]
