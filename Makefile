@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-# Add rl and graphs for the training tests; they bring PyTorch, which is large.
+# For test-all. Add rl and graphs for the training tests; they bring PyTorch, which is large.
 EXTRAS ?= dev,cluster,grid
 
 BIN := $(VENV)/bin
@@ -8,13 +8,20 @@ comma := ,
 TOOLS := $(VENV)/.installed-$(subst $(comma),-,$(EXTRAS))
 SPEED := evaluator compiling search environment steering policies city time_limits memory scaling importing relaying page reporting
 
-.PHONY: bench test lint speed baseline
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+.PHONY: bench test test-all lint speed baseline
 
 bench: $(VENV)/.installed
 	$(BIN)/apenv bench quick
 
-test: $(TOOLS)
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+test: $(VENV)/.installed-test
+	$(BIN)/python tests/compile_kernels.py
+	$(PYTEST) -m "not slow"
+
+test-all: $(TOOLS)
+	$(BIN)/python tests/compile_kernels.py
+	$(PYTEST)
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .
@@ -37,6 +44,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(TOOLS): pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$(subst -,$(comma),$*)]"
 	touch $@ $(VENV)/.installed

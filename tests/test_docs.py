@@ -38,6 +38,7 @@ def running_in(folder):
     return {"cwd": folder, "env": os.environ | {"PATH": path}, "capture_output": True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -62,6 +63,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(file), f"{target}#{anchor}"
 
 
+@pytest.mark.slow
 def test_the_walk_through_cambridge(shared, tmp_path):
     for file in (shared / "networks/cambridge").iterdir():
         shutil.copy(file, tmp_path)

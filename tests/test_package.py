@@ -30,6 +30,7 @@ def test_gymnasium_finds_the_environment_by_module():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("extra", "command"),
     [

@@ -24,6 +24,7 @@ def street():
     return instance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "iterations", "most"),
     [

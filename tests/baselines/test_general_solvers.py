@@ -31,6 +31,7 @@ def listed():
     return output_of("import pulp; print(pulp.listSolvers(onlyAvailable=True))")
 
 
+@pytest.mark.slow
 @given(instance=mixed_instances, warm_start=st.booleans())
 @settings(max_examples=3 * settings.default.max_examples)
 def test_milp_settles_every_small_instance(instance, warm_start):
@@ -118,6 +119,7 @@ def test_an_instance_too_large_for_a_matrix_is_solved(solver):
     assert (result.status, result.cost) == ("optimal", 2 * count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["GLPK_CMD", "PULP_CBC_CMD", "COIN_CMD", "SCIP_PY", "CPSAT"])
 def test_other_back_ends_solve_and_claim_nothing_false(backend, listed):
     if backend not in listed:
@@ -154,6 +156,7 @@ assert apenv.solve(instance, "milp", backend={backend!r}, warm_start=False).stat
 """
 
 
+@pytest.mark.slow
 def test_the_caller_loads_no_general_solver(listed):
     program = SOLVE.format(backend="COIN_CMD" if "COIN_CMD" in listed else "HiGHS")
     assert output_of(program + "print([*{'pulp', 'highspy'} & {*sys.modules}])") == []

@@ -35,6 +35,7 @@ def assert_same_actions(model, policy):
                 observation, info = env.reset()
 
 
+@pytest.mark.slow
 def test_training_gives_weights_that_act_like_the_network(script, tmp_path):
     model = script["train"]("rural", minutes=0.1, seed=0, out=tmp_path)
     assert model._n_updates > 0 and (tmp_path / "curve.png").exists()

@@ -25,6 +25,7 @@ def run_example(script, *arguments):
     return subprocess.check_output(command, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "most"), [("annealing", 0.03), ("tabu_rule", 0.005), ("learned", 0.001)]
 )
@@ -75,6 +76,7 @@ def test_damaged_weights_are_refused(damage, cause, tmp_path):
         apenv.solve(apenv.generate("rural"), "learned", weights=str(tmp_path / "mine.json"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", POLICIES)
 def test_the_scripts_take_any_scenario_and_write_weights_that_play(solver, tmp_path):
     if solver == "learned":
@@ -88,6 +90,7 @@ def test_the_scripts_take_any_scenario_and_write_weights_that_play(solver, tmp_p
     assert result.cost < 1.05 * apenv.solve(instance).cost
 
 
+@pytest.mark.slow
 def test_the_graph_example_learns():
     pytest.importorskip("torch_geometric")
     printed = run_example("graph_policy.py", "--episodes", 15)

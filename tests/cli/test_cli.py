@@ -34,6 +34,7 @@ def test_generate_solve_verify(tmp_path):
     assert checked.returncode == 1 and "meter 8 has no site" in checked.stdout
 
 
+@pytest.mark.slow
 def test_import_and_a_negative_answer(tmp_path):
     tables = ("--sites", SAMPLES / "sites.csv", "--meters", SAMPLES / "meters.csv")
     assert cli("import", *tables, "--out", "town.json", cwd=tmp_path).returncode == 0
@@ -64,6 +65,7 @@ def test_a_solver_that_crashes_loses_no_plan(tmp_path):
     assert done.returncode == 1 and "SystemExit" in done.stdout and (tmp_path / "plan.csv").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -96,6 +98,7 @@ def waits(instance, run):
 """
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_line_and_a_pipe_does_not(tmp_path):
     (tmp_path / "mine.py").write_text(WAITS)
     arguments = ["solve", "rural", "--solver", "mine.py:waits", "--json"]

@@ -103,6 +103,7 @@ mine = apenv.policy_solver(
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "declared"),
     [('"runs/model.npz"', ""), ('os.path.join("runs", "model" + ".npz")', ", weights=path")],

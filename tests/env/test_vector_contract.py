@@ -187,6 +187,7 @@ atexit.register(ours)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 def test_threads_survive_forks_and_leave_numbas_alone():
     done = subprocess.run([sys.executable, "-c", FORKS], capture_output=True, text=True)

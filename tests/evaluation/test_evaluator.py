@@ -100,6 +100,7 @@ def test_a_list_of_indices_is_not_a_mask(mask):
         Evaluator(apenv.generate("rural", sites=3)).evaluate(mask)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writable", [True, False])
 def test_compilation_says_so_and_is_cached_where_it_can_be(tmp_path, writable):
     (tmp_path / "file").touch()

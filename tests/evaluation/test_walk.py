@@ -109,6 +109,7 @@ TestAnyMoves.settings = settings(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "options"),
     [

@@ -45,6 +45,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_damaged_files_are_replaced(run, tmp_path, suffix):
     assert run() == (4, 0)
@@ -61,6 +62,7 @@ def test_one_kernel_is_never_taken_for_another(run, tmp_path):
     assert run() == (4, 3)
 
 
+@pytest.mark.slow
 def test_an_edit_anywhere_in_the_package_compiles_again(run, tmp_path):
     run()
     (tmp_path / "mine/settings/__init__.py").write_text("STEP = 2")
@@ -100,6 +102,7 @@ overload(stub)(lambda: lambda: 1)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("use", "old", "new"),
     [
@@ -130,6 +133,7 @@ def test_an_edit_of_whatever_a_kernel_uses_compiles_again(run, tmp_path, use, ol
     assert run() == (2, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mishap",
     [

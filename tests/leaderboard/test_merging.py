@@ -44,6 +44,7 @@ def alter(source, target, change):
     (target / "results.jsonl").write_text("".join(json.dumps(change(r)) + "\n" for r in rows))
 
 
+@pytest.mark.slow
 def test_shards_merge_into_the_rows_of_a_whole_run(folder):
     merge([folder / "b", folder / "a", folder / "a/results.jsonl"], folder / "out")
     whole = read_rows("whole")

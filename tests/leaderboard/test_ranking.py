@@ -160,6 +160,7 @@ def test_compare_needs_something_in_common():
         compare(rows({"a": [1]}), rows({"b": [1]}))
 
 
+@pytest.mark.slow
 def test_the_exit_codes_of_compare(tmp_path):
     for name, cost in (("old", 100), ("new", 110)):
         (tmp_path / name).write_text(rows({"a": [cost]})[0].model_dump_json())

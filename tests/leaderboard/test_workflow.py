@@ -31,6 +31,7 @@ def commit_and_run(clone, event):
     return WorkflowRun(read_workflow(clone / WORKFLOW), origin, event, APENV="apenv")
 
 
+@pytest.mark.slow
 def test_the_workflow_guards_a_plugin_and_publishes_its_history(clone):
     first = commit_and_run(clone, "push")
     assert first.failures == {}

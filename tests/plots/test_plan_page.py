@@ -42,7 +42,8 @@ def show(browser, tmp_path):
         return page
 
     yield opened
-    assert not faults and fetched == [page.url]
+    # A test that skips has opened nothing.
+    assert not faults and fetched == [page.url] * (page.url != "about:blank")
     page.close()
 
 
@@ -163,6 +164,7 @@ def test_a_city_moves_without_being_painted_anew(show, shared):
     assert about["place"] == f"lat {latitude:.6f}, lon {longitude:.6f}"
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_page(tmp_path):
     done = cli("solve", "rural", "--iterations", 1, "--plot", "plan.html", cwd=tmp_path)
     assert done.returncode == 0 and "<canvas" in (tmp_path / "plan.html").read_text("utf-8")

@@ -124,11 +124,13 @@ def run_host(code, folder, *flags, **options):
     assert done.returncode == 0 and b"Traceback" not in done.stderr, done.stderr.decode()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", HOSTS)
 def test_solving_in_an_unusual_host(host, tmp_path):
     run_host(HOSTS[host], tmp_path)
 
 
+@pytest.mark.slow
 def test_every_solver_where_every_warning_is_an_error(tmp_path):
     code = """
         np.seterr(all="raise")
@@ -142,6 +144,7 @@ def test_every_solver_where_every_warning_is_an_error(tmp_path):
     run_host(code, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_site_file_that_prints(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("print('welcome', flush=True)")
     path = os.pathsep.join([str(tmp_path), *sys.path[1:]])

@@ -58,6 +58,7 @@ def test_a_benchmark_beats_a_record_and_claims_it(tmp_path, capsys):
     assert [record.proven for record in list_records("mine")] == [True, True]
 
 
+@pytest.mark.slow
 def test_solve_beats_a_record_and_keeps_the_plan_for_the_claim(tmp_path, own_records, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     apenv.write(ROOMY.generate(), "copy.json")

@@ -49,6 +49,7 @@ def test_a_huge_cost_in_place_of_infinity_spoils_no_proof(solver, instance):
     assert result.status == "optimal" and result.cost == pytest.approx(brute_force(instance))
 
 
+@pytest.mark.slow
 @every_solver
 def test_the_public_check_passes(solver):
     assert apenv.check_solver(solver) is None

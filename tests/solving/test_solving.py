@@ -114,6 +114,7 @@ def test_the_decorator_names_a_solver_but_cannot_steal_a_name(tiny, monkeypatch)
         apenv.register("ls")(solver)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize("solver", ["hybrid", "milp", "tabu"])
 def test_ctrl_c_returns_the_best_plan(solver):
@@ -181,6 +182,7 @@ def test_check_solver_finds_faults(solver, words):
         apenv.check_solver(solver)
 
 
+@pytest.mark.slow
 def test_an_installed_plugin_works_beside_a_broken_one(tmp_path):
     install = ["-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation", "--target"]
     subprocess.run([sys.executable, *install, tmp_path, ROOT / "examples/plugin"], check=True)

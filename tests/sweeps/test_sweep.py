@@ -112,6 +112,7 @@ def test_the_table_may_not_replace_an_input(files):
         apenv.sweep(vary={"reach": [200]}, out=files["sites"], **files)
 
 
+@pytest.mark.slow
 def test_the_command(files, tmp_path):
     flags = "--sites sites.csv --meters meters.csv --install-cost 7 --cost-per-metre 0".split()
     outputs = "--iterations 5 --out table.csv --plot chart.png".split()
@@ -126,6 +127,7 @@ def test_the_command(files, tmp_path):
     assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_command_on_a_scenario_where_no_value_has_a_plan():
     done = cli("sweep", "rural", "--vary", "capacity=0.001", "--json")
     assert (done.returncode, json.loads(done.stdout)["rows"][0]["status"]) == (1, "infeasible")

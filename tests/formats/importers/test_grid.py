@@ -38,6 +38,7 @@ def test_a_signal_follows_live_cables_and_crosses_no_transformer(network):
     assert instance.site_ids == ("bus 1", "bus 2") and not instance.geographic
 
 
+@pytest.mark.slow
 def test_the_command_names_meters_out_of_reach(network, tmp_path):
     pandapower.to_json(network, str(tmp_path / "net.json"))
     done = cli("import", "--grid", "net.json", "--out", "grid.json", cwd=tmp_path)
@@ -169,6 +170,7 @@ def test_other_files_are_refused(tmp_path, content):
         apenv.import_grid(tmp_path / "net.json")
 
 
+@pytest.mark.slow
 def test_schutterwald():
     net = networks.lv_schutterwald()
     metres = apenv.import_grid(net, cost_per_metre=1).link_cost
@@ -191,6 +193,7 @@ def test_simbench_gets_a_plan_with_two_loads_on_the_fallback():
     assert np.count_nonzero(result.assignment == city.fallback) == 2
 
 
+@pytest.mark.slow
 def test_the_worked_example(tmp_path):
     command = [sys.executable, ROOT / "examples/schutterwald.py", "2"]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)

@@ -30,6 +30,7 @@ def commits():
     return [entry.commit for entry in read_history(HISTORY)]
 
 
+@pytest.mark.slow
 def test_a_benchmark_enters_the_commit_of_its_folder():
     Path("code.py").touch()
     git(".", "init")

@@ -45,6 +45,7 @@ def page(report):
         yield page
 
 
+@pytest.mark.slow
 def test_columns_sort_in_a_browser(page):
     def solvers_after_clicking(heading):
         page.locator("#ranking th", has_text=heading).first.click()
@@ -86,6 +87,7 @@ def test_reports_are_rebuilt_from_the_results_alone(tmp_path):
     assert "| 1 | hybrid | 100% | 0.000% |" in (tmp_path / "leaderboard.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_paper_is_reproduced(tmp_path):
     done = cli("reproduce", "--draws", 1, "--out", tmp_path)
     assert done.returncode == 0 and "| urban | ls | 26.1748 (9) | 26.71" in done.stdout

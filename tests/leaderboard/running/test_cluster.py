@@ -84,6 +84,7 @@ def cluster(tmp_path):
         yield Cluster(tmp_path, stack)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(suite, cluster, tmp_path):
     local = run_suite(suite, tmp_path / "local")
     victim, _ = cluster.add_workers("same", "same")
@@ -101,6 +102,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(suite, clu
     ]
 
 
+@pytest.mark.slow
 def test_unfit_workers_count_against_no_solver(suite, cluster, tmp_path):
     cluster.add_workers("absent", "another")
     with pytest.warns(UserWarning) as said, pytest.raises(apenv.InputError, match="no Dask worker"):
@@ -115,6 +117,7 @@ def test_unfit_workers_count_against_no_solver(suite, cluster, tmp_path):
     assert len(rows) == 12 and all(row.valid for row in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_a_lost_scheduler_ends_in_a_message_and_the_run_resumes(suite, cluster, tmp_path, ending):
     cluster.add_workers("same")

@@ -61,6 +61,7 @@ def test_a_process_that_cannot_start_stops_the_run_without_a_row(folder, monkeyp
     assert b"error" not in (folder / "out/results.jsonl").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "mishap", "words"),
     [
@@ -81,6 +82,7 @@ def test_a_worker_that_the_system_ends_gets_a_second_try():
     assert all(row.valid for row in run_suite(suite("ended_once"), "out", workers=1))
 
 
+@pytest.mark.slow
 def test_reused_rows_take_the_new_suites_name(folder):
     old = run_suite(suite(name="old"), "out", workers=1)
     new = run_suite(suite(name="new"), "out", workers=1)
@@ -104,6 +106,7 @@ def test_planned_jobs_hold_no_instance():
     assert "rural-4242" not in held and jobs[0].instance.name == "rural-4242"
 
 
+@pytest.mark.slow
 def test_a_large_instance_is_mapped_by_a_district(folder):
     size = {"sites": 4000, "meters": 20_000, "side": 3500, "capacity": 9000}
     [row] = run_suite(suite(instances=[{"scenario": "metro", "parameters": size}]), "out")

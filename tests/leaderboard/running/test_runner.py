@@ -69,6 +69,7 @@ def stored(folder):
     return path.read_bytes().splitlines() if path.exists() else []
 
 
+@pytest.mark.slow
 def test_every_kind_of_failure_costs_only_its_own_row(folder):
     expected = {
         "raises": ("error", "ValueError: <b>oops</b> (mine.py, line"),
@@ -90,6 +91,7 @@ def test_every_kind_of_failure_costs_only_its_own_row(folder):
         assert (row.cost is None) == (row.solver != "good") and row.machine["numba"]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_with_no_loss_or_repeat(folder):
     (folder / "helper.py").write_text("PAUSE = 0.2")
     arguments = "bench rural --solver mine.py:good --iterations 1 --repetitions 4 --out out".split()
@@ -108,6 +110,7 @@ def test_a_killed_run_resumes_with_no_loss_or_repeat(folder):
     assert len(calls(folder)) - before == 20 - len(whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
 def test_a_second_run_is_refused_and_no_worker_outlives_the_first(folder, ending):
     arguments = "bench rural --solver mine.py:hangs --time-limit 300 --out out".split()
@@ -142,6 +145,7 @@ def test_a_change_to_anything_that_matters_changes_the_key(folder):
     assert len(set(keys)) == len(keys)
 
 
+@pytest.mark.slow
 def test_superseded_rows_are_kept_and_forged_ones_rerun(folder):
     first = run_suite(suite(), "out", workers=1)
     run_suite(suite(iterations=6), "out", workers=1)
@@ -155,11 +159,13 @@ def test_superseded_rows_are_kept_and_forged_ones_rerun(folder):
     assert len(calls(folder)) == 5
 
 
+@pytest.mark.slow
 def test_memory_left_by_earlier_runs_fails_no_later_one(folder):
     plan = suite(solvers=["mine.py:leaks"], repetitions=2, memory_mb=600)
     assert all(row.valid for row in run_suite(plan, "out", workers=1))
 
 
+@pytest.mark.slow
 def test_failures_are_retried_only_once_a_benchmark_is_complete(folder):
     plan = suite(solvers=["mine.py:raises"])
     run_suite(plan, "out")
@@ -175,6 +181,7 @@ def test_failures_are_retried_only_once_a_benchmark_is_complete(folder):
 GOOD = 'solvers = ["ls"]\n[[instances]]\nscenario = "rural"\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -212,6 +219,7 @@ def test_suites_as_people_save_them(folder, encoding):
 
 
 # The test bed is large, and has tests of its own.
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"testbed", "search"}))
 def test_built_in_suites_are_sound(name):
     if name == "schutterwald":
@@ -220,6 +228,7 @@ def test_built_in_suites_are_sound(name):
     assert len({job.key for job in jobs}) == len(jobs) > 0
 
 
+@pytest.mark.slow
 def test_public_files_get_true_gaps_and_distinct_names(shared, tmp_path):
     files = [shared / "benchmarks" / name for name in ("holmberg/p1", "diaz/p1", "orlib/cap41.txt")]
     done = cli("bench", *files, "--solver", "ls", "--out", tmp_path)
@@ -228,6 +237,7 @@ def test_public_files_get_true_gaps_and_distinct_names(shared, tmp_path):
     assert "Gaps are to the optimum on 2 of 2" in done.stdout
 
 
+@pytest.mark.slow
 def test_options_for_files_are_not_dropped_in_silence(folder):
     budget = ("--solver", "greedy", "--iterations", 1, "--workers", 1)
     done = cli("bench", "rural", "--format", "orlib", "--capacity", 9, *budget)

@@ -47,6 +47,7 @@ def test_a_plan_with_a_forbidden_link_has_no_summary(tiny):
         apenv.summarise(tiny, [1, 1, 1])
 
 
+@pytest.mark.slow
 def test_the_commands_say_it_in_words(street, tmp_path):
     apenv.write(street, tmp_path / "street.json")
     (tmp_path / "plan.json").write_text(json.dumps(PLAN))

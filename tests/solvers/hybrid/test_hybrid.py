@@ -82,6 +82,7 @@ def test_a_dear_link_between_parts_is_used_where_it_must_be():
     assert result.status == "optimal" and result.assignment[210] == 70
 
 
+@pytest.mark.slow
 def test_the_fewest_aps_for_cambridge(shared):
     result = apenv.solve(town(shared / "networks/cambridge", reach=398), iterations=200)
     assert result.cost <= 47 and result.lower_bound == 44
@@ -163,6 +164,7 @@ def test_the_knapsack_is_exact_or_gives_a_bound(items, room, unit):
     assert pytest.approx(profit) == packed[0] == best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["uniform", "feeders"])
 def test_rewards_do_not_run_away_where_half_of_all_sites_must_be_full(scenario):
     even = {"demand": 20, "demand_spread": 10}
