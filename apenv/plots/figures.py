@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from apenv.errors import unknown
-from apenv.formats.text import FilePath, replacing
+from apenv.formats.text import FilePath, as_path, replacing
 
 ENDINGS = (".png", ".svg", ".pdf", ".jpg")
 # A user may have chosen these for the script that their ids are in.
