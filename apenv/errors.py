@@ -6,7 +6,7 @@ import math
 import numbers
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -65,10 +65,13 @@ def check_number(
 
 def check_limit(name: str, value: Any) -> float:
     """Return `value` as a number, which may be negative or infinite."""
-    with suppress(TypeError, ValueError, OverflowError):
-        if not math.isnan(number := float(value)):
-            return number
-    raise InputError(f"{name} must be a number, got {value!r}")
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if math.isnan(number):
+        raise InputError(f"{name} must be a number, got {value!r}")
+    return number
 
 
 def check_count(name: str, value: object, least: int = 1) -> int:

@@ -1,7 +1,7 @@
 """Where a search should look: the moves with the best bounds, and the sites around a site."""
 
 from apenv.evaluation.lp.sight import near
-from apenv.evaluation.regions import IN_ORDER, Region, grow, seating_of, take
+from apenv.evaluation.regions import IN_ORDER, Region, empty, grow, seating_of, take
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
@@ -65,12 +65,14 @@ def _insert(
 
 
 @kernel
-def list_around(problem: Problem, work: Workspace, region: Region, centre: int) -> int:
-    """Queue `centre`, a region around it, and the closed sites that its meters would consider.
+def list_around(problem: Problem, work: Workspace, room: Region, centre: int, count: int) -> int:
+    """Queue `centre`, `count` open sites around it, and the closed sites that its meters would consider.
 
     Return the queue's length.
     """
     seating, queue, sites = seating_of(problem, work), work.queue, work.sites
+    empty(room)
+    region = Region(room.sites[:count], room.meters, room.numbers, room.size)
     take(seating, region, centre)
     for entry in work.near[near(problem, work, centre)]:
         if entry.cost <= work.sights[entry.meter].second:

@@ -111,6 +111,14 @@ def take(seating: Seating, region: Region, site: int) -> None:
 
 
 @subroutine
+def empty(region: Region) -> None:
+    """Forget the last region."""
+    for site in region.sites[: region.size[0]]:
+        region.numbers[site] = NONE
+    region.size[:] = 0
+
+
+@subroutine
 def _best_sites(seating: Seating, meter: int) -> tuple[int, int, int]:
     """The three open sites of least link cost and price, with NONE for any that is missing."""
     links, demand = seating.links, seating.demand[meter]

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -178,13 +179,17 @@ class Walk:
 
         Nearness is by the meters that sites compete for, so it needs no coordinates.
         """
-        centre, count = int(self._indices([site])[0]), check_count("count", count)
+        centre, count = check_count("site", site, 0), check_count("count", count)
+        if centre >= self.instance.n_sites:
+            raise InputError(f"sites run from 0 to {self.instance.n_sites - 1}, got {site}")
         if not self._refreshed():
             return np.array([centre])
-        sites, meters = self.instance.n_sites, self.instance.n_meters
-        region = Region.sized(min(count, sites), meters, sites)
-        found = _list_around(self._problem, self._work, region, centre)
+        found = _list_around(self._problem, self._work, self._region, centre, min(count, NONE))
         return self._work.queue[:found].astype(np.int64)
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region.sized(self.instance.n_sites, self.instance.n_meters, self.instance.n_sites)
 
     def _step(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
         if made := self._made(sites, flips, cutoff, rounds, seed):

@@ -29,7 +29,8 @@ class Snapshot(NamedTuple):
 
     instance: Instance
     open_mask: Mask
-    arrays: tuple[np.ndarray, ...]
+    # The shape and bytes of each array. NumPy would copy a structured one field by field.
+    arrays: list[tuple[tuple[int, ...], bytes]]
 
 
 class SearchSimulator(Simulator):
@@ -77,17 +78,17 @@ class SearchSimulator(Simulator):
             self._graphs.check_fits(instance)
 
     def state(self, env: int) -> Snapshot:
-        arrays = tuple(_copy(array[env : env + 1]) for array in self._lasting())
+        arrays = [(array.shape[1:], array[env].tobytes()) for array in self._lasting()]
         return Snapshot(self.instances[env], self.open_set(env), arrays)
 
     def load(self, env: int, state: State | Snapshot) -> bool:
         if not isinstance(state, Snapshot):
             return super().load(env, state)
-        if state.arrays[-1].shape[1:] != (self.n_actions,):
+        if state.arrays[-1][0] != (self.n_actions,):
             raise InputError("this snapshot is of an environment with other spaces")
         self._change_instance(env, state.instance)
-        for array, saved in zip(self._lasting(), state.arrays, strict=True):
-            _overlay(array[env : env + 1], saved)
+        for array, (shape, saved) in zip(self._lasting(), state.arrays, strict=True):
+            _overlay(array[env : env + 1], np.ndarray((1, *shape), array.dtype, saved))
         return True
 
     def _place(self, env: int, state: State) -> bool:
@@ -119,11 +120,6 @@ class SearchSimulator(Simulator):
 
     def _lasting(self) -> list[np.ndarray]:
         return [*(getattr(self._works, name) for name in _LASTING), *self._searches, *self.views]
-
-
-def _copy(array: np.ndarray) -> np.ndarray:
-    """As bytes, since NumPy copies a structured array field by field."""
-    return np.ndarray(array.shape, array.dtype, bytearray(array.view(np.uint8).data))
 
 
 def _overlay(target: np.ndarray, source: np.ndarray) -> None:

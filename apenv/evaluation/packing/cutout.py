@@ -8,7 +8,7 @@ import numpy as np
 from apenv.evaluation.packing.chains import rank_choices
 from apenv.evaluation.packing.exchange import Packing
 from apenv.evaluation.packing.plan import move_meter
-from apenv.evaluation.regions import IN_ORDER, Region, grow, seating_of, take
+from apenv.evaluation.regions import IN_ORDER, Region, empty, grow, seating_of, take
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.problem.arrays import Floats
@@ -51,7 +51,7 @@ def cut_out(problem: Problem, work: Workspace, cutout: Cutout, around: int) -> t
     Return the numbers of sites and meters.
     """
     packing, region, seating = cutout.packing, cutout.region, seating_of(problem, work)
-    region.size[:] = 0
+    empty(region)
     for index in work.scope[: work.journal[0].sites]:
         take(seating, region, index)
     grow(seating, region, region.size[0] + around, 0, 3, IN_ORDER)
@@ -63,8 +63,6 @@ def cut_out(problem: Problem, work: Workspace, cutout: Cutout, around: int) -> t
         packing.value[number, :meters] = np.inf
     for number in range(meters):
         _tabulate(problem, work, cutout, number)
-    for index in region.sites[:sites]:
-        region.numbers[index] = NONE
     return sites, meters
 
 
