@@ -6,7 +6,7 @@ EXTRAS ?= dev,cluster,grid
 BIN := $(VENV)/bin
 comma := ,
 TOOLS := $(VENV)/.installed-$(subst $(comma),-,$(EXTRAS))
-SPEED := evaluator compiling search environment steering policies city time_limits memory scaling importing relaying page reporting
+SPEED := evaluator compiling environment steering policies city time_limits scaling importing relaying page
 
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 

@@ -29,13 +29,8 @@ def local_search(
         walk = Walk(instance, np.ones(instance.n_sites, bool), repair=repair, alarm=run.alarm)
     except NoPlanError:
         return
-    search(walk, run, epsilon, repair)
-
-
-def search(walk: Walk, run: Run, epsilon: float, repair: bool = True) -> None:
-    """The search itself, on any walk."""
     sweeps = _Sweeps(walk, run, epsilon, repair)
-    if walk.instance.n_sites <= _FEW_SITES:
+    if instance.n_sites <= _FEW_SITES:
         while sweeps.first_that_pays():
             pass
     else:
