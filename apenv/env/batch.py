@@ -12,6 +12,8 @@ from apenv.env.moves import Actions
 from apenv.env.threads import run_together
 from apenv.errors import InputError, check_count
 from apenv.evaluation.state import Problem
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct, row_of
 from apenv.problem.arrays import Ints, Mask, read_only
 from apenv.problem.instance import Instance
 
@@ -183,3 +185,13 @@ class Simulator(ABC):
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
         self._allocate()
+
+
+@subroutine
+def problem_of(problems: Problem, env: int, episode: Struct) -> Problem:
+    """One environment's numbers, without their padding."""
+    start, site, cost, site_start, opening, capacity, demand = row_of(problems, env)
+    sites, meters = episode.sites, episode.meters
+    return Problem(
+        start, site, cost, site_start, opening[:sites], capacity[:sites], demand[:meters]
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apenv.env.batch import REFRESH, SKIP
+from apenv.env.batch import REFRESH, SKIP, problem_of
 from apenv.env.features import Observed, describe_plan
 from apenv.env.planning.features import describe_moves
 from apenv.env.planning.state import EnvStates
@@ -10,6 +10,7 @@ from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import kernel
+from apenv.kernels.structs import row_of
 
 
 @kernel
@@ -46,15 +47,7 @@ def advance(
             if site >= 0:
                 open_mask[site] = not open_mask[site]
 
-        problem = Problem(
-            problems.start[env],
-            problems.site[env],
-            problems.cost[env],
-            problems.site_start[env],
-            problems.opening_cost[env, :sites],
-            problems.capacity[env, :sites],
-            problems.demand[env, :meters],
-        )
+        problem, view = problem_of(problems, env, episode), row_of(views, env)
         for site in range(sites):
             work.open_mask[site] = open_mask[site]
         lp_cost, cost, episode.accepted = settle(problem, work, AFRESH, 0, np.inf, 0, 0, None)
@@ -69,13 +62,6 @@ def advance(
         episode.cost = cost
         for meter in range(meters):
             states.assignment[env, meter] = work.meters[meter].site
-        view = Observed(
-            views.sites[env],
-            views.swaps[env],
-            views.neighbors[env],
-            views.summary[env],
-            views.action_mask[env],
-        )
         refresh_savings(problem, work, True)
         unit = describe_plan(problem, work, lp_cost, cost, view)
         describe_moves(problem, work, states.neighbors[env], unit, view)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apenv.env.batch import REFRESH, SKIP
+from apenv.env.batch import REFRESH, SKIP, problem_of
 from apenv.env.features import Observed
 from apenv.env.search.effort import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search.features import describe_state, describe_time
@@ -15,6 +15,7 @@ from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
+from apenv.kernels.structs import row_of
 
 # What a step saves by less than this share of the cost is rounding.
 _ROUNDING = 1e-13
@@ -33,56 +34,9 @@ def advance(
     """Apply the `action` of each episode from `start` to `stop`, and update what its agent sees."""
     for env in range(start, stop):
         episode = searches.episodes[env]
-        if episode.action == SKIP:
-            continue
-        # numba cannot return a tuple of arrays without counting references, so they are cut here.
-        problem = Problem(
-            problems.start[env],
-            problems.site[env],
-            problems.cost[env],
-            problems.site_start[env],
-            problems.opening_cost[env, : episode.sites],
-            problems.capacity[env, : episode.sites],
-            problems.demand[env, : episode.meters],
-        )
-        work = Workspace(
-            works.sites[env],
-            works.meters[env],
-            works.shares[env],
-            works.open_mask[env],
-            works.ledger[env],
-            works.scope[env],
-            works.journal[env],
-            works.saved_sites[env],
-            works.saved_meters[env],
-            works.saved_shares[env],
-            works.totals[env],
-            works.sights[env],
-            works.options[env],
-            works.near[env],
-            works.margins[env],
-            works.stale[env],
-            works.queue[env],
-            works.leavers[env],
-            works.choices[env],
-            works.chains[env],
-            works.alarm,
-        )
-        view = Observed(
-            views.sites[env],
-            views.swaps[env],
-            views.neighbors[env],
-            views.summary[env],
-            views.action_mask[env],
-        )
-        search = Searches(
-            searches.episodes[env],
-            searches.accounts[env],
-            searches.past[env],
-            searches.offers[env],
-            searches.best_plan[env],
-        )
-        _step(problem, work, search, view, cutout)
+        if episode.action != SKIP:
+            problem, work = problem_of(problems, env, episode), row_of(works, env)
+            _step(problem, work, row_of(searches, env), row_of(views, env), cutout)
 
 
 @subroutine
