@@ -28,6 +28,7 @@ def refresh_savings(problem: Problem, work: Workspace, everywhere: bool) -> int:
     The sites whose savings were summed again are left in the queue. Return their number.
     """
     ledger, margins, dirty = work.ledger[0], work.margins, 0
+    ledger.refreshes += 1
     if everywhere:
         for meter in range(len(problem.demand)):
             if work.alarm[0]:
@@ -46,8 +47,9 @@ def refresh_savings(problem: Problem, work: Workspace, everywhere: bool) -> int:
         for entry in work.near[near(problem, work, site)]:
             sight = work.sights[entry.meter]
             before = (sight.best, sight.second, sight.best_site)
-            if entry.cost > sight.second:
+            if entry.cost > sight.second or sight.refreshed == ledger.refreshes:
                 continue
+            sight.refreshed = ledger.refreshes
             _rank(problem, work, entry.meter)
             if (sight.best, sight.second, sight.best_site) != before:
                 for link in range(problem.start[entry.meter], sight.noticed):
@@ -114,12 +116,16 @@ def _tally_newcomer(problem: Problem, work: Workspace, site: int) -> None:
     """What opening saves. Any price gives a bound; a tight one turns away what does not fit."""
     capacity, price, gain = problem.capacity[site], 0.0, np.inf
     trial = too_low = 0.0
-    too_high = np.inf
+    too_high, count = np.inf, 0
+    for entry in work.near[near(problem, work, site)]:
+        margin = work.sights[entry.meter].best - entry.cost
+        work.leavers[count].price, work.leavers[count].meter = margin, entry.meter
+        count += margin > 0
     for _ in range(_PRICE_GUESSES):
         trial_gain = drawn = 0.0
-        for entry in work.near[near(problem, work, site)]:
-            demand = problem.demand[entry.meter]
-            margin = work.sights[entry.meter].best - entry.cost - trial * demand
+        for leaver in work.leavers[:count]:
+            demand = problem.demand[leaver.meter]
+            margin = leaver.price - trial * demand
             trial_gain += max(margin, 0.0)
             drawn += demand * (margin > 0)
         if trial_gain + trial * capacity < gain:

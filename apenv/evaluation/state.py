@@ -50,13 +50,17 @@ JOURNAL = struct_of("highest", "sites meters shares unused recycled")
 # flow in scope is worth. `highest` is the greatest peak since the LP was solved from nothing.
 # `radius` is a meter's typical link cost per unit.
 # Shares come from the list `recycled`, or else from `unused` on.
-LEDGER = struct_of("epoch demand room noise peak highest radius", "unused recycled stale tracking")
+LEDGER = struct_of(
+    "epoch demand room noise peak highest radius", "unused recycled stale tracking refreshes"
+)
 
 # What follows from the state, and is brought up to date when needed; see `sight` and `savings`.
-SIGHT = struct_of("best second ranked", "best_site known scanned noticed choices")
+SIGHT = struct_of("best second ranked", "best_site known scanned noticed choices refreshed")
 NEAR = np.dtype([("cost", "f8"), ("meter", "u4")])
-MARGIN = struct_of("saving price ranked_price extra", "near_end captives rescued rival stale dirty")
-LEAVER = struct_of("price", "share link")
+MARGIN = struct_of(
+    "saving price ranked_price extra pulled", "near_end captives rescued rival stale dirty"
+)
+LEAVER = struct_of("price", "share link meter")
 CHOICE = struct_of("value cost", "site")
 MOVE = struct_of("bound", "close open")
 STEP = struct_of("cost", "meter site")
@@ -111,6 +115,8 @@ class Workspace(NamedTuple):
     sights: Struct
     options: Indices
     near: Struct
+    # For each place in `near`, at most the price at which the meter would come; see `transport`.
+    bids: Floats
     margins: Struct
     stale: Indices
     queue: Indices
@@ -141,6 +147,7 @@ class Workspace(NamedTuple):
             sights=np.zeros(meters, SIGHT),
             options=np.empty(links, np.uint32),
             near=np.empty(links, NEAR),
+            bids=np.empty(links),
             margins=np.zeros(sites, MARGIN),
             stale=np.empty(sites, np.uint32),
             queue=np.empty(sites, np.uint32),

@@ -25,8 +25,13 @@ from apenv.kernels.structs import Struct
 @subroutine
 def outdate_swaps(problem: Problem, work: Workspace, past: Struct, changed: int) -> None:
     """Mark the sites whose swaps involve the first `changed` sites of the queue."""
+    unmarked = 0
+    for is_open in work.open_mask:
+        unmarked += is_open
     for site in work.queue[:changed]:
         past[site].outdated = True
+        unmarked -= work.open_mask[site]
+    for site in work.queue[: changed * (unmarked > 0)]:
         for entry in work.near[near(problem, work, site)]:
             sight = work.sights[entry.meter]
             past[sight.best_site].outdated |= entry.cost < sight.second

@@ -23,6 +23,8 @@ _SWEEPS = 4
 # Until it meets room, a search without a limit would look along every link. So it has a radius,
 # which grows this many times fourfold before it is given up.
 _WIDENINGS = 8
+# Far more than the rounding error of a price.
+_SLACK = 1e-9
 
 
 @subroutine
@@ -200,18 +202,30 @@ def _push_on(
 def _pull_on(
     problem: Problem, work: Workspace, current: int, queued: int, end: int, least: float
 ) -> tuple[int, int, float]:
-    """Follow the ways in which meters could come to a settled site."""
-    here = work.sites[current]
+    """Follow the ways in which meters could come to a settled site.
+
+    While room is filled prices only fall, so a meter's bid for the site stays an upper bound.
+    """
+    here, margin = work.sites[current], work.margins[current]
+    entries = near(problem, work, current)
+    meters, bids = work.near[entries], work.bids[entries]
+    if margin.pulled != work.ledger[0].epoch:
+        margin.pulled, bids[:] = work.ledger[0].epoch, np.inf
     departed = NONE if here.via == NONE else work.shares[here.via].meter
     base = here.distance + here.price
     if base < least:
         end, least = current, base
-    for entry in work.near[near(problem, work, current)]:
-        place = NONE if entry.meter == departed else work.meters[entry.meter].first_share
+    for number in range(len(bids)):
+        if bids[number] < base * (1 - _SLACK) - least or meters[number].meter == departed:
+            continue
+        entry, bids[number] = meters[number], -np.inf
+        place = work.meters[entry.meter].first_share
         while place != NONE:
             share = work.shares[place]
             there = work.sites[share.site]
             extra = (entry.cost - share.cost) / weight(problem, entry.meter)
+            bid = there.price - extra + _SLACK * (there.price + abs(extra))
+            bids[number] = max(bids[number], bid)
             distance = max(base + extra - there.price, here.distance)
             if there.visited != _SETTLED and distance < min(there.distance, least):
                 there.via, there.via_to, there.via_cost = place, current, entry.cost
