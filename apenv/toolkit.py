@@ -13,6 +13,7 @@ from apenv.env.features import (
 )
 from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
+from apenv.env.search.move_rows import MOVE_FEATURES
 from apenv.errors import located
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
@@ -43,6 +44,7 @@ __all__ = [
     "FLIP",
     "FLIPS",
     "IN_BEST",
+    "MOVE_FEATURES",
     "OPEN",
     "OPENING_SHARE",
     "PRESENT",

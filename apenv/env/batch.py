@@ -137,6 +137,11 @@ class Simulator(ABC):
             "summary": views.summary[envs].copy(),
         }
 
+    def report(self, envs: int | slice) -> dict[str, Any]:
+        """A copy of the infos."""
+        info = {name: self.episodes[name][envs].copy() for name in self.reported}
+        return info | {"action_mask": self.views.action_mask[envs].copy()}
+
     def check_fits(self, instance: Instance) -> None:
         """Refuse an instance that is too large for the spaces."""
         if instance.n_sites > self.sites:
@@ -173,13 +178,14 @@ class Simulator(ABC):
         for env, instance in self.instances.items():
             self._copy_numbers(env, instance)
         # Read-only, like an instance's own arrays, so that the evaluator's kernels are reused.
-        steps = self._prepare(Problem._make(read_only(array.view()) for array in self._numbers))
+        self.problems = Problem._make(read_only(array.view()) for array in self._numbers)
+        steps = self._prepare(self.problems)
         cuts = [thread * count // self.threads for thread in range(self.threads + 1)]
         self._serial = steps[0]
         self._shares = [partial(step, *cuts[i : i + 2]) for i, step in enumerate(steps)]
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = {"_numbers", "_serial", "_shares"}
+        derived = {"_numbers", "problems", "_serial", "_shares"}
         return {key: value for key, value in vars(self).items() if key not in derived}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:

@@ -120,4 +120,6 @@ def compile_environment() -> None:
 @cache
 def compile_search() -> None:
     """Compile or load the kernels of `APSearch-v0`."""
-    SearchReferee.environment(instance=generate("rural"), start="greedy").reset()
+    SearchReferee.environment(
+        instance=generate("rural"), start="greedy", move_features=True
+    ).reset()

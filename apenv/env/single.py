@@ -98,9 +98,8 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
 
     def info(self) -> dict[str, Any]:
         """The info of the last step or reset."""
-        episode = self._started().episodes[self._row]
-        info = {name: episode[name].item() for name in self._batch.reported}
-        return info | {"action_mask": self._batch.views.action_mask[self._row].copy()}
+        info = self._started().report(self._row)
+        return {name: value if value.ndim else value.item() for name, value in info.items()}
 
     def action_masks(self) -> Mask:
         """Which actions are not known to fail."""

@@ -221,8 +221,7 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
         return self._batch
 
     def _infos(self, marked: Mask | bool = True) -> dict[str, Any]:
-        infos = {name: self._batch.episodes[name].copy() for name in self._batch.reported}
-        infos["action_mask"] = self._batch.views.action_mask.copy()
+        infos = self._batch.report(slice(None))
         return infos | {f"_{key}": np.full(self.num_envs, marked) for key in infos}
 
 

@@ -128,7 +128,13 @@ class Workspace(NamedTuple):
 
     @classmethod
     def sized(
-        cls, sites: int, meters: int, links: int, alarm: Ints | None = None, undo: bool = False
+        cls,
+        sites: int,
+        meters: int,
+        links: int,
+        alarm: Ints | None = None,
+        undo: bool = False,
+        choices: int = CHOICES,
     ) -> "Workspace":
         """Space for any problem up to this size. Pages that are never used cost no memory."""
         shares = 8 * (sites + meters)
@@ -152,7 +158,7 @@ class Workspace(NamedTuple):
             stale=np.empty(sites, np.uint32),
             queue=np.empty(sites, np.uint32),
             leavers=np.empty(meters, LEAVER),
-            choices=np.empty((meters, min(sites, CHOICES)), CHOICE),
+            choices=np.empty((meters, min(sites, choices)), CHOICE),
             chains=np.zeros((2, LONGEST_CHAIN + 1), STEP),
             alarm=checked_alarm(alarm),
         )

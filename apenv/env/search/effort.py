@@ -31,7 +31,7 @@ def pack_if_hopeful(
     problem: Problem, work: Workspace, haste: Haste, episode: Struct, lp_cost: float
 ) -> None:
     """Lower the episode's `cost` where that could give a new best. Savings must be up to date."""
-    (cutout, account), loss = haste, episode.cost - lp_cost
+    (cutout, account, _), loss = haste, episode.cost - lp_cost
     if account.credit <= 0 or episode.cost - MOST_HOPE * loss >= episode.best_cost:
         return
     worthwhile = 100 * _SWEEPS_PER_PERCENT * loss / max(episode.cost, 1e-200)

@@ -9,8 +9,10 @@ from apenv.env.episodes import EpisodeStarter
 from apenv.env.search.simulator import SearchSimulator
 from apenv.env.single import OpenSetEnv
 from apenv.env.vector import OpenSetVectorEnv
-from apenv.errors import InputError, check_count
+from apenv.errors import InputError, check_count, unknown
 from apenv.problem.arrays import Ints, Mask
+
+_REWARDS, _PACKINGS = ("saving", "log_gap"), ("thorough", "quick")
 
 
 class APSearchEnv(OpenSetEnv):
@@ -28,6 +30,10 @@ class APSearchEnv(OpenSetEnv):
     Info: `cost` and `best_cost`, which count every open site, idle or not; `accepted`;
     `action_mask`.
 
+    With `reward="log_gap"`, the reward is the fall in the logarithm of the best cost's gap to a
+    lower bound. With `move_features`, the observation also has float32 `moves` (2N + NK, 53), a row
+    for each action. With either, the info has that `bound`. `packing="quick"` spends less on plans.
+
     With `graph_links`, the observation also has `nodes`, `edges`, `edge_index` and `edge_mask`: a
     graph of the sites and up to `max_meters` meters, each with that many of its cheapest links.
 
@@ -43,11 +49,23 @@ class APSearchEnv(OpenSetEnv):
         scenario: str | None = None,
         swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
         *,
+        reward: str = "saving",
+        move_features: bool = False,
+        packing: str = "thorough",
         graph_links: int | None = None,
         max_meters: int | None = None,
         **options: Any,
     ) -> tuple[EpisodeStarter, Callable[..., Simulator]]:
         episodes, simulate = super().configure(scenario, swap_neighbors, **options)
+        for name, value, known in (("reward", reward, _REWARDS), ("packing", packing, _PACKINGS)):
+            if value not in known:
+                raise unknown(name, value, known)
+        if reward == "log_gap" and options.get("scale_rewards"):
+            raise InputError("reward='log_gap' has no unit, so leave out scale_rewards")
+        if move_features not in (True, False):
+            raise InputError(f"move_features must be true or false, got {move_features!r}")
+        settings = {"log_gap": reward == "log_gap", "quick": packing == "quick"}
+        simulate = partial(simulate, move_features=move_features, **settings)
         if graph_links is None:
             if max_meters is not None:
                 raise InputError("max_meters= sizes the graph, so it needs graph_links=")

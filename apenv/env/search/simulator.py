@@ -11,15 +11,19 @@ from apenv.env.features import Observation
 from apenv.env.search.dynamics import advance
 from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.search.graph import Graphs
-from apenv.env.search.state import Searches
+from apenv.env.search.move_rows import MOVE_FEATURES, describe_rows, scratch_for
+from apenv.env.search.state import RULES, Searches, Terms
 from apenv.errors import InputError
+from apenv.evaluation.lp.outlook import Outlook
 from apenv.evaluation.packing.cutout import Cutout
-from apenv.evaluation.state import Problem, Workspace
+from apenv.evaluation.state import CHOICES, Problem, Workspace
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 
-_advance = direct(advance)
+_advance, _describe_rows = direct(advance), direct(describe_rows)
+# With `packing="quick"`, repair considers only this many sites for a meter.
+_QUICK_CHOICES = 5
 # The parts of a workspace that outlast a step.
 _LASTING = "sites meters shares open_mask ledger totals sights options near margins stale".split()
 
@@ -41,10 +45,25 @@ class SearchSimulator(Simulator):
     site_features, summary_features = len(SITE_FEATURES), len(SUMMARY_FEATURES)
 
     def __init__(
-        self, count: int, sites: int, graph: tuple[int, int] | None = None, **options: Any
+        self,
+        count: int,
+        sites: int,
+        graph: tuple[int, int] | None = None,
+        log_gap: bool = False,
+        quick: bool = False,
+        move_features: bool = False,
+        **options: Any,
     ) -> None:
         """`graph` is its numbers of meters, and of links to a meter."""
         super().__init__(count, sites, **options)
+        self._terms = Terms(np.zeros(count, RULES), *np.zeros((2, count, sites)))
+        self._terms.rules["log_gap"], self._terms.rules["quick"] = log_gap, quick
+        self._choices = _QUICK_CHOICES if quick else CHOICES
+        self._scratch = scratch_for(sites) if move_features else None
+        self._looks_out = log_gap or move_features
+        if move_features:
+            shape = (self.n_actions, len(MOVE_FEATURES))
+            self.observation_space["moves"] = spaces.Box(-1, 1, shape)
         self._graphs = Graphs(count, sites, self.width, *graph) if graph else None
         if self._graphs:
             self.observation_space = spaces.Dict({**self.observation_space, **self._graphs.spaces})
@@ -70,7 +89,13 @@ class SearchSimulator(Simulator):
         if self._graphs:
             plans, episodes = self._works.meters[envs], self.episodes[envs]
             observation |= self._graphs.observe(envs, observation, plans, episodes)
+        if self._scratch is not None:
+            observation["moves"] = self._move_rows(envs, self._scratch)
         return observation
+
+    def report(self, envs: int | slice) -> dict[str, Any]:
+        bound = {"bound": self._terms.rules["bound"][envs].copy()} if self._looks_out else {}
+        return super().report(envs) | bound
 
     def check_fits(self, instance: Instance) -> None:
         super().check_fits(instance)
@@ -86,7 +111,9 @@ class SearchSimulator(Simulator):
             return super().load(env, state)
         if state.arrays[-1][0] != (self.n_actions,):
             raise InputError("this snapshot is of an environment with other spaces")
-        self._change_instance(env, state.instance)
+        if state.instance is not self.instances.get(env):
+            self._change_instance(env, state.instance)
+        self._searches.tries[env] = 0
         for array, (shape, saved) in zip(self._lasting(), state.arrays, strict=True):
             _overlay(array[env : env + 1], np.ndarray((1, *shape), array.dtype, saved))
         return True
@@ -102,6 +129,17 @@ class SearchSimulator(Simulator):
         super()._change_instance(env, instance)
         if self._graphs:
             self._graphs.change_instance(env, instance)
+        if self._looks_out:
+            (rules, openness, profit), sites = self._terms, instance.n_sites
+            outlook = Outlook.of(instance, self.alarm)
+            rules["bound"][env], openness[env, :sites], profit[env, :sites] = outlook
+
+    def _move_rows(self, envs: int | slice, scratch: np.ndarray) -> np.ndarray:
+        rows = range(len(self.episodes))[envs if isinstance(envs, slice) else slice(envs, envs + 1)]
+        moves = np.zeros((len(rows), self.n_actions, len(MOVE_FEATURES)), np.float32)
+        state = (self.problems, self._works, self._searches, self._terms, self.views)
+        _describe_rows(*state, scratch, rows.start, moves)
+        return moves if isinstance(envs, slice) else moves[0]
 
     def _prepare(self, problems: Problem) -> list[Advance]:
         before = self._lasting()
@@ -109,14 +147,15 @@ class SearchSimulator(Simulator):
         for array, old in zip(self._lasting(), before, strict=True):
             _overlay(array, old)
         cutouts = [Cutout.sized(self.sites, problems.demand.shape[1]) for _ in range(self.threads)]
-        step = partial(_advance, problems, self._works, self._searches, self.views)
+        step = partial(_advance, problems, self._works, self._searches, self._terms, self.views)
         return [partial(step, cutout) for cutout in cutouts]
 
     def _make_arrays(self, meters: int, links: int) -> None:
-        *one, _ = Workspace.sized(self.sites, meters, links, undo=True)
+        *one, _ = Workspace.sized(self.sites, meters, links, undo=True, choices=self._choices)
         stacked = (np.zeros((len(self.episodes), *part.shape), part.dtype) for part in one)
         self._works = Workspace._make([*stacked, self.alarm])
-        self._searches = Searches.sized(self.episodes, self.sites, meters, self.width)
+        sets = 0 if self._scratch is None else 64 << self.sites.bit_length()
+        self._searches = Searches.sized(self.episodes, self.sites, meters, self.width, sets)
 
     def _lasting(self) -> list[np.ndarray]:
         return [*(getattr(self._works, name) for name in _LASTING), *self._searches, *self.views]

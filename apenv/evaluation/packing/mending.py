@@ -28,10 +28,11 @@ _PATIENCE = 100
 
 
 class Haste(NamedTuple):
-    """The setting for a shorter repair."""
+    """The setting for a shorter repair. If `quick`, stray meters also stay where they are."""
 
     cutout: Cutout
     account: Struct
+    quick: bool
 
 
 @subroutine
@@ -57,6 +58,8 @@ def mend(
         if _trade(problem, work, lp_in_scope, haste):
             return tally_plan(problem, work)
         strained = False
+    if haste is not None and haste.quick:
+        strained = False
     if polish != NO_REPAIR and (excess > 0 or (polish and strained)):
         if afresh:
             _list_in_order(problem, work)
@@ -75,7 +78,7 @@ def mend(
 @subroutine
 def _trade(problem: Problem, work: Workspace, lp_in_scope: float, haste: Haste) -> bool:
     """A quick try, and a long one if the set is worth it. Return `False` if chains must step in."""
-    cutout, account = haste
+    cutout, account, _ = haste
     hopeful = account.credit > 0 and _estimate(work, lp_in_scope) < account.hope
     for thorough in range(1 + hopeful):
         sites, meters = cut_out(problem, work, cutout, WIDE if thorough else NARROW)
