@@ -15,6 +15,7 @@ from apenv.problem.verification import verify
 
 if TYPE_CHECKING:
     from apenv.env.policy import policy_solver
+    from apenv.env.scoring import evaluate_policy
     from apenv.evaluation.evaluator import Evaluator
     from apenv.evaluation.walk import Walk
     from apenv.formats.importers.grid import import_grid
@@ -43,6 +44,7 @@ __all__ = [
     "Sweep",
     "Walk",
     "check_solver",
+    "evaluate_policy",
     "generate",
     "import_csv",
     "import_grid",
@@ -69,6 +71,7 @@ _LAZY = {
     "Sweep": "sweeps.outcome",
     "Walk": "evaluation.walk",
     "check_solver": "solving.conformance",
+    "evaluate_policy": "env.scoring",
     "import_csv": "formats.importers.planner",
     "import_grid": "formats.importers.grid",
     "plot_plan": "plots.plan_map",
