@@ -31,7 +31,7 @@ class APSearchEnv(OpenSetEnv):
     `action_mask`.
 
     With `reward="log_gap"`, the reward is the fall in the logarithm of the best cost's gap to a
-    lower bound. With `move_features`, the observation also has float32 `moves` (2N + NK, 53), a row
+    lower bound. With `move_features`, the observation also has float32 `moves` (2N + NK, 56), a row
     for each action. With either, the info has that `bound`. `packing="quick"` spends less on plans.
 
     With `graph_links`, the observation also has `nodes`, `edges`, `edge_index` and `edge_mask`: a

@@ -17,11 +17,11 @@ from apenv.kernels.jit import kernel, subroutine
 from apenv.kernels.structs import row_of
 
 _OF_THE_MOVE = """opens closes swaps saving saving_fine saving_finest promise promise_finest
-lp_promise behind_top slack spare_sites room_change tried surplus_sites"""
+lp_promise behind_top slack spare_sites room_change tried surplus_sites closable"""
 _OF_A_SITE = """load price opening_cost capacity link_cost flip_saving just_flipped lately_flipped
 flips in_best openness profit stirred"""
 _OF_THE_STATE = """time_left stalled above_best strayed slack opening_share rounding_loss size
-gap gap_finest top_saving accepted"""
+gap gap_finest top_saving accepted closable fewer_fit"""
 MOVE_FEATURES = (
     *_OF_THE_MOVE.split(),
     *(f"{side}_{name}" for side in ("leaving", "entering") for name in _OF_A_SITE.split()),
@@ -37,7 +37,7 @@ _FINE, _FINEST = 0.05, 0.005
 
 def scratch_for(sites: int) -> np.ndarray:
     """A row for each site's columns, and a last one for the state's."""
-    return np.zeros((sites + 1, ENTERING - LEAVING), np.float32)
+    return np.zeros((sites + 1, max(ENTERING - LEAVING, len(MOVE_FEATURES) - STATE)), np.float32)
 
 
 @subroutine
@@ -86,10 +86,13 @@ def _describe(
 ) -> None:
     episode, (padded, width), demand = search.episodes, view.swaps.shape, work.ledger[0].demand
     count = room = surplus = 0.0
-    top = -1.0
+    top, smallest, next_smallest = -1.0, demand, demand
     for site in range(episode.sites):
         count += work.open_mask[site]
         room += work.open_mask[site] * _room(problem, work, site)
+        if work.open_mask[site]:
+            next_smallest = min(next_smallest, max(smallest, _room(problem, work, site)))
+            smallest = min(smallest, _room(problem, work, site))
         surplus += work.open_mask[site] - terms.openness[site]
         top = max(top, view.sites[site, shared.FLIP], view.sites[site, shared.SWAP])
     unit, top = max(episode.cost / count, 1e-200), _unsquashed(top)
@@ -107,6 +110,8 @@ def _describe(
     state[6], state[7] = squash(above - lp_above, _FINE), 2 * squash(count, 20.0) - 1
     state[8], state[9] = squash(gap, 0.02), squash(gap, 0.002)
     state[10], state[11] = squash(top, _FINE), episode.accepted
+    state[12] = squash(room - demand - smallest, _FINE * mean_room)
+    state[13] = squash(terms.most_room[int(count) - 1] - demand, _FINE * mean_room)
 
     here = place_of_set(work, search.tries, NONE, NONE)
     for action in range(len(rows)):
@@ -137,6 +142,9 @@ def _describe(
         place = (here ^ _key(leaving) ^ _key(entering)) & np.uint64(len(search.tries) - 1)
         row[13] = squash(float(search.tries[place]), 1.0)
         row[14] = squash(surplus + row[0] - row[1], 1.0)
+        least = next_smallest if _room(problem, work, leaving) == smallest else smallest
+        least = min(least, _room(problem, work, entering)) if entering != NONE else least
+        row[15] = squash(spare - least, _FINE * mean_room)
 
 
 @subroutine

@@ -56,7 +56,7 @@ class SearchSimulator(Simulator):
     ) -> None:
         """`graph` is its numbers of meters, and of links to a meter."""
         super().__init__(count, sites, **options)
-        self._terms = Terms(np.zeros(count, RULES), *np.zeros((2, count, sites)))
+        self._terms = Terms(np.zeros(count, RULES), *np.zeros((3, count, sites)))
         self._terms.rules["log_gap"], self._terms.rules["quick"] = log_gap, quick
         self._choices = _QUICK_CHOICES if quick else CHOICES
         self._scratch = scratch_for(sites) if move_features else None
@@ -130,9 +130,10 @@ class SearchSimulator(Simulator):
         if self._graphs:
             self._graphs.change_instance(env, instance)
         if self._looks_out:
-            (rules, openness, profit), sites = self._terms, instance.n_sites
-            outlook = Outlook.of(instance, self.alarm)
-            rules["bound"][env], openness[env, :sites], profit[env, :sites] = outlook
+            bound, *columns = Outlook.of(instance, self.alarm)
+            self._terms.rules["bound"][env] = bound
+            for padded, column in zip(self._terms[1:], columns, strict=True):
+                padded[env, : instance.n_sites] = column
 
     def _move_rows(self, envs: int | slice, scratch: np.ndarray) -> np.ndarray:
         rows = range(len(self.episodes))[envs if isinstance(envs, slice) else slice(envs, envs + 1)]

@@ -51,3 +51,5 @@ class Terms(NamedTuple):
     # For each site, from the instance's `Outlook`.
     openness: Floats
     profit: Floats
+    # The most room that 0, 1, 2... sites can have.
+    most_room: Floats

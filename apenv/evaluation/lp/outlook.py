@@ -31,11 +31,15 @@ _METER = struct_of("reward pace unserved", "")
 
 
 class Outlook(NamedTuple):
-    """A lower bound on every plan. For each site: how far it is open, and what it would earn."""
+    """A lower bound on every plan. For each site: how far it is open, and what it would earn.
+
+    `most_room[k]` is the capacity of the k largest sites.
+    """
 
     bound: float
     openness: Floats
     profit: Floats
+    most_room: Floats
 
     @classmethod
     @np.errstate(all="ignore")
@@ -44,10 +48,11 @@ class Outlook(NamedTuple):
         sites, demand = np.zeros(instance.n_sites, _SITE), instance.demand.sum()
         room = np.minimum(instance.capacity, demand) * (1 + 2 * CAPACITY_TOLERANCE)
         sites["room"] = np.maximum(room, 1e-200)
-        fewest = 1 + int(np.searchsorted(np.sort(room)[::-1].cumsum(), demand))
+        most_room = np.append(0.0, np.sort(room)[:0:-1].cumsum())
+        fewest = max(int(np.searchsorted(most_room, demand)), 1)
         meters = np.zeros(instance.n_meters, _METER)
         bound = _ascend(Problem.of(instance), sites, meters, fewest, alarm)
-        return cls(bound, *(np.nan_to_num(sites[name]) for name in ("openness", "profit")))
+        return cls(bound, *np.nan_to_num([sites["openness"], sites["profit"]]), most_room)
 
 
 @kernel
@@ -90,7 +95,7 @@ def _ascend(problem: Problem, sites: Struct, meters: Struct, fewest: int, alarm:
 
 @subroutine
 def _first_rewards(problem: Problem, sites: Struct, meters: Struct) -> float:
-    """Let each meter offer its cost at a full site. Return the mean reward above the link's cost."""
+    """Let each meter offer its cost at a full site. Return the mean above the link's cost."""
     typical = 0.0
     for index in range(len(meters)):
         first, end, least = problem.start[index], problem.start[index + 1], np.inf
