@@ -31,10 +31,10 @@ import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
 from apenv.env.sb3 import SB3VecEnv
+from apenv.env.sb3_policy import Unflattened
 
 WIDTH, SWAP_WIDTH = 32, 8
 # Test seeds, apart from the first hundred, on which the docs measure the result.
@@ -102,22 +102,12 @@ class SiteNetwork(nn.Module):
         return torch.cat([mean, (rows * present).max(1).values, observation["summary"]], dim=1)
 
 
-class Unchanged(BaseFeaturesExtractor):
-    """Hands the observation to `SiteNetwork` as it is, instead of flattening it."""
-
-    def __init__(self, observation_space: gymnasium.Space) -> None:
-        super().__init__(observation_space, features_dim=1)
-
-    def forward(self, observation: dict[str, Tensor]) -> dict[str, Tensor]:
-        return observation
-
-
 class SitePolicy(MaskableMultiInputActorCriticPolicy):
     """Takes its logits straight from `SiteNetwork`, with no layer tied to the number of actions."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(
-            *args, **kwargs | {"features_extractor_class": Unchanged, "ortho_init": False}
+            *args, **kwargs | {"features_extractor_class": Unflattened, "ortho_init": False}
         )
         self.action_net = nn.Identity()
         self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5)
