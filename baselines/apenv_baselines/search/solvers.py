@@ -1,7 +1,7 @@
 """The policies as solvers. Each plays one episode of `iterations` steps, or fills its time."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from apenv.toolkit import Ints, Observation, compile_search, prepared_by
 from apenv_baselines.search.annealing import Annealing, Temperatures
 from apenv_baselines.search.network import site_priors
 from apenv_baselines.search.rule import Constants, Rule
+from apenv_baselines.search.scorer import Scorer
 from apenv_baselines.search.weights import Weights, read_weights, shipped
 
 StartName = Literal["all", "greedy", "random"]
@@ -54,6 +55,15 @@ def learned(
     _play(lambda: Rule([Constants(**constants)], priors(), run.rng), instance, run, start)
 
 
+@prepared_by(compile_search)
+def ppo_search(
+    instance: Instance, run: Run, *, start: StartName = "all", weights: FilePath | None = None
+) -> None:
+    """A small network over each move's features, trained by PPO, as a policy in `APSearch-v0`."""
+    scorer = partial(Scorer(_weights("ppo_search", weights).layers), rng=run.rng)
+    _play(lambda: scorer, instance, run, start, move_features=True)
+
+
 def _weights(solver: str, file: Path | None) -> Weights:
     return _shipped(solver) if file is None else read_weights(solver, file)
 
@@ -63,7 +73,9 @@ def _shipped(solver: str) -> Weights:
     return read_weights(solver, shipped(solver))
 
 
-def _play(new_policy: Callable[[], BatchPolicy], instance: Instance, run: Run, start: str) -> None:
+def _play(
+    new_policy: Callable[[], BatchPolicy], instance: Instance, run: Run, start: str, **options: Any
+) -> None:
     """Play a batch of one, with a new policy for each episode."""
     policy: BatchPolicy
 
@@ -76,6 +88,6 @@ def _play(new_policy: Callable[[], BatchPolicy], instance: Instance, run: Run, s
 
     episodes = 1 if run.iteration_limit else None
     solver = policy_solver(
-        act, env="apenv/APSearch-v0", episodes=episodes, on_episode=begin, start=start
+        act, env="apenv/APSearch-v0", episodes=episodes, on_episode=begin, start=start, **options
     )
     solver(instance, run)
