@@ -1,17 +1,22 @@
-"""A PyTorch Geometric policy for `APSearch-v0`, trained by REINFORCE and then ranked.
+"""A graph policy for `APSearch-v0` after PPO-swap, trained by the PPO of train_search.py.
 
-python examples/graph_policy.py [--scenario rural] [--episodes 40] shows how the parts fit. It is a
-starting point, and no rival to `learned`.
+    python examples/graph_policy.py --scenarios clustered --minutes 10 --out graph.pt
+
+PPO-swap (Guo and others, WWW 2025) has three graph convolutions, a head that chooses the site to
+close, and attention from that site to choose the one to open. Here the nodes are the sites and the
+edges the swaps on offer, and the head may also just open or close a site. It needs the `graphs`
+extra. `apenv.evaluate_policy(load("graph.pt"), records)` measures the result.
 """
 
-import argparse
+from collections.abc import Callable
+from pathlib import Path
 
-import gymnasium
 import numpy as np
+from train_search import Tensors, main, player
 
 import apenv
-from apenv.env.features import FLIP, Observation
-from apenv.env.search.graph import EDGE_FEATURES, NODE_FEATURES
+from apenv.env.features import FLIP, SWAP
+from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.errors import import_extra
 
 try:
@@ -23,84 +28,69 @@ import torch
 from torch import Tensor, nn
 from torch_geometric.nn import GINEConv
 
-ENV, OPTIONS = "apenv/APSearch-v0", {"graph_links": 3}
-WIDTH, LAYERS, BATCH = 16, 2, 16
+# The original has 128, which would leave one core with too few steps.
+WIDTH, LAYERS = 32, 3
+SEEN = ("sites", "swaps", "neighbors", "summary", "action_mask")
+NEVER = -1e8
+
+
+def magnified(savings: Tensor) -> Tensor:
+    """The savings that matter near an optimum are tiny, so spread them out."""
+    return torch.asinh(50 * savings) / 2
 
 
 class GraphPolicy(nn.Module):
-    """Adds a learned correction to each move's estimated saving."""
+    """It has the four methods that the PPO asks of a policy."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.embed = nn.Linear(len(NODE_FEATURES), WIDTH)
+        self.embed = nn.Linear(len(SITE_FEATURES) + 2 + len(SUMMARY_FEATURES), WIDTH)
         self.layers = nn.ModuleList(
-            GINEConv(nn.Linear(WIDTH, WIDTH), edge_dim=len(EDGE_FEATURES), aggr="mean")
+            GINEConv(nn.Sequential(nn.Linear(WIDTH, WIDTH), nn.ReLU()), edge_dim=1, aggr="mean")
             for _ in range(LAYERS)
         )
-        self.flip, self.swap = nn.Linear(WIDTH, 2), nn.Linear(2 * WIDTH, 1)
-        self.sharpness = nn.Parameter(torch.tensor(1.0))
+        self.head, self.query = nn.Linear(WIDTH, 2), nn.Linear(WIDTH, WIDTH + 1)
 
-    def forward(self, observations: Observation) -> Tensor:
-        """The logits of a batch, with `-inf` for illegal moves."""
-        seen = {key: torch.as_tensor(value) for key, value in observations.items()}
-        (batch, nodes, _), (_, sites, width) = seen["nodes"].shape, seen["swaps"].shape
-        # PyTorch Geometric takes a batch as one graph, so number the nodes straight through.
-        ends = (seen["edge_index"] + nodes * torch.arange(batch)[:, None, None]).transpose(0, 1)
-        present = seen["edge_mask"].bool()
-        hidden = self.embed(seen["nodes"].flatten(0, 1))
+    def forward(self, seen: Tensors) -> Tensor:
+        """The logits of a batch of observations."""
+        sites, legal = seen["sites"], seen["action_mask"].bool()
+        batch, count, width = seen["swaps"].shape
+        summary = seen["summary"][:, None].expand(-1, count, -1)
+        nodes = torch.cat([sites, magnified(sites[..., [FLIP, SWAP]]), summary], -1).flatten(0, 1)
+
+        # PyTorch Geometric takes a batch as one graph, so number the sites straight through.
+        offered = legal[:, 2 * count :].flatten().nonzero()[:, 0]
+        leaving = offered // width
+        entering = seen["neighbors"].flatten()[offered].long() + leaving // count * count
+        savings = magnified(seen["swaps"].flatten()[offered, None])
+        edges = torch.stack([torch.cat([leaving, entering]), torch.cat([entering, leaving])])
+        hidden = self.embed(nodes).relu()
         for layer in self.layers:
-            hidden = hidden + layer(hidden, ends[:, present], seen["edges"][present]).relu()
+            hidden = hidden + layer(hidden, edges, savings.repeat(2, 1))
 
-        # The first edges are the swaps, in the order of their actions.
-        leaving, entering = hidden[ends[:, :, : sites * width]]
-        swaps = self.swap(torch.cat([leaving, entering], -1))[..., 0]
-        opens, closes = self.flip(hidden.view(batch, nodes, -1)[:, :sites]).unbind(-1)
-        flips = seen["sites"][..., FLIP]
-        savings = torch.cat([flips, flips, seen["swaps"].flatten(1)], 1)
-        logits = self.sharpness.exp() * savings + torch.cat([opens, closes, swaps], 1)
-        return logits.masked_fill(seen["action_mask"] == 0, -torch.inf)
+        flips, swaps = (3 * self.head(hidden)).view(batch, count, 2).unbind(-1)
+        keys = torch.cat([hidden.index_select(0, entering) / WIDTH**0.5, savings], 1)
+        matches = (self.query(hidden).index_select(0, leaving) * keys).sum(1)
+        attention = torch.full((batch, count, width), NEVER).put(offered, matches).log_softmax(-1)
+        logits = torch.cat([flips, flips, (swaps[..., None] + attention).flatten(1)], 1)
+        return logits.masked_fill(~legal, NEVER)
 
+    def remember(self, seen: Tensors, moves: Tensor) -> Tensors:
+        return {key: seen[key] for key in SEEN} | {"moves": moves}
 
-def train(scenario: str, episodes: int) -> GraphPolicy:
-    """All environments play the same instance, so that their mean return is a good baseline."""
-    policy, rng = GraphPolicy(), np.random.default_rng(0)
-    optimiser = torch.optim.Adam(policy.parameters(), 0.03)
-    envs = gymnasium.make_vec(ENV, BATCH, scenario=scenario, **OPTIONS)
-    for _ in range(episodes):
-        instance = apenv.generate(scenario, int(rng.integers(2**32, 2**63)))
-        observations, _ = envs.reset(options={"instance": instance})
-        likelihood, returns = torch.zeros(BATCH), np.zeros(BATCH)
-        for _ in range(4 * instance.n_sites):
-            moves = torch.distributions.Categorical(logits=policy(observations))
-            actions = moves.sample()
-            observations, rewards, *_ = envs.step(actions.numpy())
-            likelihood, returns = likelihood + moves.log_prob(actions), returns + rewards
-        advantage = (returns - returns.mean()) / (returns.std() + 1e-9)
-        optimiser.zero_grad()
-        (-likelihood * torch.as_tensor(advantage)).mean().backward()
-        optimiser.step()
-    return policy
+    def recall(self, memory: Tensors) -> Tensor:
+        return self(memory).gather(1, memory["moves"])
+
+    def save(self, path: Path) -> None:
+        torch.save(self.state_dict(), path)
 
 
-def mean_cost(policy: GraphPolicy, scenario: str) -> float:
-    """Over 20 test instances, as a benchmark would run it."""
-
-    @torch.no_grad()
-    def act(observation: Observation, mask: np.ndarray, rng: np.random.Generator) -> int:
-        logits = policy({key: value[None] for key, value in observation.items()})[0].numpy()
-        return int((logits + rng.gumbel(size=len(logits))).argmax())
-
-    solver = apenv.policy_solver(act, env=ENV, graph_links=OPTIONS["graph_links"])
-    costs = [apenv.solve(apenv.generate(scenario, seed), solver).cost for seed in range(20)]
-    return float(np.mean(costs))
+def load(path: str | Path) -> Callable[[dict[str, np.ndarray]], np.ndarray]:
+    """A trained policy, for `apenv.evaluate_policy`."""
+    policy = GraphPolicy()
+    policy.load_state_dict(torch.load(path, weights_only=True))
+    return player(policy)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenario", default="rural")
-    parser.add_argument("--episodes", type=int, default=40)
-    options = parser.parse_args()
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    print("untrained:", mean_cost(GraphPolicy(), options.scenario))
-    print("trained:", mean_cost(train(options.scenario, options.episodes), options.scenario))
+    main(GraphPolicy, __doc__, "graph.pt")
