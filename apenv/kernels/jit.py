@@ -1,11 +1,10 @@
-"""How kernels are compiled and cached, and how long that has taken.
+"""How kernels are compiled and cached.
 
 Kernels allocate nothing. That lets numba drop reference counting, which would otherwise dominate
 every call that passes a tuple of arrays.
 """
 
 import sys
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -100,27 +99,6 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
     return cast(Function, compiled)
 
 
-class _Stopwatch(event.Listener):
-    """Adds up the time in numba's compiler, so that a run's clock can leave it out."""
-
-    def __init__(self) -> None:
-        self._depth = 0
-        self._since = self._total = 0.0
-
-    def on_start(self, _: event.Event) -> None:
-        if not self._depth:
-            self._since = time.perf_counter()
-        self._depth += 1
-
-    def on_end(self, _: event.Event) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self._total += time.perf_counter() - self._since
-
-    def seconds(self) -> float:
-        return self._total + (time.perf_counter() - self._since if self._depth else 0.0)
-
-
 class _Notice(event.Listener):
     """Says, once, why the first run is slow."""
 
@@ -143,7 +121,4 @@ class _Notice(event.Listener):
         pass
 
 
-_stopwatch = _Stopwatch()
-compiling_seconds = _stopwatch.seconds
-event.register("numba:compiler_lock", _stopwatch)
 event.register("numba:compile", _Notice())

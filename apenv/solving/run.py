@@ -1,16 +1,15 @@
 """A solver's only link to the outside: its clock, its randomness, and the judge of its plans."""
 
 import math
-import time
 from typing import Any, SupportsFloat
 
 import numpy as np
 
 from apenv.errors import InputError, check_count, check_number
-from apenv.kernels.jit import compiling_seconds
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.verification import verify
+from apenv.solving.clock import own_clock
 from apenv.solving.result import COST_TOLERANCE, Result, Status
 
 DEFAULT_TIME_LIMIT = 10.0
@@ -26,7 +25,7 @@ def allowed_seconds(time_limit: float) -> float:
 class Run:
     """Keeps the budget, verifies what is submitted, and records the best plan over time.
 
-    The clock starts at once and leaves out numba's compilation. With `strict`, what is submitted
+    The clock starts at once and leaves out this thread's time in numba's compiler. With `strict`, what is submitted
     well after the time limit is ignored.
     """
 
@@ -60,12 +59,13 @@ class Run:
         self._violation = ""
         self._verdict = (Status.NO_PLAN, "no valid plan was found within the budget")
         self._declined = False
-        self._start = time.perf_counter() - compiling_seconds()
+        self._clock = own_clock()
+        self._start = self._clock.now()
 
     @property
     def elapsed(self) -> float:
         """Seconds since the start."""
-        return time.perf_counter() - compiling_seconds() - self._start
+        return self._clock.now() - self._start
 
     @property
     def remaining(self) -> float:
