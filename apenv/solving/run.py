@@ -15,6 +15,8 @@ from apenv.solving.result import COST_TOLERANCE, Result, Status
 DEFAULT_TIME_LIMIT = 10.0
 # About what it takes to leave a kernel and verify a last plan, which matters at a million meters.
 _WINDING_UP_PER_METER = 6e-7
+# Nested loops may each ask once more whether the iterations are spent. Further calls are work.
+_WINDING_UP_CALLS = 10
 
 
 def allowed_seconds(time_limit: float) -> float:
@@ -51,7 +53,8 @@ class Run:
         self._closing_time = allowed_seconds(self.time_limit) if strict else math.inf
         grace = (allowed_seconds(time_limit) - time_limit) / 2 if time_limit else math.inf
         self._stop = self.time_limit - max(_WINDING_UP_PER_METER * instance.n_meters - grace, 0.0)
-        self._iterations = self._rejected = 0
+        self._iterations = self._rejected = self._ignored = 0
+        self._notes: list[str] = []
         self._best: Ints | None = None
         # The seconds, cost and iteration of each improvement.
         self._trace: list[tuple[float, float, int]] = []
@@ -91,7 +94,10 @@ class Run:
 
     def exhausted(self) -> bool:
         """Whether to stop: the budget is spent or the plan is optimal. Counts one iteration."""
-        if self._iterations == self.iteration_limit or self.out_of_time() or self._optimal():
+        if self.iteration_limit and self._iterations >= self.iteration_limit:
+            self._ignored += 1
+            return True
+        if self.out_of_time() or self._optimal():
             return True
         self._iterations += 1
         return False
@@ -111,6 +117,8 @@ class Run:
             self._verdict = (Status.TIMEOUT, f"the first plan came late, after {now:.2f} s")
         elif check.cost < self.best_cost:
             self._best = np.array(assignment, dtype=np.int64)
+            if self._ignored > _WINDING_UP_CALLS:
+                self._iterations = (self.iteration_limit or 0) + self._ignored
             self._trace.append((now, check.cost, self._iterations))
             return True
         return False
@@ -134,6 +142,10 @@ class Run:
         """State why the solver has tried and found no plan."""
         self._verdict, self._declined = (Status.NO_PLAN, str(reason)), False
 
+    def remark(self, words: str) -> None:
+        """Add to the result's message, whatever its status."""
+        self._notes.append(str(words))
+
     def result(self, interrupted: bool = False) -> Result:
         """What the run has come to."""
         status, notes, cost = self._verdict[0], [self._verdict[1]], self.best_cost
@@ -146,6 +158,9 @@ class Run:
             status, notes = Status.INVALID, []
         if self._rejected:
             notes.append(f"{self._rejected} invalid plan(s) rejected; the last: {self._violation}")
+        if self.iteration_limit and self._iterations > self.iteration_limit:
+            allowed = f"where {self.iteration_limit:,} were allowed"
+            notes.append(f"its best plan took {self._iterations:,} iterations, {allowed}")
         if self._bound_disproved():
             notes.append(f"the bound {self._bound:.10g} is wrong: a valid plan costs less")
         return Result(
@@ -156,7 +171,7 @@ class Run:
             seconds=seconds,
             iterations=self._iterations,
             trace=tuple(point[:2] for point in self._trace),
-            message="; ".join(notes),
+            message="; ".join(notes + self._notes),
             interrupted=interrupted,
             trace_iterations=tuple(point[2] for point in self._trace),
             declined=self._declined and status is Status.NO_PLAN,
