@@ -30,7 +30,7 @@ from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit
 from apenv.solving.registry import prepared_by, weighted_by
-from apenv.solving.submitter import Submitter, compile_walk
+from apenv.solving.submitter import Submitter, compile_walk, first_walk
 
 # Their first names, which `apenv.records` has a better claim to.
 Record, record = Struct, struct_of
@@ -76,6 +76,7 @@ __all__ = [
     "cool",
     "drop_greedily",
     "exchange",
+    "first_walk",
     "kernel",
     "located",
     "move_if_it_pays",

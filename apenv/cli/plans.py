@@ -36,6 +36,7 @@ def solve(
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
     param: options.Parameters = None,
+    initial: Annotated[Path | None, Option(metavar="PLAN", help="A plan to start from.")] = None,
     as_json: options.AsJson = False,
     out: Annotated[Path | None, Option(help="Write the plan: .json, .csv or .geojson.")] = None,
     plot: Annotated[
@@ -51,9 +52,13 @@ def solve(
     with doing(f"loading {source}"):
         instance = options.load(source, seed, settings, format, capacity, encoding)
     budget = {"time_limit": time_limit, "iterations": iterations, "seed": seed}
+    start = apenv.read_plan(instance, initial) if initial else None
+    if start is not None and not (check := apenv.verify(instance, start)).feasible:
+        raise InputError(f"{initial}: the initial plan is not valid: {check.violations[0]}")
     # Whatever a plug-in prints is not a result.
     with redirect_stdout(sys.stderr):
-        result = _run(instance, solver, options.pairs(param), budget)
+        result = _run(instance, solver, options.pairs(param), budget | {"initial": start})
+    result = records.without_refuted_claims(instance, result)
     # Files first, since a closed pipe ends the program; and a failed write still shows the result.
     plan = result.assignment
     try:

@@ -1,19 +1,31 @@
 """What `apenv solve` says about an instance's record."""
 
+import math
 import shlex
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import apenv
 from apenv.errors import printable
 from apenv.problem.instance import Instance
+from apenv.solving.result import withdrawal
 
 if TYPE_CHECKING:
     from apenv.records import Record
     from apenv.solving.result import Result
+
+
+def without_refuted_claims(instance: Instance, result: "Result") -> "Result":
+    """The result, less any bound or proof that the record's plan shows to be wrong."""
+    claim = math.inf if result.status == "infeasible" else result.lower_bound
+    if not (claim and (record := _record(instance)) and record.refutes(claim)):
+        return result
+    status, message = withdrawal(result.status, result.message, record.cost)
+    return replace(result, status=status, lower_bound=None, message=message)
 
 
 def record_fields(instance: Instance, result: "Result") -> dict[str, Any]:

@@ -17,11 +17,16 @@ def parameters_of(solver: Solver) -> dict[str, inspect.Parameter]:
     return {parameter.name: parameter for parameter in rest if parameter.kind in _NAMED}
 
 
+def takes(solver: Solver, name: str) -> bool:
+    """Whether the solver has a parameter of this name, or accepts any."""
+    kinds = [parameter.kind for parameter in _signature(solver).parameters.values()]
+    return inspect.Parameter.VAR_KEYWORD in kinds or name in parameters_of(solver)
+
+
 def check_parameters(solver: Solver, given: dict[str, Any]) -> dict[str, Any]:
     """Refuse unknown, missing and ill-typed parameters. Return them converted."""
     signature, known = _signature(solver), parameters_of(solver)
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    for name in () if takes_any else sorted(given.keys() - known.keys()):
+    for name in sorted(name for name in given if not takes(solver, name)):
         raise unknown("solver parameter", name, known)
     try:
         signature.bind(None, None, **given)

@@ -92,3 +92,12 @@ class Result:
             "trace": [list(point) for point in self.trace],
             "trace_iterations": list(self.trace_iterations),
         }
+
+
+def withdrawal(status: Status, message: str, cost: float) -> tuple[Status, str]:
+    """The status and message of a run whose bound or proof a plan of this cost has refuted."""
+    wrong = f"is wrong: a valid plan costs {cost:.10g}"
+    if status is Status.INFEASIBLE:
+        return Status.NO_PLAN, f"'{message}' {wrong}"
+    status = Status.FEASIBLE if status is Status.OPTIMAL else status
+    return status, "; ".join(filter(None, [message, f"its bound {wrong}"]))

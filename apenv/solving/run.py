@@ -4,9 +4,10 @@ import math
 from typing import Any, SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count, check_number
-from apenv.problem.arrays import Ints
+from apenv.problem.arrays import Ints, read_only
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.verification import verify
 from apenv.solving.clock import own_clock
@@ -28,7 +29,8 @@ class Run:
     """Keeps the budget, verifies what is submitted, and records the best plan over time.
 
     The clock starts at once and leaves out this thread's time in numba's compiler. With `strict`, what is submitted
-    well after the time limit is ignored.
+    well after the time limit is ignored. `initial` is a valid plan to start from, or `None`. It
+    counts as the first submitted.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class Run:
         iterations: int | None = None,
         seed: int = 0,
         strict: bool = False,
+        initial: ArrayLike | None = None,
     ) -> None:
         if time_limit is not None:
             time_limit = check_number("time_limit", time_limit, positive=True)
@@ -62,6 +65,12 @@ class Run:
         self._violation = ""
         self._verdict = (Status.NO_PLAN, "no valid plan was found within the budget")
         self._declined = False
+        self.initial: Ints | None = None
+        if initial is not None:
+            if not (check := verify(instance, initial)).feasible:
+                raise InputError(f"the initial plan is not valid: {check.violations[0]}")
+            self.initial = self._best = read_only(np.array(initial, np.int64))
+            self._trace.append((0.0, check.cost, 0))
         self._clock = own_clock()
         self._start = self._clock.now()
 

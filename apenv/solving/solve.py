@@ -2,10 +2,12 @@
 
 import os
 from functools import cache
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
+from numpy.typing import ArrayLike
 
 from apenv.evaluation.evaluator import Evaluator
 from apenv.generators.generation import generate
@@ -13,7 +15,7 @@ from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.instance import Instance, check_instance
 from apenv.processes.alarm import alarm_armed
 from apenv.processes.import_path import only_paths
-from apenv.solving.parameters import check_parameters
+from apenv.solving.parameters import check_parameters, takes
 from apenv.solving.registry import Solver, load_solver
 from apenv.solving.result import Result
 from apenv.solving.run import Run
@@ -36,19 +38,24 @@ def solve(
     time_limit: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
+    initial: ArrayLike | EllipsisType | None = ...,
     **parameters: Any,
 ) -> Result:
     """Solve with a named solver or a function, and return its best verified plan.
 
     The budget is `time_limit` seconds, `iterations`, or both; with neither it is 10 seconds.
-    Iterations alone repeat exactly. Ctrl-C returns the best plan so far.
+    Iterations alone repeat exactly. Ctrl-C returns the best plan so far. `initial` is a valid plan
+    to start from, except for a solver that takes a parameter of that name itself.
     """
     check_instance(instance)
     with only_paths():
         function = load_solver(solver)
+        if initial is not ... and takes(function, "initial"):
+            parameters, initial = parameters | {"initial": initial}, None
         parameters = check_parameters(function, parameters)
         prepare(function)
-    run = Run(instance, time_limit=time_limit, iterations=iterations, seed=seed)
+    plan = None if initial is ... else initial
+    run = Run(instance, time_limit=time_limit, iterations=iterations, seed=seed, initial=plan)
     return execute(function, instance, run, parameters)
 
 

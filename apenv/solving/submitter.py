@@ -1,11 +1,13 @@
 """What any solver that stands on `Walk` needs."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
-from apenv.evaluation.walk import Walk
+from apenv.evaluation.walk import NoPlanError, Walk
 from apenv.generators.generation import generate
+from apenv.problem.instance import Instance
 from apenv.solving.run import Run
 
 # Verifying this many meters takes about a tenth as long as a move.
@@ -33,6 +35,15 @@ class Submitter:
         if walk.cost != self._submitted:
             self._submitted = walk.cost
             self._run.submit(walk.assignment)
+
+
+def first_walk(instance: Instance, run: Run, repair: bool = True) -> Walk | None:
+    """A walk from the sites of `run.initial` or, failing that, from all; if they have a plan."""
+    sites = np.arange(instance.n_sites)
+    for chosen in (sites,) if run.initial is None else (run.initial, sites):
+        with suppress(NoPlanError):
+            return Walk(instance, np.isin(sites, chosen), repair=repair, alarm=run.alarm)
+    return None
 
 
 @cache

@@ -66,11 +66,11 @@ def genetic(
 
 
 def _newcomer(sets: OpenSets, members: list[_Member]) -> Walk | None:
-    """The greedy drop from a random set. The first starts from every site, which is surest."""
+    """The greedy drop from a random set. The first starts where the run does, which is surest."""
     rng, sites = sets.run.rng, sets.instance.n_sites
     share = _NEWCOMER_SURPLUS * min((member.genes.mean() for member in members), default=1.0)
     mask = Evaluator(sets.instance).cover(rng.random(sites) < share, rng.permutation(sites))
-    if walk := sets.walk(mask):
+    if walk := sets.walk(mask if members else None):
         sets.thin_out(walk, noise=rng.random() * bool(members))
     return walk
 

@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from apenv import Instance, Run, Walk
-from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter, drop_greedily
+from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter, drop_greedily, first_walk
 
 # Up to this many open sites are searched as a whole, and more a region at a time. Regions pay
 # sooner where reach confines what a move disturbs.
@@ -40,14 +41,17 @@ class OpenSets:
         self.submitter = Submitter(run)
         self._visits: Counter[int] = Counter()
 
-    def walk(self, mask: Mask) -> Walk | None:
-        """A walk from this set, if it has a plan."""
-        try:
-            walk = Walk(self.instance, mask, alarm=self.run.alarm)
-        except NoPlanError:
-            return None
-        self.submitter.offer(walk)
-        return walk
+    def walk(self, mask: Mask | None = None) -> Walk | None:
+        """A walk from this set, or from where the run starts, if that has a plan."""
+        instance, run = self.instance, self.run
+        with suppress(NoPlanError):
+            walk = (
+                first_walk(instance, run) if mask is None else Walk(instance, mask, alarm=run.alarm)
+            )
+            if walk:
+                self.submitter.offer(walk)
+            return walk
+        return None
 
     def thin_out(self, walk: Walk, noise: float = 0.0) -> None:
         """The greedy drop, whose order is blurred by the share `noise`."""

@@ -36,7 +36,7 @@ def tabu(
     bounds.
     """
     sets = OpenSets(instance, run)
-    if not (walk := sets.walk(np.ones(instance.n_sites, bool))):
+    if not (walk := sets.walk()):
         return
     sets.thin_out(walk)
     search = _Tabu(sets, walk, tenure, candidates)

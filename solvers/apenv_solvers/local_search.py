@@ -7,7 +7,14 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from apenv import Instance, Run, Walk
-from apenv.toolkit import Ints, NoPlanError, Submitter, compile_walk, move_if_it_pays, prepared_by
+from apenv.toolkit import (
+    Ints,
+    Submitter,
+    compile_walk,
+    first_walk,
+    move_if_it_pays,
+    prepared_by,
+)
 
 # Up to this many sites, the search can afford to start over with the adds after every move.
 _FEW_SITES = 150
@@ -19,15 +26,13 @@ _GOLDEN_RATIO = (5**0.5 + 1) / 2
 def local_search(
     instance: Instance, run: Run, *, epsilon: NonNegativeFloat = 0.01, repair: bool = True
 ) -> None:
-    """The paper's add, drop and swap search, from every site open.
+    """The paper's add, drop and swap search, from every site open or the initial plan's.
 
     It takes any move that saves more than cost / p(n), with p(n) = n² / `epsilon`. With
     `repair=False` it is the literal method, whose final plan may be overloaded and so invalid. An
     iteration is one move evaluated.
     """
-    try:
-        walk = Walk(instance, np.ones(instance.n_sites, bool), repair=repair, alarm=run.alarm)
-    except NoPlanError:
+    if not (walk := first_walk(instance, run, repair)):
         return
     sweeps = _Sweeps(walk, run, epsilon, repair)
     if instance.n_sites <= _FEW_SITES:

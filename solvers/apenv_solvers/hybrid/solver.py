@@ -69,7 +69,8 @@ def hybrid(instance: Instance, run: Run) -> None:
         greedy = Plan.completed(network, np.full(instance.n_meters, NOWHERE))
         if greedy.cost < math.inf:
             run.submit(greedy.assignment)
-        parts = Parts(greedy, run, solve_part)
+        best = run.best_assignment
+        parts = Parts(greedy if best is None else Plan(network, best), run, solve_part)
         try:
             while not parts.finished and not run.exhausted():
                 parts.advance()
