@@ -1,6 +1,5 @@
 """Finding a solver by name: from the decorator, an entry point, or `file.py:function`."""
 
-import hashlib
 import importlib
 import os
 import sys
@@ -8,12 +7,12 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import TypeVar
 
 from apenv.errors import InputError, unknown
 from apenv.formats.text import as_path
 from apenv.processes.import_path import only_paths
+from apenv.solving.plugin_files import import_file
 
 Solver = Callable[..., object]
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -82,7 +81,7 @@ def load_solver(solver: str | Solver) -> Solver:
     if place.endswith(".py") and not Path(place).is_file():
         raise InputError(f"solver {solver!r}: there is no file {place}")
     try:
-        module = _import_file(place) if place.endswith(".py") else importlib.import_module(place)
+        module = import_file(place) if place.endswith(".py") else importlib.import_module(place)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
         raise BrokenSolverError(f"solver {solver!r} failed to import: {cause}") from error
@@ -93,12 +92,14 @@ def load_solver(solver: str | Solver) -> Solver:
     return function
 
 
-def address(solver: str) -> str:
+def address(solver: str | Solver) -> str:
     """Where another process finds this solver: `module:function` or `file.py:function`."""
+    if not isinstance(solver, str):
+        return _address_of(solver, getattr(solver, "__name__", solver))
     if solver in _installed():
         return f"{_installed()[solver].module}:{_installed()[solver].attr}"
     if solver in _registered:
-        return _address_of(solver)
+        return _address_of(_registered[solver], solver)
     if ":" in solver:
         return solver
     if solver.endswith(".py"):
@@ -106,15 +107,14 @@ def address(solver: str) -> str:
     raise unknown("solver", solver, solver_names())
 
 
-def _address_of(registered: str) -> str:
-    function = _registered[registered]
-    for module in (sys.modules.get(function.__module__), sys.modules["__main__"]):
+def _address_of(function: Solver, title: object) -> str:
+    for module in (sys.modules.get(getattr(function, "__module__", "")), sys.modules["__main__"]):
         path = getattr(module, "__file__", None)
         for name, value in vars(module).items() if module and path else ():
             if value is function:
                 return f"{module.__name__ if module and module.__package__ else path}:{name}"
     raise InputError(
-        f"solver {registered!r} cannot run in another process: define it at the top level of a file"
+        f"solver {title!r} cannot run in another process: define it at the top level of a file"
     )
 
 
@@ -127,23 +127,3 @@ def _installed() -> dict[str, EntryPoint]:
         key=lambda point: point.dist is not None and point.dist.name == "apenv",
     )
     return {point.name: point for point in points}
-
-
-def _import_file(file: str) -> ModuleType:
-    """Import a file under a name of its own, so that it can shadow nothing."""
-    path = Path(file).resolve()
-    source = path.read_bytes()
-    name = f"apenv_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
-    if name in sys.modules:
-        return sys.modules[name]
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path)
-    try:
-        # Compiled afresh: Python's cache misses an edit of the same size within a second.
-        exec(compile(source, path, "exec"), vars(module))
-    except BaseException:
-        del sys.modules[name]
-        raise
-    return module
