@@ -8,7 +8,6 @@ import os
 import pickle
 import queue
 import signal
-import subprocess
 import sys
 import threading
 import weakref
@@ -21,46 +20,50 @@ import psutil
 
 from apenv.errors import MachineryError, describe
 from apenv.processes import import_path, pipes, serving
+from apenv.processes.forks import Fork, may_fork
+from apenv.processes.groups import Group, Process, family
 from apenv.processes.serving import READY, Message
 
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
+_THREADED = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _MAIN = (
     "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
     f"from {serving.__name__} import serve; serve()"
 )
-# The guard waits on a pipe that closes when we end, however we end, and then kills its process
-# group: the child, even if it hangs in C, and all that the child started.
-_GUARD = ["/bin/sh", "-c", "read _; kill -s KILL 0"]
-_Process = subprocess.Popen[bytes]
+_Process = Process | Fork
 _Requests = queue.SimpleQueue[bytes | None]
 _Messages = queue.SimpleQueue[Message | MachineryError]
 
 
 class Child:
-    """Calls one `function(emit, *arguments)` at a time in a process with one thread.
+    """Calls one `function(emit, *arguments)` at a time in a process with so many `threads`.
 
     If the process cannot be started, this or `receive` raises `MachineryError`. In a fork of our
     own process, the copy of a `Child` is dead and leaves the original alone.
+
+    With `may_be_fork`, a benchmark may make it as a fork, which is far quicker, and may end it
+    between runs. Its owner then makes another.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, threads: int = 1, may_be_fork: bool = False) -> None:
         self._owner = os.getpid()
         self._requests: _Requests = queue.SimpleQueue()
         self._messages: _Messages = queue.SimpleQueue()
-        guards: list[_Process] = []
-        children: list[_Process] = []
-        self.kill = weakref.finalize(self, _kill, guards, children, self._owner)
+        self._threads: list[threading.Thread] = []
+        self.forked = may_be_fork and may_fork()
+        groups: list[Group] = []
+        self.kill = weakref.finalize(self, lambda: [group.kill() for group in groups])
         try:
-            if os.name == "posix":
-                guards.append(_start(_GUARD, subprocess.DEVNULL, cwd="/", process_group=0))
-            self._process = _start_python(guards[0].pid if guards else None)
-            children.append(self._process)
+            groups.append(group := Group())
+            self._process = _start_fork(group) if self.forked else _start_python(group, threads)
             ends = (self._process, self._requests, self._messages)
-            threading.Thread(target=_listen, args=ends, daemon=True).start()
-            threading.Thread(target=_speak, args=ends[:2], daemon=True).start()
+            for target, arguments in ((_listen, ends), (_speak, ends[:2])):
+                self._threads.append(threading.Thread(target=target, args=arguments, daemon=True))
+                self._threads[-1].start()
         except (OSError, RuntimeError) as error:
             self.kill()
             raise MachineryError(f"cannot start a Python process: {error}") from None
+        if may_be_fork:
+            replaceable.add(self)
 
     @property
     def alive(self) -> bool:
@@ -89,62 +92,42 @@ class Child:
             raise message
         return message
 
+    def end(self) -> None:
+        """Kill the process, and wait until nothing is left of it here."""
+        self.kill()
+        for thread in self._threads:
+            thread.join()
+
     def memory(self) -> int:
         """The resident bytes of the process and its descendants."""
         total = 0
-        for process in _family(self._process.pid):
+        for process in family(self._process.pid):
             with suppress(psutil.Error, OSError):
                 total += process.memory_info().rss
         return total
 
 
-def _start(command: list[str], stdout: int, **options: Any) -> _Process:
-    with pipes.no_fork:
-        process = subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=stdout, **options)
-        for pipe in filter(None, (process.stdin, process.stdout)):
-            pipes.keep_private(pipe)
-    return process
+# Those that a benchmark may end between runs.
+replaceable: weakref.WeakSet[Child] = weakref.WeakSet()
 
 
-def _start_python(group: int | None) -> _Process:
+def _start_fork(group: Group) -> _Process:
+    group.members.append(fork := Fork(group.number))
+    return fork
+
+
+def _start_python(group: Group, threads: int) -> _Process:
     if not sys.executable:
         raise OSError("sys.executable names no interpreter")
     path = import_path.usable_entries()
-    environment = os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
+    environment = os.environ | {f"{library}_NUM_THREADS": str(threads) for library in _THREADED}
     environment["PYTHONPATH"] = os.pathsep.join(entry for entry in path if os.pathsep not in entry)
     try:
         folder = Path.cwd()
     except OSError:  # It has been deleted, and some libraries cannot be imported from there.
         folder = Path(os.sep)
     command = [sys.executable, "-P", "-c", _MAIN, *path]
-    return _start(command, subprocess.PIPE, env=environment, cwd=folder, process_group=group)
-
-
-def _family(pid: int) -> list[psutil.Process]:
-    try:
-        parent = psutil.Process(pid)
-        return [parent, *parent.children(recursive=True)]
-    except (psutil.Error, OSError):
-        return []
-
-
-def _kill(guards: list[_Process], children: list[_Process], owner: int) -> None:
-    if os.getpid() != owner:
-        for process in (*guards, *children):
-            process.poll()  # Finds that it is not ours, and so spares us a ResourceWarning.
-        return
-    for child in children:
-        for member in _family(child.pid) if child.poll() is None else ():
-            with suppress(psutil.Error, OSError):
-                member.kill()
-        child.kill()
-    for guard in guards:
-        if guard.poll() is None:
-            with suppress(OSError):
-                os.killpg(guard.pid, signal.SIGKILL)
-        assert guard.stdin
-        pipes.close(guard.stdin)
-        guard.wait()
+    return group.start(command, env=environment, cwd=folder)
 
 
 def _speak(process: _Process, requests: _Requests) -> None:

@@ -81,7 +81,7 @@ def _take(idle: list[Child]) -> Child:
         while not (helper := idle.pop()).alive:
             helper.kill()
     except IndexError:
-        return Child()
+        return Child(may_be_fork=True)
     return helper
 
 
