@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from apenv.formats.plans import read_plan, write_plan
     from apenv.plots.plan_map import plot_plan
     from apenv.solving.conformance import check_solver
+    from apenv.solving.programs import program_solver
     from apenv.solving.registry import register, solver_names
     from apenv.solving.result import Result, Status
     from apenv.solving.run import Run
@@ -50,6 +51,7 @@ __all__ = [
     "import_grid",
     "plot_plan",
     "policy_solver",
+    "program_solver",
     "read",
     "read_plan",
     "register",
@@ -76,6 +78,7 @@ _LAZY = {
     "import_grid": "formats.importers.grid",
     "plot_plan": "plots.plan_map",
     "policy_solver": "env.policy",
+    "program_solver": "solving.programs",
     "read": "formats.instances",
     "read_plan": "formats.plans",
     "register": "solving.registry",

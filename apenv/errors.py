@@ -83,6 +83,8 @@ def check_count(name: str, value: object, least: int = 1) -> int:
 
 def describe(error: BaseException) -> str:
     """An exception in one line, with the place where it was raised."""
+    if isinstance(error, ProgramError):
+        return str(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
     file = frame.filename.replace("\\", "/").rpartition("/")[2]
     return f"{type(error).__name__}: {error} ({file}, line {frame.lineno})"
@@ -90,6 +92,10 @@ def describe(error: BaseException) -> str:
 
 class MachineryError(InputError):
     """What runs the solvers has failed, such as a process or a cluster. No solver is to blame."""
+
+
+class ProgramError(RuntimeError):
+    """A program that serves as a solver has crashed."""
 
 
 class MissingExtraError(InputError, ImportError):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -48,6 +49,13 @@ def pairs(settings: Sequence[str] | None) -> dict[str, Any]:
             value = text
         values = overlaid(values, {name.strip().replace("-", "_"): value})
     return values
+
+
+def named_command(text: str) -> tuple[str, str]:
+    """The two parts of NAME=COMMAND. Without a name, the program's own stands in."""
+    if named := re.fullmatch(r"\s*([^\s=/]+)=(.*)", text, re.DOTALL):
+        return named[1], named[2]
+    return Path((text.split() or [""])[0]).name, text
 
 
 def overlaid(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:

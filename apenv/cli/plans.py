@@ -32,6 +32,10 @@ _MOST_APS, _MOST_APS_ON_A_TERMINAL, _FIRST_APS = 1000, 50, 15
 def solve(
     source: options.InstanceArgument,
     solver: options.SolverOption = "hybrid",
+    program: Annotated[
+        str | None,
+        Option(metavar="COMMAND", help="In place of a solver, such as './mine {instance}'."),
+    ] = None,
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
@@ -49,6 +53,12 @@ def solve(
 ) -> None:
     """Solve one instance, in 10 seconds unless told otherwise. Ctrl-C keeps the best plan."""
     _check_outputs(source, out, plot)
+    if program is not None and solver != "hybrid":
+        raise InputError("give either --solver or --program")
+    chosen: Any = solver
+    if program is not None:
+        solver, command = options.named_command(program)
+        chosen = apenv.program_solver(command)
     with doing(f"loading {source}"):
         instance = options.load(source, seed, settings, format, capacity, encoding)
     budget = {"time_limit": time_limit, "iterations": iterations, "seed": seed}
@@ -57,7 +67,7 @@ def solve(
         raise InputError(f"{initial}: the initial plan is not valid: {check.violations[0]}")
     # Whatever a plug-in prints is not a result.
     with redirect_stdout(sys.stderr):
-        result = _run(instance, solver, options.pairs(param), budget | {"initial": start})
+        result = _run(instance, chosen, options.pairs(param), budget | {"initial": start})
     result = records.without_refuted_claims(instance, result)
     # Files first, since a closed pipe ends the program; and a failed write still shows the result.
     plan = result.assignment
@@ -82,9 +92,9 @@ def solve(
 
 
 def _run(
-    instance: Instance, solver: str, given: dict[str, Any], budget: dict[str, Any]
+    instance: Instance, solver: Any, given: dict[str, Any], budget: dict[str, Any]
 ) -> "Result":
-    with doing(f"preparing {solver}"):
+    with doing(f"preparing {solver if isinstance(solver, str) else 'the program'}"):
         from apenv.solving.parameters import check_parameters
         from apenv.solving.registry import load_solver
         from apenv.solving.solve import execute, prepare

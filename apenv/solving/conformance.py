@@ -32,7 +32,8 @@ def check_solver(solver: str | Solver, **parameters: Any) -> None:
     """Raise `AssertionError`, listing every fault, unless the solver keeps the contract.
 
     On a few small instances it must submit a plan and only valid ones, claim no bound above the
-    optimum, repeat exactly under an iteration budget, and return within a time limit.
+    optimum, repeat exactly under an iteration budget, and return within a time limit. A
+    program need repeat only if its command has `{iterations}`.
     """
     function = load_solver(solver)
     parameters = check_parameters(function, parameters)
@@ -47,10 +48,12 @@ def check_solver(solver: str | Solver, **parameters: Any) -> None:
             raise KeyboardInterrupt
         return result
 
-    faults = []
+    faults, counts_iterations = [], getattr(function, "counts_iterations", True)
     for instance in _instances():
         timed = attempt(instance, time_limit=_TIME_LIMIT)
-        first, second = (attempt(instance, iterations=_ITERATIONS, time_limit=10) for _ in "12")
+        first = second = timed
+        if counts_iterations:
+            first, second = (attempt(instance, iterations=_ITERATIONS, time_limit=10) for _ in "12")
         found = _faults(first, second, _optimum(instance))
         # Twice the allowance, so that a busy machine does not fail a sound solver.
         if timed.seconds > 2 * allowed_seconds(_TIME_LIMIT):

@@ -49,14 +49,15 @@ class Run:
             time_limit = DEFAULT_TIME_LIMIT
         self.time_limit = time_limit or math.inf
         self.iteration_limit = None if iterations is None else check_count("iterations", iterations)
-        self.rng = np.random.default_rng(check_count("seed", seed, 0))
+        self.seed = check_count("seed", seed, 0)
+        self.rng = np.random.default_rng(self.seed)
         # Set when time runs out or on Ctrl-C, for compiled loops to watch.
         self.alarm: Ints = np.zeros(1, np.int64)
         self._instance = check_instance(instance)
         self._closing_time = allowed_seconds(self.time_limit) if strict else math.inf
         grace = (allowed_seconds(time_limit) - time_limit) / 2 if time_limit else math.inf
         self._stop = self.time_limit - max(_WINDING_UP_PER_METER * instance.n_meters - grace, 0.0)
-        self._iterations = self._rejected = self._ignored = 0
+        self._iterations = self.rejected = self._ignored = 0
         self._notes: list[str] = []
         self._best: Ints | None = None
         # The seconds, cost and iteration of each improvement.
@@ -101,12 +102,17 @@ class Run:
             return None
         return min(self._bound, self.best_cost)
 
+    @property
+    def solved(self) -> bool:
+        """Whether the best plan meets the bound."""
+        return self.best_cost <= _just_above(self._bound) and not self._bound_disproved()
+
     def exhausted(self) -> bool:
         """Whether to stop: the budget is spent or the plan is optimal. Counts one iteration."""
         if self.iteration_limit and self._iterations >= self.iteration_limit:
             self._ignored += 1
             return True
-        if self.out_of_time() or self._optimal():
+        if self.out_of_time() or self.solved:
             return True
         self._iterations += 1
         return False
@@ -120,7 +126,7 @@ class Run:
         now = self.elapsed
         check = verify(self._instance, assignment)
         if not check.feasible:
-            self._rejected += 1
+            self.rejected += 1
             self._violation = check.violations[0]
         elif now > self._closing_time:
             self._verdict = (Status.TIMEOUT, f"the first plan came late, after {now:.2f} s")
@@ -162,11 +168,11 @@ class Run:
         if self._best is not None:
             # From the plan itself, since Ctrl-C may have struck between it and the trace.
             cost = verify(self._instance, self._best).cost if interrupted else cost
-            status, notes = Status.OPTIMAL if self._optimal() else Status.FEASIBLE, []
-        elif self._rejected:
+            status, notes = Status.OPTIMAL if self.solved else Status.FEASIBLE, []
+        elif self.rejected:
             status, notes = Status.INVALID, []
-        if self._rejected:
-            notes.append(f"{self._rejected} invalid plan(s) rejected; the last: {self._violation}")
+        if self.rejected:
+            notes.append(f"{self.rejected} invalid plan(s) rejected; the last: {self._violation}")
         if self.iteration_limit and self._iterations > self.iteration_limit:
             allowed = f"where {self.iteration_limit:,} were allowed"
             notes.append(f"its best plan took {self._iterations:,} iterations, {allowed}")
@@ -190,9 +196,6 @@ class Run:
 
     def _bound_disproved(self) -> bool:
         return self._bound > _just_above(self.best_cost)
-
-    def _optimal(self) -> bool:
-        return self.best_cost <= _just_above(self._bound) and not self._bound_disproved()
 
 
 def _just_above(cost: float) -> float:
