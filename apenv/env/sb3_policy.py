@@ -28,8 +28,11 @@ class MovePolicy(MaskableMultiInputActorCriticPolicy):
     def __init__(self, observation_space: spaces.Dict, *args: Any, **kwargs: Any) -> None:
         if "moves" not in getattr(observation_space, "spaces", ()):
             raise InputError("MovePolicy needs apenv/APSearch-v0, made with move_features=True")
-        usual = {"net_arch": {"pi": [64, 32], "vf": [64, 64]}, "activation_fn": nn.ReLU}
-        needed = {"features_extractor_class": Unflattened, "ortho_init": False}
+        usual: dict[str, Any] = {
+            "net_arch": {"pi": [64, 32], "vf": [64, 64]},
+            "activation_fn": nn.ReLU,
+        }
+        needed: dict[str, Any] = {"features_extractor_class": Unflattened, "ortho_init": False}
         super().__init__(observation_space, *args, **usual | kwargs | needed)
         # The usual last layer would tie each action to weights of its own.
         self.action_net = nn.Identity()

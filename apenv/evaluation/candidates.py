@@ -66,7 +66,7 @@ def _insert(
 
 @kernel
 def list_around(problem: Problem, work: Workspace, room: Region, centre: int, count: int) -> int:
-    """Queue `centre`, `count` open sites around it, and the closed sites that its meters would consider.
+    """Queue `centre`, `count` open sites around it, and the closed ones that their meters weigh.
 
     Return the queue's length.
     """

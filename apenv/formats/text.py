@@ -45,7 +45,7 @@ def read_text(path: FilePath, encoding: str | None = None, limit: int = MAX_FILE
 
     `encoding` is for a file that is neither marked nor UTF-8.
     """
-    data = _checked(path, limit).read_bytes()
+    data = checked_file(path, limit).read_bytes()
     marked, fault = _marked_encoding(data), 0
     for candidate in [marked] if marked else filter(None, ["utf-8", encoding]):
         try:
@@ -66,14 +66,14 @@ def read_text(path: FilePath, encoding: str | None = None, limit: int = MAX_FILE
 
 def read_head(path: FilePath, limit: int) -> str:
     """The start of a file's text, to check a header before the rest is read."""
-    with _checked(path, limit).open("rb") as file:
+    with checked_file(path, limit).open("rb") as file:
         data = file.read(_HEAD_BYTES)
     return _normalised(data.decode(_marked_encoding(data) or "utf-8", "replace"))
 
 
 def is_archive(path: FilePath, limit: int) -> bool:
     """Whether a file starts as a zip archive does."""
-    with _checked(path, limit).open("rb") as file:
+    with checked_file(path, limit).open("rb") as file:
         return file.read(len(_ZIP)) == _ZIP
 
 
@@ -89,7 +89,8 @@ def _normalised(text: str) -> str:
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
-def _checked(file: FilePath, limit: int) -> Path:
+def checked_file(file: FilePath, limit: int) -> Path:
+    """The path, if it is a regular file of at most `limit` bytes."""
     path = as_path(file)
     size = path.stat().st_size
     if not path.is_file():

@@ -51,7 +51,7 @@ class Child:
         self._threads: list[threading.Thread] = []
         self.forked = may_be_fork and may_fork()
         groups: list[Group] = []
-        self.kill = weakref.finalize(self, lambda: [group.kill() for group in groups])
+        self.kill = weakref.finalize(self, _kill, groups)
         try:
             groups.append(group := Group())
             self._process = _start_fork(group) if self.forked else _start_python(group, threads)
@@ -64,6 +64,11 @@ class Child:
             raise MachineryError(f"cannot start a Python process: {error}") from None
         if may_be_fork:
             replaceable.add(self)
+
+    @property
+    def pid(self) -> int:
+        """The number of the process."""
+        return self._process.pid
 
     @property
     def alive(self) -> bool:
@@ -95,8 +100,10 @@ class Child:
     def end(self) -> None:
         """Kill the process, and wait until nothing is left of it here."""
         self.kill()
+        replaceable.discard(self)
         for thread in self._threads:
-            thread.join()
+            # What has escaped the group may hold a pipe open.
+            thread.join(1.0)
 
     def memory(self) -> int:
         """The resident bytes of the process and its descendants."""
@@ -109,6 +116,11 @@ class Child:
 
 # Those that a benchmark may end between runs.
 replaceable: weakref.WeakSet[Child] = weakref.WeakSet()
+
+
+def _kill(groups: list[Group]) -> None:
+    for group in groups:
+        group.kill()
 
 
 def _start_fork(group: Group) -> _Process:

@@ -1,4 +1,4 @@
-"""A copy of this process in place of a fresh Python, which takes a hundredth of the time to start."""
+"""A copy of this process in place of a fresh Python: it starts a hundred times as fast."""
 
 import os
 import signal
@@ -11,7 +11,7 @@ from apenv.processes.serving import serve
 
 
 class Permit:
-    """Only a benchmark's own processes set `given`: we cannot know what a host program has loaded."""
+    """Only a benchmark's own processes set `given`: a host program may have loaded anything."""
 
     given = False
 

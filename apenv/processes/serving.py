@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
-from apenv.errors import describe
+from apenv.errors import MachineryError, describe
 from apenv.processes import pipes
 
 Emit = Callable[[Any], None]
@@ -17,7 +17,10 @@ READY = b"\0apenv is ready\0"
 
 
 class Message(NamedTuple):
-    """What the function emitted or returned, its exception as text, or how the process ended."""
+    """What the function emitted or returned, its exception as text, or how the process ended.
+
+    A `MachineryError` arrives as itself.
+    """
 
     kind: Literal["emitted", "returned", "raised", "died"]
     value: Any
@@ -47,6 +50,8 @@ def _answer(request: bytearray, reply: Callable[[Message], None]) -> None:
         request.clear()
         value = function(lambda value: reply(Message("emitted", value)), *arguments)
         reply(Message("returned", value))
+    except MachineryError as error:
+        reply(Message("raised", error))
     except BaseException as error:
         reply(Message("raised", describe(error)))
 

@@ -9,7 +9,7 @@ from numba.core import event
 
 
 class Clock:
-    """One thread's clock. It stands still while that thread is in numba's compiler, or waits for it.
+    """One thread's clock. It stands still while that thread uses or awaits numba's compiler.
 
     `watcher` is told whenever it stops or goes on.
     """

@@ -46,8 +46,8 @@ def program_solver(command: Command, format: str | None = None) -> "Program":
     The program prints lines of `plan` and each meter's site, or of `bound` and a number.
     """
     try:
-        parts = shlex.split(command) if isinstance(command, str) else command
-        words = tuple(map(os.fspath, [parts] if isinstance(parts, os.PathLike) else parts))
+        parts: Any = shlex.split(command) if isinstance(command, str) else command
+        words = tuple(map(os.fsdecode, [parts] if isinstance(parts, os.PathLike) else parts))
     except (TypeError, ValueError) as error:
         raise InputError(f"a command is a list of words, got {command!r}: {error}") from None
     if not (words and words[0]) or any("\0" in word for word in words):

@@ -28,9 +28,9 @@ def allowed_seconds(time_limit: float) -> float:
 class Run:
     """Keeps the budget, verifies what is submitted, and records the best plan over time.
 
-    The clock starts at once and leaves out this thread's time in numba's compiler. With `strict`, what is submitted
-    well after the time limit is ignored. `initial` is a valid plan to start from, or `None`. It
-    counts as the first submitted.
+    The clock starts at once and leaves out this thread's time in numba's compiler. With `strict`,
+    what is submitted well after the time limit is ignored. `initial` is a valid plan to start from,
+    or `None`, and counts as the first submitted.
     """
 
     def __init__(

@@ -15,6 +15,7 @@ from pydantic import (
 
 from apenv import Status
 from apenv.records import Mark
+from apenv.records.best_known import BestKnown
 
 # Readers ignore fields that they do not know, so an optional one needs no new version.
 VERSION = 1
@@ -47,7 +48,7 @@ class Part(BaseModel):
 
 
 class Row(BaseModel):
-    """`key` stands for everything that the result depends on; see `running.jobs`."""
+    """`key` and `code` stand for everything that the result depends on; see `running.jobs`."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -58,6 +59,10 @@ class Row(BaseModel):
     status: Status
     cost: NonNegativeFloat | None = None
     seconds: NonNegativeFloat = 0.0
+    # Of the run and all its processes: on the clock, off it, and at most. Older rows have none.
+    cpu_seconds: NonNegativeFloat | None = None
+    setup_seconds: NonNegativeFloat | None = None
+    peak_mb: NonNegativeFloat | None = None
     lower_bound: float | None = None
     iterations: int = 0
     message: str = ""
@@ -73,8 +78,13 @@ class Row(BaseModel):
     source: dict[str, Any] = {}
     time_limit: float | None = None
     iteration_limit: int | None = None
+    cores: PositiveInt | None = None
     parameters: dict[str, Any] = {}
     suite: str = ""
+    # The key with which the suite's instances were drawn anew.
+    fresh: str | None = None
+    # A hash of each file that the run loaded or executed; see `running.loaded`.
+    code: dict[str, str] | None = None
     key: str = ""
     shard: Part | None = None
     machine: dict[str, str] = {}
@@ -108,6 +118,15 @@ class Row(BaseModel):
     def valid(self) -> bool:
         """Whether the run gave a verified plan."""
         return self.status in VALID
+
+    @property
+    def mark(self) -> Mark | None:
+        """The record that it was run against. The oldest rows have only the published numbers."""
+        if self.record or self.best_known is None:
+            return self.record
+        bound = self.best_known if self.best_known_proven else self.best_known_bound
+        published = BestKnown(self.instance, self.best_known, bound or 0.0, "")
+        return Mark(cost=self.best_known, lower_bound=bound, published=published)
 
     @property
     def aps(self) -> int:

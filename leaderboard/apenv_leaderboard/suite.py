@@ -1,21 +1,34 @@
 """A suite: which solvers run on which instances, how often, and within what budget."""
 
 import glob
+import math
 import os
 import tomllib
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from apenv import InputError
 from apenv.harness.commands import located, unknown
 from apenv.harness.files import Document, check_version, folded, read_text, validate
+from apenv.solving.programs import program_solver
 
-# Version 2 added `name` and `axes` to a group of instances.
-VERSION = 2
+# Version 2 added `name` and `axes` to a group of instances, and 3 `cores`, `fresh`, `command`,
+# `format` and `vary`.
+VERSION = 3
 BUILT_IN = {path.stem: path for path in Path(__file__).with_name("suites").glob("*.toml")}
 MAX_RUNS = 1_000_000
+_MOST_COMBINATIONS = 1000
 
 _Name = Annotated[str, Field(min_length=1)]
 _Count = Annotated[int, Field(gt=0, le=MAX_RUNS)]
@@ -72,6 +85,31 @@ class Entrant(_Table):
     name: _Name
     label: _Name | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
+    # An entry for each combination of these values.
+    vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    # For a program, whose `name` is then only its label.
+    command: str | list[str] | None = None
+    format: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.command is None and self.format is not None:
+            raise ValueError("format goes with command")
+        if self.command is not None and (self.parameters or self.vary):
+            raise ValueError("a program takes its parameters in its command")
+        for name in self.vary.keys() & self.parameters.keys():
+            raise ValueError(f"{name} is both in parameters and in vary")
+        if math.prod(map(len, self.vary.values())) > _MOST_COMBINATIONS:
+            raise ValueError(f"vary gives more than {_MOST_COMBINATIONS:,} combinations")
+        return self
+
+    def combinations(self) -> Iterator["Entrant"]:
+        """The entries that `vary` stands for."""
+        for values in product(*self.vary.values()):
+            chosen = dict(zip(self.vary, values, strict=True))
+            label = self.label and _with_settings(self.label, chosen)
+            changes = {"parameters": self.parameters | chosen, "vary": {}, "label": label}
+            yield self.model_copy(update=changes)
 
     @model_validator(mode="before")
     @classmethod
@@ -82,8 +120,12 @@ class Entrant(_Table):
     def title(self) -> str:
         """The label, or else the name with any parameters."""
         name = Path(self.name).name if Path(self.name).is_absolute() else self.name
-        settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
-        return self.label or (f"{name}({settings})" if settings else name)
+        return self.label or _with_settings(name, self.parameters)
+
+
+def _with_settings(name: str, settings: dict[str, Any]) -> str:
+    words = ", ".join(f"{key}={value}" for key, value in settings.items())
+    return f"{name}({words})" if settings else name
 
 
 class Suite(_Table):
@@ -99,6 +141,20 @@ class Suite(_Table):
     memory_mb: PositiveInt = 4096
     # Seconds after which a run with no time limit is killed.
     deadline: PositiveFloat = 600.0
+    # How many a run may use.
+    cores: PositiveInt = 1
+    # A key from which new seeds are drawn for the scenarios.
+    fresh: _Name | None = None
+
+    @field_validator("solvers")
+    @classmethod
+    def _each_combination(cls, solvers: list[Entrant]) -> list[Entrant]:
+        return [entry for entrant in solvers for entry in entrant.combinations()]
+
+    def changed(self, **changes: Any) -> "Suite":
+        """The suite with other values for some keys. `None` leaves a key as it is."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        return validate(Suite, self.model_dump(exclude_unset=True) | given)
 
     def with_budget(self, time_limit: float | None, iterations: int | None) -> "Suite":
         """The suite with one budget in place of all of its own."""
@@ -136,8 +192,20 @@ def _anchor(suite: Suite, folder: Path) -> None:
             group.grid = str(folder / group.grid)
     for entrant in suite.solvers:
         entrant.label = entrant.title
-        for name, value in entrant.parameters.items():
-            if isinstance(value, str) and os.path.isfile(folder / value):  # noqa: PTH113 - any text
-                entrant.parameters[name] = str(folder / value)
-        if entrant.name.rpartition(":")[0].endswith(".py"):
+        entrant.parameters = {
+            name: _beside(folder, value) for name, value in entrant.parameters.items()
+        }
+        if entrant.command is not None:
+            with located(entrant.title):
+                first, *others = program_solver(entrant.command, entrant.format).command
+            # As in a shell, a bare name is looked up on the PATH.
+            first = os.path.join(folder, first) if os.sep in first else first  # noqa: PTH118 - keeps ./
+            entrant.command = [first, *(_beside(folder, word) for word in others)]
+        elif entrant.name.rpartition(":")[0].endswith(".py"):
             entrant.name = str(folder / entrant.name)
+
+
+def _beside(folder: Path, value: Any) -> Any:
+    """A value that names a file in the folder, as a path from here. `./prog` keeps its dot."""
+    moved = isinstance(value, str) and folder != Path() and os.path.isfile(folder / value)  # noqa: PTH113
+    return str(folder / value) if moved else value

@@ -52,7 +52,8 @@ class Outlook(NamedTuple):
         fewest = max(int(np.searchsorted(most_room, demand)), 1)
         meters = np.zeros(instance.n_meters, _METER)
         bound = _ascend(Problem.of(instance), sites, meters, fewest, alarm)
-        return cls(bound, *np.nan_to_num([sites["openness"], sites["profit"]]), most_room)
+        openness, profit = np.nan_to_num([sites["openness"], sites["profit"]])
+        return cls(bound, openness, profit, most_room)
 
 
 @kernel

@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from apenv import InputError
+from apenv.cli.options import named_command
 from apenv.harness.commands import (
     Capacity,
     Format,
@@ -39,6 +40,14 @@ def bench(
     solver: Annotated[
         list[str] | None, Option(help="A name or file.py:function, in place of the suite's.")
     ] = None,
+    program: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=COMMAND", help="Such as 'mine=./mine {instance} {seconds} {seed}'."),
+    ] = None,
+    fresh: Annotated[
+        str | None, Option(metavar="KEY", help="New draws of the instances, from any word.")
+    ] = None,
+    cores: Annotated[int | None, Option(help="For each run; 1 by default.")] = None,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
     repetitions: Annotated[int | None, Option(help="Runs per solver and instance.")] = None,
@@ -57,23 +66,18 @@ def bench(
     commit: Commit = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
-    from apenv.harness.files import validate
     from apenv_leaderboard.running.shards import Shard
-    from apenv_leaderboard.suite import Suite
 
     suite = suite_of(sources or ["paper"], format, capacity)
     if time_limit is not None or iterations is not None:
         suite = suite.with_budget(time_limit, iterations)
-    changes = {
-        "solvers": solver and list(dict.fromkeys(solver)),
-        "repetitions": repetitions,
-        "seed": seed,
-        "memory_mb": memory_mb,
-        "deadline": deadline,
-    }
-    given = {key: value for key, value in changes.items() if value is not None}
-    suite = validate(Suite, suite.model_dump(exclude_unset=True) | given)
-    name = Path(suite.name).name.strip(".") or "suite"
+    programs = map(named_command, dict.fromkeys(program or ()))
+    entrants = [*dict.fromkeys(solver or ()), *({"name": n, "command": c} for n, c in programs)]
+    limits = {"memory_mb": memory_mb, "deadline": deadline, "cores": cores}
+    suite = suite.changed(
+        solvers=entrants or None, repetitions=repetitions, seed=seed, fresh=fresh, **limits
+    )
+    name = (Path(suite.name).name.strip(".") or "suite") + "-fresh" * bool(suite.fresh)
     if shard is None:
         folder = out or Path("results", name)
         log = HistoryFile.to_extend(history, commit, suite.name)

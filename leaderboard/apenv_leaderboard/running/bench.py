@@ -8,10 +8,13 @@ from typing import Any
 
 from apenv import InputError, Status
 from apenv.harness.commands import MachineryError, check_count
+from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.cluster import connect, run_on_cluster
+from apenv_leaderboard.running.cores import usable_cores
 from apenv_leaderboard.running.jobs import Job, plan_jobs
 from apenv_leaderboard.running.supervisor import Workers, default_workers, run_locally
+from apenv_leaderboard.running.watch import Ending
 from apenv_leaderboard.store import SUPERSEDED, Store, open_store
 from apenv_leaderboard.suite import Suite
 
@@ -27,15 +30,17 @@ def run_suite(
 ) -> list[Row]:
     """Run what the folder lacks, and return all rows of the suite, or of its `shard` "K/N".
 
-    Jobs run in `workers` processes, one per core by default, or on a Dask `scheduler`. If the
-    processes or the cluster fail, no row says so: `MachineryError`, an `InputError`, is raised.
+    Jobs run in `workers` processes, by default as many as have cores, or on a Dask `scheduler`. If
+    the processes or the cluster fail, no row says so: `MachineryError`, an `InputError`, is raised.
     """
     if workers is not None:
         check_count("workers", workers)
+    if not scheduler and suite.cores > (cores := len(usable_cores())):
+        raise InputError(f"cores is {suite.cores}, but this process may use only {cores}")
     jobs = {job.key: job for job in plan_jobs(suite, shard)}
     with ExitStack() as stack:
         pool = stack.enter_context(closing(Workers()))
-        unloadable = _vet_solvers(list(jobs.values()), pool)
+        unloadable, files = _vet_solvers(list(jobs.values()), pool)
         client = scheduler and stack.enter_context(connect(scheduler))
         store = stack.enter_context(open_store(Path(folder)))
 
@@ -47,7 +52,9 @@ def run_suite(
         missing = [job for job in jobs.values() if job.key not in rows]
         on_progress(len(rows), len(jobs))
         count = workers or default_workers(missing)
-        outcomes = run_on_cluster(missing, client) if client else run_locally(missing, pool, count)
+        outcomes = (
+            run_on_cluster(missing, client, files) if client else run_locally(missing, pool, count)
+        )
         try:
             for job, outcome in stack.enter_context(closing(outcomes)):
                 rows[job.key] = job.row(outcome)
@@ -59,8 +66,8 @@ def run_suite(
                 "stored, and the same command goes on from there"
             ) from error
         # Runs finish in any order, and the file should not depend on it.
-        store.replace([rows[key] for key in jobs])
-    return [rows[key] for key in jobs]
+        store.replace(finished := without_refuted_claims([rows[key] for key in jobs]))
+    return finished
 
 
 def _resume(store: Store, jobs: dict[str, Job]) -> dict[str, Row]:
@@ -75,17 +82,20 @@ def _resume(store: Store, jobs: dict[str, Job]) -> dict[str, Row]:
     return {row.key: row for row in rows}
 
 
-def _vet_solvers(jobs: list[Job], pool: Workers) -> dict[str, dict[str, Any]]:
+def _vet_solvers(
+    jobs: list[Job], pool: Workers
+) -> tuple[dict[str, dict[str, Any]], dict[str, list[str]]]:
     """Check names and parameters, and compile once for all workers, in a process that may crash.
 
-    Return the outcome for each solver that cannot even be loaded.
+    Return the outcome for each solver that cannot even be loaded, and the files of each that can.
     """
-    unloadable = {}
+    unloadable, files = {}, {}
     for label, job in {job.about["solver"]: job for job in jobs}.items():
-        failure, message, *_ = pool.vet(job.order)
-        if failure:
-            warnings.warn(f"{label} cannot be loaded: {message}", stacklevel=1)
-            unloadable[label] = {"status": failure, "message": message}
-        elif message:
-            raise InputError(f"{label}: {message}")
-    return unloadable
+        if isinstance(answer := pool.vet(job.order), Ending):
+            warnings.warn(f"{label} cannot be loaded: {answer.facts['message']}", stacklevel=1)
+            unloadable[label] = answer.facts
+        elif answer.mistake:
+            raise InputError(f"{label}: {answer.mistake}")
+        else:
+            files[label] = answer.files
+    return unloadable, files

@@ -12,12 +12,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from apenv import InputError
 from apenv.harness.commands import MachineryError, import_extra
 from apenv_leaderboard.running.jobs import Job, Order
 from apenv_leaderboard.running.shelf import Parcel
+from apenv_leaderboard.running.solver_code import Parcelled
 from apenv_leaderboard.running.supervisor import Outcomes, Workers
 
 # Beyond what its threads can run, the scheduler gets this many jobs, while instances are small.
@@ -45,9 +47,14 @@ def connect(address: str) -> Iterator[Any]:
             client.close(timeout=5)
 
 
-def run_on_cluster(jobs: Sequence[Job], client: Any) -> Outcomes:
-    """Each job's outcome as it finishes. A job that a worker fails or loses goes to another."""
-    dispatch = _Dispatch(client, jobs)
+def run_on_cluster(jobs: Sequence[Job], client: Any, files: dict[str, list[str]]) -> Outcomes:
+    """Each job's outcome as it finishes. A job that a worker fails or loses goes to another.
+
+    `files` are those that each solver loads.
+    """
+    sources = {job.about["solver"]: job.order.source for job in jobs}
+    parcels = {label: (one.places[0], one.parcel(files[label])) for label, one in sources.items()}
+    dispatch = _Dispatch(client, jobs, parcels)
     while dispatch.unfinished:
         dispatch.top_up()
         if finished := dispatch.collect():
@@ -68,8 +75,10 @@ class _Dispatch:
     If it fails there too, that worker is unfit, and gets no more.
     """
 
-    def __init__(self, client: Any, jobs: Sequence[Job]) -> None:
-        self._client, self._waiting = client, deque(jobs)
+    def __init__(
+        self, client: Any, jobs: Sequence[Job], code: dict[str, tuple[Path, Parcelled]]
+    ) -> None:
+        self._client, self._waiting, self._code = client, deque(jobs), code
         self._sent: dict[str, _Sent] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._instances: dict[Parcel, Any] = {}
@@ -132,7 +141,8 @@ class _Dispatch:
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._instances[parcel] = self._client.submit(bytes, parcel.read(), pure=False)
         # Opened only inside the task, so that neither the scheduler nor a worker chokes on it.
-        sealed = pickle.dumps(partial(_run_remotely, job.order))
+        order = replace(job.order, source=job.order.source.portable())
+        sealed = pickle.dumps(partial(_run_remotely, order, *self._code[job.about["solver"]]))
         future = self._client.submit(
             lambda sealed, instance: pickle.loads(sealed)(instance),
             sealed,
@@ -183,5 +193,7 @@ class _Dispatch:
             raise MachineryError(f"the Dask scheduler was lost: {cause}") from error
 
 
-def _run_remotely(order: Order, instance: bytes) -> dict[str, Any]:
-    return _workers().run(replace(order, source=order.source.unpacked()), lambda: instance)
+def _run_remotely(order: Order, root: Path, files: Parcelled, instance: bytes) -> dict[str, Any]:
+    return _workers().run(
+        replace(order, source=order.source.arrived(root, files)), lambda: instance
+    )

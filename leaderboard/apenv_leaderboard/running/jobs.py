@@ -1,16 +1,17 @@
-"""A suite as a list of runs, each with a key that stands for all that its result depends on."""
+"""A suite as a list of runs, each with a key for all that is known of it beforehand."""
 
 import hashlib
 import json
-import math
 from dataclasses import dataclass
 from typing import Any
 
-from apenv import InputError, Instance, Status, verify
+from apenv import InputError, Instance, Status
 from apenv.harness.files import validate
 from apenv.harness.runs import allowed_seconds
+from apenv_leaderboard.checking import fault_of
 from apenv_leaderboard.row import Part, Row
 from apenv_leaderboard.running.cases import Case, load_case
+from apenv_leaderboard.running.loaded import digest
 from apenv_leaderboard.running.outline import Planned, plan_runs
 from apenv_leaderboard.running.shards import Shard
 from apenv_leaderboard.running.shelf import Shelf
@@ -22,6 +23,7 @@ _GRACE_SECONDS = 2.0
 # The default memory limit grows on instances that have more links than `city`.
 _LINKS_INCLUDED = 10_000_000
 _BYTES_PER_FURTHER_LINK = 600
+_MEASURED = ("seconds", "cpu_seconds", "setup_seconds", "peak_mb", "machine", "code")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Order:
     iterations: int | None
     deadline: float
     memory_mb: int
+    cores: int
 
 
 @dataclass(frozen=True)
@@ -71,25 +74,25 @@ class Job:
         """The row for a worker's outcome, whose plan is verified here once more."""
         try:
             row = validate(Row, outcome | self.about)
-            fault = self._fault(row) if row.valid else None
+            fault = fault_of(row, self.instance) if row.valid else None
         except InputError as error:
             fault = f"its result is malformed: {error}"
         if not fault:
             return row
-        kept = {name: outcome[name] for name in ("seconds", "machine") if name in outcome}
+        kept = {name: outcome[name] for name in _MEASURED if name in outcome}
         return Row.model_validate({"status": Status.INVALID, "message": fault} | kept | self.about)
 
     def reuse(self, row: Row) -> Row | None:
-        """A stored row with this job's key, as part of this suite, if its plan is still valid."""
-        return None if row.valid and self._fault(row) else row.model_copy(update=self.about)
-
-    def _fault(self, row: Row) -> str | None:
-        check = verify(self.instance, row.assignment or [])
-        if not check.feasible:
-            return check.violations[0]
-        if not math.isclose(check.cost, row.final_cost, rel_tol=1e-12):
-            return f"the plan costs {check.cost}, not {row.cost}"
-        return None
+        """A stored row with this job's key, as part of this suite, if its code and its plan still hold."""
+        if row.code is None or any(
+            digest(name, self.order.source.places[0]) != known for name, known in row.code.items()
+        ):
+            return None
+        return (
+            None
+            if row.valid and fault_of(row, self.instance)
+            else row.model_copy(update=self.about)
+        )
 
 
 def plan_jobs(suite: Suite, shard: str | None = None) -> list[Job]:
@@ -129,6 +132,7 @@ def _job(suite: Suite, run: Planned, case: Case, part: Part | None) -> Job:
         "seed": seed,
         "time_limit": time_limit,
         "iteration_limit": iterations,
+        "cores": suite.cores,
         "parameters": json.loads(json.dumps(entrant.parameters, default=str), parse_constant=str),
     }
     identity = [about, case.places_digest, source.digest, [*files.values()], deadline, memory_mb]
@@ -136,8 +140,9 @@ def _job(suite: Suite, run: Planned, case: Case, part: Part | None) -> Job:
         "key": _digest(identity),
         "shard": part,
         "suite": suite.name,
+        "fresh": suite.fresh,
         "axes": case.group.axes,
         "layout": case.layout if seed == suite.seed else None,
     }
-    budget = (seed, time_limit, iterations, deadline, memory_mb)
+    budget = (seed, time_limit, iterations, deadline, memory_mb, suite.cores)
     return Job(case, Order(case.parcel.label, source, entrant.parameters, [*files], *budget), about)

@@ -1,6 +1,7 @@
 """The instances of a suite by name, before any of them is loaded."""
 
 import glob
+import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -38,7 +39,7 @@ def list_instances(suite: Suite) -> list[Listed]:
     for number, group in enumerate(suite.instances):
         place = f"instances[{number}]"
         with nullcontext() if group.files else located(place):
-            members = list(_members(group))
+            members = list(_members(_drawn_anew(group, suite.fresh) if suite.fresh else group))
         if group.name and len(members) > 1:
             raise InputError(f"{place}: a name is for one instance, and here are {len(members)}")
         for name, family, alone in members:
@@ -64,6 +65,15 @@ def load_instance(group: InstanceGroup) -> Instance:
     if group.grid:
         return _from_grid(group.grid, group.parameters)
     return apenv.read(_paths(group)[0], group.format, capacity=group.capacity)
+
+
+def _drawn_anew(group: InstanceGroup, key: str) -> InstanceGroup:
+    """Other seeds of the test range, beyond any that has a record."""
+    if not group.scenario:
+        raise InputError("--fresh draws scenarios anew, so the suite can have no files or grids")
+    hashes = (hashlib.sha256(f"{key} {seed}".encode(errors="replace")) for seed in group.seed_list)
+    seeds = [2**31 + int(one.hexdigest(), 16) % 2**31 for one in hashes]
+    return group.model_copy(update={"seeds": list(dict.fromkeys(seeds))})
 
 
 def _members(group: InstanceGroup) -> Iterator[tuple[str, str, InstanceGroup]]:

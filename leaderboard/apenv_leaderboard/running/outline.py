@@ -1,12 +1,14 @@
 """The runs of a suite, before any instance is loaded."""
 
+import os
 from collections import Counter
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from apenv import InputError
-from apenv.harness.runs import DEFAULT_TIME_LIMIT, address
-from apenv_leaderboard.running.data_files import data_digests
+from apenv.harness.runs import DEFAULT_TIME_LIMIT
 from apenv_leaderboard.running.listing import Listed, list_instances
+from apenv_leaderboard.running.loaded import file_digest
 from apenv_leaderboard.running.solver_code import SolverCode
 from apenv_leaderboard.suite import MAX_RUNS, Entrant, InstanceGroup, Suite
 
@@ -15,7 +17,7 @@ _SECONDS_PER_ITERATION = 0.01
 
 
 class Planned(NamedTuple):
-    """A run whose instance is not loaded yet. `files` has the digests of its solver's data."""
+    """A run whose instance is not loaded yet. `files` are those that its parameters name."""
 
     listed: Listed
     seed: int
@@ -46,8 +48,8 @@ def plan_runs(suite: Suite) -> list[Planned]:
     for label, uses in Counter(entrant.title for entrant in suite.solvers).items():
         if uses > 1:
             raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
-    sources = [SolverCode.of(address(entrant.name)) for entrant in suite.solvers]
-    inputs = list(map(data_digests, sources, (entrant.parameters for entrant in suite.solvers)))
+    sources = [SolverCode.of(entrant) for entrant in suite.solvers]
+    inputs = [_named_files(entrant) for entrant in suite.solvers]
     _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
     listed = list_instances(suite)
     _check_count(suite, len(listed))
@@ -57,6 +59,11 @@ def plan_runs(suite: Suite) -> list[Planned]:
         for seed in range(suite.seed, suite.seed + suite.repetitions)
         for entrant, source, files in zip(suite.solvers, sources, inputs, strict=True)
     ]
+
+
+def _named_files(entrant: Entrant) -> dict[str, str]:
+    texts = (text for text in entrant.parameters.values() if isinstance(text, str))
+    return {file: file_digest(Path(file)) for file in filter(os.path.isfile, texts)}
 
 
 def _budget(*tables: Entrant | InstanceGroup | Suite) -> tuple[float | None, int | None]:

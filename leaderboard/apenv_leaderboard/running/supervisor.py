@@ -1,81 +1,91 @@
-"""Watching worker processes, so that whatever a solver does costs only its own row.
+"""The workers, which see to it that whatever a solver does costs only its own row.
 
 Until a worker says that the solver has started, every failure is the machinery's.
 """
 
-import os
 import threading
 import time
 import weakref
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import psutil
 
 from apenv import Status
-from apenv.harness.commands import MachineryError
-from apenv.harness.runs import Child, Message
+from apenv.errors import MachineryError
+from apenv.processes.child import Child
+from apenv.processes.serving import Message
+from apenv_leaderboard.running.cores import reserved_cores, usable_cores
+from apenv_leaderboard.running.host import this_machine
 from apenv_leaderboard.running.jobs import Job, Order
-from apenv_leaderboard.running.worker import STARTED, machine, perform, vet
+from apenv_leaderboard.running.watch import (
+    LOADING_SECONDS,
+    POLL_SECONDS,
+    SETUP_SECONDS,
+    STARTED,
+    Ending,
+    receive,
+)
+from apenv_leaderboard.running.worker import UNFORKABLE, Vetted, perform, vet
 
 Outcomes = Generator[tuple[Job, dict[str, Any]], None, None]
+# A worker's answer, or how it has failed.
+_Answer = Vetted | Ending | str
 
-# For starting Python, compiling apenv's kernels and loading an instance.
-_SETUP_SECONDS = 900.0
-# For importing and compiling a solver.
-_LOADING_SECONDS = 180.0
 _LOADING_MB = 4096
-_POLL_SECONDS = 0.05
 # About what a run of ours takes.
 _BYTES_PER_LINK = 200
-
-
-class Ending(NamedTuple):
-    """No `failure` and a function's value, or a failure and its message.
-
-    A failure is `doubtful` if something other than the solver may have caused it.
-    """
-
-    failure: Status | None
-    value: Any
-    seconds: float
-    doubtful: bool = False
 
 
 class Workers:
     """Worker processes, which are reused until they fail. Several threads may share them."""
 
     def __init__(self) -> None:
-        self._idle: dict[str, list[Child]] = {}
+        self._idle: dict[tuple[str, int], list[Child]] = {}
         # The label of the instance that each worker has.
         self._holding: weakref.WeakKeyDictionary[Child, str] = weakref.WeakKeyDictionary()
+        # The homes whose solvers start threads or processes as they load, and so load in each run.
+        self._unforkable: set[str] = set()
         self._closed = threading.Event()
 
-    def vet(self, order: Order) -> Ending:
-        """Load and compile a solver. The value is the mistake in its name or parameters, if any."""
+    def vet(self, order: Order) -> Vetted | Ending:
+        """Load and compile a solver."""
 
-        def attempt(child: Child, used: bool) -> Ending:
+        def attempt(child: Child) -> _Answer:
             child.call(vet, order)
-            return self._watch(child, used, _LOADING_SECONDS, max(order.memory_mb, _LOADING_MB))
+            answer = self._await(child, LOADING_SECONDS, max(order.memory_mb, _LOADING_MB))
+            if isinstance(answer, Vetted) and not answer.forkable:
+                self._discard(child, order)
+            return answer
 
-        return self._settle(order.source.home, attempt)
+        answer = self._settle(order, attempt)
+        assert not isinstance(answer, str)
+        return answer
 
     def run(self, order: Order, pickled_instance: Callable[[], bytes]) -> dict[str, Any]:
         """The outcome of a job, as fields of its row."""
 
-        def attempt(child: Child, used: bool) -> Ending:
-            has_it = self._holding.get(child) == order.instance_label
+        def attempt(child: Child) -> _Answer:
+            pickled = (
+                None if self._holding.get(child) == order.instance_label else pickled_instance()
+            )
             self._holding[child] = order.instance_label
-            child.call(perform, order, None if has_it else pickled_instance())
-            return self._watch(child, used, order.deadline, order.memory_mb)
+            with reserved_cores(order.cores) as cores:
+                child.call(
+                    perform, order, order.source.home not in self._unforkable, pickled, cores
+                )
+                # The worker keeps the run's limits. This one is for a worker that hangs.
+                answer = self._await(child, SETUP_SECONDS + LOADING_SECONDS + order.deadline)
+            if answer == UNFORKABLE:
+                self._discard(child, order)
+            return answer
 
-        failure, outcome, seconds, _ = self._settle(order.source.home, attempt)
-        if failure:
-            outcome = {"status": str(failure), "message": outcome, "seconds": seconds}
-        message = str(outcome["message"]).encode(errors="replace").decode()[:2000]
-        return outcome | {"message": message, "machine": machine()}
+        while not isinstance(ending := self._settle(order, attempt), Ending):
+            pass
+        message = str(ending.facts["message"]).encode(errors="replace").decode()[:2000]
+        return ending.facts | {"message": message, "machine": this_machine()}
 
     def close(self) -> None:
         """End idle workers now, and busy ones at their next poll."""
@@ -84,72 +94,65 @@ class Workers:
             while idle:
                 idle.pop().kill()
 
-    def _settle(self, home: str, attempt: Callable[[Child, bool], Ending]) -> Ending:
+    def _discard(self, child: Child, order: Order) -> None:
+        self._unforkable.add(order.source.home)
+        child.kill()
+
+    def _settle(self, order: Order, attempt: Callable[[Child], _Answer]) -> _Answer:
         """Try once and, if the machinery fails or may have, let a new process decide."""
-        idle, used, ending = self._idle.setdefault(home, []), None, None
+        idle, answer = self._idle.setdefault((order.source.home, order.cores), []), None
+        child: Child | None = None
         with suppress(IndexError):
-            used = idle.pop()
+            child = idle.pop()
         with suppress(MachineryError):
-            child = used or Child()
-            ending = attempt(child, used is not None)
+            answer = attempt(child := child or Child(threads=order.cores))
         if self._closed.is_set():
             raise MachineryError("the benchmark was stopped")
-        if ending is None or ending.doubtful:
-            child = Child()
-            ending = attempt(child, False)
-        if not ending.failure:
+        if answer is None or (isinstance(answer, Ending) and answer.doubtful):
+            if child:
+                child.kill()
+            answer = attempt(child := Child(threads=order.cores))
+        if child and child.kill.alive:
             idle.append(child)
-        return ending
+        return answer
 
-    def _watch(self, child: Child, used: bool, deadline: float, memory_mb: int) -> Ending:
-        """Wait for the end of a call. Unless it returns, its process is killed."""
+    def _await(self, child: Child, seconds: float, memory_mb: float = float("inf")) -> _Answer:
+        """Wait for the end of a call. Unless it returns, its worker is killed."""
+        message = None
         try:
-            self._wait_for_start(child)
-            ending = self._wait_for_end(child, used, deadline, memory_mb)
-        except BaseException:
-            child.kill()
-            raise
-        if ending.failure:
-            child.kill()
-        return ending
+            if (ready := self._next(child, SETUP_SECONDS)) != Message("emitted", STARTED):
+                if ready and ready.kind == "returned":
+                    return str(ready.value)
+                cause = ready.value if ready else f"it took over {SETUP_SECONDS:g} s"
+                raise MachineryError(f"a worker could not get ready: {cause}")
+            message = self._next(child, seconds, memory_mb)
+        finally:
+            if not message or message.kind != "returned":
+                child.kill()
+        if not message:
+            return Ending.failure(Status.TIMEOUT, f"killed after {seconds:.0f} s")
+        if message.kind == "returned":
+            answer: _Answer = message.value
+            return answer
+        return Ending.failure(Status.ERROR, str(message.value), child.stopped_by_signal)
 
-    def _wait_for_start(self, child: Child) -> None:
-        end = time.monotonic() + _SETUP_SECONDS
-        while not (message := self._next(child)):
-            if time.monotonic() > end:
-                raise MachineryError(f"a worker was not ready after {_SETUP_SECONDS:g} s")
-        if message != Message("emitted", STARTED):
-            raise MachineryError(f"a worker could not get ready: {message.value}")
-
-    def _wait_for_end(self, child: Child, used: bool, deadline: float, memory_mb: int) -> Ending:
-        since = time.monotonic()
-        while True:
-            message, seconds = self._next(child), time.monotonic() - since
-            if message and message.kind == "returned":
-                return Ending(None, message.value, seconds)
-            if message:
-                # The system kills processes too, when memory or a cluster's time runs out.
-                return Ending(Status.ERROR, message.value, seconds, child.stopped_by_signal)
-            if seconds > deadline:
-                words = f"killed at its deadline, after {seconds:.1f} s"
-                return Ending(Status.TIMEOUT, words, seconds)
-            if child.memory() > memory_mb * 2**20:
-                # The memory may be what earlier runs left behind.
-                words = f"killed for using more than {memory_mb} MB of memory"
-                return Ending(Status.ERROR, words, seconds, doubtful=used)
-
-    def _next(self, child: Child) -> Message | None:
-        if self._closed.is_set():
-            raise MachineryError("the benchmark was stopped")
-        message = child.receive(_POLL_SECONDS)
-        if message and isinstance(message.value, MachineryError):
-            raise message.value
-        return message
+    def _next(
+        self, child: Child, seconds: float, memory_mb: float = float("inf")
+    ) -> Message | None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            if self._closed.is_set():
+                raise MachineryError("the benchmark was stopped")
+            if message := receive(child, POLL_SECONDS):
+                return message
+            if memory_mb < float("inf") and child.memory() > memory_mb * 2**20:
+                return Message("died", f"killed for using more than {memory_mb} MB of memory")
+        return None
 
 
 def default_workers(jobs: Sequence[Job]) -> int:
-    """One per core that this process may run on, or as many as fit in the memory."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """As many as have cores of their own, and fit in the memory."""
+    cores = len(usable_cores()) // max((job.order.cores for job in jobs), default=1)
     each = _BYTES_PER_LINK * max((job.case.links for job in jobs), default=0)
     return max(min(cores or 1, psutil.virtual_memory().available // max(each, 1)), 1)
 

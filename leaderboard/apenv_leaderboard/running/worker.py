@@ -1,114 +1,207 @@
-"""What runs inside a worker process."""
+"""A worker loads a solver once, and then makes a process for each run: a fork of itself.
 
+So every run starts from the same state within milliseconds, and leaves nothing to the next.
+"""
+
+import gc
 import os
 import pickle
-import platform
-from contextlib import suppress
+import random
+import time
+from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba
+import numpy as np
 import psutil
 
-from apenv import InputError, Run
-from apenv.harness.commands import MachineryError
-from apenv.harness.runs import (
-    BrokenSolverError,
-    Emit,
-    check_parameters,
-    execute,
-    load_solver,
-    prepare,
-)
-from apenv.records import source_commit
+from apenv import Evaluator, InputError, Run, generate
+from apenv.errors import MachineryError
+from apenv.processes import child, forks
+from apenv.processes.serving import Emit
+from apenv.solving.clock import own_clock
+from apenv.solving.parameters import check_parameters
+from apenv.solving.registry import BrokenSolverError, Solver
+from apenv.solving.solve import execute, prepare
+from apenv_leaderboard.running import usage
 from apenv_leaderboard.running.jobs import Order
+from apenv_leaderboard.running.loaded import Tracker, digests
 from apenv_leaderboard.running.solver_code import SolverCode
+from apenv_leaderboard.running.watch import STARTED, Ending, Tick, Watch
 
-# Emitted when the machinery is ready. What fails after it is the solver's doing.
-STARTED = "started"
-_PACKAGES = ("apenv", "numpy", "scipy", "numba", "pulp", "highspy")
-_source_here = cache(SolverCode.of)
-# The latest instance by its label. It stays pickled, so that no run gains from another's caches.
-_held: dict[str, bytes] = {}
+# What `perform` returns if loading the solver has made the worker unfit to be copied.
+UNFORKABLE = "unforkable"
+_tracker = cache(Tracker)
+_code_here = cache(SolverCode.at)
 
 
-def vet(emit: Emit, order: Order) -> str | MachineryError | None:
-    """Load and compile a solver. Return the mistake in its name or parameters, if there is one."""
+@dataclass
+class _Held:
+    """What a worker keeps from run to run."""
+
+    # The latest instance stays pickled, so that every run pays for its own copy.
+    instance: bytes = b""
+    # How long each solver took to load, and the files that all this took.
+    loading_seconds: dict[str, float] = field(default_factory=dict)
+    code: dict[str, str] = field(default_factory=dict)
+
+
+_held = _Held()
+
+
+class Vetted(NamedTuple):
+    """Any mistake in a solver's name or parameters; if it can be forked; and the files it loads."""
+
+    mistake: str | None
+    forkable: bool
+    files: list[str]
+
+
+def vet(emit: Emit, order: Order) -> Vetted:
+    """Load and compile a solver."""
     prepare(None)
     emit(STARTED)
     try:
-        solver = load_solver(order.source.address)
-        check_parameters(solver, order.parameters)
-    except BrokenSolverError:
+        return Vetted(None, _preload(order), list(_held.code))
+    except (BrokenSolverError, MachineryError):
         raise
     except InputError as error:
-        return error if isinstance(error, MachineryError) else str(error)
-    try:
-        prepare(solver)
-    except MachineryError as error:
-        return error
-    return None
+        return Vetted(str(error), True, [])
 
 
-def perform(emit: Emit, order: Order, pickled: bytes | None) -> dict[str, Any] | MachineryError:
-    """Run a job whose solver has been vetted, on a new instance or the one held."""
-    if pickled is not None:
-        _held.clear()
-        _held[order.instance_label] = pickled
+def perform(
+    emit: Emit, order: Order, preload: bool, pickled: bytes | None, cores: list[int]
+) -> Ending | str:
+    """Carry out a job whose solver has been vetted, on a new instance or the one held."""
+    _held.instance = pickled or _held.instance
+    _check_code(order)
+    prepare(None)
+    if preload and not _preload(order):
+        return UNFORKABLE
+    emit(STARTED)
+    usage.adopt_orphans()
+    forks.Permit.given = True
+    # Or the collector's first pass in the fork would copy every page that holds an object.
+    gc.freeze()
+    watch = Watch(order)
     try:
-        _check_code(order)
-        instance = pickle.loads(_held[order.instance_label])
-        _check_room(order)
-        solver = load_solver(order.source.address)
-        parameters = check_parameters(solver, order.parameters)
-        prepare(solver)
-        emit(STARTED)
-        budget = order.time_limit, order.iterations
-        run = Run(
-            instance, time_limit=budget[0], iterations=budget[1], seed=order.seed, strict=True
+        process = child.Child(threads=order.cores, may_be_fork=True)
+        process.call(_run, order, None if process.forked else _held.instance, cores, os.getpid())
+        ending = watch.until_the_end(process)
+    finally:
+        _end_helpers()
+        usage.end_descendants()
+    code = _held.code | _digests(order.source, watch.files, watch.began)
+    facts = ending.facts | {"code": code | ending.facts.get("code", {})}
+    facts["setup_seconds"] += _held.loading_seconds.get(_identity(order), 0.0)
+    return ending._replace(facts=facts)
+
+
+def _preload(order: Order) -> bool:
+    """Load the solver here, once. Return whether a fork would have all that this has set up."""
+    if _identity(order) in _held.loading_seconds:
+        return True
+    began, threads = time.perf_counter(), _threads()
+    _held.code |= _load(order)[2]
+    _held.loading_seconds[_identity(order)] = time.perf_counter() - began
+    _end_helpers()
+    return _has_only(threads) and not usage.descendants(os.getpid()) and not _uses_openmp()
+
+
+def _load(order: Order) -> tuple[Solver, dict[str, Any], dict[str, str]]:
+    """The solver ready to run, its parameters, and the files that this has taken."""
+    tracker = None if order.source.is_ours else _tracker()
+    if tracker:
+        tracker.take()
+    solver = order.source.load()
+    parameters = check_parameters(solver, order.parameters)
+    prepare(solver)
+    paths, since = tracker.take() if tracker else (set(), 0.0)
+    paths |= {*getattr(solver, "__dict__", {}).get("weights", ())}
+    return solver, parameters, _digests(order.source, paths, since)
+
+
+def _run(
+    emit: Emit, order: Order, pickled: bytes | None, cores: list[int], worker: int
+) -> dict[str, Any]:
+    """One run, in a process of its own."""
+    if cores:
+        os.sched_setaffinity(0, cores)
+    instance, _held.instance = pickle.loads(pickled or _held.instance), b""
+    if (used := psutil.Process().memory_info().rss // 2**20) >= order.memory_mb:
+        raise MachineryError(
+            f"memory_mb is {order.memory_mb}, but a worker takes {used} MB before its solver starts"
         )
-        return execute(solver, instance, run, parameters).to_dict()
-    except MachineryError as error:
-        return error
+    emit(STARTED)
+    clock, own = own_clock(), os.getpid()
+
+    def tell(stopped: bool) -> None:
+        # The solver's own forks have no line to the worker.
+        if os.getpid() == own:
+            emit(Tick(stopped, usage.cpu_seconds(worker)))
+
+    clock.watcher = tell
+    with clock.stopped():
+        solver, parameters, code = _load(order)
+        _warm_up()
+        # Every fork would otherwise draw the same numbers from the global generators.
+        random.seed(order.seed)
+        np.random.seed(order.seed % 2**32)  # noqa: NPY002
+    budget: dict[str, Any] = {"time_limit": order.time_limit, "iterations": order.iterations}
+    run = Run(instance, **budget, seed=order.seed, strict=True)
+    result = execute(solver, instance, run, parameters)
+    clock.stop()
+    code |= {} if order.source.is_ours else _digests(order.source, *_tracker().take())
+    return result.to_dict() | {"code": code, "peak_mb": usage.largest_so_far() / 2**20}
+
+
+def _warm_up() -> None:
+    """A fork's first touch of each page is slow, and a run should not pay for apenv's own."""
+    instance = generate("rural")
+    plan = Evaluator(instance).evaluate(np.ones(instance.n_sites, bool)).assignment
+    execute(lambda _, run: run.submit(plan), instance, Run(instance), {})
+
+
+def _digests(source: SolverCode, paths: set[str], since: float) -> dict[str, str]:
+    return digests(paths, since, *source.places) if paths and not source.is_ours else {}
+
+
+def _identity(order: Order) -> str:
+    return repr((order.source.target, order.parameters))
+
+
+def _end_helpers() -> None:
+    for helper in list(child.replaceable):
+        helper.end()
+
+
+def _threads() -> set[int]:
+    return {thread.id for thread in psutil.Process().threads()}
+
+
+def _has_only(threads: set[int]) -> bool:
+    """The system lists a thread for a moment after it has been joined."""
+    deadline = time.monotonic() + 0.1
+    while not (alone := _threads() <= threads) and time.monotonic() < deadline:
+        time.sleep(0.002)
+    return alone
+
+
+def _uses_openmp() -> bool:
+    """Once numba has started its threads, a fork that uses them is aborted."""
+    try:
+        return bool(numba.threading_layer())
+    except ValueError:
+        return False
 
 
 def _check_code(order: Order) -> None:
     source = order.source
     # A file is loaded anew whenever it changes, and a package only once.
-    if (SolverCode.of if source.files else _source_here)(source.address).digest != source.digest:
+    if (_code_here if source.is_ours else SolverCode.at)(source.target).digest != source.digest:
         raise MachineryError(f"apenv or {source.home} is not the one that the run began with")
     for file in order.data_files:
         if not Path(file).is_file():
             raise MachineryError(f"the worker has no file {file}")
-
-
-def _check_room(order: Order) -> None:
-    if (used := psutil.Process().memory_info().rss // 2**20) >= order.memory_mb:
-        raise MachineryError(
-            f"memory_mb is {order.memory_mb}, but a worker takes {used} MB before its solver starts"
-        )
-
-
-@cache
-def machine() -> dict[str, str]:
-    """The hardware and the versions here."""
-    processor = platform.processor() or platform.machine()
-    with suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        processor = next(line.partition(":")[2].strip() for line in lines if "model name" in line)
-    return {
-        "cpu": processor,
-        "cores": str(os.cpu_count()),
-        "memory": f"{psutil.virtual_memory().total / 2**30:.0f} GiB",
-        "system": f"{platform.system()} {platform.machine()}",
-        "python": platform.python_version(),
-        **{package: _version(package) for package in _PACKAGES},
-    } | ({"commit": commit} if (commit := source_commit()) else {})
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "not installed"

@@ -1,0 +1,74 @@
+"""What the processes under a worker take of the processor and the memory, and their end."""
+
+import ctypes
+import os
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+
+_SET_CHILD_SUBREAPER = 36
+
+
+def adopt_orphans() -> None:
+    """Become the parent of whatever a run abandons, so that it is counted and can be ended."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def descendants(worker: int) -> list[psutil.Process]:
+    """All processes under a worker."""
+    with suppress(psutil.Error, OSError):
+        return psutil.Process(worker).children(recursive=True)
+    return []
+
+
+def cpu_seconds(worker: int) -> float:
+    """The processor time of all that have ever been under a worker."""
+    total = 0.0
+    for process in (psutil.Process(worker), *descendants(worker)):
+        with suppress(psutil.Error, OSError):
+            times = process.cpu_times()
+            own = time.process_time() if process.pid == os.getpid() else times.user + times.system
+            total += times.children_user + times.children_system + own * (process.pid != worker)
+    return total
+
+
+def memory_of(processes: list[psutil.Process], above: float) -> int:
+    """Their bytes. If those may be `above` some number, pages that they share count once.
+
+    That takes milliseconds for each gigabyte.
+    """
+    resident, proportional = [0], 0
+    for process in processes:
+        with suppress(psutil.Error, OSError):
+            resident.append(process.memory_info().rss)
+    # The guards of process groups are shells of a megabyte or two.
+    if sum(resident) <= max(above, max(resident) + 2**23):
+        return max(resident)
+    for process in processes:
+        with suppress(psutil.Error, OSError):
+            memory = process.memory_full_info()
+            proportional += getattr(memory, "pss", memory.uss)
+    return max(*resident, proportional)
+
+
+def largest_so_far() -> int:
+    """The most bytes that this process, or any that it has waited for, has held."""
+    if sys.platform == "win32":
+        return 0
+    import resource
+
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return max(usage.ru_maxrss for usage in usages) * (1 if sys.platform == "darwin" else 1024)
+
+
+def end_descendants() -> None:
+    """Kill all that is under this process, also what they start meanwhile."""
+    while remaining := descendants(os.getpid()):
+        for process in remaining:
+            with suppress(psutil.Error, OSError):
+                process.kill()
+        if not psutil.wait_procs(remaining, timeout=5)[0]:
+            return  # They are stuck in the system, and no longer run.
