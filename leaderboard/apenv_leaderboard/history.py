@@ -15,7 +15,7 @@ from apenv.harness.commands import located
 from apenv.harness.files import check_version, parse_json_lines, read_text, validate, write_text
 from apenv_leaderboard.merging import missing_shards
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import FAILURE_GAP, Reference, score
+from apenv_leaderboard.scoring import FAILURE_GAP, Reference, contests_of
 
 VERSION = 1
 
@@ -74,7 +74,9 @@ def check_whole(rows: list[Row]) -> None:
     """Refuse a part of a benchmark, whose missing runs would look like a regression."""
     if missing := missing_shards(rows):
         raise InputError(f"{missing.removesuffix('.')}, and cannot enter a history")
-    if not all(one.row for c in score(rows) for scores in c.scores.values() for one in scores):
+    if not all(
+        one.row for c in contests_of(rows) for scores in c.scores.values() for one in scores
+    ):
         raise InputError("some runs are missing; finish the benchmark before it enters a history")
 
 
@@ -89,7 +91,7 @@ def entry_of(rows: list[Row], commit: str) -> Entry:
                 for solver, scores in contest.scores.items()
             },
         )
-        for contest in score(rows)
+        for contest in contests_of(rows)
         if contest.ranked
     }
     return Entry(

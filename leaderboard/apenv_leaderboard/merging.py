@@ -1,12 +1,14 @@
 """Joining the shards of a benchmark into the rows of a whole run."""
 
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from apenv import InputError
-from apenv.harness.commands import listing
+from apenv_leaderboard.checking import checked, without_refuted_claims
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import score
+from apenv_leaderboard.scoring import contests_of
 from apenv_leaderboard.store import read_finished_rows
 
 # A row, and the place that it came from.
@@ -28,8 +30,13 @@ def merge_rows(places: Iterable[str | Path]) -> list[Row]:
     if not found:
         raise InputError("name the folders to merge")
     _check_alike(found)
-    rows = _in_order(_each_once(found))
-    score(rows)  # It refuses two instances under one name.
+    # One copy of a run may have lost a refuted claim already, and another not yet.
+    believed = without_refuted_claims(checked([row for row, _ in found]))
+    rows = _in_order(_each_once(list(zip(believed, (place for _, place in found), strict=True))))
+    for solver, names in differing_code(rows).items():
+        for file in (file for file in names if file.endswith(".py")):
+            raise InputError(f"the rows of {solver} come from different code: {file} differs")
+    contests_of(rows)  # It refuses two instances under one name.
     return rows
 
 
@@ -40,11 +47,27 @@ def missing_shards(rows: list[Row]) -> str | None:
         return None
     runs, shards = parts[0].runs, parts[0].shards
     present = {part.number for part in parts if part.shards == shards}
-    absent = [f"{k}/{shards}" for k in range(1, min(shards, runs) + 1) if k not in present]
-    cause = f"no rows from shard {listing(absent)}" if absent else "a shard did not finish"
+    lacking = (f"{k}/{shards}" for k in range(1, min(shards, runs) + 1) if k not in present)
+    absent = list(islice(lacking, 10))
+    more = min(shards, runs) - len(present) - len(absent)
+    cause = f"no rows from shard {', '.join(absent)}{f' and {more:,} more' * (more > 0)}"
+    cause = cause if absent else "a shard did not finish"
     return (
         f"{runs - len(parts):,} of {runs:,} runs are missing ({cause}), so this is no full ranking."
     )
+
+
+def differing_code(rows: list[Row]) -> dict[str, list[str]]:
+    """For each solver, the files that were not the same in all its runs."""
+    digests = defaultdict(set)
+    for row in rows:
+        for file, digest in (row.code or {}).items():
+            digests[row.solver, file].add(digest)
+    differing = defaultdict(list)
+    for (solver, file), own in digests.items():
+        if len(own) > 1:
+            differing[solver].append(file)
+    return differing
 
 
 def _check_alike(found: list[_Found]) -> None:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from apenv import InputError, Status
-from apenv.harness.costs import COST_TOLERANCE, BestKnown
+from apenv.harness.costs import COST_TOLERANCE
 from apenv.records import Mark, record_by_fingerprint
+from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.row import Row
 
 # A run without a valid plan counts as this gap, or as the worst valid gap on its instance.
@@ -85,11 +86,11 @@ class Contest:
         return [(s.row, s.gap) for scores in self.scores.values() for s in scores if s.row]
 
 
-def score(rows: list[Row]) -> list[Contest]:
+def contests_of(rows: list[Row]) -> list[Contest]:
     """A contest for each instance, in which every solver has a score for every seed."""
     solvers = sorted({row.solver for row in rows})
     by_instance: defaultdict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row in rows:
+    for row in without_refuted_claims(rows):
         by_instance[row.family, row.instance].append(row)
     return [_contest(by_instance[key], solvers) for key in sorted(by_instance, key=_natural)]
 
@@ -120,19 +121,12 @@ def _contest(rows: list[Row], solvers: list[str]) -> Contest:
 
 def _record(rows: list[Row]) -> Mark | None:
     """The best of the records that the rows were run against, and of the one installed today."""
-    marks = list(filter(None, [record_by_fingerprint(rows[0].fingerprint), *map(_mark, rows)]))
+    marks = list(
+        filter(None, [record_by_fingerprint(rows[0].fingerprint), *(row.mark for row in rows)])
+    )
     if not marks:
         return None
     return min(marks, key=lambda mark: mark.cost).with_bound_of(*marks)
-
-
-def _mark(row: Row) -> Mark | None:
-    """Rows from before there were records have only the published numbers."""
-    if row.record or row.best_known is None:
-        return row.record
-    bound = row.best_known if row.best_known_proven else row.best_known_bound
-    published = BestKnown(row.instance, row.best_known, bound or 0.0, "")
-    return Mark(cost=row.best_known, lower_bound=bound, published=published)
 
 
 def _reference(rows: list[Row], record: Mark | None) -> Reference | None:

@@ -11,6 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from apenv import InputError
+from apenv.formats.text import checked_file
 from apenv.harness.commands import located
 from apenv.harness.files import (
     check_version,
@@ -94,7 +95,8 @@ def _line(row: Row) -> bytes:
 
 def _lines(path: Path) -> list[bytes]:
     with located(path):
-        return [line for line in path.read_bytes().splitlines() if line] if path.exists() else []
+        lines = checked_file(path, _MOST_BYTES).read_bytes().splitlines() if path.exists() else []
+    return [line for line in lines if line]
 
 
 def _refuse_foreign(path: Path) -> None:

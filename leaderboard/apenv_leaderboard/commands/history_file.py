@@ -66,14 +66,21 @@ class HistoryFile(NamedTuple):
                 raise InputError("there is no history to chart; --commit NAME starts one")
         return history
 
-    def save(self, entries: list["Entry"]) -> None:
-        """Write them, if they have a new line."""
+    def save(self, rows: list["Row"]) -> None:
+        """Add the line, if there is one, to the file as it is now: another may have added to it."""
+        from filelock import FileLock
+
         from apenv_leaderboard.history import write_history
 
-        if self.path and self.commit:
-            write_history(self.path, entries)
-            note = f"Entered {self.commit} in {self.path}, which has {len(entries)} commit(s)"
-            print(printable(note), file=sys.stderr)
+        if not (self.path and self.commit):
+            return
+        with located(self.path):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.path.with_name(f".{self.path.name}.lock")).acquire()
+        with lock:
+            write_history(self.path, entries := self.entries_with(rows))
+        note = f"Entered {self.commit} in {self.path}, which has {len(entries)} commit(s)"
+        print(printable(note), file=sys.stderr)
 
 
 def _current_commit() -> str | None:

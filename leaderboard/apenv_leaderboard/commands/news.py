@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 
 def print_record_news(rows: list["Row"], results: Path) -> None:
     """Name the runs that beat a record, and say if records have fallen since the runs."""
-    from apenv_leaderboard.scoring import score
+    from apenv_leaderboard.scoring import contests_of
 
     beaten, newer = [], 0
-    for contest in score(rows):
+    for contest in contests_of(rows):
         best = min((row for row, _ in contest.runs), key=lambda row: row.final_cost)
         if contest.record and contest.beats_record:
             costs = f"{best.cost:.10g} against {contest.record.cost:.10g}"

@@ -21,14 +21,15 @@ def publish(rows: list["Row"], folder: Path, log: HistoryFile) -> None:
     history = log.entries_with(rows)
     findings = Findings(rows, history)
     write_findings(findings, folder)
-    log.save(history)
+    log.save(rows)
     print_findings(findings)
-    print_failures(rows)
+    print_failures(findings.rows)
     print_record_news(rows, folder)
     for caveat in findings.caveats:
         print(f"warning: {printable(caveat)}", file=sys.stderr)
     print(
-        f"Wrote report.html, leaderboard.md, its chart and CSV files to {folder}", file=sys.stderr
+        f"Wrote report.html, leaderboard.md, its chart, results.tex and CSV files to {folder}",
+        file=sys.stderr,
     )
 
 

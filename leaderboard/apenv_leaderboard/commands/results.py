@@ -17,9 +17,10 @@ def report(
     commit: Annotated[str | None, Option(help="First add these results to it, so named.")] = None,
 ) -> None:
     """Rebuild the HTML, Markdown and CSV reports from the results alone."""
+    from apenv_leaderboard.checking import checked
     from apenv_leaderboard.store import read_rows
 
-    rows = read_rows(folder)
+    rows = checked(read_rows(folder))
     # Stored results may be older than the current commit, so that is no default here.
     log = HistoryFile(history)
     if commit is not None:
