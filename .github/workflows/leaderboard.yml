@@ -12,6 +12,8 @@ env:
   # .ci/run guards every solver, on a suite whose costs repeat exactly.
   SOLVER: ""
   BASELINE: ""
+  # With a key, such as ${{ github.run_id }}, the instances are new draws. Leave BASELINE empty then.
+  FRESH: ""
 
 permissions:
   contents: read
@@ -35,7 +37,7 @@ jobs:
       - run: pip install "$APENV" .
       - run: >-
           apenv bench "$SUITE" --shard ${{ matrix.shard }}/${{ strategy.job-total }}
-          --out shards/${{ matrix.shard }}
+          --out shards/${{ matrix.shard }} ${FRESH:+--fresh "$FRESH"}
       - uses: actions/upload-artifact@v7
         with:
           name: shard-${{ matrix.shard }}
@@ -108,6 +110,10 @@ jobs:
           git push origin leaderboard-history
       - uses: actions/upload-pages-artifact@v5
         with:
+          # A job that is run again keeps its earlier artifacts, and two of one name deploy nothing.
+          name: pages-${{ github.run_attempt }}
           path: report
       - id: deployment
         uses: actions/deploy-pages@v5
+        with:
+          artifact_name: pages-${{ github.run_attempt }}
