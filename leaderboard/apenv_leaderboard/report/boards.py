@@ -1,6 +1,6 @@
 """The tables that compare solvers: standings, wins, groups and the budget."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from apenv.errors import counted
 from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.progress import CHECKPOINTS, Held, Progress
+from apenv_leaderboard.report.resources import MARK, resources_table
 from apenv_leaderboard.report.scales import heat
 from apenv_leaderboard.report.tables import BLANK, Cell, ReportTable, gap_cell, number_cell
 from apenv_leaderboard.report.wording import lacking_runs, percent, starred_mean
@@ -21,24 +22,26 @@ _LONGEST_HEADING = 10
 def main_tables(findings: Findings) -> Iterator[ReportTable]:
     """The tables about the whole benchmark, without those that would say nothing."""
     if overall := findings.overall:
-        yield standings_table(overall)
+        yield standings_table(overall, findings.marked)
         if overall.standings[1:]:
             yield wins_table(overall)
         if findings.groups:
             yield groups_table(overall, findings.groups)
         yield budget_table(overall, findings.progress)
+    if (resources := resources_table(findings.rows, findings.solvers, findings.marked)).rows:
+        yield resources
     if findings.timeline:
         yield findings.timeline.table()
 
 
-def standings_table(board: Board) -> ReportTable:
+def standings_table(board: Board, marked: Container[str] = ()) -> ReportTable:
     """One board. Declined and failed runs get columns only if there are any."""
     lacking = any(line.unplanned for line in board.standings)
     header = ["Rank", "Solver", "Valid", "Mean gap", "95% interval", "Median", "Hits"]
     rows = [
         [
             number_cell(line.rank),
-            Cell(line.solver),
+            Cell(line.solver + MARK * (line.solver in marked)),
             Cell(f"{np.floor(1000 * line.valid_share + 1e-6) / 10:g}%", line.valid_share),
             gap_cell(line.mean_gap),
             Cell(f"{100 * line.interval[0]:.3f}–{line.interval[1]:.3%}", line.interval[0]),

@@ -8,6 +8,7 @@ from apenv.harness.pictures import own_style
 from apenv_leaderboard.history import Entry
 from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.report.findings import Findings
+from apenv_leaderboard.report.latex import latex_document
 from apenv_leaderboard.report.markdown import markdown_page
 from apenv_leaderboard.report.opening import opening_chart
 from apenv_leaderboard.report.page import html_page
@@ -20,7 +21,7 @@ CHART = "leaderboard.png"
 def write_reports(
     rows: list[Row], folder: str | Path, history: Sequence[Entry] = ()
 ) -> list[Board]:
-    """Write report.html, leaderboard.md, leaderboard.png and the CSV files. Return the boards."""
+    """Write all the reports to the folder, and return the boards."""
     findings = Findings(rows, history)
     write_findings(findings, Path(folder))
     return findings.boards
@@ -30,6 +31,7 @@ def write_reports(
 def write_findings(findings: Findings, folder: Path) -> None:
     """`write_reports`, for a caller that goes on to use the findings."""
     write_text(folder / "leaderboard.md", markdown_page(findings, CHART))
+    write_text(folder / "results.tex", latex_document(findings))
     write_spreadsheets(findings, folder)
     chart = opening_chart(findings.overall, findings.groups) if findings.overall else None
     if chart:

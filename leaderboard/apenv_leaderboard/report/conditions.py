@@ -1,9 +1,11 @@
 """How the runs took place and how they are ranked, in words."""
 
 from collections import defaultdict
+from statistics import fmean
 
+from apenv.errors import listing
 from apenv_leaderboard.machines import unlike_machines
-from apenv_leaderboard.merging import missing_shards
+from apenv_leaderboard.merging import differing_code, missing_shards
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest
 from apenv_leaderboard.statistics import APART, FEWEST_TO_PART, RESAMPLES
@@ -14,7 +16,8 @@ METHOD = (
     "cost found in this benchmark if that is lower or there is no record. A reference that meets "
     "a lower bound is the optimum. 'Bound' is the highest lower bound, the record's or a "
     "solver's, that no valid plan disproves.",
-    "Each run has one thread. A plan counts if it comes within the time limit plus 10% and 0.2 s.",
+    "Each run has a process and cores of its own. A plan counts if it comes within the time limit "
+    "plus 10% and 0.2 s. Set-up, which is loading and compiling, is off the clock.",
     "Solvers rank by their share of valid plans, then by mean gap. A run with no valid plan, or a "
     "missing run, counts as a gap of 100% or as the worst valid gap on that instance, whichever is "
     "larger, so neither failing nor declining improves a rank. Instances proved to have no plan "
@@ -40,7 +43,24 @@ def caveats(rows: list[Row], contests: list[Contest]) -> list[str]:
     lines = [missing_shards(rows) or _missing_runs(contests), unlike_machines(rows)]
     if any(len({_budget_of(row) for row, _ in contest.runs}) > 1 for contest in contests):
         lines.append("The solvers had different budgets, so compare them against seconds too.")
+    for solver, files in differing_code(rows).items():
+        lines.append(f"The runs of {solver} had different builds of {listing(files, 3)}.")
     return [line for line in lines if line]
+
+
+def freshness(rows: list[Row], contests: list[Contest]) -> str | None:
+    """For instances that were drawn anew: that they were, and how good their best plans are."""
+    if not (keys := sorted({row.fresh for row in rows if row.fresh})):
+        return None
+    words = (
+        f"The instances are fresh, drawn with the key {listing([*map(repr, keys)], 3)}, so gaps "
+    )
+    words += "are to the best plan found here."
+    gaps = [c.reference.cost / c.lower_bound - 1 for c in contests if c.reference and c.lower_bound]
+    if not gaps:
+        return f"{words} No solver gave a bound."
+    where = "" if len(gaps) == len(contests) else f", on the {len(gaps):,} that have one"
+    return f"{words} That is on average {fmean(gaps):.2%} above the best bound{where}."
 
 
 def _missing_runs(contests: list[Contest]) -> str | None:
@@ -62,6 +82,7 @@ def provenance(rows: list[Row]) -> list[str]:
         f"Budgets for {', '.join(names)}: {words}." for words, names in solvers.items() if words
     ]
     settings = {f"Parameters of {row.solver}: {row.parameters}." for row in rows if row.parameters}
+    settings |= {f"Each run may use {row.cores} cores." for row in rows if (row.cores or 1) > 1}
     machines = {", ".join(f"{key} {value}" for key, value in row.machine.items()) for row in rows}
     return (
         lines

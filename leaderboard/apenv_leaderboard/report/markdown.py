@@ -59,7 +59,7 @@ def _tables(findings: Findings) -> Iterator[ReportTable]:
     if (records := records_table(findings.contests)).rows:
         yield records
     for board in findings.families[:_MOST_FAMILIES]:
-        yield boards.standings_table(board)
+        yield boards.standings_table(board, findings.marked)
         if board.standings[1:]:
             yield boards.wins_table(board)._replace(title=f"Wins on {board.name}")
     if (declined := declined_table(findings.contests)).rows:

@@ -9,6 +9,7 @@ from apenv_leaderboard.report import boards, charts, tables
 from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.maps import maps
 from apenv_leaderboard.report.opening import opening_chart
+from apenv_leaderboard.report.resources import resources_table
 from apenv_leaderboard.report.scales import HEAT
 from apenv_leaderboard.report.timeline import Timeline
 
@@ -38,6 +39,7 @@ def html_page(findings: Findings, chart: bytes | None) -> str:
         chart=chart and charts.embedded(chart, "png"),
         records=tables.records_table(contests),
         instances=tables.instances_table(contests, solvers),
+        resources=resources_table(findings.rows, solvers, findings.marked),
         maps=maps(contests, solvers),
         declined=tables.declined_table(contests),
         failures=tables.failures_table(contests),
@@ -51,12 +53,12 @@ def _ranking(findings: Findings, overall: Board, look: charts.Look) -> dict[str,
     rivals = len(overall.standings) > 1
     return {
         "narrow_chart": charts.embedded(opening_chart(overall, [], narrow=True), "png"),
-        "standings": boards.standings_table(overall),
+        "standings": boards.standings_table(overall, findings.marked),
         "wins": rivals and boards.wins_table(overall),
         "groups": findings.groups and boards.groups_table(overall, findings.groups),
         "families": [
             (
-                boards.standings_table(board),
+                boards.standings_table(board, findings.marked),
                 rivals and boards.wins_table(board),
                 boards.budget_table(board, findings.progress),
             )

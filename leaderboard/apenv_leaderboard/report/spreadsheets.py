@@ -18,7 +18,7 @@ _STANDINGS = (
 _CHECKPOINTS = " ".join(f"gap_at_{100 * share:g}" for share in CHECKPOINTS)
 _RUNS = (
     "family instance solver seed status cost gap reference reference_kind lower_bound seconds "
-    "iterations message declined"
+    "iterations message declined cpu_seconds setup_seconds peak_mb"
 )
 
 
@@ -90,4 +90,5 @@ def _runs(findings: Findings) -> _Lines:
                 *((row.cost, gap) if row.valid else (None, None)),
                 *(contest.reference[:2] if contest.reference else (None, None)),
                 *(row.lower_bound, row.seconds, row.iterations, row.message, int(row.declined)),
+                *(row.cpu_seconds, row.setup_seconds, row.peak_mb),
             )

@@ -5,10 +5,8 @@ from collections import Counter, defaultdict
 from statistics import fmean
 from typing import NamedTuple
 
-from apenv import Status
 from apenv.errors import counted
 from apenv.harness.commands import listing
-from apenv.harness.costs import ROUNDING
 from apenv_leaderboard.report.wording import percent
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import Contest, Score
@@ -148,26 +146,17 @@ def declined_table(contests: list[Contest]) -> ReportTable:
 
 def failures_table(contests: list[Contest]) -> ReportTable:
     """The runs that tried and gave no valid plan, or had a plan or a claim rejected."""
-    runs = [(row, _complaint(row, contest)) for contest in contests for row, _ in contest.runs]
-    tried = [(row, complaint) for row, complaint in runs if not row.declined]
+    runs = [row for contest in contests for row, _ in contest.runs]
+    tried = [row for row in runs if not row.declined]
     cells, listed = [], Counter[str]()
-    for row, complaint in tried:
-        if complaint or not row.valid:
+    for row in tried:
+        if row.message or not row.valid:
             listed[row.solver] += 1
             if listed[row.solver] <= _MOST_FAILURES_PER_SOLVER:
                 texts = [Cell(row.solver), Cell(row.instance), Cell(str(row.seed), row.seed)]
-                cells.append([*texts, Cell(row.status), Cell(complaint)])
-    failed = sum(not row.valid for row, _ in tried)
+                cells.append([*texts, Cell(row.status), Cell(row.message)])
+    failed = sum(not row.valid for row in tried)
     note = f"{failed:,} of {counted(len(runs), 'run')} tried and gave no valid plan."
     if listed.total() > len(cells):
         note += f" Each solver's first {_MOST_FAILURES_PER_SOLVER} are here; results.csv has all."
     return ReportTable("Failures", note, ["Solver", "Instance", "Seed", "Status", "Message"], cells)
-
-
-def _complaint(row: Row, contest: Contest) -> str:
-    claim = _LAST if row.status is Status.INFEASIBLE else row.lower_bound or 0.0
-    reference = contest.reference
-    if reference and reference.gap(claim - ROUNDING * bool(row.best_known)) > 0:
-        wrong = "its bound" if claim < _LAST else f"'{row.message}'"
-        return f"{wrong} is wrong: a valid plan costs {reference.cost:.10g}"
-    return row.message
