@@ -1,0 +1,67 @@
+"""One number for one solver, for a tuner or a judge of generated heuristics."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from apenv import InputError
+from apenv.solving.programs import Program
+from apenv.solving.registry import Solver, address
+from apenv_leaderboard.ranking import rank
+from apenv_leaderboard.row import Row
+from apenv_leaderboard.running.bench import run_suite
+from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.suite import Suite, load_suite
+
+_SCORED = "the scored solver"
+# The rivals' rows on each suite, since a tuner asks again and again.
+_rivals: dict[str, list[Row]] = {}
+
+
+def score(
+    solver: str | Solver,
+    suite: str | Path | Suite,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    fresh: str | None = None,
+    against: Sequence[str | Mapping[str, Any]] = ("hybrid",),
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    repetitions: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> float:
+    """Benchmark one solver on a suite, and return its mean gap in percent, as a report has it.
+
+    `solver` is a name, `file.py:function`, a function at the top level of a file, or a program.
+    A run without a valid plan counts as 100% or more. Where an instance has no record, as under
+    `fresh`, the gap is to the best plan of this solver and those `against` it, which are written
+    as in a suite and run only once. The other arguments are the flags of `apenv bench`.
+    """
+    suite = suite if isinstance(suite, Suite) else load_suite(suite)
+    if time_limit is not None or iterations is not None:
+        suite = suite.with_budget(time_limit, iterations)
+    suite = suite.changed(fresh=fresh, repetitions=repetitions, seed=seed)
+
+    def run(solvers: list[Any]) -> list[Row]:
+        with tempfile.TemporaryDirectory() as folder:
+            chosen = suite.changed(solvers=solvers)
+            return run_suite(chosen, folder, workers=workers, scheduler=scheduler)
+
+    entry = {"label": _SCORED, "parameters": dict(parameters or {})}
+    if isinstance(solver, Program):
+        rows = run(
+            [entry | {"name": _SCORED, "command": [*solver.command], "format": solver.format}]
+        )
+    else:
+        rows = run([entry | {"name": address(solver)}])
+    if against and not all(row.record for row in rows):
+        budgets = [(row.fingerprint, row.seed, row.time_limit, row.iteration_limit) for row in rows]
+        if (key := repr([against, budgets, [row.instance for row in rows]])) not in _rivals:
+            _rivals[key] = run([against] if isinstance(against, str) else list(against))
+        rows += _rivals[key]
+    if not (boards := rank(contests_of(rows))):
+        raise InputError("no instance of the suite has a plan")
+    return 100 * boards[0].line_of(_SCORED).mean_gap
