@@ -4,12 +4,12 @@ from scipy import stats
 
 from apenv_leaderboard.ranking import rank, rank_by_axis
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import score
+from apenv_leaderboard.scoring import contests_of
 from made_up import rows
 
 
 def overall(results):
-    return rank(score(results))[0]
+    return rank(contests_of(results))[0]
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_each_axis_has_a_ranking_for_each_value():
     for size, costs in {"1,000": (1, 2), "200": (2, 1), "30": (2, 1)}.items():
         axes = {"size": size, "same": "everywhere", "reach": "long" if size == "30" else "short"}
         results += rows({"a": costs[:1], "b": costs[1:]}, axes=axes, prefix=size)
-    boards = rank_by_axis(score(results))
+    boards = rank_by_axis(contests_of(results))
     assert [(board.name, board.standings[0].solver) for board in boards[:3]] == [
         ("size = 30", "b"),
         ("size = 200", "b"),

@@ -5,7 +5,7 @@ import pytest
 import apenv
 from apenv.records import Claim, Mark, claim_records
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import score
+from apenv_leaderboard.scoring import contests_of
 
 RECORD = Mark(cost=30, found_by="hybrid", lower_bound=27, bound_by="milp")
 
@@ -13,7 +13,7 @@ RECORD = Mark(cost=30, found_by="hybrid", lower_bound=27, bound_by="milp")
 def contest(cost, record=RECORD, **fields):
     status = "error" if cost is None else "feasible"
     row = Row(solver="a", instance="i", seed=0, status=status, cost=cost, record=record, **fields)
-    return score([Row.model_validate_json(row.model_dump_json())])[0]
+    return contests_of([Row.model_validate_json(row.model_dump_json())])[0]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.report.progress import CHECKPOINTS, Progress
-from apenv_leaderboard.scoring import score
+from apenv_leaderboard.scoring import contests_of
 from made_up import rows
 
 STEPS = {"iteration_limit": 200, "iterations": 200}
@@ -10,7 +10,7 @@ TRACE = [(0.1, 150), (0.2, 110), (0.3, 100)]
 
 
 def at_checkpoints(results):
-    contests = score(results)
+    contests = contests_of(results)
     held = Progress(contests).held(contests, "budget", CHECKPOINTS)
     return {solver: pytest.approx(own.gaps.mean(axis=0).tolist()) for solver, own in held.items()}
 
@@ -41,7 +41,7 @@ def test_no_plan_yet_is_never_better_than_a_poor_plan():
 
 def test_the_whole_budget_gives_the_gap_of_the_ranking():
     results = rows({"a": [100, 350, None], "b": [120, 100, 7]}, time_limit=1, seconds=1.2)
-    board = rank(contests := score(results))[0]
+    board = rank(contests := contests_of(results))[0]
     held = Progress(contests).held(contests, "budget", CHECKPOINTS)
     for line in board.standings:
         assert held[line.solver].gaps[:, -1] == pytest.approx(line.gaps)
@@ -54,7 +54,7 @@ def test_only_solvers_that_count_their_steps_are_shown_against_them():
         *rows({"older": [100]}, trace=TRACE, **STEPS),
         *rows({"timed": [100]}, trace=TRACE, trace_iterations=[1, 2, 3], time_limit=1),
     ]
-    progress = Progress(contests := score(results))
+    progress = Progress(contests := contests_of(results))
     curves = progress.curves(rank(contests)[0])
     assert set(filter(progress.follows, curves["seconds"].gaps)) == {"policy", "timed"}
     steps, gaps = curves["iterations"]

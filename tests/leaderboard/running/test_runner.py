@@ -139,9 +139,8 @@ def test_a_change_to_anything_that_matters_changes_the_key(folder):
     keys += [labelled(flavour=1), labelled(flavour=2), labelled(flavour="own.json")]
     apenv.write(apenv.generate("rural", install_cost=2), "own.json")
     keys += [key(), labelled(flavour="own.json")]
-    for file in ("mine.py", "helper.py"):
-        (folder / file).write_text((folder / file).read_text() + "\n# edited")
-        keys.append(key())
+    (folder / "mine.py").write_text(PLUGIN + "# edited")
+    keys += [key(), key(cores=2)]
     assert len(set(keys)) == len(keys)
 
 
