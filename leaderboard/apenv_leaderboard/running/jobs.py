@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from apenv import InputError, Instance, Status
@@ -83,16 +84,13 @@ class Job:
         return Row.model_validate({"status": Status.INVALID, "message": fault} | kept | self.about)
 
     def reuse(self, row: Row) -> Row | None:
-        """A stored row with this job's key, as part of this suite, if its code and its plan still hold."""
-        if row.code is None or any(
-            digest(name, self.order.source.places[0]) != known for name, known in row.code.items()
-        ):
+        """A stored row with this job's key, as part of this suite, if its code and plan hold."""
+        root = self.order.source.places[0] if row.code else Path()
+        if row.code is None or any(digest(name, root) != old for name, old in row.code.items()):
             return None
-        return (
-            None
-            if row.valid and fault_of(row, self.instance)
-            else row.model_copy(update=self.about)
-        )
+        if row.valid and fault_of(row, self.instance):
+            return None
+        return row.model_copy(update=self.about)
 
 
 def plan_jobs(suite: Suite, shard: str | None = None) -> list[Job]:

@@ -77,7 +77,7 @@ def _in_command(command: list[Any], folder: Any) -> Iterator[str]:
     if "-c" in words[:-1]:
         with suppress(ValueError):
             words += shlex.split(words[words.index("-c") + 1])
-    yield from filter(None, [os.sep not in words[0] and shutil.which(words[0])])
+    yield from filter(None, map(shutil.which, words[:1]))
     for word in words:
         for path in {word, word.partition("=")[2]} - {""}:
             yield str(Path(os.fsdecode(folder or "."), path).absolute())
