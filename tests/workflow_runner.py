@@ -36,7 +36,7 @@ class WorkflowRun:
         self.commit, self.summary = git(origin, "rev-parse", "main"), self._scratch / "summary.md"
         self.artifacts, self.failures, self.page = {}, {}, None
         context = {f"env.{name}": value for name, value in self._variables.items()}
-        context["github.event_name"] = event
+        context |= {"github.event_name": event, "github.run_attempt": 1}
         for name, job in workflow["jobs"].items():
             if _holds(job, context) and job.get("needs") not in self.failures:
                 for leg in _legs(job):
@@ -67,7 +67,7 @@ class WorkflowRun:
                 place = work / inputs["path"] / ("" if inputs.get("merge-multiple") else name)
                 shutil.copytree(self.artifacts[name], place, dirs_exist_ok=True)
         elif action == "deploy-pages":
-            self.page = self.artifacts["github-pages"]
+            self.page = self.artifacts[inputs.get("artifact_name", "github-pages")]
         else:
             assert action == "setup-python", action
 

@@ -117,5 +117,5 @@ def test_retraining_runs_the_benchmark_again(path, declared, tmp_path, monkeypat
     [old], [kept] = run_suite(suite, "out"), run_suite(suite, "out")
     np.savez("runs/model.npz", closing=[2])
     [new] = run_suite(suite, "out")
-    assert old.seconds == kept.seconds and old.key != new.key
+    assert old.seconds == kept.seconds and old.code != new.code
     assert 1 not in old.assignment and 2 not in new.assignment and old.cost != new.cost

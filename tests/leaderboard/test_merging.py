@@ -35,7 +35,10 @@ def folder(runs, tmp_path, monkeypatch):
 
 
 def untimed(rows):
-    return [row.model_dump(exclude={"seconds", "trace"}) for row in rows]
+    return [
+        row.model_dump(exclude={"seconds", "trace", "cpu_seconds", "setup_seconds", "peak_mb"})
+        for row in rows
+    ]
 
 
 def alter(source, target, change):

@@ -50,11 +50,11 @@ def run_suite(
                 rows[job.key] = job.row(failure)
                 store.append(rows[job.key])
         missing = [job for job in jobs.values() if job.key not in rows]
-        on_progress(len(rows), len(jobs))
         count = workers or default_workers(missing)
         outcomes = (
             run_on_cluster(missing, client, files) if client else run_locally(missing, pool, count)
         )
+        on_progress(len(rows), len(jobs))
         try:
             for job, outcome in stack.enter_context(closing(outcomes)):
                 rows[job.key] = job.row(outcome)

@@ -54,11 +54,7 @@ def run_on_cluster(jobs: Sequence[Job], client: Any, files: dict[str, list[str]]
     """
     sources = {job.about["solver"]: job.order.source for job in jobs}
     parcels = {label: (one.places[0], one.parcel(files[label])) for label, one in sources.items()}
-    dispatch = _Dispatch(client, jobs, parcels)
-    while dispatch.unfinished:
-        dispatch.top_up()
-        if finished := dispatch.collect():
-            yield finished
+    return _Dispatch(client, jobs, parcels).outcomes()
 
 
 class _Sent(NamedTuple):
@@ -87,10 +83,12 @@ class _Dispatch:
         self._losses: Counter[str] = Counter()
         self._idle_since = time.monotonic()
 
-    @property
-    def unfinished(self) -> bool:
-        """Whether any job lacks its outcome."""
-        return bool(self._waiting or self._sent)
+    def outcomes(self) -> Outcomes:
+        """Keep the cluster busy until every job has its outcome."""
+        while self._waiting or self._sent:
+            self.top_up()
+            if finished := self.collect():
+                yield finished
 
     def top_up(self) -> None:
         """Take back the jobs whose workers have gone, and send as many as there is room for."""

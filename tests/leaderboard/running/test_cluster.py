@@ -133,3 +133,23 @@ def test_a_lost_scheduler_ends_in_a_message_and_the_run_resumes(suite, cluster, 
     before = read_rows(results)
     assert cli(*arguments).returncode == 0 and read_rows(results)[: len(before)] == before
     assert "error" not in {row.status for row in read_rows(results)}
+
+
+@pytest.mark.slow
+def test_a_program_travels_with_its_runs_and_its_rows_are_reused(suite, cluster, tmp_path):
+    program = tmp_path / "client/mine"
+    program.write_text("#!/bin/sh\necho plan" + " 1" * 20)
+    program.chmod(0o755)
+    cluster.add_workers("same")
+    suite = suite.with_budget(5, None).changed(
+        solvers=[{"name": "mine", "command": [str(program)]}]
+    )
+
+    def hide(done, total):
+        if done == 0:
+            program.rename(tmp_path / "hidden")
+
+    rows = run_suite(suite, tmp_path / "out", scheduler=cluster.address, on_progress=hide)
+    (tmp_path / "hidden").rename(program)
+    assert all(row.valid and "mine" in row.code for row in rows)
+    assert run_suite(suite, tmp_path / "out") == rows
