@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import SymmetricalLogLocator
 from rich.console import Console
 from rich.progress import Progress
 
@@ -235,6 +236,7 @@ def write_curve(curve: list[Point], out: Path) -> None:
         gaps = [point.gaps[name] for point in curve]
         axes.plot([point.seconds / 60 for point in curve], gaps, marker="o", label=name)
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.3)
+    axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=0.01, subs=(1, 3)))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="minutes on one core", ylabel="mean gap on validation, %")
     axes.grid(alpha=0.3)
