@@ -4,6 +4,7 @@ A comment on the line before a block changes that: `<!-- file: NAME -->` saves t
 name, and `<!-- not run -->` leaves it out.
 """
 
+import json
 import os
 import re
 import shutil
@@ -75,3 +76,18 @@ def test_the_walk_through_cambridge(shared, tmp_path):
     assert done.returncode == 0, done.stderr
     imports = "".join(code for *_, code in blocks if code.startswith("Wrote"))
     assert imports and all(line.rstrip(". ") in done.stdout for line in imports.splitlines())
+
+
+@pytest.mark.slow
+def test_the_notebook_runs(tmp_path):
+    pytest.importorskip("torch")
+    shutil.copy(ROOT / "examples/train_search.py", tmp_path)
+    cells = json.loads((ROOT / "examples/first_policy.ipynb").read_text(encoding="utf-8"))["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    assert all(cell["outputs"] for cell in code)
+    script = "\n".join("".join(cell["source"]) for cell in code)
+    for whole, short in (("MINUTES = 3", "MINUTES = 0.1"), ("seeds = 30", "seeds = 2")):
+        assert whole in script
+        script = script.replace(whole, short)
+    done = subprocess.run([sys.executable, "-c", script], text=True, **running_in(tmp_path))
+    assert done.returncode == 0 and "% on 50 instances" in done.stdout, done.stderr

@@ -39,6 +39,7 @@ write write_plan"""
 def test_the_public_names():
     assert set(PUBLIC_NAMES.split()) <= set(apenv.__all__)
     assert {"Links", "Walk"} <= set(apenv.__all__)
+    assert {"evaluate_policy", "program_solver"} <= set(apenv.__all__)
     assert {"Sweep", "summarise", "sweep"} <= set(apenv.__all__)
     assert all(callable(getattr(apenv, name)) for name in apenv.__all__)
 
@@ -158,6 +159,14 @@ def test_suites_of_version_2():
     assert jobs[0].instance == apenv.generate("rural", 4) and not jobs[1].about["axes"]
 
 
+def test_suites_of_version_3():
+    jobs = plan_jobs(load_suite(SAMPLES / "suite-v3.toml"))
+    assert [job.about["solver"] for job in jobs] == ["tabu(tenure=4)", "tabu(tenure=8)", "mine"]
+    assert {(job.about["instance"], job.about["cores"]) for job in jobs} == {
+        ("rural-4229100507", 2)
+    }
+
+
 def test_a_history_of_version_1():
     assert mean_gaps(read_history(SAMPLES / "history-v1.jsonl")) == {"ls": [0.625, 0.125]}
 
@@ -245,7 +254,13 @@ def test_a_seeded_search_episode():
 
 
 @pytest.mark.parametrize(
-    ("solver", "cost"), [("annealing", 51.534324), ("tabu_rule", 50.093336), ("learned", 50.727485)]
+    ("solver", "cost"),
+    [
+        ("annealing", 51.534324),
+        ("tabu_rule", 50.093336),
+        ("learned", 50.727485),
+        ("ppo_search", 50.747891),
+    ],
 )
 def test_search_weights_of_version_1(solver, cost):
     weights = SAMPLES / f"{solver}-v1.json"
