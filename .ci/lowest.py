@@ -5,7 +5,11 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-extras = [needs for extra, needs in project["optional-dependencies"].items() if extra != "dev"]
+extras = [
+    needs
+    for extra, needs in project["optional-dependencies"].items()
+    if extra not in ("dev", "test")
+]
 for requirement in sum(extras, project["dependencies"]):
     name, _, lowest = requirement.partition(">=")
     if not lowest:

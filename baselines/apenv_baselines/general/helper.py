@@ -27,6 +27,8 @@ _idle: defaultdict[tuple[int, str], list[Child]] = defaultdict(list)
 
 def start_helper(module: str = "highs") -> None:
     """Have a helper ready, so that no run's clock pays for its start."""
+    # In a benchmark each run's helper is a fork, which then need not import this again.
+    importlib.import_module("scipy.sparse")
     if not any(helper.alive for helper in _idle[os.getpid(), _LIBRARY[module]]):
         list(call(_LIBRARY[module], None, None, _START_SECONDS))
 
