@@ -14,7 +14,7 @@ _NAMED |= {"<": "textless", ">": "textgreater", "`": "textasciigrave"}
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _LETTERS = "ßæÆøØœŒłŁ"
 _LONGEST_NAME = 60
-_DOCUMENT = r"""%% It compiles as it is. For a paper, copy the longtable.
+_DOCUMENT = r"""%% Compile it twice, so that the headings line up. For a paper, copy the longtable.
 \documentclass{article}
 \usepackage[margin=15mm]{geometry}
 \usepackage{longtable}
