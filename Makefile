@@ -28,7 +28,8 @@ lint: $(TOOLS)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml \
+		examples/plugin/.github/workflows/*.yml
 
 speed: $(TOOLS)
 	for name in $(SPEED); do echo "== $$name"; $(BIN)/python leaderboard/speed/$$name.py || exit; done

@@ -1,6 +1,4 @@
 import shutil
-import subprocess
-import sys
 
 import pytest
 
@@ -51,11 +49,6 @@ def test_the_workflow_guards_a_plugin_and_publishes_its_history(clone):
     assert gaps["nearest"][0] < gaps["nearest"][1] and gaps["ls"][0] == gaps["ls"][1]
     page = (second.page / "index.html").read_text(encoding="utf-8")
     assert first.commit[:8] in page and second.commit[:8] in page
-
-
-def test_the_workflow_fits_the_schema_of_github():
-    schema = ["-m", "check_jsonschema", "--builtin-schema", "vendor.github-workflows"]
-    subprocess.run([sys.executable, *schema, PLUGIN / WORKFLOW], check=True)
 
 
 def test_our_own_workflow_is_a_copy_with_other_settings():
