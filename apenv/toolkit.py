@@ -29,8 +29,10 @@ from apenv.problem.links import Indices, Rows
 from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.child import Child
 from apenv.processes.serving import Emit
+from apenv.solving.open_sets import Focus, OpenSets
 from apenv.solving.registry import prepared_by, weighted_by
 from apenv.solving.submitter import Submitter, compile_walk, first_walk
+from apenv.solving.tabu_search import TabuSearch
 
 # Their first names, which `apenv.records` has a better claim to.
 Record, record = Struct, struct_of
@@ -57,17 +59,20 @@ __all__ = [
     "Document",
     "Emit",
     "Floats",
+    "Focus",
     "Indices",
     "Ints",
     "Mask",
     "NoPlanError",
     "Observation",
+    "OpenSets",
     "Packing",
     "Record",
     "Rows",
     "Seating",
     "Struct",
     "Submitter",
+    "TabuSearch",
     "adapt_penalties",
     "check_version",
     "compile_environment",

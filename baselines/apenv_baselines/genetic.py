@@ -11,8 +11,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from apenv import Evaluator, Instance, Run, Walk
-from apenv.toolkit import Mask, compile_walk, move_if_it_pays, prepared_by
-from apenv_baselines.open_sets import Focus, OpenSets, force, rewind
+from apenv.toolkit import Focus, Mask, OpenSets, compile_walk, move_if_it_pays, prepared_by
 
 _MOVES_TRIED = 6
 # A newcomer starts with this many times as many sites as the best member, and thins them out.
@@ -92,13 +91,13 @@ def _breed(
         # Sites that a parent had are the first to be put back.
         spare = np.argsort(rng.random(len(sites)) - (mother | father[sites]), kind="stable")
         opened, closed = sites[genes & ~mother].tolist(), sites[mother & ~genes].tolist()
-        force(walk, opened, closed, sites[spare[~genes[spare]]].tolist())
+        sets.force(walk, opened, closed, sites[spare[~genes[spare]]].tolist())
     for _ in range(moves):
         if not _improve(walk, region):
             break
     sets.polish(walk, region, sets.run.best_cost if region.share == 1 else before)
     if region.share < 1 and walk.cost > before:
-        rewind(walk)
+        sets.rewind(walk)
     walk.forget()
     sets.submitter.offer(walk, moves)
 

@@ -5,7 +5,7 @@ import pytest
 
 import apenv
 from apenv.records.best_known import best_known
-from apenv_baselines.open_sets import OpenSets
+from apenv.toolkit import OpenSets
 
 
 def test_local_search_ends_where_no_add_drop_or_swap_pays():

@@ -1,6 +1,5 @@
-"""What the tabu search and the genetic algorithm share: first sets, regions, and polishing."""
+"""What searches over open sets share: first sets, regions, and polishing."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,8 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv import Instance, Run, Walk
-from apenv.toolkit import Candidate, Ints, Mask, NoPlanError, Submitter, drop_greedily, first_walk
+from apenv.evaluation.improving import drop_greedily
+from apenv.evaluation.walk import NoPlanError, Walk
+from apenv.problem.arrays import Ints, Mask
+from apenv.problem.instance import Instance
+from apenv.solving.run import Run
+from apenv.solving.submitter import Submitter, first_walk
 
 # Up to this many open sites are searched as a whole, and more a region at a time. Regions pay
 # sooner where reach confines what a move disturbs.
@@ -88,29 +91,20 @@ class OpenSets:
         """Search for a better plan in any case."""
         walk.polish(rounds, region.sites, seed=int(self.run.rng.integers(2**31)))
 
+    @staticmethod
+    def force(walk: Walk, opened: list[int], closed: list[int], spare: list[int]) -> bool:
+        """Make a move, opening the first of the `spare` sites too for as long as it has no plan."""
+        count = 0
+        while not walk.move(
+            sorted({*opened, *spare[:count]} - {*closed}), sorted({*closed} - {*spare[:count]})
+        ):
+            if count >= len(spare):
+                return False
+            count = 2 * count + 1
+        return True
 
-def cost_after(walk: Walk, move: Candidate, cutoff: float) -> float:
-    """The cost that a move would lead to; `inf` if it has no plan, or its LP reaches `cutoff`."""
-    if not walk.move(move.open, move.close, cutoff=cutoff):
-        return math.inf
-    cost = walk.cost
-    walk.undo()
-    return cost
-
-
-def force(walk: Walk, opened: list[int], closed: list[int], spare: list[int]) -> bool:
-    """Make a move, opening the first of the `spare` sites too for as long as it has no plan."""
-    count = 0
-    while not walk.move(
-        sorted({*opened, *spare[:count]} - {*closed}), sorted({*closed} - {*spare[:count]})
-    ):
-        if count >= len(spare):
-            return False
-        count = 2 * count + 1
-    return True
-
-
-def rewind(walk: Walk) -> None:
-    """Undo every move since the walk last forgot."""
-    while walk.depth:
-        walk.undo()
+    @staticmethod
+    def rewind(walk: Walk) -> None:
+        """Undo every move since the walk last forgot."""
+        while walk.depth:
+            walk.undo()
