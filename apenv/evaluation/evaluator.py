@@ -49,6 +49,11 @@ class Evaluator:
             instance.n_sites, instance.n_meters, len(instance.links), alarm
         )
 
+    @property
+    def work(self) -> float:
+        """The effort so far, in about nanoseconds. It is counted, so a budget of it repeats."""
+        return float(self._work.ledger["work"][0])
+
     def evaluate(
         self, open_mask: ArrayLike, *, cutoff: float = math.inf, polish: int = 0, seed: int = 0
     ) -> Evaluation:

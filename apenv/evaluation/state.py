@@ -28,6 +28,8 @@ PROHIBITIVE = 1e250
 # Repair considers this many sites for a meter, and moves this many meters in one chain.
 CHOICES = 16
 LONGEST_CHAIN = 5
+# As `work`: a look at a near link, at a meter's options, and at a meter in a plan from nothing.
+PER_LINK, PER_LOOK, PER_METER = 8.0, 40.0, 150.0
 
 
 # The state. `stamp` is the last epoch that changed a record, and `index` says where a saved copy
@@ -48,10 +50,10 @@ SHARE = struct_of("amount cost exit exit_stamp stamp", "meter site next sibling 
 JOURNAL = struct_of("highest", "sites meters shares unused recycled")
 # `room` is the open capacity, `noise` the rounding error of a flow, and `peak` the most that a
 # flow in scope is worth. `highest` is the greatest peak since the LP was solved from nothing.
-# `radius` is a meter's typical link cost per unit.
+# `radius` is a meter's typical link cost per unit. `work` counts effort, in about nanoseconds.
 # Shares come from the list `recycled`, or else from `unused` on.
 LEDGER = struct_of(
-    "epoch demand room noise peak highest radius", "unused recycled stale tracking refreshes"
+    "epoch demand room noise peak highest radius work", "unused recycled stale tracking refreshes"
 )
 
 # What follows from the state, and is brought up to date when needed; see `sight` and `savings`.

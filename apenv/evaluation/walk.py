@@ -90,6 +90,11 @@ class Walk:
         return self._work.sites["price"].copy()
 
     @property
+    def work(self) -> float:
+        """The effort so far, in about nanoseconds. It is counted, so a budget of it repeats."""
+        return float(self._work.ledger["work"][0])
+
+    @property
     def depth(self) -> int:
         """How many moves can be undone. The oldest are forgotten once they take 128 MB."""
         return len(self._history)

@@ -204,3 +204,13 @@ def test_bad_calls_are_refused_and_change_nothing(call, words):
     with pytest.raises(InputError, match=words):
         call(walk)
     assert snapshot(walk) == (4, 4, [0], [True, True, False])
+
+
+def test_work_repeats_and_grows_with_effort():
+    instance = apenv.generate("tight")
+    works = []
+    for rounds in (1, 1, 200):
+        walk = apenv.Walk(instance, np.ones(instance.n_sites, bool))
+        walk.polish(rounds)
+        works.append(walk.work)
+    assert 0 < works[0] == works[1] < works[2]

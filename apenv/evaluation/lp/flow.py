@@ -14,6 +14,8 @@ from apenv.evaluation.state import (
     LEAST_DEMAND,
     LENIENCY,
     NONE,
+    PER_LOOK,
+    PER_METER,
     PROHIBITIVE,
     Problem,
     Workspace,
@@ -55,7 +57,7 @@ def start_afresh(problem: Problem, work: Workspace) -> bool:
         site.first_share = site.first_meter = NONE
         site.reflowed = site.untallied = False
         room += useful_capacity(problem, work, index) * site.open
-    ledger.room = room
+    ledger.room, ledger.work = room, ledger.work + PER_METER * meters
     for index in range(meters * (len(work.saved_meters) > 0)):
         edit_meter(work, index)
     for index in range(work.journal[0].unused * (len(work.saved_shares) > 0)):
@@ -147,6 +149,7 @@ def close_site(problem: Problem, work: Workspace, index: int) -> float:
 def best_elsewhere(problem: Problem, work: Workspace, meter: int, site: int) -> tuple[int, float]:
     """The meter's link of least value to any open site but this one, and that value."""
     demand, least, best = weight(problem, meter), np.inf, NONE
+    work.ledger[0].work += PER_LOOK
     for rank in range(EVERY):
         link = option(problem, work, meter, rank, least)
         if link == NONE:

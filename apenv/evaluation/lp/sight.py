@@ -7,7 +7,7 @@ opens or closes disturbs only those meters, even where all pairs are allowed.
 
 import numpy as np
 
-from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.evaluation.state import NONE, PER_LINK, Problem, Workspace
 from apenv.kernels.jit import subroutine
 
 
@@ -65,7 +65,9 @@ def notice(problem: Problem, work: Workspace, meter: int) -> None:
 @subroutine
 def near(problem: Problem, work: Workspace, site: int) -> slice:
     """Where `work.near` has the site's noticed links, among them all that could pay."""
-    return slice(problem.site_start[site], work.margins[site].near_end)
+    start, end = problem.site_start[site], work.margins[site].near_end
+    work.ledger[0].work += PER_LINK * (end - start)
+    return slice(start, end)
 
 
 @subroutine

@@ -12,7 +12,7 @@ import numpy as np
 from apenv.evaluation.journal import edit_site
 from apenv.evaluation.lp.flow import best_elsewhere, move_share, weight
 from apenv.evaluation.lp.sight import near, option
-from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
+from apenv.evaluation.state import EVERY, NONE, PER_LOOK, Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.kernels.structs import Struct
 
@@ -174,6 +174,7 @@ def _push_on(
             place = share.next
             continue
         demand, exit_price = weight(problem, meter), np.inf
+        work.ledger[0].work += 2 * PER_LOOK
         for rank in range(EVERY):
             link = option(problem, work, meter, rank, share.cost + (least - base) * demand)
             if link == NONE:

@@ -11,7 +11,7 @@ import numpy as np
 
 from apenv.evaluation.lp.sight import option
 from apenv.evaluation.packing.plan import stress_with
-from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, Problem, Workspace
+from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, PER_LOOK, Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.kernels.structs import Struct
 
@@ -105,6 +105,7 @@ def _keep(chains: Struct, steps: int) -> int:
 def rank_choices(problem: Problem, work: Workspace, meter: int) -> int:
     """List, once an epoch, the sites where the meter has the least value. Return their number."""
     sight, ranking = work.sights[meter], work.choices[meter]
+    work.ledger[0].work += PER_LOOK
     if sight.ranked != work.ledger[0].epoch:
         demand, count, worst = problem.demand[meter], 0, np.inf
         for rank in range(EVERY):
