@@ -82,6 +82,13 @@ class Links:
             links._index(pairs, costs[pairs], *shape)
         return links
 
+    @classmethod
+    def of_rows(cls, by_site: Rows, by_meter: Rows) -> "Links":
+        """Links that a solver has in both orders, read-only. Nothing is checked or copied."""
+        links, shape = cls.__new__(cls), (len(by_site.start) - 1, len(by_meter.start) - 1)
+        vars(links).update(shape=shape, by_site=by_site, by_meter=by_meter)
+        return links
+
     @cached_property
     def site(self) -> Ints:
         """The site of each link."""
