@@ -1,19 +1,21 @@
-"""The 0-1 knapsack with real weights, by branching outward from the greedy packing.
+"""The 0-1 knapsack with real weights, by dynamic programming outward from the greedy packing.
 
-The method is Pisinger's expanding core. Few items near the greedy packing's edge ever matter, so
-items are sorted only as far as the search reaches.
+At the price of the first item that does not fit, each item has a loss for being treated against the
+greedy packing. Items are flipped from the least loss up, and only a few ever matter. The method is
+close to Pisinger's minimal core.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from apenv.toolkit import Floats, Indices, Mask, Struct, struct_of, subroutine
+from apenv.toolkit import Floats, Indices, Struct, struct_of, subroutine
 from apenv_solvers.hybrid.network import EPSILON, ZERO
 
-_ITEM = struct_of("profit weight taken", "name link")
-_BRANCH = struct_of("gain room", "inner outer flipped best_flipped")
-_BISECTIONS = 12
+_ITEM = struct_of("profit weight taken", "name")
+# A change to the greedy packing, with a bit for each item of the core that it flips.
+_CHANGE = np.dtype([("gain", "f8"), ("room", "f8"), ("flips", "i8")])
+_CORE, _MOST_CHANGES = 62, 4096
 # Profits within this share count as equal, so that rounding cannot prolong the search.
 _TIE = 1e-12
 # In units of the room. Lighter items are rounded up, so that no ratio overflows.
@@ -21,13 +23,12 @@ _LIGHTEST = 1e-30
 
 
 class Knapsack(NamedTuple):
-    """The caller fills `items`. `order` lists them by falling `ratio`, in the places `settled`."""
+    """The caller fills `items`. `order` lists them as `ratio` does, the packed ones first."""
 
     items: Struct
     ratio: Floats
     order: Indices
-    settled: Mask
-    branches: Struct
+    changes: Struct
 
     @classmethod
     def sized(cls, count: int) -> "Knapsack":
@@ -36,8 +37,7 @@ class Knapsack(NamedTuple):
             np.empty(count + 1, _ITEM),
             np.empty(count),
             np.empty(count, np.uint32),
-            np.empty(count, bool),
-            np.empty(count + 1, _BRANCH),
+            np.empty((2, 2 * _MOST_CHANGES), _CHANGE),
         )
 
 
@@ -62,24 +62,24 @@ def pack(sack: Knapsack, count: int, room: float, most_nodes: int) -> tuple[floa
         items[sack.order[place]].taken = 1.0
     if edge == count:
         return profit, 0.0, 0
-    price = min(sack.ratio[edge] / unit, 1e200)
+    ratio = sack.ratio[edge]
+    price = min(ratio / unit, 1e200)
     if most_nodes == 0:
         items[sack.order[edge]].taken = left / items[sack.order[edge]].weight
-        return profit + left * sack.ratio[edge], price, 0
-    bound, nodes = _branch(sack, count, edge, profit, left, most_nodes)
-    if nodes == most_nodes:
-        bound = min(bound, _counted_bound(sack, count, room))
-    return bound, price, nodes
+        return profit + left * ratio, price, 0
+    tie = _TIE * (profit + left * ratio)
+    gain, nodes = _improve(sack, count, ratio, left, tie, most_nodes)
+    return profit + gain + 2 * tie, price, nodes
 
 
 @subroutine
 def _fill(sack: Knapsack, count: int, room: float) -> tuple[int, float, float]:
-    """Take items by falling `ratio` while it is positive and they fit, by quickselect.
+    """Take items by falling `ratio` while they fit, by quickselect.
 
     Return how many were taken, their profit, and the room left.
     """
     for place in range(count):
-        sack.order[place], sack.settled[place] = place, False
+        sack.order[place] = place
     profit, low, high = 0.0, ZERO, count
     while low < high:
         middle = _partition(sack, low, high)
@@ -88,7 +88,7 @@ def _fill(sack: Knapsack, count: int, room: float) -> tuple[int, float, float]:
             item = sack.items[sack.order[place]]
             weight += item.weight
             gain += item.profit
-        if weight <= room and sack.ratio[middle] > 0:
+        if weight <= room:
             profit, room, low = profit + gain, room - weight, middle + 1
         else:
             high = middle
@@ -97,7 +97,7 @@ def _fill(sack: Knapsack, count: int, room: float) -> tuple[int, float, float]:
 
 @subroutine
 def _partition(sack: Knapsack, low: int, high: int) -> int:
-    """Settle one item of the range, with higher ratios before it. Return its place."""
+    """Put one item of the range in its place, with higher ratios before it. Return that."""
     ratio, order = sack.ratio, sack.order
     middle, last = np.uint32((low + high) // 2), np.uint32(high - 1)
     pivot, name = ratio[middle], order[middle]
@@ -110,93 +110,96 @@ def _partition(sack: Knapsack, low: int, high: int) -> int:
         # Ties go to each side in turn, or equal items would take quadratic time.
         split = np.uint32(split + ((key > pivot) | ((key == pivot) & (place & 1 == 1))))
     ratio[last], order[last] = ratio[split], order[split]
-    ratio[split], order[split], sack.settled[split] = pivot, name, True
+    ratio[split], order[split] = pivot, name
     return ZERO + int(split)
 
 
 @subroutine
-def _settle(sack: Knapsack, count: int, place: int) -> None:
-    """Put the item that belongs in this place there."""
-    low, high = place, place + 1
-    while low > 0 and not sack.settled[low - 1]:
-        low -= 1
-    while high < count and not sack.settled[high]:
-        high += 1
-    while not sack.settled[place]:
-        middle = _partition(sack, low, high)
-        low, high = (middle + 1, high) if middle < place else (low, middle)
-
-
-@subroutine
-def _branch(
-    sack: Knapsack, count: int, edge: int, profit: float, room: float, most_nodes: int
+def _improve(
+    sack: Knapsack, count: int, price: float, left: float, tie: float, most_nodes: int
 ) -> tuple[float, int]:
-    """Add items from `edge` on while there is room, and remove those before it while not.
-
-    Return a bound on the profit, and the nodes searched.
-    """
-    items, ratio, order, branches = sack.items, sack.ratio, sack.order, sack.branches
-    relaxed = profit + room * ratio[edge]
-    # The next item to remove is at `inner - 1`, and the next to add at `outer`.
-    inner = outer = edge
-    gain = best = 0.0
-    depth = best_depth = nodes = 0
-    while nodes < most_nodes:
-        nodes += 1
-        adding = room >= 0
-        if adding and gain > best:
-            best, best_depth = gain, depth
-            for level in range(depth):
-                branches[level].best_flipped = branches[level].flipped
-        place = outer if adding else inner - 1
-        if 0 <= place < count and not sack.settled[place]:
-            _settle(sack, count, place)
-        if 0 <= place < count and gain + room * ratio[place] > best + _TIE * relaxed:
-            outer += adding
-            inner -= not adding
-            branch, item = branches[depth], items[order[place]]
-            branch.inner, branch.outer, branch.gain, branch.room = inner, outer, gain, room
-            branch.flipped = order[place]
-            gain += item.profit if adding else -item.profit
-            room -= item.weight if adding else -item.weight
-            depth += 1
-        elif depth == 0:
-            relaxed = profit + best + _TIE * relaxed
+    """Change the greedy packing. Return a bound on any gain, and the nodes searched."""
+    items, order, loss = sack.items, sack.order, sack.ratio
+    for place in range(count):
+        item = items[order[place]]
+        loss[place] = abs(item.profit - price * item.weight)
+    first = sack.changes[0, 0]
+    first.gain, first.room, first.flips = 0.0, left, 0
+    best, flips, size, nodes, core = 0.0, ZERO, ZERO + 1, ZERO, ZERO
+    while True:
+        count = _next_item(sack, core, count, left * price - best - tie)
+        if count == core:
+            bound = best
             break
-        else:
-            depth -= 1
-            branch = branches[depth]
-            inner, outer, gain, room = branch.inner, branch.outer, branch.gain, branch.room
-    for level in range(best_depth):
-        item = items[branches[level].best_flipped]
-        item.taken = 1 - item.taken
-    return relaxed, nodes
+        old, new = sack.changes[core & 1], sack.changes[1 - (core & 1)]
+        # The least that one more item loses, on either side, and the least for its weight.
+        adding = removing = removing_rate = lightest = np.inf
+        adding_rate, kept, bound = price, ZERO, best
+        for place in range(core, count):
+            item, lost = items[order[place]], loss[place]
+            if item.taken:
+                removing, removing_rate = (
+                    min(removing, lost),
+                    min(removing_rate, lost / item.weight),
+                )
+            else:
+                adding, adding_rate = min(adding, lost), min(adding_rate, lost / item.weight)
+                lightest = min(lightest, item.weight)
+        for change in old[:size]:
+            if change.room < 0:
+                lost = max(removing, -change.room * removing_rate)
+            else:
+                lost = max(
+                    adding + (removing if change.room < lightest else 0.0),
+                    change.room * adding_rate,
+                )
+            hope = change.gain + change.room * price - lost
+            old[kept].gain, old[kept].room, old[kept].flips = change.gain, change.room, change.flips
+            alive = (hope > best + tie) & (change.room >= -1)
+            kept, bound = kept + alive, max(bound, hope if alive else best)
+        if kept == 0 or kept > _MOST_CHANGES or core == _CORE or nodes >= most_nodes:
+            break
+        item = items[order[core]]
+        sign = 1 - 2 * item.taken
+        size = _merge(old[:kept], new, sign * item.profit, -sign * item.weight, 1 << core)
+        for change in new[:size]:
+            if change.room < 0:
+                break
+            if change.gain > best:
+                best, flips = change.gain, change.flips
+        nodes, core = nodes + kept, core + 1
+    for place in range(core):
+        if flips >> place & 1:
+            items[order[place]].taken = 1 - items[order[place]].taken
+    return bound, nodes
 
 
 @subroutine
-def _counted_bound(sack: Knapsack, count: int, room: float) -> float:
-    """Martello and Toth's bound from the number of items that fit, for where all are alike.
+def _next_item(sack: Knapsack, core: int, count: int, gap: float) -> int:
+    """Drop the items that lose the whole gap, and put the least loss first. Return the count."""
+    order, loss, kept, least = sack.order, sack.ratio, core, core
+    for place in range(core, count):
+        order[kept], loss[kept] = order[place], loss[place]
+        least = kept if loss[kept] < loss[least] else least
+        kept += loss[kept] < gap
+    if kept > core:
+        order[core], order[least] = order[least], order[core]
+        loss[core], loss[least] = loss[least], loss[core]
+    return kept
 
-    Any toll per item gives a bound, if it is refunded for that many. Bisection finds a good one.
-    """
-    items = sack.items
-    low = high = 0.0
-    for place in range(count):
-        sack.ratio[place] = 1 / items[place].weight
-        high = max(high, items[place].profit)
-    most = _fill(sack, count, room)[0]
-    bound, toll = np.inf, 0.0
-    for _ in range(_BISECTIONS):
-        for place in range(count):
-            sack.ratio[place] = (items[place].profit - toll) / items[place].weight
-        edge, profit, left = _fill(sack, count, room)
-        taken = float(edge)
-        if edge < count and sack.ratio[edge] > 0:
-            profit += left * sack.ratio[edge]
-            taken += left / items[sack.order[edge]].weight
-        bound = min(bound, profit + toll * (most - edge))
-        if taken == most or (taken < most and toll == 0):
-            break
-        low, high = (toll, high) if taken > most else (low, toll)
-        toll = (low + high) / 2
-    return bound
+
+@subroutine
+def _merge(old: Struct, new: Struct, gain: float, room: float, bit: int) -> int:
+    """List the changes with and without one more flip by falling room, and so by rising gain."""
+    plain = flipped = size = ZERO
+    most = -np.inf
+    while plain < len(old) or flipped < len(old):
+        flip = plain == len(old) or (
+            flipped < len(old) and old[flipped].room + room > old[plain].room
+        )
+        source, change = old[flipped if flip else plain], new[size]
+        change.gain, change.room = source.gain + flip * gain, source.room + flip * room
+        change.flips = source.flips | flip * bit
+        plain, flipped = plain + (not flip), flipped + flip
+        size, most = size + (change.gain > most), max(most, change.gain)
+    return size
