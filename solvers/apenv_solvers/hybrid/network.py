@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from apenv import Instance, Links
-from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Indices, Ints, Mask, Rows, kernel
+from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Indices, Ints, Mask, Rows, kernel, unite
 from apenv_solvers.hybrid.tuning import WORK
 
 # One operation's rounding error is at most half this share of its result.
@@ -88,14 +88,16 @@ class Network(NamedTuple):
 
     def to_instance(self, outside: Floats | None = None) -> Instance:
         """The same problem. With `outside`, a last site serves any meters for just those costs."""
-        site, meter, cost = self.by_site.owners(), self.by_site.other, self.by_site.cost
-        opening, capacity = self.opening, self.capacity
+        links = Links.of_rows(self.by_site, self.by_meter)
+        opening, capacity = self.opening, np.minimum(self.capacity, self.room)
         if outside is not None:
-            site = np.append(site, np.full(self.n_meters, self.n_sites))
-            meter, cost = np.append(meter, np.arange(self.n_meters)), np.append(cost, outside)
+            site = np.append(links.site, np.full(self.n_meters, self.n_sites))
+            meter = np.append(links.meter, np.arange(self.n_meters))
+            links = Links(
+                site, meter, np.append(links.cost, outside), (self.n_sites + 1, self.n_meters)
+            )
             opening, capacity = np.append(opening, 0), np.append(capacity, 2 * self.demand.sum())
-        links = Links(site, meter, cost, (len(opening), self.n_meters))
-        self.spend(WORK.instance + WORK.instance_link * self.n_links)
+        self.spend(WORK.instance + WORK.instance_link * self.n_links * (outside is not None))
         return Instance(opening, capacity.clip(max=LARGEST), self.demand, links)
 
 
@@ -109,7 +111,8 @@ class Piece(NamedTuple):
     def inward(self, assignment: Ints) -> Ints:
         """The larger network's plan for these meters, with NOWHERE where its site is not here."""
         wanted = assignment[self.meters]
-        place = np.searchsorted(self.sites, wanted).clip(max=len(self.sites) - 1)
+        order = np.argsort(self.sites)
+        place = order[np.searchsorted(self.sites[order], wanted).clip(max=len(order) - 1)]
         return np.where(self.sites[place] == wanted, place, NOWHERE)
 
 
@@ -120,10 +123,10 @@ def cut(
     links: Mask | None = None,
     nearest: int | None = None,
 ) -> Piece:
-    """The piece on these rising meters, in time that grows with their links.
+    """The piece on these meters, in time that grows with their links.
 
     It keeps the marked `sites` and `links` of `by_meter`, but only a meter's `nearest` few, and no
-    site that is left without a link.
+    site that is left without a link. Sites are numbered as the meters come to them.
     """
     meters = np.arange(network.n_meters) if meters is None else meters
     sites = np.ones(network.n_sites, bool) if sites is None else sites
@@ -133,10 +136,11 @@ def cut(
     read = int((start[meters + 1] - start[meters]).sum())
     by_meter = _empty_rows(len(meters), min(read, nearest * len(meters)) + 1)
     reached = np.zeros(network.n_sites, np.uint32)
-    count = _filter(network, meters, sites, links, nearest, by_meter, reached)
+    kept = np.empty(network.n_sites, np.int64)
+    count, met = _filter(network, meters, sites, links, nearest, by_meter, reached, kept)
     network.spend(WORK.call + WORK.link * (read + 3 * count))
 
-    kept = np.flatnonzero(reached > 0)
+    kept = kept[:met].copy()
     by_site = _empty_rows(len(kept), count)
     by_site.start[1:] = reached[kept].cumsum()
     reached[kept] = np.arange(len(kept))
@@ -191,9 +195,10 @@ def _filter(
     nearest: int,
     by_meter: Rows,
     reached: Indices,
-) -> int:
-    """Copy what stays of the meters' rows. Count each site's links, and return the total."""
-    source, count = network.by_meter, 0
+    kept: Ints,
+) -> tuple[int, int]:
+    """Copy what stays of the meters' rows, and count each site's links. Return both totals."""
+    source, count, met = network.by_meter, 0, 0
     for place in range(len(meters)):
         if network.alarm[0]:
             break
@@ -202,12 +207,14 @@ def _filter(
             site = source.other[link]
             if sites[site] and (len(links) == 0 or links[link]):
                 by_meter.other[count], by_meter.cost[count] = site, source.cost[link]
+                if not reached[site]:
+                    kept[met], met = site, met + 1
                 reached[site] += 1
                 count += 1
                 if count == full:
                     break
         by_meter.start[place + 1] = count
-    return count
+    return count, met
 
 
 @kernel
@@ -220,3 +227,12 @@ def _transpose(by_meter: Rows, number: Indices, by_site: Rows, end: Indices, ala
             site = by_meter.other[link] = number[by_meter.other[link]]
             by_site.other[end[site]], by_site.cost[end[site]] = meter, by_meter.cost[link]
             end[site] += 1
+
+
+@kernel
+def join(group: Ints, first: Ints, second: Ints) -> None:
+    """Unite these pairs, and point every member straight at its group's least."""
+    for pair in range(len(first)):
+        unite(group, first[pair], second[pair])
+    for member in range(len(group)):
+        group[member] = group[group[member]]

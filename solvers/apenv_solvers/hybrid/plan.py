@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Seating, kernel, subroutine
-from apenv_solvers.hybrid.network import NOWHERE, ZERO, Network, Piece
+from apenv_solvers.hybrid.network import NOWHERE, ZERO, Network, Piece, join
 from apenv_solvers.hybrid.tuning import WORK
 
 # Half of what `verify` allows, so that summing in another order cannot change the verdict.
@@ -26,11 +26,10 @@ class Plan:
         self.cost = self._total() if valid else np.inf
 
     @classmethod
-    def completed(cls, network: Network, partial: Ints, openness: Floats | None = None) -> "Plan":
-        """Place the meters whose site is NOWHERE greedily, favouring sites by their `openness`."""
+    def completed(cls, network: Network, partial: Ints) -> "Plan":
+        """Place the meters whose site is NOWHERE greedily."""
         assignment, load = partial.copy(), np.zeros(network.n_sites)
-        entry = network.opening * (1.0 if openness is None else 1 - openness)
-        _place(network, assignment, entry, load)
+        _place(network, assignment, network.opening.copy(), load)
         return cls(network, assignment)
 
     @cached_property
@@ -52,6 +51,25 @@ class Plan:
 
     def _total(self) -> float:
         return float(self.link_cost.sum() + self.network.opening[self.used].sum())
+
+
+def recombined(first: Plan, second: Plan) -> Plan:
+    """The best plan that takes each cluster of meters whole from one of the two.
+
+    A meter ties its site in one plan to its site in the other. Tied sites must follow the same
+    plan, and each group of them can follow the cheaper.
+    """
+    network = first.network
+    group = np.arange(network.n_sites)
+    join(group, first.assignment, second.assignment)
+    of_meter = group[first.assignment]
+    costs = [
+        np.bincount(of_meter, plan.link_cost, network.n_sites)
+        + np.bincount(group, network.opening * plan.used, network.n_sites)
+        for plan in (first, second)
+    ]
+    from_first = (costs[0] < costs[1])[of_meter]
+    return Plan(network, np.where(from_first, first.assignment, second.assignment))
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Who works next."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from apenv_solvers.hybrid.search import Search
@@ -9,9 +9,9 @@ from apenv_solvers.hybrid.tuning import SHARING, WORK
 
 @dataclass
 class Activity:
-    """A step to repeat, and the share of the work that it gets even when it finds nothing."""
+    """Steps to take, and the share of the work that they get even when they find nothing."""
 
-    step: Callable[[], object]
+    steps: Iterator[None]
     share: float
     charged: float = 0.0
     # Both fade, so that their ratio is the recent saving per unit of work.
@@ -19,19 +19,20 @@ class Activity:
     work: float = 1.0
 
 
-def take_turns(search: Search, activities: list[Activity]) -> Iterator[None]:
+def take_turns(search: Search, offered: Iterable[Activity]) -> Iterator[None]:
     """Take one step at a time, for ever. Recent savings earn an activity a larger share."""
+    activities = [activity for activity in offered if activity.share]
     clock, total = search.network.work, 0.0
     while True:
         activity = min(activities, key=lambda activity: activity.charged)
-        began, cost = clock[0], search.cost
-        activity.step()
+        began, cost, bound = clock[0], search.cost, search.bound
+        next(activity.steps, None)
         work = max(float(clock[0] - began), WORK.idle)
         total += work
         fading = (1 - work / total) ** SHARING.forgetting
         for other in activities:
             other.saving, other.work = other.saving * fading, other.work * fading + 1
-        activity.saving += cost - search.cost
+        activity.saving += cost - search.cost + SHARING.bound_worth * (search.bound - bound)
         activity.work += work
         rates = sum(other.saving / other.work for other in activities)
         rates += SHARING.trifle * max(search.cost - search.bound, 0.0) / total

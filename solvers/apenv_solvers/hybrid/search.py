@@ -4,13 +4,11 @@ import math
 import sys
 from functools import cached_property
 
-import numpy as np
-
 from apenv import Evaluator, Run
-from apenv.toolkit import Floats, Mask, kernel
-from apenv_solvers.hybrid.network import LARGEST, NOWHERE, Network, Stopped, cut
+from apenv.toolkit import Mask, kernel
+from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.tuning import DIVING, WORK
+from apenv_solvers.hybrid.tuning import WORK
 
 # A plan counts as optimal when no other can be cheaper by this share.
 PROOF = 1e-9
@@ -66,17 +64,11 @@ class Search:
     @cached_property
     def evaluator(self) -> Evaluator:
         """For pricing many open sets of a small network."""
-        return self.evaluator_for(self.network)
+        return Evaluator(self.network.to_instance(), alarm=self.network.alarm)
 
     def affords(self, network: Network) -> bool:
         """Whether time is left for a pass over these links that cannot be interrupted."""
         return network.n_links * WORK.seconds_per_link <= self.run.remaining + WORK.grace_seconds
-
-    def evaluator_for(self, network: Network, outside: Floats | None = None) -> Evaluator:
-        """An evaluator for a piece. The run stops if there is no time to build it."""
-        if not self.affords(network):
-            raise Stopped
-        return Evaluator(network.to_instance(outside), alarm=network.alarm)
 
     def release(self) -> None:
         """Give back the scratch space."""
@@ -92,36 +84,15 @@ class Search:
         """Take a lower bound on every plan that is better than the best."""
         self.bound = max(self.bound, bound)
 
-    def assign(self, sites: Mask, polish: int) -> Plan:
-        """Make and offer a plan on these sites, with others only for meters that find no room."""
-        network = self.network
-        piece = cut(network, sites=sites, nearest=DIVING.nearest)
-        alone = np.full(network.n_meters, np.inf)
-        _price_alone(network, sites, alone)
-        evaluator = self.evaluator_for(piece.network, np.where(alone <= LARGEST, alone, np.inf))
-        seed = int(self.run.rng.integers(2**31))
-        every_site = np.ones(len(piece.sites) + 1, bool)
-        found = evaluator.evaluate(every_site, polish=polish, seed=seed).assignment
-        network.spend(network.n_meters * (WORK.transport + WORK.polish * polish))
-        partial = (
-            np.full(network.n_meters, NOWHERE)
-            if found is None
-            else np.append(piece.sites, NOWHERE)[found]
+    def evaluate(self, sites: Mask, polish: int | None = None) -> tuple[float, Plan | None]:
+        """An open set's LP, which proves nothing. With `polish`, offer a plan if it may pay."""
+        cutoff, before = 0.0 if polish is None else self.cutoff, self.evaluator.work
+        seed = int(self.run.rng.integers(2**31)) if polish else 0
+        lp_cost, _, found, _ = self.evaluator.evaluate(
+            sites, cutoff=cutoff, polish=polish or 0, seed=seed
         )
-        return self.offer(Plan.completed(network, partial))
-
-
-@kernel
-def _price_alone(network: Network, taken: Mask, alone: Floats) -> None:
-    """What each meter would cost at a further site, opened just for it."""
-    rows = network.by_meter
-    for meter in range(len(alone)):
-        if network.alarm[0]:
-            return
-        for link in range(rows.start[meter], rows.start[meter + 1]):
-            site = rows.other[link]
-            if not taken[site] and network.demand[meter] <= network.capacity[site]:
-                alone[meter] = min(alone[meter], rows.cost[link] + network.opening[site])
+        self.network.spend(WORK.call + self.evaluator.work - before)
+        return lp_cost, None if found is None else self.offer(Plan(self.network, found))
 
 
 @kernel

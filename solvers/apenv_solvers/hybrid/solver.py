@@ -4,29 +4,27 @@ docs/hybrid.md explains the method, and `tuning.py` has its numbers.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from itertools import islice
+from itertools import chain, count, islice
 
 import numpy as np
 
 from apenv import Instance, Run
 from apenv.toolkit import compile_walk, prepared_by
-from apenv_solvers.hybrid.bound.duals import Aiming
 from apenv_solvers.hybrid.bound.root import Root
-from apenv_solvers.hybrid.bound.tree import Tree
-from apenv_solvers.hybrid.improve.cover import Cover, opening_costs_rule
-from apenv_solvers.hybrid.improve.descent import descend
+from apenv_solvers.hybrid.bound.tree import prove
+from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
 from apenv_solvers.hybrid.improve.dive import dive
 from apenv_solvers.hybrid.improve.regions import RegionMethod, Regions
-from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules
-from apenv_solvers.hybrid.improve.rivals import race
+from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules, race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
-from apenv_solvers.hybrid.improve.subproblems import by_dive, by_polish, by_tree
+from apenv_solvers.hybrid.improve.subproblems import by_polish, by_tree
+from apenv_solvers.hybrid.improve.walking import start_quickly, tabu
 from apenv_solvers.hybrid.network import NOWHERE, Network, Stopped
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.presolve.narrowing import solve_apart, solve_narrowed
+from apenv_solvers.hybrid.presolve.loose_parts import solve_apart
 from apenv_solvers.hybrid.presolve.parts import Parts
 from apenv_solvers.hybrid.schedule import Activity, take_turns
 from apenv_solvers.hybrid.search import PROOF, Search
@@ -34,12 +32,10 @@ from apenv_solvers.hybrid.tuning import (
     BRANCHING,
     DIVING,
     FIXED_REGION,
-    LARGE_REGION,
-    RACING,
+    ROOT,
     SHARING,
     SHORTLISTING,
     SMALL_REGION,
-    SPLITTING,
     RegionSize,
 )
 
@@ -53,9 +49,8 @@ def _compile() -> None:
     network = Network.of(ring, run.alarm)
     Parts(Plan.completed(network, np.full(3, NOWHERE)), run, solve_part)
     search = Search(network, run)
-    for _ in islice(solve_part(search), 20):
-        pass
-    next(anneal_best(search))
+    for steps in (Root(search).tighten(), solve_part(search), anneal_best(search)):
+        list(islice(steps, 20))
 
 
 @prepared_by(_compile)
@@ -81,58 +76,44 @@ def hybrid(instance: Instance, run: Run) -> None:
 
 def solve_part(search: Search) -> Iterator[None]:
     """Improve the plan and the bound of one connected network. The caller decides when to stop."""
-    if not search.plan:
-        search.assign(np.ones(search.network.n_sites, bool), polish=0)
+    yield from start_quickly(search)
     root = Root(search)
-    while not root.runs:
-        root.step()
-        root.round()
-        yield
+    yield from root.run(ROOT.first_chunks, (0.0, 1.0))
     yield from solve_apart(search, root.dual, solve_part)
-    dive(search, root.settled, DIVING.first_steps)
-    yield
-    if root.open_sites > LARGE_REGION.sites[1]:
-        yield from descend(search, root)
-    turns = take_turns(search, _activities(search, root))
-    yield from islice(turns, SPLITTING.steps_before_narrowing)
-    yield from solve_narrowed(search, root.dual, solve_part)
-    yield from turns
+    yield from dive(search, root.settled, DIVING.first_steps)
+    yield from take_turns(search, _activities(search, root))
 
 
-def _activities(search: Search, root: Root) -> list[Activity]:
-    def regions(size: RegionSize, solve: RegionMethod) -> Callable[[], None]:
+def _activities(search: Search, root: Root) -> Iterator[Activity]:
+    def regions(size: RegionSize, solve: RegionMethod) -> Iterator[None]:
         rebuild = Regions(search, size, solve).rebuild
-        return lambda: rebuild(search.plan, root.dual)
+        return (rebuild(search.plan, root.dual) for _ in count())
 
-    activities = [Activity(regions(SMALL_REGION, by_tree), SHARING.small_regions)]
-    if search.plan and opening_costs_rule(search.plan):
-        activities.append(Activity(Cover(search).step, SHARING.cover))
-    if root.open_sites > LARGE_REGION.sites[1]:
-        activities += [
-            Activity(regions(FIXED_REGION, by_polish), SHARING.fixed_regions),
-            Activity(regions(LARGE_REGION, by_dive), SHARING.large_regions),
-            Activity(lambda: dive(search, root.settled, DIVING.steps, varied=True), SHARING.dives),
-            Activity(root.step, SHARING.root),
-        ]
-    if root.open_sites <= BRANCHING.most_open or not search.plan:
-        root.try_thresholds()
-        root.sharpen(aiming := Aiming(search))
-        shortlist = Shortlist(search, aiming, SHORTLISTING.rounds)
-        tree = Tree(search, aiming, shortlist.consider, root.dual.rewards)
-        races = root.open_sites > RACING.least_open
-        anneal = bool(races and search.plan and packing_rules(search.plan))
-        activities += [
-            Activity(tree.branch_on_site, SHARING.site_tree),
-            Activity(tree.branch_on_link, SHARING.link_tree),
-            Activity(anneal_best(search).__next__, SHARING.annealing)
-            if anneal
-            else Activity(shortlist.deepen, SHARING.deepen),
-            Activity(lambda: shortlist.widen(root.dual.rewards), SHARING.widen),
-        ]
-        if races:
-            rivals = race(search, root, shortlist, anneal)
-            activities.append(Activity(rivals.__next__, SHARING.rivals))
-    return activities
+    def dives() -> Iterator[None]:
+        while True:
+            plan = yield from dive(search, root.settled, DIVING.steps, varied=True)
+            if plan and few_sites:
+                shortlist.consider(plan.used, root.dual.rewards)
+
+    few_sites = root.open_sites <= BRANCHING.most_open or not search.plan
+    yield Activity(regions(SMALL_REGION, by_tree), SHARING.small_regions)
+    yield Activity(dives(), SHARING.dives)
+    if covering := bool(search.plan and opening_costs_rule(search.plan)):
+        yield Activity(cover(search), SHARING.cover)
+    if root.open_sites > FIXED_REGION.sites[1]:
+        yield Activity(regions(FIXED_REGION, by_polish), SHARING.fixed_regions)
+    if not few_sites:
+        yield Activity(chain.from_iterable(map(root.tighten, count(1))), SHARING.bound)
+        return
+    shortlist = Shortlist(search, SHORTLISTING.rounds)
+    yield Activity(prove(search, root, shortlist.consider), SHARING.bound)
+    ample = search.network.ample.all() and not covering
+    yield Activity(tabu(search), SHARING.ample_tabu if ample else SHARING.tabu)
+    if search.plan and packing_rules(search.plan):
+        yield Activity(anneal_best(search), SHARING.annealing)
+        yield Activity(race(search, shortlist), SHARING.rivals)
+    else:
+        yield Activity(iter(shortlist.deepen, True), SHARING.deepen)
 
 
 def _publish(parts: Parts, run: Run) -> None:

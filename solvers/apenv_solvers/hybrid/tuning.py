@@ -11,10 +11,6 @@ class Splitting(NamedTuple):
 
     # Reductions repeat while a pass removes this share of the links; later passes rarely pay.
     least_shrinkage: float = 0.005
-    # The bound is tried on the links after this many steps: the plan is good, the tree young.
-    steps_before_narrowing: int = 30
-    # A part starts again if no more than this share of its links is left.
-    narrowed_share: float = 0.5
     # A link dearer than this many times its meter's reward is hardly ever used.
     tempting: float = 1.5
     # Groups joined by more than this many such links stay together.
@@ -45,9 +41,6 @@ class Smooth(NamedTuple):
     # If meters are taken this much too often on average, all rewards shrink at this pace.
     usual_surplus: float = 0.1
     deflating: float = 0.4
-    # Below this many meters per site, knapsacks take whole meters and get this many nodes.
-    few_meters: float = 12
-    most_nodes: int = 100
 
 
 class Aimed(NamedTuple):
@@ -74,33 +67,63 @@ class Aimed(NamedTuple):
     most_boost: float = 100.0
     # A site that is open less than this is first estimated, to save its knapsack.
     rare: float = 0.02
-    # Nearly every knapsack is solved in far fewer nodes.
-    most_nodes: int = 3000
+
+
+class Knapsacks(NamedTuple):
+    """The nodes that a knapsack gets: in a region, for a first look, and for the best bound."""
+
+    rough: int = 30
+    quick: int = 150
+    exact: int = 2000
 
 
 class Rooting(NamedTuple):
     """The ascent on a whole part."""
 
-    # The first run comes within about 0.1% of the LP, or 2% where opening costs rule.
-    first_steps: int = 100
-    # The steps between two looks at the plan and the clock.
-    chunk: int = 25
-    # Later runs begin this far into the schedule, so as to keep what is known.
-    restart: float = 0.3
-    # The greedy rounding treats a site that is this far open as paid for.
-    as_if_open: float = 0.5
-    # A small part then tries the sites that are open by more than these, from the generous up.
-    thresholds: tuple[float, ...] = (0.02, 0.15, 0.45)
-    # The steps and ambition of the aimed ascents that prepare the tree.
-    aimed_rounds: tuple[tuple[int, float], ...] = ((80, 0.02), (80, 0.005))
+    # The steps between two looks at the clock. The first run comes within about 0.2% of the LP.
+    chunk: int = 20
+    first_chunks: int = 2
+    # A later run's chunks, with fractional and exact knapsacks, and its stretch of the schedule.
+    chunks: int = 4
+    exact_chunks: int = 2
+    stretch: tuple[float, float] = (0.7, 1.3)
+    # Runs of one kind end when the last two have closed less than this share of the gap.
+    stalled: float = 0.04
+    # The steps and ambition of the aimed ascents that prepare a tree.
+    aimed_rounds: tuple[tuple[int, float], ...] = ((40, 0.02), (60, 0.005))
+
+
+class Cutting(NamedTuple):
+    """Cuts."""
+
+    # Less usage of a link counts as none, and a site this near to 0 or 1 as decided.
+    trace: float = 0.005
+    doubt: float = 0.05
+    # A cluster grows to one of these sizes, in an order that chance blurs by this share.
+    sizes: tuple[int, ...] = (6, 16, 50)
+    noise: float = 0.3
+    # No cluster starts from a site that is in this many new cuts.
+    per_site: int = 2
+    # It tries the meters with more than these shares inside, and so many rooms as the unit.
+    shares: tuple[float, ...] = (0.2, 0.5, 0.8, 0.96)
+    units: int = 5
+    # The mean plan is not exact, so a cut must lack this much.
+    least_lack: float = 0.02
+    # A closed site joins if the meters give it this share of its income, times the need's part.
+    dependent: float = 0.6
+    # A reward grows from this share of an opening cost, or of so many times its meters' rewards.
+    scale: float = 0.05
+    dearest: float = 4.0
+    # Cuts start from nothing, so they move this much faster than meters, in steps of either kind.
+    haste: float = 2.0
 
 
 class Diving(NamedTuple):
     """Dives."""
 
     # Smooth steps between two rounds of opening. The first dive is hurried, to have a good plan.
-    first_steps: int = 8
-    steps: int = 15
+    first_steps: int = 3
+    steps: int = 10
     # Their stretch of the schedule: calm, since each round disturbs little.
     stretch: tuple[float, float] = (0.65, 0.9)
     # A site this far open is opened at once.
@@ -109,39 +132,32 @@ class Diving(NamedTuple):
     contested: float = 0.1
     lag: float = 0.6
     # Once a round adds under this share of the open sites, the rest lie far apart and need not lag.
-    stragglers: float = 0.01
-    # Its meters must rely this much on undecided sites: at first, and if some then lack room.
-    least_needs: tuple[float, ...] = (0.4, 0.05)
-    # A varied dive scales each site's openness by up to this share.
+    stragglers: float = 0.02
+    # A site is left closed unless its meters rely this much on undecided sites.
+    least_need: float = 0.4
+    # A varied dive scales each site's openness by up to this share, and polishes its plan.
     noise: float = 0.3
-    # The room left unplanned at a site, in meters, if links are the whole cost; and its limit.
-    waste: float = 0.4
+    polish: int = 10
+    # The room left unplanned at a site, in meters, and its limit as a share.
+    waste: float = 0.2
     most_waste: float = 0.1
     # With so many sites this share is always left, since the LP of a full network is very slow.
     many_sites: int = 1000
     least_waste: float = 0.004
-    # The plan is made from each meter's nearest open sites, with a few rounds of polish.
-    nearest: int = 16
-    polish: int = 10
 
 
-class Descent(NamedTuple):
-    """The descent after the first dive."""
+class Walking(NamedTuple):
+    """Drops and the tabu search."""
 
-    # On a fuller network every move disturbs the whole map.
-    fullest: float = 0.992
-    # It keeps the links up to this many times a meter's reward or present link.
-    reach: float = 2.5
-    # Around each open site, it tries so many moves among so many of its open neighbours.
-    moves: int = 6
-    near: int = 2
-    # After a move, this many open sites are looked at again in the next sweep.
-    disturbed: int = 6
-    sweeps: int = 4
-    # The sites in one turn.
-    batch: int = 300
-    # The drops that come first end after this many more have failed than paid.
+    # The first drops get at most this much work per meter. On fewer meters a dive is soon done.
+    first_work: int = 10_000
+    # A plan is made from each meter's nearest open sites.
+    nearest: int = 12
+    # Drops end after this many more have failed than paid, or once every move disturbs the map.
     setbacks: int = 20
+    fullest: float = 0.992
+    # The tabu search makes this many moves before it follows the best plan to other sites.
+    least_moves: int = 30
 
 
 class Covering(NamedTuple):
@@ -176,12 +192,10 @@ class Growth(NamedTuple):
     more_newcomers: int = 5
     # Chance adds up to this share of the opening cost to their rank, which varies equal sites.
     noise: float = 0.02
-    # The nodes of a small region's tree, and the rounds of polish on fixed sites.
+    # The nodes of a small region's tree and the steps of each; the rounds of polish on fixed sites.
     nodes: int = 12
+    steps: int = 15
     polish: int = 40
-    # Before a dive, so many smooth steps from this far into the schedule fit the rewards to it.
-    steps: int = 50
-    start: float = 0.4
 
 
 class Branching(NamedTuple):
@@ -189,8 +203,12 @@ class Branching(NamedTuple):
 
     # With more open sites than this, a tree cannot move the bound.
     most_open: int = 150
-    # A child starts from its parent's rewards, and needs few steps.
+    # With so few, this many nodes often end the search before cuts are needed.
+    few_open: int = 12
+    first_nodes: int = 20
+    # A child starts from its parent's rewards, and needs few steps. One in so many is on links.
     steps: int = 30
+    links_every: int = 4
     # Among sites equally in doubt, the more open is branched on.
     favour_open: float = 0.02
     # Opening disturbs more than closing, so the dive opens a site even at this openness.
@@ -211,25 +229,6 @@ class Shortlisting(NamedTuple):
     # A first search is hoped to close this share of a set's gap, taken as at most that wide.
     optimism: float = 0.5
     widest_gap: float = 0.03
-    # Of a set's neighbours, so many get their LP, and the best few of those are tried.
-    priced: int = 60
-    tried: int = 8
-    # A set with more neighbours than this is not widened, since each takes a place in a table.
-    most_moves: int = 2_000_000
-
-
-class Racing(NamedTuple):
-    """The race of other open sets."""
-
-    # With fewer open sites, a region is most of the plan and the shortlist does as well.
-    least_open: int = 20
-    # The regions in the first stage, for each open site. Each further stage is twice as long.
-    regions_per_site: float = 1.0
-    stages: int = 5
-    # After the first stage, one region in so many may change its sites.
-    tree_every: int = 4
-    # This share of the rivals go on from each stage.
-    promoted: float = 0.35
 
 
 class Repacking(NamedTuple):
@@ -239,6 +238,8 @@ class Repacking(NamedTuple):
     # With more meters, or more room, single moves fill a site well, and the tree needs the work.
     least_full: float = 0.9
     most_meters: float = 10
+    # With fewer open sites, a region is most of the plan.
+    least_open: int = 20
     # Two sites are a pair if some meter is within this many regrets of its best at both.
     reach: float = 3.0
     # From where most meters stay at their best site, down to where hardly any trade is made.
@@ -251,6 +252,8 @@ class Repacking(NamedTuple):
     # The sweeps of the first stage, which tell a poor set from a good one, and the doublings.
     sweeps: int = 400
     stages: int = 6
+    # This share of the rivals go on from each stage.
+    promoted: float = 0.35
     # The sweeps in one turn, and the random numbers that they share.
     chunk: int = 100
     draws: int = 4096
@@ -262,18 +265,19 @@ class Sharing(NamedTuple):
     """Each activity's share of a part's work, and the further share that savings earn."""
 
     small_regions: float = 0.35
-    large_regions: float = 0.1
-    fixed_regions: float = 0.1
-    dives: float = 0.03
-    root: float = 0.05
+    fixed_regions: float = 0.15
+    dives: float = 0.2
     cover: float = 0.6
-    site_tree: float = 0.45
-    link_tree: float = 0.15
-    deepen: float = 0.15
-    widen: float = 0.1
-    rivals: float = 0.5
+    bound: float = 0.35
+    # Where no capacity binds, a move is exact and quick.
+    tabu: float = 0.07
+    ample_tabu: float = 2.0
+    deepen: float = 0.1
     annealing: float = 0.2
+    rivals: float = 0.5
     earned: float = 1.0
+    # A rise of the bound counts as this much of a saving.
+    bound_worth: float = 0.1
     # A saving fades as this power of the work done, so the last fifth of a run counts most.
     forgetting: float = 5.0
     # Savings earn little once they would close under this share of the gap in as long again.
@@ -284,36 +288,34 @@ class Work(NamedTuple):
     """What things count as, in about nanoseconds. Only the ratios matter."""
 
     # Reading a link; a meter or site in a pass; a knapsack's item and node; a change of score.
-    link: float = 3.0
-    row: float = 20.0
-    item: float = 15.0
-    node: float = 8.0
+    link: float = 4.0
+    row: float = 40.0
+    item: float = 25.0
+    node: float = 35.0
     score: float = 2.0
-    # Python's part in a call of a kernel, a turn with nothing to do, and the choice of a region.
+    # Python's part in a call of a kernel, a turn with nothing to do, and in a region or a move.
     call: float = 30e3
     idle: float = 100e3
     region: float = 200e3
-    # Trying the moves around one site.
-    moves: float = 500e3
-    # Visiting a pair of sites while annealing.
+    # A site of a cluster; a pair of sites while annealing, and one of its exchanges.
+    cluster: float = 15e3
     pair: float = 60.0
-    # Building an instance, and each of its links.
+    exchange: float = 8.0
+    # Building an instance, and sorting each of its links.
     instance: float = 200e3
     instance_link: float = 100.0
-    # Per meter: an LP, a round of polish, and the work between two submissions.
+    # Per meter: an LP, and the work between two submissions.
     transport: float = 600.0
-    polish: float = 200.0
     batch: float = 1500.0
     # In seconds: a pass that cannot be interrupted, per link, and how late it may end.
     seconds_per_link: float = 3e-7
     grace_seconds: float = 0.1
 
 
-SPLITTING, SMOOTH, AIMED, ROOT, DIVING = Splitting(), Smooth(), Aimed(), Rooting(), Diving()
-COVERING, GROWTH, BRANCHING, SHORTLISTING = Covering(), Growth(), Branching(), Shortlisting()
-DESCENT, RACING, REPACKING, SHARING, WORK = Descent(), Racing(), Repacking(), Sharing(), Work()
-# A tree nearly solves a few sites. A dive sees enough sites at once to change their number.
+SPLITTING, SMOOTH, AIMED, KNAPSACK, ROOT = Splitting(), Smooth(), Aimed(), Knapsacks(), Rooting()
+CUTTING, DIVING, WALKING, COVERING, GROWTH = Cutting(), Diving(), Walking(), Covering(), Growth()
+BRANCHING, SHORTLISTING, REPACKING = Branching(), Shortlisting(), Repacking()
+SHARING, WORK = Sharing(), Work()
+# A tree nearly solves a few sites. With no new sites, all the work goes into packing the meters.
 SMALL_REGION = RegionSize(sites=(3, 8), meters=(30, 70), newcomers=1.0)
-LARGE_REGION = RegionSize(sites=(12, 30), meters=(60, 200), newcomers=4.0)
-# With no new sites, all the work goes into packing the meters.
 FIXED_REGION = RegionSize(sites=(4, 14), meters=(40, 120), newcomers=0.0)

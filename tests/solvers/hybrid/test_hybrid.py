@@ -1,5 +1,6 @@
 import itertools
 import pkgutil
+import subprocess
 import sys
 
 import numba
@@ -12,9 +13,9 @@ import apenv
 import apenv_solvers.hybrid
 from apenv.records.best_known import best_known
 from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
-from apenv_solvers.hybrid.improve.rivals import recombined
 from apenv_solvers.hybrid.network import Network
-from apenv_solvers.hybrid.plan import Plan
+from apenv_solvers.hybrid.plan import Plan, recombined
+from apenv_solvers.hybrid.presolve.connection import independent_groups
 from apenv_solvers.hybrid.presolve.reduction import Reduction
 from apenv_solvers.hybrid.solver import hybrid
 from networks import feeders, nearly_full, town
@@ -96,6 +97,17 @@ def test_a_nearly_full_network_is_solved_closely_and_repeatably():
     assert first.lower_bound == second.lower_bound
 
 
+def test_meters_are_listed_by_neighbourhood_however_they_are_numbered():
+    plain = nearly_full(4000)
+    links, number = plain.links, np.random.default_rng(0).permutation(4000)
+    mixed = apenv.Links(links.site, number[links.meter], links.cost, links.shape)
+    instance = apenv.Instance(plain.opening_cost, plain.capacity, plain.demand, mixed)
+    (order,) = independent_groups(Network.of(instance, np.zeros(1, np.int64)))
+    places = plain.meter_xy[np.argsort(number)][order]
+    assert sorted(order) == list(range(4000))
+    assert np.median(np.linalg.norm(np.diff(places, axis=0), axis=1)) < np.ptp(places) / 10
+
+
 def test_sites_and_links_marked_never_spoil_no_bound():
     plain = nearly_full(1000)
     links, never = plain.links, np.arange(len(plain.links)) % 9 == 0
@@ -141,6 +153,18 @@ def test_every_kernel_is_compiled_once():
     for module in pkgutil.walk_packages(apenv_solvers.hybrid.__path__, "apenv_solvers.hybrid."):
         for name, value in vars(sys.modules[module.name]).items():
             assert len(getattr(value, "signatures", ())) <= 1, name
+
+
+@pytest.mark.slow
+def test_every_kernel_is_ready_before_the_clock_starts():
+    program = """
+from apenv.kernels.jit import _KERNELS
+from apenv.solving.solve import prepare
+from apenv_solvers.hybrid.solver import hybrid
+prepare(hybrid)
+print([k.__name__ for k in _KERNELS if "hybrid" in k.py_func.__module__ and not k.signatures])
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
 
 
 _pack = numba.njit(lambda sack, count, room, nodes: pack(sack, count, room, nodes)[0])

@@ -70,7 +70,7 @@ def test_it_runs_only_on_full_sites_with_few_meters():
     def rules(instance, planted):
         return packing_rules(Plan(search_for(instance).network, planted))
 
-    full, planted = brimful(0, 20, 160)
+    full, planted = brimful(0, 24, 160)
     roomy = apenv.Instance(full.opening_cost, 2 * full.capacity, full.demand, full.links)
     assert rules(full, planted)
     assert not rules(roomy, planted)

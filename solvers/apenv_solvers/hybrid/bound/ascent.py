@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.toolkit import Floats, kernel, subroutine
+from apenv.toolkit import Floats, Struct, kernel, subroutine
 from apenv_solvers.hybrid.bound.relaxation import (
     FIXED_CLOSED,
     FIXED_OPEN,
@@ -20,7 +20,7 @@ from apenv_solvers.hybrid.bound.relaxation import (
     relax,
 )
 from apenv_solvers.hybrid.network import Network
-from apenv_solvers.hybrid.tuning import AIMED, SMOOTH
+from apenv_solvers.hybrid.tuning import AIMED, CUTTING, SMOOTH
 
 # No reward goes higher, so that nothing overflows.
 _MOST_REWARD = 1e60
@@ -44,9 +44,9 @@ class Course(NamedTuple):
 
 @kernel
 def ascend(
-    network: Network, state: Relaxation, fixed: np.ndarray, rewards: Floats, course: Course
+    network: Network, state: Relaxation, fixed: np.ndarray, course: Course
 ) -> tuple[float, float, float, bool]:
-    """Step on from the trial rewards, and leave the best ones in `rewards`.
+    """Step on from the trial rewards, and keep the best ones.
 
     Return their bound; the weaker bound to which the sites' margins add; the worth of a unit of
     room; and whether the meters' last sites make a plan.
@@ -59,7 +59,7 @@ def ascend(
             return bound, bound, 0.0, False
         if bound > best:
             best, weak, best_worth, failures = bound, weaker, worth, 0
-            _remember(network, state, rewards, worth)
+            _remember(network, state, worth)
         else:
             failures += 1
             if failures % (AIMED.patience + course.steps // AIMED.steps_per_patience) == 0:
@@ -75,6 +75,8 @@ def ascend(
         wrong = 0.0
         for meter in state.meters:
             wrong += abs(meter.unserved)
+        for cut in state.cuts.bidders:
+            wrong += cut.trial > 0 and abs(cut.unserved) > 1e-6
         is_plan = wrong == 0 and course.ambition > 0
         if is_plan or best >= course.cutoff:
             return best, weak, best_worth, is_plan
@@ -82,16 +84,17 @@ def ascend(
         if course.ambition:
             gap = AIMED.overshoot * course.cutoff - best
             rise = pace * min(gap, course.ambition * max(abs(best), AIMED.least_rise * gap))
-            boost, drift = _step_aimed(network, state, blend, rise, boost, drift)
+            boost, drift = _step_aimed(network.demand, state, blend, rise, boost, drift)
         else:
-            _step_smoothly(network, state, progress)
+            _step_smoothly(state, progress)
     return best, weak, best_worth, False
 
 
 @subroutine
-def _remember(network: Network, state: Relaxation, rewards: Floats, worth: float) -> None:
-    for meter in range(len(rewards)):
-        rewards[meter] = state.meters[meter].trial
+def _remember(network: Network, state: Relaxation, worth: float) -> None:
+    for bidders in (state.meters, state.cuts.bidders):
+        for bidder in bidders:
+            bidder.best = bidder.trial
     for index in range(len(state.sites)):
         site = state.sites[index]
         site.margin = site.net - worth * network.room[index]
@@ -108,33 +111,33 @@ def _open_wholly(state: Relaxation, blend: float) -> None:
 
 @subroutine
 def _step_aimed(
-    network: Network, state: Relaxation, blend: float, rise: float, boost: float, last_drift: float
+    demand: Floats, state: Relaxation, blend: float, rise: float, boost: float, last_drift: float
 ) -> tuple[float, float]:
     """Take a step that would raise a linear bound by `rise`. Return the new boost and drift."""
-    meters, rows = state.meters, network.by_meter
-    length = shortfall = drift = demand = scale = 0.0
-    for number in range(len(meters)):
-        meter, size = meters[number], network.demand[number]
-        meter.direction += blend * (meter.unserved - meter.direction)
-        if meter.trial <= rows.cost[rows.start[number]]:
-            meter.direction = max(meter.direction, 0.0)
-        length += meter.direction**2 * meter.scale
-        shortfall += meter.unserved * size
-        drift += meter.direction * size
-        demand, scale = demand + size, scale + meter.scale
+    length = shortfall = drift = total = scale = 0.0
+    for bidders in (state.meters, state.cuts.bidders):
+        for bidder in bidders:
+            bidder.direction += blend * (bidder.unserved - bidder.direction)
+            if bidder.trial <= bidder.least:
+                bidder.direction = max(bidder.direction, 0.0)
+            length += bidder.direction**2 * bidder.scale
     if length == 0:
         return boost, drift
 
     # Where capacity is tight, the bound has a long, flat ridge along which all rewards change
     # in proportion to demand. Steps that keep going one way along it are lengthened.
+    for number in range(len(demand)):
+        meter, size = state.meters[number], demand[number]
+        shortfall, drift = shortfall + meter.unserved * size, drift + meter.direction * size
+        total, scale = total + size, scale + meter.scale
     steady = shortfall * drift > 0 and drift * last_drift > 0
     boost = min(max(boost * (AIMED.boosting if steady else AIMED.fading), 1.0), AIMED.most_boost)
-    ridge = (boost - 1) * drift / demand * scale if boost > 1 else 0.0
-    for number in range(len(meters)):
-        meter = meters[number]
-        along = ridge * (network.demand[number] / demand) if ridge else 0.0
-        change = rise * ((meter.scale * meter.direction + along) / length)
-        meter.trial = _in_range(network, number, meter.trial + change)
+    ridge = (boost - 1) * drift / total * scale if boost > 1 else 0.0
+    for number in range(len(demand)):
+        meter, along = state.meters[number], ridge * (demand[number] / total) if ridge else 0.0
+        _offer(meter, meter.trial + rise * ((meter.scale * meter.direction + along) / length))
+    for cut in state.cuts.bidders:
+        _offer(cut, cut.trial + rise * (cut.scale * cut.direction / length))
     return boost, drift
 
 
@@ -150,41 +153,46 @@ def _open_gradually(
         if fixed[index] == FIXED_OPEN or fixed[index] == FIXED_CLOSED or opening == 0:
             before = site.openness = fixed[index] != FIXED_CLOSED
         else:
-            loss = site.net / max(opening, opening - site.net)
+            loss = site.net / max(opening, site.entry - site.net)
             site.openness = min(max(before - speed * (before + SMOOTH.ajar) * loss, 0.0), 1.0)
         # Looking one step ahead keeps sites and rewards from circling each other.
         site.weight = 2 * site.openness - before
 
 
 @subroutine
-def _step_smoothly(network: Network, state: Relaxation, progress: float) -> None:
+def _step_smoothly(state: Relaxation, progress: float) -> None:
     """Change each reward by a share of itself. A meter slows down when it overshoots."""
     slowest, fastest = _scheduled(SMOOTH.slowest, progress), _scheduled(SMOOTH.fastest, progress)
-    rows, kept = network.by_meter, _deflation(network, state)
-    for number in range(len(state.meters)):
-        meter = state.meters[number]
-        if meter.unserved * meter.direction < 0:
-            meter.pace *= 1 - SMOOTH.braking * min(abs(meter.unserved - meter.direction), 1.0)
-        else:
-            meter.pace *= SMOOTH.quickening
-        meter.pace, meter.direction = min(max(meter.pace, slowest), fastest), meter.unserved
-        cheapest = rows.cost[rows.start[number]]
-        excess = meter.trial - cheapest
-        excess += meter.pace * (excess + meter.scale) * max(meter.unserved, -SMOOTH.most_excess)
-        meter.trial = _in_range(network, number, cheapest + kept * excess)
+    kept = _deflation(state)
+    for meter in state.meters:
+        _bid(meter, kept, slowest, fastest)
+    for cut in state.cuts.bidders:
+        _bid(cut, 1.0, CUTTING.haste * slowest, CUTTING.haste * fastest)
 
 
 @subroutine
-def _deflation(network: Network, state: Relaxation) -> float:
+def _bid(bidder: Struct, kept: float, slowest: float, fastest: float) -> None:
+    braked = 1 - SMOOTH.braking * min(abs(bidder.unserved - bidder.direction), 1.0)
+    # Arithmetic is quicker than a branch that nobody can predict.
+    overshot = bidder.unserved * bidder.direction < 0
+    pace = overshot * braked + (1 - overshot) * SMOOTH.quickening
+    bidder.pace, bidder.direction = min(max(bidder.pace * pace, slowest), fastest), bidder.unserved
+    excess = bidder.trial - bidder.least
+    excess += bidder.pace * (excess + bidder.scale) * max(bidder.unserved, -SMOOTH.most_excess)
+    _offer(bidder, bidder.least + kept * excess)
+
+
+@subroutine
+def _deflation(state: Relaxation) -> float:
     """The share of all rewards to keep, which is under 1 where they are too high as a whole.
 
     Full sites then all take the few meters that pay best. The others raise their rewards in turn,
     and left to themselves the meters would outbid each other for ever.
     """
-    rows, total, surplus = network.by_meter, 0.0, 0.0
-    for number in range(len(state.meters)):
-        excess = state.meters[number].trial - rows.cost[rows.start[number]]
-        total, surplus = total + excess, surplus - excess * state.meters[number].unserved
+    total = surplus = 0.0
+    for meter in state.meters:
+        excess = meter.trial - meter.least
+        total, surplus = total + excess, surplus - excess * meter.unserved
     if surplus <= SMOOTH.usual_surplus * total:
         return 1.0
     return 1 / (1 + SMOOTH.deflating * (surplus / total - SMOOTH.usual_surplus))
@@ -196,7 +204,6 @@ def _scheduled(ends: tuple[float, float], progress: float) -> float:
 
 
 @subroutine
-def _in_range(network: Network, meter: int, reward: float) -> float:
+def _offer(bidder: Struct, reward: float) -> None:
     """A reward below the cheapest link only lowers the bound. This also rules out NaN."""
-    cheapest = network.by_meter.cost[network.by_meter.start[meter]]
-    return min(reward, _MOST_REWARD) if reward > cheapest else cheapest
+    bidder.trial = min(reward, _MOST_REWARD) if reward > bidder.least else bidder.least

@@ -9,8 +9,10 @@ reward matter, so a pass reads just the start of each meter's row.
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from apenv.toolkit import Floats, Struct, struct_of, subroutine
+from apenv.toolkit import Floats, Mask, Struct, struct_of, subroutine
+from apenv_solvers.hybrid.bound.cuts import BIDDER, NO_CUTS, Cuts
 from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.network import EPSILON, ZERO, Network
 from apenv_solvers.hybrid.tuning import WORK
@@ -21,9 +23,10 @@ FIXED_CLOSED, FREE, FIXED_OPEN = -1, 0, 1
 # `price` is the worth of a unit of its room, and `left` the room that the packing leaves.
 # `margin` is the net cost less the worth of the site's room, under the best rewards.
 # `openness` estimates how far it is open in the LP, and `weight` is its part in the subgradient.
-_SITE = struct_of("net price left margin openness weight", "offers packed chosen best_chosen")
-# `trial` is the reward on offer, and `unserved` the subgradient. The rest belong to the ascent.
-_METER = struct_of("trial unserved direction scale pace", "site")
+# `entry` is the opening cost less what the cuts pay, and `usage` the sum of its weights so far.
+_SITE = struct_of(
+    "net price left margin openness weight entry usage", "offers packed chosen best_chosen"
+)
 # What a site would earn from a meter, and after packing how much of the meter it takes.
 _OFFER = struct_of("value", "meter link")
 # More than all underflows together can add to a bound.
@@ -31,24 +34,31 @@ _UNDERFLOW = 1e-310
 
 
 class Relaxation(NamedTuple):
-    """Scratch space and results. A site's offers begin where its row of `by_site` does."""
+    """Scratch space and results. A site's offers begin where its row of `by_site` does.
+
+    `usage` sums how far each link of `by_meter` is taken, and `barred` forbids some. Either may be
+    empty.
+    """
 
     sites: Struct
     meters: Struct
     offers: Struct
-    usage: Floats
     sack: Knapsack
+    cuts: Cuts = NO_CUTS
+    usage: Floats = np.zeros(0)
+    barred: Mask = np.zeros(0, bool)
 
     @classmethod
-    def of(cls, network: Network, usage: bool = False) -> "Relaxation":
-        """Space for this network. `usage` counts how often each link of `by_meter` is taken."""
-        return cls(
-            sites=np.zeros(network.n_sites, _SITE),
-            meters=np.zeros(network.n_meters, _METER),
-            offers=np.empty(network.n_links, _OFFER),
-            usage=np.zeros(network.n_links * usage),
-            sack=Knapsack.sized(max(network.n_sites, network.n_meters)),
-        )
+    def of(cls, network: Network) -> "Relaxation":
+        """Space for this network."""
+        sites, meters = np.zeros(network.n_sites, _SITE), np.zeros(network.n_meters, BIDDER)
+        meters["least"], sack = network.cheapest, Knapsack.sized(max(len(sites), len(meters)))
+        return cls(sites, meters, np.empty(network.n_links, _OFFER), sack)
+
+    def copy(self) -> "Relaxation":
+        """A state to go on from, which shares the scratch space."""
+        sites, meters, cuts = self.sites.copy(), self.meters.copy(), self.cuts.copy()
+        return Relaxation(sites, meters, self.offers, self.sack, cuts)
 
 
 @subroutine
@@ -60,7 +70,8 @@ def relax(
     Return its cost, the same with sites open in part, and the worth of a unit of room.
     """
     sites = state.sites
-    rewards, demand = _make_offers(network, state, fixed)
+    paid, turnover = _pay_sites(network, state)
+    rewards, demand, bonuses = _make_offers(network, state, fixed)
     cost = worth = 0.0
     unsettled = True
     while unsettled and not network.alarm[0]:
@@ -74,7 +85,7 @@ def relax(
     if network.alarm[0]:
         return -np.inf, -np.inf, 0.0
 
-    weaker, size, credits = worth * demand, rewards, worth * demand
+    weaker, size, credits = worth * demand, rewards + turnover + bonuses, worth * demand
     for index in range(len(sites)):
         if fixed[index] != FIXED_CLOSED:
             margin = sites[index].net - worth * network.room[index]
@@ -82,13 +93,54 @@ def relax(
             size += abs(sites[index].net) + network.opening[index]
             credits += worth * network.room[index]
     # Large terms cancel, so each bound gives up what their rounding could have added.
-    error = 4 * EPSILON * (len(sites) + len(state.meters) + 8)
-    rewards -= error * size + _UNDERFLOW
+    error = 4 * EPSILON * (len(sites) + len(state.meters) + len(state.cuts.bidders) + 8)
+    rewards += paid - error * size - _UNDERFLOW
     return rewards + cost, rewards + weaker - error * credits, worth
 
 
 @subroutine
-def _make_offers(network: Network, state: Relaxation, fixed: np.ndarray) -> tuple[float, float]:
+def _pay_sites(network: Network, state: Relaxation) -> tuple[float, float]:
+    """Lower the opening costs by the cuts' rewards. Return those for the needs, and all sizes."""
+    sites, rows = state.sites, state.cuts.sites
+    for index in range(len(sites)):
+        sites[index].entry = network.opening[index]
+    paid = turnover = 0.0
+    for number in range(len(state.cuts.bidders)):
+        cut, need = state.cuts.bidders[number], state.cuts.need[number]
+        if cut.trial > 0:
+            paid, turnover = paid + cut.trial * need, turnover + cut.trial * abs(need)
+            for place in range(rows.start[number], rows.start[number + 1]):
+                sites[rows.other[place]].entry -= cut.trial * rows.cost[place]
+                turnover += cut.trial * abs(rows.cost[place])
+    return paid, turnover
+
+
+@subroutine
+def _bonus(cuts: Cuts, meter: int, leaves: int) -> float:
+    """What the cuts pay for a link that leaves those with these bits."""
+    bonus, rows = 0.0, cuts.by_meter
+    while leaves:
+        place = rows.start[meter] + trailing_zeros(leaves)
+        bonus += cuts.bidders[rows.other[place]].trial * rows.cost[place]
+        leaves &= leaves - 1
+    return bonus
+
+
+@subroutine
+def _paying(cuts: Cuts, meter: int) -> int:
+    """The bits of a meter's cuts that have a reward."""
+    bits, rows = ZERO, cuts.by_meter
+    if len(cuts.bidders):
+        own = rows.other[rows.start[meter] : rows.start[meter + 1]]
+        for bit in range(len(own)):
+            bits |= (cuts.bidders[own[bit]].trial > 0) << bit
+    return bits
+
+
+@subroutine
+def _make_offers(
+    network: Network, state: Relaxation, fixed: np.ndarray
+) -> tuple[float, float, float]:
     """List each site's offers, and bound its net cost by its knapsack's dual at its last price.
 
     Return the total reward and the total demand.
@@ -97,19 +149,27 @@ def _make_offers(network: Network, state: Relaxation, fixed: np.ndarray) -> tupl
     for index in range(len(sites)):
         site = sites[index]
         site.offers, site.packed = network.by_site.start[index], 0
-        site.net = network.opening[index] - site.price * network.room[index]
+        site.net = site.entry - site.price * network.room[index]
         # The estimate will do for a site that stays closed even so.
         site.chosen = fixed[index] == FIXED_OPEN or (fixed[index] == FREE and site.openness > 0)
-    rewards = total = 0.0
+    rewards = total = bonuses = 0.0
     read = 0
     for meter in range(len(state.meters)):
         reward, demand = state.meters[meter].trial, network.demand[meter]
         rewards, total = rewards + reward, total + demand
+        paying = _paying(state.cuts, meter)
+        most = _bonus(state.cuts, meter, paying)
+        bonuses += most
         for link in range(rows.start[meter], rows.start[meter + 1]):
             profit, index = reward - rows.cost[link], rows.other[link]
-            if profit <= 0:
+            if profit + most <= 0:
                 break
             site, read = sites[index], read + 1
+            if paying:
+                profit += _bonus(state.cuts, meter, paying & state.cuts.leaves[link])
+                read += 2
+            if profit <= 0 or _is_barred(state, link):
+                continue
             offer = state.offers[site.offers]
             offer.value, offer.meter, offer.link = profit, meter, link
             site.offers += 1
@@ -117,7 +177,12 @@ def _make_offers(network: Network, state: Relaxation, fixed: np.ndarray) -> tupl
         if network.alarm[0]:
             break
     network.work[0] += WORK.link * read + WORK.row * (len(sites) + len(state.meters))
-    return rewards, total
+    return rewards, total, bonuses
+
+
+@subroutine
+def _is_barred(state: Relaxation, link: int) -> bool:
+    return len(state.barred) > 0 and state.barred[link]
 
 
 @subroutine
@@ -139,7 +204,7 @@ def _pack_site(network: Network, state: Relaxation, index: int, most_nodes: int)
             offers[item.name].value = item.taken
             site.left -= item.taken * item.weight * room
         network.work[0] += WORK.item * count + WORK.node * nodes
-    site.net = network.opening[index] - profit
+    site.net = site.entry - profit
 
 
 @subroutine
@@ -186,24 +251,39 @@ def find_unserved(network: Network, state: Relaxation) -> None:
     sites, rows = state.sites, network.by_meter
     for meter in state.meters:
         meter.unserved = 1.0
+    cuts = state.cuts
+    for number in range(len(cuts.bidders)):
+        cut = cuts.bidders[number]
+        cut.unserved = cuts.need[number]
+        for place in range(cuts.sites.start[number], cuts.sites.start[number + 1]):
+            cut.unserved -= cuts.sites.cost[place] * sites[cuts.sites.other[place]].weight
     for index in range(len(sites)):
         weight = sites[index].weight
+        sites[index].usage += weight
         if weight != 0:
             for offer in state.offers[network.by_site.start[index] : sites[index].offers]:
                 meter = state.meters[offer.meter]
                 meter.unserved -= weight * offer.value
                 meter.site = index if offer.value else meter.site
                 if len(state.usage):
-                    state.usage[offer.link] += offer.value
+                    state.usage[offer.link] += weight * offer.value
+                leaves = (
+                    ZERO + cuts.leaves[offer.link] if len(cuts.bidders) and offer.value else ZERO
+                )
+                while leaves:
+                    place = cuts.by_meter.start[offer.meter] + trailing_zeros(leaves)
+                    credit = weight * offer.value * cuts.by_meter.cost[place]
+                    cuts.bidders[cuts.by_meter.other[place]].unserved -= credit
+                    leaves &= leaves - 1
     # A reward that just pays for the cheapest link makes no offer, but any room left may take it.
     for number in range(len(state.meters)):
         meter, demand = state.meters[number], network.demand[number]
-        if meter.trial == rows.cost[rows.start[number]]:
+        if meter.trial == meter.least:
             for link in range(rows.start[number], rows.start[number + 1]):
                 if rows.cost[link] > meter.trial or meter.unserved == 0:
                     break
                 site = sites[rows.other[link]]
-                if site.weight > 0 and site.left >= demand:
+                if site.weight > 0 and site.left >= demand and not _is_barred(state, link):
                     site.left -= demand
                     meter.unserved = max(meter.unserved - site.weight, 0.0)
                     meter.site = rows.other[link]

@@ -6,18 +6,19 @@ would starve the search for other sets.
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import count, islice
 
 import numpy as np
 
 from apenv.toolkit import Floats, Mask
 from apenv_solvers.hybrid.bound.duals import Aiming
 from apenv_solvers.hybrid.bound.relaxation import FIXED_CLOSED, FIXED_OPEN, FREE
-from apenv_solvers.hybrid.network import Piece, cut
+from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import BRANCHING
+from apenv_solvers.hybrid.tuning import BRANCHING, KNAPSACK, ROOT, WORK
 
 
 @dataclass(order=True, frozen=True)
@@ -25,8 +26,8 @@ class _Node:
     bound: float
     fixed: np.ndarray = field(compare=False)
     rewards: Floats = field(compare=False)
-    # Each is a site, a meter, and whether the link is required or forbidden.
-    links: tuple[tuple[int, int, bool], ...] = field(compare=False, default=())
+    # Each is a link of `by_meter`, and whether it is required or forbidden.
+    links: tuple[tuple[int, bool], ...] = field(compare=False, default=())
 
     @property
     def size(self) -> int:
@@ -69,7 +70,8 @@ class Tree:
     """Every plan better than the search's best lies under one of the queued nodes.
 
     A node's bound holds for the plans that use just its open sites, and any of its free ones.
-    `consider` is given each open set that the tree meets, with its rewards.
+    `consider` is given each open set that the tree meets, with its rewards. The `aiming` may have
+    cuts, which add nothing once the sites are decided.
     """
 
     def __init__(
@@ -78,27 +80,27 @@ class Tree:
         aiming: Aiming,
         consider: Callable[[Mask, Floats], None],
         rewards: Floats,
+        steps: int,
     ) -> None:
-        self._search, self._aiming, self._consider = search, aiming, consider
+        self._search, self._aiming, self._consider, self._steps = search, aiming, consider, steps
         self._by_site, self._by_link = _Queue(), _Queue()
         fixed = np.where(search.network.opening == 0, FIXED_OPEN, FREE).astype(np.int8)
         self._by_site.push(_Node(search.bound, fixed, rewards))
 
-    def branch_on_site(self) -> None:
-        """Bound one node, try its open set, and split it on a site."""
-        if node := self._by_site.pop(self._search.cutoff):
+    def branch(self, on_links: bool = False) -> None:
+        """Bound one node and split it: on a site, or on a link if asked or if no site is left."""
+        search = self._search
+        if not (on_links and self._by_link.bound < search.cutoff) and (
+            node := self._by_site.pop(search.cutoff)
+        ):
             self._split_on_site(node)
-        self._search.prove(min(self._by_site.bound, self._by_link.bound))
-
-    def branch_on_link(self) -> None:
-        """Bound one node whose sites are all decided, and split it on a link."""
-        if node := self._by_link.pop(self._search.cutoff):
+        elif node := self._by_link.pop(search.cutoff):
             self._split_on_link(node)
-        self._search.prove(min(self._by_site.bound, self._by_link.bound))
+        search.prove(min(self._by_site.bound, self._by_link.bound))
 
     def _split_on_site(self, node: _Node) -> None:
         search, fixed = self._search, node.fixed.copy()
-        dual = self._aiming.aim(fixed, node.rewards, BRANCHING.steps)
+        dual = self._aiming.aim(fixed, node.rewards, self._steps)
         node = _Node(max(dual.bound, node.bound), fixed, dual.rewards)
         if node.bound >= search.cutoff:
             return
@@ -124,38 +126,58 @@ class Tree:
         self._by_site.push(replace(node, fixed=unlikely), dive=replace(node, fixed=likely))
 
     def _split_on_link(self, node: _Node) -> None:
-        search = self._search
-        network, sites, _ = piece = self._restricted(node)
-        rows = network.by_meter
-        options = np.diff(rows.start)
+        search, network = self._search, self._search.network
+        rows, owner = network.by_meter, network.by_meter.owners()
+        allowed = node.fixed[rows.other] == FIXED_OPEN
+        for link, required in node.links:
+            row = slice(rows.start[owner[link]], rows.start[owner[link] + 1])
+            allowed[row] &= (rows.other[row] == rows.other[link]) == required
+        options = np.bincount(owner[allowed], minlength=network.n_meters)
+        network.spend(WORK.call + 3 * WORK.link * network.n_links)
         if options.min() == 0:
             return
         if options.max() == 1:
-            search.offer(Plan(search.network, sites[rows.other]))
+            search.offer(Plan(network, rows.other[allowed].astype(np.int64)))
             return
 
-        aiming = Aiming(search, piece)
-        dual = aiming.aim(node.fixed[sites], node.rewards, BRANCHING.steps)
+        aiming = Aiming(
+            search, self._aiming.nodes, usage=np.zeros(network.n_links), barred=~allowed
+        )
+        if node.links:
+            dual = aiming.aim(node.fixed, node.rewards, self._steps)
+        else:
+            dual = aiming.aim_at_set(node.fixed == FIXED_OPEN, node.rewards, self._steps)
         node = replace(node, bound=max(dual.bound, node.bound), rewards=dual.rewards)
         if node.bound >= search.cutoff:
             return
 
-        usage, owner = aiming.state.usage / BRANCHING.steps, rows.owners()
-        doubt = np.where(options[owner] > 1, usage * (1 - usage) * network.demand[owner], -1.0)
-        link = doubt.argmax()
-        site, meter = int(sites[rows.other[link]]), int(owner[link])
+        usage = aiming.state.usage / self._steps
+        doubt = usage * (1 - usage) * network.demand[owner]
+        link = int(np.where(allowed & (options[owner] > 1), doubt, -1.0).argmax())
         # A meter with one link left can be offered more without tempting any other site.
         raised = node.rewards.copy()
-        raised[meter] += 2 * (search.cost - node.bound)
-        required = replace(node, rewards=raised, links=(*node.links, (site, meter, True)))
-        forbidden = replace(node, links=(*node.links, (site, meter, False)))
-        self._by_link.push(forbidden, dive=required)
+        raised[owner[link]] += 2 * (search.cost - node.bound)
+        forced = replace(node, rewards=raised, links=(*node.links, (link, True)))
+        self._by_link.push(replace(node, links=(*node.links, (link, False))), dive=forced)
 
-    def _restricted(self, node: _Node) -> Piece:
-        network = self._search.network
-        rows = network.by_meter
-        kept = np.ones(network.n_links, bool)
-        for site, meter, required in node.links:
-            row = slice(rows.start[meter], rows.start[meter + 1])
-            kept[row] &= (rows.other[row] == site) == required
-        return cut(network, sites=node.fixed == FIXED_OPEN, links=kept)
+
+def prove(search: Search, root: Root, consider: Callable[[Mask, Floats], None]) -> Iterator[None]:
+    """A short tree, which is all that an easy network needs; then cuts, and a tree with them."""
+
+    def branch(nodes: int) -> Iterator[None]:
+        aiming, dual = Aiming(search, nodes, cuts=root.settled.cuts.copy()), root.latest
+        for steps, ambition in ROOT.aimed_rounds:
+            dual = aiming.aim(
+                np.full(search.network.n_sites, FREE, np.int8), dual.rewards, steps, ambition
+            )
+            search.prove(dual.bound)
+            yield
+        tree = Tree(search, aiming, consider, dual.rewards, BRANCHING.steps)
+        for turn in count(1):
+            tree.branch(on_links=turn % BRANCHING.links_every == 0)
+            yield
+
+    if root.open_sites <= BRANCHING.few_open:
+        yield from islice(branch(KNAPSACK.quick), BRANCHING.first_nodes)
+    yield from root.tighten()
+    yield from branch(KNAPSACK.exact)

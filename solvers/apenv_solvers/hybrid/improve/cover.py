@@ -5,11 +5,13 @@ too cheap to be a known cover, and trades sites in and out. A meter gains weight
 leaves it out of reach, so the search learns which meters are hard to reach.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from apenv.toolkit import Floats, Ints, Mask, Struct, kernel, struct_of, subroutine
+from apenv_solvers.hybrid.improve.walking import settle
 from apenv_solvers.hybrid.network import NOWHERE, Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import PROOF, Search
@@ -41,39 +43,29 @@ def opening_costs_rule(plan: Plan) -> bool:
     return bool(plan.load[limited].sum() <= COVERING.fullest * network.room[limited].sum())
 
 
-class Cover:
-    """One search, which goes on from step to step."""
-
-    def __init__(self, search: Search) -> None:
-        self._search, network = search, search.network
-        self._state = state = _State(
-            np.zeros(network.n_sites, _SITE),
-            np.zeros(network.n_meters, _METER),
-            np.zeros(1, _TOTALS),
-            np.zeros(network.n_sites, np.int64),
-            np.arange(network.n_meters),
-            np.zeros(network.n_sites, bool),
-        )
-        state.sites["score"] = np.diff(network.by_site.start)
-        state.sites["per_cost"] = 1 / (network.opening / (network.opening.max() or 1) + 1e-30)
-        state.meters["weight"], state.meters["place"] = 1.0, state.missed
-        state.totals["missed"] = network.n_meters
-        self._start = search.plan.used.copy() if search.plan else state.best.copy()
-
-    def step(self) -> None:
-        """Search for a while, and make a plan from the cheapest cover that turns up."""
-        search, network = self._search, self._search.network
-        if not search.plan or not opening_costs_rule(search.plan):
-            return
-        limit = float(network.opening[search.plan.used].sum())
+def cover(search: Search) -> Iterator[None]:
+    """Search on from the best plan's sites, and make a plan from each cheaper cover."""
+    network = search.network
+    state = _State(
+        np.zeros(network.n_sites, _SITE),
+        np.zeros(network.n_meters, _METER),
+        np.zeros(1, _TOTALS),
+        np.zeros(network.n_sites, np.int64),
+        np.arange(network.n_meters),
+        np.zeros(network.n_sites, bool),
+    )
+    state.sites["score"] = np.diff(network.by_site.start)
+    state.sites["per_cost"] = 1 / (network.opening / (network.opening.max() or 1) + 1e-30)
+    state.meters["weight"], state.meters["place"] = 1.0, state.missed
+    state.totals["missed"] = network.n_meters
+    while search.plan and opening_costs_rule(search.plan):
+        start = np.flatnonzero(search.plan.used & (state.totals["step"] == 0))
         draws = search.run.rng.random(
             min(COVERING.steps, COVERING.steps_per_site * network.n_sites)
         )
-        found = _trade(network, self._state, np.flatnonzero(self._start), limit, draws)
+        found = _trade(network, state, start, float(network.opening[search.plan.used].sum()), draws)
         network.spend(WORK.call)
-        self._start[:] = False
-        if found:
-            search.assign(self._state.best, 0)
+        yield next(settle(search, state.best), None) if found else None
 
 
 @kernel

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask, kernel
-from apenv_solvers.hybrid.bound.duals import Dual
-from apenv_solvers.hybrid.network import Network, Piece, cut
+from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask
+from apenv_solvers.hybrid.bound.duals import Dual, incomes
+from apenv_solvers.hybrid.network import Piece, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.tuning import GROWTH, WORK, RegionSize
@@ -88,22 +88,9 @@ class Regions:
     def _attractive(self, plan: Plan, dual: Dual, meters: Ints) -> Ints:
         """The unused sites that the bound allows, by their net cost with only these meters."""
         network = plan.network
-        income = np.zeros(network.n_sites)
-        _earn(network, meters, dual.rewards, dual.price, income)
+        income = incomes(network, meters, dual.rewards, dual.price)
         near = np.flatnonzero(income > 0)
         near = near[~plan.used[near] & (dual.weaker + dual.margin[near] < plan.cost)]
         luck = 1 + GROWTH.noise * self._search.run.rng.random(len(near))
         income = income[near] + (dual.price[near] + dual.worth) * network.room[near]
         return near[np.argsort(luck * network.opening[near] - income, kind="stable")]
-
-
-@kernel
-def _earn(network: Network, meters: Ints, rewards: Floats, price: Floats, income: Floats) -> None:
-    """What each site would earn from these meters, after paying for its room. Any offer counts."""
-    rows = network.by_meter
-    for meter in meters:
-        for link in range(rows.start[meter], rows.start[meter + 1]):
-            site, profit = rows.other[link], rewards[meter] - rows.cost[link]
-            if profit < 0:
-                break
-            income[site] += max(profit - price[site] * network.demand[meter], 5e-324)

@@ -4,16 +4,18 @@ There a unit of idle room costs about as much as a worse link, and the best open
 none. Moving one meter, or a chain of single meters, rarely fits. Trading several for several does.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import cycle
 
 import numpy as np
 
 from apenv.toolkit import Mask, Packing, cool
+from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.network import cut
-from apenv_solvers.hybrid.plan import LENIENCY, Plan
+from apenv_solvers.hybrid.plan import LENIENCY, Plan, recombined
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import BRANCHING, REPACKING, WORK
+from apenv_solvers.hybrid.tuning import REPACKING, WORK
 
 
 def packing_rules(plan: Plan) -> bool:
@@ -21,7 +23,7 @@ def packing_rules(plan: Plan) -> bool:
     network, sites = plan.network, np.count_nonzero(plan.used)
     full = network.demand.sum() >= REPACKING.least_full * network.room[plan.used].sum()
     few = network.n_meters <= REPACKING.most_meters * sites
-    return bool(full and few and sites <= BRANCHING.most_open and np.ptp(network.demand) > 0)
+    return bool(full and few and sites > REPACKING.least_open and np.ptp(network.demand) > 0)
 
 
 class Annealed:
@@ -65,7 +67,9 @@ class Annealed:
         for temperatures in cooling.reshape(-1, REPACKING.chunk):
             packing.noise[:] = rng.exponential(size=REPACKING.draws)
             weighed = cool(packing, self._distances, temperatures, *REPACKING.rates, network.alarm)
-            network.spend(WORK.call + self._sweep_work * len(temperatures) + WORK.node * weighed)
+            network.spend(
+                WORK.call + self._sweep_work * len(temperatures) + WORK.exchange * weighed
+            )
             self.plan = Plan(network, self._numbers[packing.kept])
             yield
 
@@ -79,3 +83,25 @@ def anneal_best(search: Search) -> Iterator[None]:
                 search.offer(annealed.plan)
                 yield
         yield
+
+
+def race(search: Search, shortlist: Shortlist) -> Iterator[None]:
+    """Anneal other open sets in stages of doubling length, each while it stays in front.
+
+    A fresh plan is far behind the best even if its sites are the better ones, so it is compared
+    only with those that have had as much work. This is successive halving.
+    """
+    costs_after: defaultdict[int, list[float]] = defaultdict(list)
+    while True:
+        yield
+        sites, plan = shortlist.next_rival()
+        if sites is None:
+            continue
+        rival = Annealed(search, sites, plan)
+        for stage in range(REPACKING.stages):
+            yield from rival.train(stage)
+            if (cost := rival.plan.cost) < np.inf:
+                search.offer(recombined(rival.plan, search.plan or rival.plan))
+            costs_after[stage].append(cost)
+            if cost > np.quantile(costs_after[stage], REPACKING.promoted, method="lower"):
+                break

@@ -32,10 +32,8 @@ class Parts:
             return
         rest = self._reduction.rest
         known = rest.inward(start.assignment) if rest.network.n_meters else start.assignment
-        groups = independent_groups(rest.network)
-        for number, meters in enumerate(groups):
-            whole = Piece(rest.network, np.arange(rest.network.n_sites), meters)
-            piece = cut(rest.network, meters) if len(groups) > 1 else whole
+        for number, meters in enumerate(independent_groups(rest.network)):
+            piece = cut(rest.network, meters)
             search = Search(piece.network, run)
             search.offer(Plan.completed(piece.network, piece.inward(known)))
             search.prove(float(piece.network.cheapest.sum()) * (1 - EPSILON * len(meters)))

@@ -1,36 +1,17 @@
-"""Reductions and splits that only the bound reveals. Each hands a changed network to `Parts`."""
+"""A split into parts that only the bound reveals."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from apenv.toolkit import Ints
 from apenv_solvers.hybrid.bound.duals import Dual
 from apenv_solvers.hybrid.network import NOWHERE, Network, cut
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.connection import loose_links
 from apenv_solvers.hybrid.presolve.parts import Method, Parts
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.tuning import SPLITTING, WORK
-
-
-def solve_narrowed(search: Search, dual: Dual, method: Method) -> Iterator[None]:
-    """If the bound rules out most links, solve what is left in place of the network."""
-    network, plan = search.network, search.plan
-    if not plan or not search.affords(network):
-        return
-    rows, counts = network.by_meter, np.diff(network.by_meter.start)
-    # A plan costs at least the bound plus the margin of any site it uses, and the link's loss.
-    slack = search.cost * (1 + PROOF) - dual.weaker - np.maximum(dual.margin, 0)
-    dearest = np.repeat(dual.rewards, counts) + slack[rows.other]
-    kept = (slack >= 0)[rows.other] & (rows.cost <= dearest * (1 + PROOF))
-    kept |= rows.other == np.repeat(plan.assignment, counts)
-    network.spend(WORK.call + 3 * WORK.link * network.n_links)
-    if np.count_nonzero(kept) <= SPLITTING.narrowed_share * network.n_links:
-        piece = cut(network, links=kept)
-        start = Plan(piece.network, piece.inward(plan.assignment))
-        yield from _solve_instead(search, start, piece.sites, method)
+from apenv_solvers.hybrid.tuning import SPLITTING
 
 
 def solve_apart(search: Search, dual: Dual, method: Method) -> Iterator[None]:
@@ -53,11 +34,7 @@ def solve_apart(search: Search, dual: Dual, method: Method) -> Iterator[None]:
         work=network.work
     )
     start = Plan.completed(apart, np.full(network.n_meters, NOWHERE))
-    yield from _solve_instead(search, start, np.append(piece.sites, NOWHERE), method)
-
-
-def _solve_instead(search: Search, start: Plan, sites: Ints, method: Method) -> Iterator[None]:
-    """Solve a network with the same meters and no higher optimum. `sites` maps its sites back."""
+    sites = np.append(piece.sites, NOWHERE)
     parts, taken = Parts(start, search.run, method), math.inf
     while True:
         try:

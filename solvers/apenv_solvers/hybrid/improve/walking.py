@@ -1,0 +1,109 @@
+"""Adds, drops and swaps on a `Walk`. Unlike a region, a move has no border."""
+
+import math
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from apenv import Walk
+from apenv.toolkit import Floats, Ints, Mask, NoPlanError, TabuSearch, drop_greedily, kernel
+from apenv_solvers.hybrid.network import LARGEST, NOWHERE, Network, Stopped, cut
+from apenv_solvers.hybrid.plan import Plan
+from apenv_solvers.hybrid.search import Search
+from apenv_solvers.hybrid.tuning import WALKING, WORK
+
+Steps = Generator[None, None, Plan | None]
+
+
+def start_quickly(search: Search) -> Steps:
+    """Open every meter's nearest site, and close sites greedily for a short while."""
+    network = search.network
+    sites = search.plan.used.copy() if search.plan else np.ones(network.n_sites, bool)
+    sites[network.by_meter.other[network.by_meter.start[:-1]]] = True
+    walk = _walk(network, sites)
+    budget = network.n_meters * min(network.n_meters, WALKING.first_work)
+    return _thin_out(search, walk, np.arange(network.n_sites), WALKING.fullest, budget)
+
+
+def settle(search: Search, sites: Mask, polish: int = 0) -> Steps:
+    """Make a plan on these sites, with others for meters that find no room, and thin it out."""
+    network = search.network
+    piece = cut(network, sites=sites, nearest=WALKING.nearest)
+    alone = np.full(network.n_meters, np.inf)
+    _price_alone(network, sites, alone)
+    if not search.affords(piece.network):
+        raise Stopped
+    every_site = np.ones(len(piece.sites) + 1, bool)
+    walk = _walk(piece.network, every_site, np.where(alone <= LARGEST, alone, np.inf))
+    # The site outside counts as room for the whole demand.
+    fullest = WALKING.fullest / (1 + WALKING.fullest)
+    return _thin_out(search, walk, np.append(piece.sites, NOWHERE), fullest, polish=polish)
+
+
+def _thin_out(
+    search: Search,
+    walk: Walk | None,
+    numbers: Ints,
+    fullest: float,
+    budget: float = math.inf,
+    polish: int = 0,
+) -> Steps:
+    network, best, spent, cost = search.network, None, 0.0, math.inf
+    if not walk:
+        return None
+    rng = search.run.rng
+
+    def passes() -> Iterator[int]:
+        yield 0
+        yield from drop_greedily(
+            walk, network.alarm, rng, setbacks=WALKING.setbacks, fullest=fullest
+        )
+        yield polish and walk.polish(polish, seed=int(rng.integers(2**31)))
+
+    for tried in passes():
+        if walk.cost < cost:
+            cost, plan = walk.cost, search.offer(Plan.completed(network, numbers[walk.assignment]))
+            best = plan if plan.cost < (best.cost if best else math.inf) else best
+        network.spend(WORK.call * tried + walk.work - spent)
+        if (spent := walk.work) > budget:
+            break
+        yield
+    return best
+
+
+def tabu(search: Search) -> Iterator[None]:
+    """Tabu search from the best plan, and from the next if another search changes its sites."""
+    network, sites = search.network, np.zeros(search.network.n_sites, bool)
+
+    def offer(walk: Walk, moves: int) -> None:
+        if walk.cost < search.cost:
+            sites[:] = search.offer(Plan(network, walk.assignment)).used
+
+    while search.plan and (walk := _walk(network, search.plan.used)):
+        sites[:], spent = search.plan.used, 0.0
+        for moves, _ in enumerate(TabuSearch(search.run, walk, offer)):
+            network.spend(WORK.region + walk.work - spent)
+            spent = walk.work
+            yield
+            if moves >= WALKING.least_moves and (sites != search.plan.used).any():
+                break
+
+
+def _walk(network: Network, sites: Mask, outside: Floats | None = None) -> Walk | None:
+    with suppress(NoPlanError):
+        return Walk(network.to_instance(outside), sites, alarm=network.alarm)
+    return None
+
+
+@kernel
+def _price_alone(network: Network, taken: Mask, alone: Floats) -> None:
+    """What each meter would cost at a further site, opened just for it."""
+    rows = network.by_meter
+    for meter in range(len(alone)):
+        if network.alarm[0]:
+            return
+        for link in range(rows.start[meter], rows.start[meter + 1]):
+            site = rows.other[link]
+            if not taken[site] and network.demand[meter] <= network.capacity[site]:
+                alone[meter] = min(alone[meter], rows.cost[link] + network.opening[site])
