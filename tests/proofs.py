@@ -1,6 +1,7 @@
 """Count a solver's false claims on small instances whose numbers mix scales.
 
 python tests/proofs.py SOLVER [COUNT] [FIRST_SEED] checks far more than the tests do.
+The solver `cuts` is `hybrid` on instances where its cuts act.
 """
 
 import math
@@ -8,10 +9,14 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from random import Random
+from unittest.mock import patch
 
 import numpy as np
 
 import apenv
+from apenv_solvers.hybrid.bound import tree
+from apenv_solvers.hybrid.bound.cuts import Cuts
+from apenv_solvers.hybrid.solver import hybrid
 
 EXTREMES = (5e-324, 1e-300, 1e-100, 1e-15, 1e-9, 1e-6, 1e6, 1e9, 1e12, 1e15, 1e18, 1e30)
 UNLIMITED, NEVER = 1e9, 1e12
@@ -51,6 +56,39 @@ def mixed_instance(random: Random, most_sites: int = 4, most_meters: int = 6) ->
         demand,
         [[link(site, meter) for meter in range(meters)] for site in range(sites)],
     )
+
+
+def crowded_instance(random: Random) -> apenv.Instance:
+    """Dear sites that hold a few meters each, so that cuts act, in units of any size."""
+    sites, meters = random.choice(((3, 9), (4, 7), (4, 8), (5, 6), (5, 7)))
+    unit, weight = (random.choice((1.0, 0.1, random.choice(EXTREMES[1:-1]))) for _ in range(2))
+    cost, load = (
+        _numbers(random, NEVER),
+        random.choice((random.random, lambda: random.randint(1, 3))),
+    )
+    demand = np.array([load() for _ in range(meters)])
+    capacity = demand.sum() * random.uniform(1.2 / sites, 0.8) * np.ones(sites)
+    capacity *= [
+        random.choice((1, 1, 1, random.uniform(0.6, 1.5), UNLIMITED if site == 4 else 1))
+        for site in range(sites)
+    ]
+    links = [
+        [random.choice((unit * random.random(),) * 12 + (cost(), math.inf)) for _ in range(meters)]
+        for _ in range(sites)
+    ]
+    opening = [unit * random.choice((3, 3, 30, random.uniform(0, 9))) for _ in range(sites)]
+    return apenv.Instance(opening, (capacity * weight).clip(max=1e30), demand * weight, links)
+
+
+def cuts_first(instance: apenv.Instance, run: apenv.Run) -> None:
+    """`hybrid` without its first tree, which would end so small a search before any cut."""
+    with (
+        patch.object(tree, "BRANCHING", tree.BRANCHING._replace(few_open=-1)),
+        patch.object(Cuts, "of", wraps=Cuts.of) as made,
+    ):
+        hybrid(instance, run)
+    if any(call.args[1] for call in made.call_args_list):
+        run.remark("with cuts")
 
 
 def _numbers(random: Random, habit: float) -> Callable[[], float]:
@@ -98,10 +136,14 @@ def campaign(solver: str, count: int = 20_000, first_seed: int = 0) -> Counter[s
     """How often each status and each kind of false claim occurs."""
     tally: Counter[str] = Counter()
     for seed in range(first_seed, first_seed + count):
-        instance = mixed_instance(Random(seed))
-        result = apenv.solve(instance, solver, iterations=1000, time_limit=30)
+        instance = (crowded_instance if solver == "cuts" else mixed_instance)(Random(seed))
+        result = apenv.solve(
+            instance, cuts_first if solver == "cuts" else solver, iterations=1000, time_limit=30
+        )
         claims = false_claims(result, optimum_of(instance))
-        tally.update([str(result.status), *claims])
+        tally.update(
+            [str(result.status), *claims, *["with cuts"] * ("with cuts" in result.message)]
+        )
         if claims:
             tally["instances with a false claim"] += 1
             print(f"seed {seed}: {', '.join(claims)}")

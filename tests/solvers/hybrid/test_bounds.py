@@ -1,0 +1,66 @@
+import itertools
+from random import Random
+
+import numpy as np
+import pytest
+
+import apenv
+from apenv_solvers.hybrid.bound.root import Root
+from apenv_solvers.hybrid.network import Network
+from apenv_solvers.hybrid.search import Search
+from proofs import campaign, crowded_instance
+
+
+def tightened(instance, steps=60):
+    run = apenv.Run(instance, iterations=1)
+    search = Search(Network.of(instance, run.alarm), run)
+    root = Root(search)
+    list(root.run(4, (0.0, 1.0)))
+    before = search.bound
+    list(itertools.islice(root.tighten(), steps))
+    return root, before, search.bound
+
+
+def test_every_valid_plan_fulfils_every_cut():
+    checked = 0
+    for seed in range(40):
+        instance = crowded_instance(Random(seed))
+        if apenv.solve(instance, iterations=20).assignment is None:
+            continue
+        sites, meters = instance.links.shape
+        plans = np.indices((sites,) * meters).reshape(meters, -1).T
+        served = plans[:, None, :] == np.arange(sites)[:, None]
+        valid = (served @ instance.demand <= instance.capacity * (1 + 1e-9)).all(axis=1)
+        valid &= np.isfinite(instance.link_cost[plans, np.arange(meters)]).all(axis=1)
+        for cut in tightened(instance, 12)[0]._cuts:
+            inside = served[valid][:, cut.sites]
+            credit = inside.any(axis=2) @ cut.site_credit
+            credit += ~inside[:, :, cut.meters].any(axis=1) @ cut.meter_credit
+            assert credit.min() >= cut.need
+            checked += 1
+    assert checked >= 20
+
+
+def test_cuts_round_up_each_village():
+    # Two villages need two and a half APs each, so the whole needs five and the optimum has six.
+    village = np.arange(50) // 25
+    links = np.where(np.repeat([0, 1], 4)[:, None] == village, 0.0, 1.0)
+    links += np.random.default_rng(0).random(links.shape) / 1000
+    _, before, after = tightened(apenv.Instance(np.ones(8), np.full(8, 10), np.ones(50), links))
+    assert before < 5.02 and 5.9 < after < 6.02
+
+
+def test_no_claim_is_false_where_cuts_act():
+    counts = campaign("cuts", 60)
+    assert not counts["instances with a false claim"] and counts["with cuts"] >= 10
+
+
+@pytest.mark.parametrize("capacity", [35, 35.5])
+@pytest.mark.parametrize("seed", [50, 76, 1, 2])
+def test_unit_demands_on_a_line_are_proved(seed, capacity):
+    rng = np.random.default_rng(seed)
+    metres = np.abs(rng.uniform(0, 700, (4, 1)) - rng.uniform(0, 700, 68))
+    instance = apenv.Instance(np.ones(4), np.full(4, capacity), np.ones(68), metres / 1000)
+    result = apenv.solve(instance, iterations=200)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(apenv.solve(instance, "milp", time_limit=60).cost)
