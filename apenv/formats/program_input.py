@@ -8,8 +8,8 @@ from apenv.errors import InputError
 from apenv.formats.public.layouts import LAYOUTS
 from apenv.problem.instance import Instance
 
-# Coursera's layout has only coordinates, and so cannot hold an instance's costs.
-PROGRAM_FORMATS = tuple(name for name in LAYOUTS if name != "coursera")
+# Coursera's layout has no link costs, and UflLib's no capacities.
+PROGRAM_FORMATS = tuple(name for name in LAYOUTS if name not in ("coursera", "ufllib"))
 _METERS_FIRST = ("diaz", "avella")
 _MOST_PAIRS, _LINKS_AT_ONCE = 50_000_000, 100_000
 

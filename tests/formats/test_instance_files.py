@@ -245,3 +245,26 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         draft.write_text("half")
         raise OSError(28, "No space left on device")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_ufllib_has_no_capacities(tmp_path):
+    text = "FILE: 12GapA.txt\n2 3 0 \n1 10 1 2 3\n2 20 4 5 6\n"
+    (path := tmp_path / "12GapA.txt").write_text(text)
+    expected = apenv.Instance([10, 20], [3, 3], [1, 1, 1], [[1, 2, 3], [4, 5, 6]])
+    assert (
+        apenv.read(path).fingerprint
+        == apenv.read(path, "ufllib").fingerprint
+        == expected.fingerprint
+    )
+    path.write_text(text[:-4])
+    with pytest.raises(apenv.InputError, match="truncated"):
+        apenv.read(path)
+    path.write_text(text.replace("2 20", "7 20"))
+    with pytest.raises(apenv.InputError, match="numbered from 1"):
+        apenv.read(path, "ufllib")
+
+
+@pytest.mark.parametrize(("file", "optimum"), [("MO1", 1305.95141), ("332GapAS.txt", 36154)])
+def test_ufllib_as_published(shared, file, optimum):
+    result = apenv.solve(apenv.read(shared / "benchmarks/ufllib" / file), iterations=30)
+    assert result.lower_bound <= optimum * (1 + 1e-7) <= 1.1 * result.cost <= 1.21 * optimum

@@ -18,6 +18,7 @@ LAYOUTS: dict[str, Callable[[int, int], list[Block]]] = {
     "avella": lambda m, n: [("demand", 1, m), ("room", 1, n), ("cost", 1, n), ("per_unit", n, m)],
     "by-rows": lambda n, m: [("room", 1, n), ("cost", 1, n), ("demand", 1, m), ("by_meter", m, n)],
     "coursera": lambda n, m: [("sites", n, 4), ("meters", m, 3)],
+    "ufllib": lambda n, m: [("zero", 1, 1), ("numbered", n, m + 2)],
 }
 # What each block holds.
 _FIELDS: dict[str, Callable[[Floats], dict[str, Floats]]] = {
@@ -31,6 +32,8 @@ _FIELDS: dict[str, Callable[[Floats], dict[str, Floats]]] = {
     "records": lambda rows: {"demand": rows[:, 0], "links": rows[:, 1:].T},
     "sites": lambda rows: {"cost": rows[:, 0], "room": rows[:, 1], "site_xy": rows[:, 2:]},
     "meters": lambda rows: {"demand": rows[:, 0], "meter_xy": rows[:, 1:]},
+    "zero": lambda rows: {},
+    "numbered": lambda rows: {"cost": rows[:, 1], "links": rows[:, 2:]},
 }
 
 
@@ -76,7 +79,7 @@ class Layout(NamedTuple):
         return [part.reshape(rows, length) for part, (_, rows, length) in parts]
 
     def fields(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        """The numbers of each kind: `room`, `cost`, `demand`, and whatever prices the links."""
+        """The numbers of each kind: `cost`, what prices the links, and any `room` and `demand`."""
         blocks = zip(self.blocks, self.split(values), strict=True)
         return {
             key: part for (name, *_), rows in blocks for key, part in _FIELDS[name](rows).items()

@@ -61,7 +61,10 @@ def _scan(text: str, header: re.Match[str]) -> Numbers:
 
 
 def _build(fields: dict[str, Floats], capacity: float | None) -> Instance:
-    room, demand = fields["room"], fields["demand"]
+    # UflLib's files have no capacities, or 0 for each: every site then has room for all.
+    demand = fields["demand"] if "demand" in fields else np.ones(fields["links"].shape[1])
+    room = fields.get("room", np.zeros(len(fields["cost"])))
+    room = room if room.any() else np.full(len(room), demand.sum())
     if capacity is not None:
         room = np.full(len(room), capacity)
     elif (room == _PLACEHOLDER).any():

@@ -72,8 +72,10 @@ def confirm(name: str, numbers: Numbers) -> Layout:
         others = _fitting(numbers)
         cause = f"that count fits {' or '.join(o.name for o in others)}" if others else cause
         raise InputError(f"as {name}, {_shortfall([chosen], numbers)}; {cause}")
+    if name == "ufllib" and not _is_numbered(chosen, numbers):
+        raise InputError("as ufllib, the header must end with 0, and the rows be numbered from 1")
     orderly = _most_orderly(_fitting(numbers), numbers)
-    if chosen not in orderly:
+    if orderly and chosen not in orderly:
         names = " or ".join(layout.name for layout in orderly)
         warnings.warn(
             f"the file is read as {name}, but its numbers look like {names}", stacklevel=4
@@ -83,7 +85,14 @@ def confirm(name: str, numbers: Numbers) -> Layout:
 
 def _fitting(numbers: Numbers) -> list[Layout]:
     layouts = (Layout.of(name, numbers.counts) for name in LAYOUTS)
-    return [layout for layout in layouts if _has_the_count(layout, numbers)]
+    fitting = [layout for layout in layouts if _has_the_count(layout, numbers)]
+    numbered = [one for one in fitting if one.name == "ufllib" and _is_numbered(one, numbers)]
+    return numbered or [layout for layout in fitting if layout.name != "ufllib"]
+
+
+def _is_numbered(layout: Layout, numbers: Numbers) -> bool:
+    zero, rows = layout.split(numbers.values)
+    return not zero.any() and np.array_equal(rows[:, 0], np.arange(len(rows)) + 1)
 
 
 def _narrow(layouts: list[Layout], numbers: Numbers, *tests: _Test) -> list[Layout]:
@@ -149,7 +158,7 @@ def _opening_costs_matter(layout: Layout, numbers: Numbers) -> bool:
 
 def _most_orderly(layouts: list[Layout], numbers: Numbers) -> list[Layout]:
     """Read rightly, capacities resemble capacities, and so on; a wrong reading mixes the kinds."""
-    if len(layouts) == 1:
+    if len(layouts) <= 1:
         return layouts
     # A number's class is its size, to half a power of two, and whether it is whole.
     values = np.nan_to_num(numbers.values)
@@ -192,7 +201,7 @@ def _unknown_layout(numbers: Numbers) -> InputError:
         if found < layout.size
         and _rows_start_lines(layout, numbers)
         and (_rows_are_lines(layout, numbers) or found > layout.size / 3)
-        and (found not in layout.row_ends or layout.blocks[0][0] in ("pairs", "sites"))
+        and (found not in layout.row_ends or layout.blocks[0][0] in ("pairs", "sites", "zero"))
     ]
     if begun:
         return InputError(f"{_shortfall(begun, numbers)}; is the file truncated?")
