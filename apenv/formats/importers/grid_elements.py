@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from apenv.formats.tables.table import Table
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.cables import Cables
 from apenv.problem.limits import check_size
+from apenv.problem.paths import cable_graph
 
 _LOADS = ("load", "asymmetric_load")
 # Where medium voltage ends.
@@ -42,6 +44,8 @@ class Grid(NamedTuple):
 
 def extract(net: Any, junctions: bool, most_kv: float, column: Picks) -> Grid:
     """The elements in service, on the buses of at most `most_kv`."""
+    from scipy.sparse.csgraph import connected_components
+
     buses = net.bus[net.bus.in_service.astype(bool) & ~(net.bus.vn_kv > most_kv)]
 
     def live(table: Any, *ends: str) -> Any:
@@ -68,6 +72,14 @@ def extract(net: Any, junctions: bool, most_kv: float, column: Picks) -> Grid:
     for transformers in (net.trafo, net.trafo3w):
         is_site[nodes(live(transformers, "lv_bus").lv_bus)] = True
     ends = np.vstack([line_ends, nodes(couplers.bus, couplers.element)])
+    loads = {kind: live(net[kind], "bus") for kind in _LOADS}
+    meter_node = np.concatenate([nodes(table.bus)[:, 0] for table in loads.values()])
+    # A middle winding often feeds nothing but the station itself, and is then no site.
+    _, area = connected_components(
+        cable_graph(ends, np.ones(len(ends)), len(buses)), directed=False
+    )
+    middles = nodes(live(net.trafo3w, "mv_bus").mv_bus)[:, 0]
+    is_site[middles[np.isin(area[middles], area[meter_node])]] = True
     if junctions:
         # Parallel cables lead to one neighbour, and a loop to none.
         neighbours = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]]), axis=0)
@@ -75,8 +87,6 @@ def extract(net: Any, junctions: bool, most_kv: float, column: Picks) -> Grid:
     if (existing := _existing(buses, column)) is not None:
         is_site |= existing
         existing = existing[is_site]
-    loads = {kind: live(net[kind], "bus") for kind in _LOADS}
-    meter_node = np.concatenate([nodes(table.bus)[:, 0] for table in loads.values()])
     if not is_site.any() or not meter_node.size:
         within = f", at no more than {most_kv:g} kV" if most_kv < math.inf else ""
         raise InputError(f"it needs a transformer (or a junction) and a load in service{within}")
@@ -141,6 +151,12 @@ def warn_of_the_rest(net: Any) -> None:
 def _ids(tables: dict[str, Any]) -> list[str]:
     """The elements' names if they tell them apart, and else their tables and indices."""
     names = [name for table in tables.values() for name in table.name]
+    names = [
+        as_cell(float(name) if isinstance(name, float) else name)
+        if isinstance(name, Real)
+        else name
+        for name in names
+    ]
     if all(isinstance(name, str) and name for name in names) and len(set(names)) == len(names):
         return names
     return [f"{kind} {index}" for kind, table in tables.items() for index in table.index]
