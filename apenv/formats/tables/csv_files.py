@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 from apenv.errors import InputError
-from apenv.formats.tables.headings import chosen
+from apenv.formats.tables.headings import chosen, trimmed
 from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
 from apenv.formats.tables.table import Table
 
@@ -22,6 +22,7 @@ def parse_table(text: str, schema: Schema, source: str, reading: Reading | None 
     if not text or text.isspace():
         raise InputError("the file is empty")
     title, delimiter, header = _find_header(text[:_HEADER_LETTERS], schema)
+    width, header = len(header), trimmed(header)
     skipped, most = len(title) + 1, schema.most_rows
     too_large = InputError(f"too large: the limit here is {most:,} rows")
     # Counting is quicker than parsing, and is sure where no quoted cell spans lines.
@@ -32,15 +33,18 @@ def parse_table(text: str, schema: Schema, source: str, reading: Reading | None 
     headings = chosen(schema.find(header))
     cells: dict[str, list[str]] = {column: [] for column in headings}
     wanted = [(heading.place, cells[column]) for column, heading in headings.items()]
-    rows, first_of_width = list[int](), dict[int, int]()
+    rows, first_of_width, overlong = list[int](), dict[int, int](), ""
     for row, record in _records(text, skipped, delimiter):
         if len(rows) == most:
             raise too_large
         rows.append(row)
         first_of_width.setdefault(len(record), row)
         if len(record) > len(header) and "".join(record[len(header) :]).strip():
+            overlong = overlong or f"row {row} has {len(record)} cells"
+        # Cells under empty headings are remarks, if no row could have been shifted there.
+        if overlong and first_of_width.keys() != {width}:
             raise InputError(
-                f"row {row} has {len(record)} cells, but the header has {len(header)}; "
+                f"{overlong}, but the header has {len(header)}; "
                 f"put quotes around any cell that contains {delimiter!r}"
             )
         for place, column in wanted:

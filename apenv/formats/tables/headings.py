@@ -14,6 +14,10 @@ Columns = Mapping[str, Sequence[str]]
 
 _LONGEST = 200
 _BRACKETS = re.compile(r"(?:[(\[{][^()\[\]{}]*(?:\([^()]*\)[^()\[\]{}]*)?[)\]}]\s*)+$")
+# The last word of "RoadDistKm", or of "PEAKKW" where it can hardly be anything but a unit.
+_JOINED_UNIT = re.compile(
+    r"(?i:km|feet|miles|kw|kva)$|(?<=[a-z])[A-Z]+[a-z]*$|(?i:(?<=dist|.len)ft)$"
+)
 
 
 class Heading(NamedTuple):
@@ -58,17 +62,25 @@ def candidates(
     return found
 
 
-def called(header: Sequence[str], name: str, is_text: bool) -> list[Heading]:
-    """The headings that a user means by `name`: as it is spelt, or failing that more loosely."""
+def called(header: Sequence[str], name: str, usual: Sequence[str] | None) -> list[Heading]:
+    """The headings that a user means by `name`: as it is spelt, or failing that more loosely.
+
+    `usual` has the column's own names, and is `None` for text, which has no unit.
+    """
     for form in (str.strip, letters, lambda text: letters(_parts(text.strip()[:_LONGEST])[0])):
         wanted = form(name)
         if places := [place for place, text in enumerate(header) if form(text) == wanted != ""]:
             texts = {place: header[place].strip() for place in places}
             return [
-                Heading(text, place, "" if is_text else _own_note(text), exact=True)
+                Heading(text, place, "" if usual is None else _own_note(text, usual), exact=True)
                 for place, text in texts.items()
             ]
     return []
+
+
+def trimmed(header: list[str]) -> list[str]:
+    """A header without the empty cells at its end."""
+    return header[: 1 + max(place for place, cell in enumerate(header) if cell.strip())]
 
 
 def letters(text: str) -> str:
@@ -89,10 +101,14 @@ def _parts(text: str) -> tuple[str, str]:
     return (text[: brackets.start()], f" {brackets[0]}") if brackets else (text, "")
 
 
-def _own_note(text: str) -> str:
+def _own_note(text: str, usual: Sequence[str]) -> str:
     """The unit in a heading that is not one of ours: in brackets, or a last word as in "len_ft"."""
     bare, brackets = _parts(text[:_LONGEST])
+    if suffix := _unit_after(usual, bare, letters(bare)):
+        return (suffix + brackets).strip(" ()[]")
     last = re.split(r"[\s_,.:;-]+", bare.strip())[-1]
+    if not parse_unit(last).understood and (joined := _JOINED_UNIT.search(last)):
+        last = joined[0]
     # Single letters and short words are more often labels, as in "plan_b" or "cost_in".
     is_unit = last.lower() == "m" or (len(last) > 1 and last.lower() != "in")
     unit = parse_unit(last)

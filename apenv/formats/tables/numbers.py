@@ -6,6 +6,7 @@ from typing import Any
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?!\d)", re.ASCII)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_FORMAT_PART = re.compile(r'"[^"]*"|\\.|General|.')
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -18,8 +19,38 @@ class Stored(str):
 def as_cell(value: Any) -> str:
     """A value of a workbook or of JSON as the text of a cell."""
     if type(value) is float:
-        return Stored(int(value) if value.is_integer() and abs(value) < 1e16 else value)
+        return (
+            ""
+            if math.isnan(value)
+            else Stored(int(value) if value.is_integer() and abs(value) < 1e16 else value)
+        )
     return "" if value is None else str(value).strip()
+
+
+def as_shown(value: Any, form: str) -> str:
+    """An id as a workbook shows it under a number format, such as 00000, 000-000 or "P"000.
+
+    Formats for amounts are passed over, since no other table would write an id in them.
+    """
+    plain = as_cell(value)
+    parts = _FORMAT_PART.findall(re.sub(r"^(\[(\$-|[a-zA-Z])[^\]]*\])+|;@$", "", form))
+    if type(value) in (int, float) and re.fullmatch(r"00+\.0+", form):
+        shown = f"{value:0{len(form)}.{len(form.partition('.')[2])}f}"
+        return shown if float(shown) == value else plain
+    whole = [part for part in parts if part in ("@", "General")]
+    numeric = type(value) in (int, float) and plain.isdecimal()
+    if not (whole == ["@"] or numeric) or any(
+        part in tuple(",.;%[*_/?") or (part.isalpha() and len(part) == 1) for part in parts
+    ):
+        return plain
+    places = [index for index, part in enumerate(parts) if part in ("0", "#")]
+    texts = [
+        plain if part in whole else part[1:-1] if part[0] == '"' else part[-1] for part in parts
+    ]
+    for index in reversed(places):
+        digit, plain = (plain, "") if index == places[0] else (plain[-1:], plain[:-1])
+        texts[index] = digit or parts[index].strip("#")
+    return "".join(texts).strip() if places or whole else plain
 
 
 def is_ambiguous(cell: str) -> bool:

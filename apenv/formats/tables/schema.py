@@ -3,22 +3,29 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from apenv.errors import InputError, listing
 from apenv.formats.tables.headings import Columns, Heading, called, candidates
+from apenv.formats.tables.numbers import parse_number
 
 # The header is one of this many first rows.
 HEADER_WITHIN = 100
 
 
 class Reading(NamedTuple):
-    """What the user says of things that files leave open. `unit` is the metres in one of theirs."""
+    """What the user says of things that files leave open. `unit` is the metres in one of theirs.
+
+    `crs` is a `System`, which overrules the file's if it was given for this table alone.
+    """
 
     encoding: str | None = None
     decimal: str | None = None
     unit: float | None = None
     coordinates: str | None = None
+    crs: Any = None
+    crs_is_own: bool = False
+    skip_unplaced: bool = False
 
 
 class Schema(NamedTuple):
@@ -41,7 +48,7 @@ class Schema(NamedTuple):
         found = {
             column: headings
             for column, text in self.named.items()
-            if (headings := called(header, text, column in self.text_columns))
+            if (headings := called(header, text, self._unit_follows(column)))
         }
         taken = {heading.place for headings in found.values() for heading in headings}
         rest = ["" if place in taken else text for place, text in enumerate(header)]
@@ -51,6 +58,9 @@ class Schema(NamedTuple):
             if column in self.columns
         } | candidates(rest, self.columns, self.text_columns)
         return found | {column: usual[column] for column in usual if column not in self.named}
+
+    def _unit_follows(self, column: str) -> Sequence[str] | None:
+        return None if column in self.text_columns else self.columns.get(column, ())
 
     def is_header(self, row: Sequence[str]) -> bool:
         """Whether a row has all the headings that it must."""
@@ -63,11 +73,10 @@ class Schema(NamedTuple):
         for index, row in enumerate(rows):
             tried.append(row)
             if self.is_header(row):
-                last = max(place for place, cell in enumerate(row) if cell.strip())
                 if len(self.find(row)) > 1:
-                    return index, row[: last + 1]
+                    return index, row
                 # A single heading may be a label in the title, such as "Name:".
-                lone = lone or (index, row[: last + 1])
+                lone = lone or (index, row)
         if lone is None:
             raise self.no_header(tried)
         return lone
@@ -82,6 +91,19 @@ class Schema(NamedTuple):
             return InputError(
                 f"there is no heading {self.named[column]!r}, which --column {self.name}.{column} "
                 f"names; {list_headings(header)}"
+            )
+        if (
+            not found
+            and sum(
+                parse_number(cell.strip().replace(",", "."), ".") is not None for cell in header
+            )
+            > 1
+        ):
+            example = ",".join(
+                dict.fromkeys([next(iter(self.text_columns)), *sorted(self.required[0])])
+            )
+            return InputError(
+                f"the first row is data; add a row of headings above it, such as {example}"
             )
         wanted = " or ".join(" and ".join(sorted(needed)) for needed in self.required)
         nearest = max(self.required, key=lambda needed: len(needed & found.keys()))

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import iterparse
+from zipfile import ZipFile
+
+from apenv.formats.tables.workbook_parts import sheet_part
 
 
 class Markup(NamedTuple):
@@ -21,13 +24,13 @@ class Markup(NamedTuple):
         return filled
 
 
-def read_markup(sheet: Any) -> Markup:
-    """The markup of a sheet that was opened read-only."""
+def read_markup(archive: ZipFile, title: str) -> Markup:
+    """The markup of a workbook's sheet."""
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
     markup = Markup({}, [])
     # openpyxl's public way to these holds an object for every cell, the merged ones included.
-    with sheet._get_source() as source:
+    with archive.open(sheet_part(archive, title)) as source:
         for _, element in iterparse(source):
             tag = element.tag.rpartition("}")[2]
             if tag == "mergeCell":

@@ -1,7 +1,6 @@
 """Reading a table from a sheet of an Excel workbook."""
 
 import itertools
-import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -12,11 +11,12 @@ from typing import Any
 
 from apenv.errors import InputError, listing, located, unknown
 from apenv.formats.archives import check_unpacking
-from apenv.formats.tables.headings import Heading, chosen, letters
-from apenv.formats.tables.numbers import as_cell
+from apenv.formats.tables.headings import Heading, chosen, letters, trimmed
+from apenv.formats.tables.numbers import as_cell, as_shown
 from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
 from apenv.formats.tables.sheet_markup import Markup, read_markup
 from apenv.formats.tables.table import Table
+from apenv.formats.tables.workbook_parts import plain_copy
 from apenv.formats.text import MAX_FILE_BYTES, FilePath
 
 _EXCELS_ROWS = 1 << 20
@@ -24,31 +24,31 @@ _EXCELS_ROWS = 1 << 20
 
 def read_sheet(path: FilePath, name: str | None, schema: Schema, reading: Reading) -> Table:
     """The table in the sheet of this name, or else in the sheet that is plainly meant."""
-    with located(path), _opened(path) as book:
+    with located(path), _opened(path) as (book, archive):
         sheet = _sheet(book.worksheets, name, schema)
         place = f"sheet {sheet.title!r}"
         with located(place):
-            title, table = _table(sheet, schema, f"{path}: {place}", reading)
+            title, table = _table(
+                sheet, read_markup(archive, sheet.title), schema, f"{path}: {place}", reading
+            )
     with located(table.source):
         table.check_for_stray_units(title)
     return table
 
 
 @contextmanager
-def _opened(path: FilePath) -> Iterator[Any]:
+def _opened(path: FilePath) -> Iterator[tuple[Any, zipfile.ZipFile]]:
     import openpyxl
 
-    # Given a file and not a path, openpyxl does not mind its ending.
-    with Path(path).open("rb") as file, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They are about styles, and what a save would lose.
         try:
-            archive = zipfile.ZipFile(file)
-            check_unpacking(archive, Path(path).stat().st_size, MAX_FILE_BYTES)
-            if "[Content_Types].xml" not in archive.namelist():
-                raise InputError("this archive is not an .xlsx workbook; use one, CSV or GeoJSON")
+            with zipfile.ZipFile(path) as archive:
+                check_unpacking(archive, Path(path).stat().st_size, MAX_FILE_BYTES)
+                file = plain_copy(archive)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
-                yield book
+                yield book, zipfile.ZipFile(file)
         except InputError:
             raise
         except Exception as error:  # openpyxl raises whatever its parsers meet
@@ -91,9 +91,11 @@ def _first_rows(sheet: Any) -> list[list[str]]:
     return [list(map(as_cell, row)) for row in rows]
 
 
-def _table(sheet: Any, schema: Schema, source: str, reading: Reading) -> tuple[list[str], Table]:
+def _table(
+    sheet: Any, markup: Markup, schema: Schema, source: str, reading: Reading
+) -> tuple[list[str], Table]:
     """The lines above the header, and the table. Its rows are numbered as in Excel."""
-    first_rows, markup = _first_rows(sheet), read_markup(sheet)
+    first_rows = _first_rows(sheet)
     above, header = _header(first_rows, markup, schema)
     headings = chosen(schema.find(header))
     _refuse_unsaved(markup, above + 1, headings.values())
@@ -107,7 +109,11 @@ def _table(sheet: Any, schema: Schema, source: str, reading: Reading) -> tuple[l
             for column, heading in headings.items():
                 cell = record[heading.place]
                 is_text = column in schema.text_columns
-                cells[column].append(_as_shown(cell) if is_text else as_cell(cell.value))
+                cells[column].append(
+                    as_shown(cell.value, cell.number_format)
+                    if is_text and cell.value is not None
+                    else as_cell(cell.value)
+                )
     if not rows:
         raise InputError("there are no rows under the header")
     if row > _EXCELS_ROWS or len(rows) > schema.most_rows:
@@ -125,9 +131,10 @@ def _header(first_rows: list[list[str]], markup: Markup, schema: Schema) -> tupl
     filled = (markup.carried_down(column, numbers, cells) for column, cells in columns)
     rows = list(map(list, zip(*filled, strict=True)))
     index, header = schema.header_among(rows)
+    header = trimmed(header)
     last = max(markup.merged.get((index + 1, place + 1), 0) for place in range(len(header))) - 1
     if index < last < len(rows) and schema.find(rows[last]).keys() >= schema.find(header).keys():
-        return last, schema.header_among([rows[last]])[1]
+        return last, trimmed(rows[last])
     return index, header
 
 
@@ -151,12 +158,3 @@ def _refuse_unsaved(markup: Markup, header_row: int, headings: Iterable[Heading]
                 f"row {row}, column {texts[column]!r}: the formula has no saved value; "
                 "open the workbook in a spreadsheet, and save it"
             )
-
-
-def _as_shown(cell: Any) -> str:
-    """An id that is stored as a number keeps the leading zeros of its format, such as 00000."""
-    if type(cell.value) in (int, float) and re.fullmatch(r"00+(\.0+)?", form := cell.number_format):
-        shown = f"{cell.value:0{len(form)}.{len(form.partition('.')[2])}f}"
-        if float(shown) == cell.value:
-            return shown
-    return as_cell(cell.value)
