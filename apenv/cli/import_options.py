@@ -47,6 +47,17 @@ class ImportOptions:
         list[str] | None,
         _option(_READING, "A workbook's sheet, as in sites=Poles.", metavar="TABLE=NAME"),
     ] = None
+    layer: Annotated[
+        list[str] | None,
+        _option(_READING, "A layer of a GIS's file, as in meters=homes.", metavar="TABLE=NAME"),
+    ] = None
+    crs: Annotated[
+        list[str] | None,
+        _option(_READING, "The reference system, such as EPSG:2249.", metavar="[TABLE=]SYSTEM"),
+    ] = None
+    skip_unplaced: Annotated[
+        bool, _option(_READING, "Leave out the rows without a place.", "--skip-unplaced")
+    ] = False
     column: Annotated[
         list[str] | None,
         _option(

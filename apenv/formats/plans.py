@@ -72,6 +72,7 @@ def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> Non
         return
     if instance.site_xy is not None and not instance.geographic:
         message = f"{path} has the instance's x and y in metres; set their system in your GIS"
+        message += ", or import with --crs"
         warnings.warn(message, stacklevel=2)
     write_pieces(path, geojson.pieces(document | {"cost": check.cost}, instance, plan))
 

@@ -2,41 +2,42 @@
 
 import re
 import warnings
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apenv.errors import InputError, listing, located
+from apenv.formats.importers.ground import Frame, Places, on_the_ground
 from apenv.formats.importers.places import at_null_island, warn_if_apart
+from apenv.formats.importers.placing import as_written, only_placed, with_system, with_wkt_points
 from apenv.formats.importers.schemas import AXES, AXIS_COLUMNS
 from apenv.formats.tables.quantities import metres_per_unit
-from apenv.formats.tables.reference_systems import look_like_degrees
+from apenv.formats.tables.reference_systems import WEB_MERCATOR, WGS84, System, look_like_degrees
 from apenv.formats.tables.schema import list_headings
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import Unit
 from apenv.problem.arrays import Floats, frozen_floats
 
-_WKT_POINT = re.compile(
-    r"(?:SRID=\d+;)?(?:MULTI)?POINT ?Z?M? ?\(+ ?([^\s(),]+) ([^\s(),]+)[^(),]*\)+", re.IGNORECASE
-)
 _MOST_METRES, _MOST_DEGREES = (1e8, 1e8), (180.0, 90.0)
 
 
-class Places(NamedTuple):
-    """The fields of an `Instance` that say where things are."""
+_Placed = tuple[Table, tuple[str, str]]
 
-    site_xy: Floats | None
-    meter_xy: Floats | None
-    control_centre: Any
-    geographic: bool
+
+class Located(NamedTuple):
+    """The rows that have a place; the places to measure between; and the same for a map."""
+
+    sites: Table
+    meters: Table
+    measured: Places
+    shown: Places
 
 
 def read_places(
     sites: Table, meters: Table, centre: Any, system: str | None, needed: bool
-) -> Places:
+) -> Located:
     """The points in metres or in degrees. The centre is given in the unit of the sites."""
-    sites, meters = _with_wkt_points(sites, needed), _with_wkt_points(meters, needed)
+    sites, meters = with_wkt_points(sites, needed), with_wkt_points(meters, needed)
     columns = [_axes(table, other, system) for table, other in ((sites, meters), (meters, sites))]
     if not (columns[0] and columns[1]):
         if needed:
@@ -46,70 +47,101 @@ def read_places(
                 f"{list_headings(table.header)}; name two with {table.schema.option_for('x', 'y')}"
             )
         had_some = system or AXIS_COLUMNS.keys() & {*sites.cells, *meters.cells}
-        return _without_places(centre, bool(had_some))
-    tables = list(zip((sites, meters), (columns[0], columns[1]), strict=True))
-    in_degrees = [
-        system == "lonlat" or _says_degrees(*pair) or (not system and _guessed_degrees(*pair))
-        for pair in tables
-    ]
+        return _without_places(sites, meters, centre, bool(had_some))
+    pairs = zip((sites, meters), (columns[0], columns[1]), strict=True)
+    tables = [(with_system(only_placed(table, axes), axes), axes) for table, axes in pairs]
+    tables = [(table, _in_order(table, axes)) for table, axes in tables]
+    sites, meters = tables[0][0], tables[1][0]
+    in_degrees = [_in_degrees(*pair, system) for pair in tables]
+    if centre is not None:
+        centre = frozen_floats("control_centre", centre, (2,), signed=True)
+    if (frames := _frames(tables, in_degrees)) and (
+        found := on_the_ground(frames[0], frames[1], centre)
+    ):
+        return _checked(sites, meters, *found)
     if (geographic := in_degrees[0]) != in_degrees[1]:
         if needed:
             angles, lengths = (sites, meters) if geographic else (meters, sites)
             raise InputError(
                 f"both files need the same coordinates, but {angles.source} has longitude and "
                 f"latitude, and {lengths.source} has x and y; if those are degrees too, add "
-                "--coordinates lonlat, and otherwise export both in one system"
+                "--coordinates lonlat, and otherwise name their system with "
+                f"--crs {lengths.schema.name}=EPSG:CODE"
             )
-        return _without_places(centre, had_some=True)
-    if not geographic and sites.crs and meters.crs and sites.crs != meters.crs:
-        sites.warn(f"it is in {sites.crs!r}, and the meters in {meters.crs!r}; none is converted")
+        return _without_places(sites, meters, centre, had_some=True)
     if geographic and system == "xy":
         raise InputError("--coordinates xy means metres, but the headings say degrees")
     scales = _scales(tables, geographic)
-    as_written = [
-        _points(table, axes, scale, geographic)
-        for (table, axes), scale in zip(tables, scales, strict=True)
+    written = [
+        _points(*pair, scale, geographic) for pair, scale in zip(tables, scales, strict=True)
     ]
-    site_xy, meter_xy = as_written[0] * scales[0], as_written[1] * scales[1]
     if centre is not None:
-        centre = frozen_floats("control_centre", centre, (2,), signed=True) * scales[0]
-
-    everywhere = np.vstack([site_xy, meter_xy])
-    if (
-        not (geographic or system)
-        and (scales <= 1).all()
-        and look_like_degrees(np.vstack(as_written))
-    ):
+        centre = centre * scales[0]
+    in_headings = (scales > 1).any() and not sites.reading.unit
+    if not (geographic or system or in_headings) and look_like_degrees(np.vstack(written)):
         warnings.warn(
             f"x and y are read as {'metres' if (scales == 1).all() else 'lengths'}, "
             "but look like degrees; if they are, "
             "add --coordinates lonlat, or name the columns longitude and latitude",
             stacklevel=3,
         )
-    unplaced = np.split(at_null_island(everywhere, geographic), [len(site_xy)])
+    places = Places(written[0] * scales[0], written[1] * scales[1], centre, geographic)
+    return _checked(sites, meters, places, places)
+
+
+def _frames(tables: list[_Placed], in_degrees: list[bool]) -> list[Frame]:
+    """Both tables in their systems, if there is any to convert. One without takes the other's."""
+    known = [table.system for table, _ in tables if table.system not in (None, WGS84)]
+    frames = []
+    for (table, axes), degrees in zip(tables, in_degrees, strict=True):
+        system = table.system or (WGS84 if degrees else next(iter(known), None))
+        if not (known and system and (degrees or system.metres)):
+            return []
+        with located(table.source):
+            scales = np.array([_in_unit_of(system, table, axis) for axis in axes])
+        frames.append(Frame(table, system, _points(table, axes, scales, degrees) * scales))
+    return frames
+
+
+def _in_unit_of(system: System, table: Table, axis: str) -> float:
+    """A heading's unit is converted to the system's. --unit does not overrule that of a system."""
+    if not system.metres:
+        return _degrees_per_unit(table, axis)
+    unit, given = table.headings[axis].unit, None if table.system else table.reading.unit
+    metres = unit.scale if unit.base == "m" else given
+    return 1.0 if not metres or system.agrees_with(metres) else metres / system.metres
+
+
+def _checked(sites: Table, meters: Table, measured: Places, shown: Places) -> Located:
+    site_xy, meter_xy, _, geographic = measured
+    assert site_xy is not None and meter_xy is not None
+    unplaced = np.split(at_null_island(np.vstack([site_xy, meter_xy]), geographic), [len(site_xy)])
     for table, mask in zip((sites, meters), unplaced, strict=True):
         if rows := [table.place(index) for index in np.flatnonzero(mask).tolist()]:
-            table.warn(f"the place 0,0 is far from the others, in {listing(rows)}; is it missing?")
+            table.warn(
+                f"the place 0,0 is far from the others, in {listing(rows)}; is it missing? "
+                "--skip-unplaced leaves it out"
+            )
     warn_if_apart(site_xy, meter_xy, geographic)
-    return Places(site_xy, meter_xy, centre, geographic)
+    return Located(sites, meters, measured, shown)
 
 
-def _with_wkt_points(table: Table, needed: bool) -> Table:
-    """The table with x and y from a column such as "POINT (3 4)", if it has no other places."""
-    if "wkt" not in table.cells or any(table.cells.keys() >= set(axes) for axes in AXES.values()):
-        return table
-    points = []
-    for index, cell in enumerate(table.cells["wkt"]):
-        if not (point := _WKT_POINT.fullmatch(" ".join(cell.split()))):
-            if not needed:
-                return table
-            cause = f"{cell[:30]!r} is not a point, such as 'POINT (3 4)'"
-            raise InputError(f"{table.source}: {table.fault(index, 'wkt', cause)}")
-        points.append(point.groups())
-    heading = table.headings["wkt"]._replace(guessed=True)
-    cells = table.cells | dict(zip("xy", map(list, zip(*points, strict=True)), strict=True))
-    headings = table.headings | dict.fromkeys("xy", heading)
-    return replace(table, cells=cells, headings=headings, usual_mark=".")
+def _in_order(table: Table, axes: tuple[str, str]) -> tuple[str, str]:
+    """East first. Surveyors call the northing x, and their headings may say so."""
+    first, second = (table.headings[axis].note for axis in axes)
+    north, east = ("lat|northing", "lon|easting") if table.system else ("lat", "lon")
+    swapped = re.match(north, first, re.IGNORECASE) and re.match(east, second, re.IGNORECASE)
+    return (axes[1], axes[0]) if swapped else axes
+
+
+def _in_degrees(table: Table, axes: tuple[str, str], system: str | None) -> bool:
+    if table.system:
+        return table.system.metres is None
+    return (
+        system == "lonlat"
+        or _says_degrees(table, axes)
+        or (not system and _guessed_degrees(table, axes))
+    )
 
 
 def _guessed_degrees(table: Table, axes: tuple[str, str]) -> bool:
@@ -144,22 +176,27 @@ def _axes(table: Table, other: Table, system: str | None) -> tuple[str, str] | N
                 "choose with --coordinates xy or --coordinates lonlat"
             )
     elif len(own) == 2 and others:
-        own = others
+        own = ["lonlat"] if other.system == WEB_MERCATOR else others
     return AXES[own[-1]] if own else None
 
 
 def _says_degrees(table: Table, axes: tuple[str, str]) -> bool:
-    return axes == AXES["lonlat"] or any(table.headings[a].unit.base == "degree" for a in axes)
+    headings = [table.headings[axis] for axis in axes]
+    named = any(
+        one.unit.base == "degree" or re.match("lat|lon", one.note, re.IGNORECASE)
+        for one in headings
+    )
+    return named or "longitude" in axes
 
 
-def _without_places(centre: Any, had_some: bool) -> Places:
+def _without_places(sites: Table, meters: Table, centre: Any, had_some: bool) -> Located:
     if had_some:
         message = "coordinates are left out, since the two files do not both have the same kind"
         warnings.warn(message, stacklevel=4)
-    return Places(None, None, centre, False)
+    return Located(sites, meters, *[Places(None, None, centre, False)] * 2)
 
 
-def _scales(tables: list[tuple[Table, tuple[str, str]]], geographic: bool) -> Floats:
+def _scales(tables: list[_Placed], geographic: bool) -> Floats:
     """For each table and axis, the metres or degrees in its unit."""
     scales = []
     for table, axes in tables:
@@ -193,9 +230,4 @@ def _degrees_per_unit(table: Table, column: str) -> float:
 
 
 def _points(table: Table, axes: tuple[str, str], scales: Floats, geographic: bool) -> Floats:
-    limits = np.array(_MOST_DEGREES if geographic else _MOST_METRES) / scales
-    with located(table.source):
-        columns = [
-            table.numbers(axis, -most, most) for axis, most in zip(axes, limits, strict=True)
-        ]
-    return np.column_stack(columns)
+    return as_written(table, axes, np.array(_MOST_DEGREES if geographic else _MOST_METRES) / scales)

@@ -7,7 +7,7 @@ from apenv.formats.importers.grid import import_grid
 from apenv.formats.importers.planner import import_csv
 from apenv.problem.instance import Instance
 
-_TABLES_ONLY = ("sites", "meters", "links", "sheet", "decimal")
+_TABLES_ONLY = ("sites", "meters", "links", "sheet", "layer", "decimal", "skip_unplaced")
 _GRID_ONLY = ("grid", "junctions", "max_kv")
 
 
@@ -18,6 +18,7 @@ def import_either(**given: Any) -> Instance:
     if given.keys() >= {"sites", "meters"} and not given.keys() & _GRID_ONLY:
         return import_csv(**given)
     raise InputError(
-        "give either --sites and --meters (with --links, --sheet or --decimal, if wanted), "
+        "give either --sites and --meters (with --links, --sheet, --layer, --decimal or "
+        "--skip-unplaced, if wanted), "
         "or --grid (with --junctions or --max-kv, if wanted)"
     )

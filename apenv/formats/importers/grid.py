@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
 from apenv.formats.importers.grid_elements import extract, warn_of_the_rest
 from apenv.formats.importers.grid_places import place, warn_if_schematic
 from apenv.formats.importers.linking import Linking
-from apenv.formats.importers.places import check_system, fibre_costs
+from apenv.formats.importers.places import check_system, could_be_degrees, fibre_costs
 from apenv.formats.importers.relaying import Relaying
-from apenv.formats.importers.schemas import Picks
+from apenv.formats.importers.schemas import Picks, systems
 from apenv.formats.tables.units import metres_in
 from apenv.formats.text import FilePath, read_text
 from apenv.problem.arrays import frozen_floats
@@ -47,6 +48,7 @@ def import_grid(
     install_cost: float = 1.0,
     demand: float = 1.0,
     column: Picks = None,
+    crs: Picks = None,
     unit: str | None = None,
     coordinates: str | None = None,
     encoding: str | None = None,
@@ -70,6 +72,11 @@ def import_grid(
     check_system(coordinates)
     if (scale := metres_in(unit)) and coordinates == "lonlat":
         raise InputError("--unit is that of the buses' x and y, so they cannot be lonlat")
+    given = systems(crs)
+    if given.keys() - {""} or (given and (unit or coordinates)):
+        raise InputError("for a grid, --crs takes one system, and no --unit or --coordinates")
+    if system := given.get(""):
+        coordinates = "xy" if system.metres else "lonlat"
     if junctions not in (True, False):
         raise InputError(f"junctions must be true or false, got {junctions!r}")
     most_kv = math.inf if max_kv is None else check_number("max_kv", max_kv, positive=True)
@@ -90,6 +97,13 @@ def import_grid(
             raise InputError(f"not a usable pandapower network: {error!r}") from None
 
     sites, meters = len(grid.site_ids), len(grid.meter_ids)
+    if system and cables:
+        cables, geographic = replace(cables, node_xy=system.to_degrees(cables.node_xy)), True
+        if control_centre is not None:
+            centre = frozen_floats("control_centre", control_centre, (2,), signed=True)
+            control_centre = tuple(
+                centre if could_be_degrees(centre) else system.to_degrees(centre[None])[0]
+            )
     if scale and control_centre is not None:
         centre = scale * frozen_floats("control_centre", control_centre, (2,), signed=True)
         control_centre = centre[0], centre[1]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.errors import InputError, located
-from apenv.formats.importers.coordinates import Places
+from apenv.formats.importers.ground import Places
 from apenv.formats.importers.linking import straight_metres
+from apenv.formats.importers.placing import left_out
 from apenv.formats.importers.relaying import Linked, Relaying
 from apenv.formats.tables.ids import Ids
 from apenv.formats.tables.quantities import metres_per_unit
@@ -20,6 +21,17 @@ class Named(NamedTuple):
 
     table: Table
     ids: list[str]
+
+
+def usable_links(table: Table, gone: dict[str, set[str]]) -> Table:
+    """The table without the links that have no route, or whose site or meter is `gone`."""
+    if columns := sorted(table.cells.keys() & {"cost", "metres"}):
+        table = left_out(table, table.blanks(*columns), f"number under {table.quoted(*columns)}")
+    if any(gone.values()):
+        with located(table.source):
+            ends = [[name in gone[kind] for name in table.texts(kind)] for kind in gone]
+        table = left_out(table, np.any(ends, axis=0), "site or meter with a place")
+    return table
 
 
 def listed_links(

@@ -10,11 +10,11 @@ import numpy as np
 from apenv.errors import InputError, located, unknown
 from apenv.formats.importers import coordinates as axes
 from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
-from apenv.formats.importers.link_table import Named, listed_links
+from apenv.formats.importers.link_table import Named, listed_links, usable_links
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.places import check_system, fibre_costs
 from apenv.formats.importers.relaying import Relaying
-from apenv.formats.importers.schemas import Picks, choices, schemas
+from apenv.formats.importers.schemas import ROW_NUMBERS, Picks, choices, schemas, systems
 from apenv.formats.tables.files import read_table
 from apenv.formats.tables.quantities import (
     Quantity,
@@ -55,6 +55,9 @@ def import_csv(
     install_cost: float | None = None,
     demand: float | None = None,
     sheet: Picks = None,
+    layer: Picks = None,
+    crs: Picks = None,
+    skip_unplaced: bool = False,
     column: Picks = None,
     unit: str | None = None,
     coordinates: str | None = None,
@@ -62,7 +65,7 @@ def import_csv(
     encoding: str | None = None,
     name: str | None = None,
 ) -> Instance:
-    """Make an instance from tables of sites and meters: CSV, GeoJSON or Excel files.
+    """Make an instance from tables of sites and meters: CSV, Excel, GeoJSON or a GIS's files.
 
     Links are straight lines, at a `cost_per_metre` of 0.001 by default, unless `links` is a third
     file that lists them. `reach` in metres and the channel's `loss_budget` and `delay_limit` forbid
@@ -73,7 +76,10 @@ def import_csv(
     costs what its cheapest chain does. Each hop adds `hop_cost`. With `fallback_cost`, any meter
     may go without an AP at that price.
 
-    `sheet` chooses among a workbook's sheets, as in {"sites": "Poles"}, and `column` names headings
+    `crs` is the reference system of the tables that state none, or as {"sites": "EPSG:2249"} that
+    of one table. `skip_unplaced` leaves out the rows without a place.
+
+    `sheet` and `layer` choose within a file, as in {"sites": "Poles"}, and `column` names headings
     of your own, as in {"meters.demand": "Peak"}. `capacity`, `install_cost` and `demand` stand in
     for absent columns. `unit` (such as "ft"), `coordinates` ("xy" or "lonlat"), `decimal` ("." or
     ",") and `encoding` settle what the files leave open.
@@ -84,22 +90,40 @@ def import_csv(
     relaying = Relaying.from_options(linking, hops, relay_reach, hop_cost, links is not None)
     check_fallback_cost(fallback_cost)
     check_system(coordinates)
+    if skip_unplaced not in (True, False):
+        raise InputError(f"skip_unplaced must be true or false, got {skip_unplaced!r}")
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, (".", ","))
-    reading = Reading(encoding, decimal, metres_in(unit), coordinates)
+    reading = Reading(encoding, decimal, metres_in(unit), coordinates, skip_unplaced=skip_unplaced)
     _log.info("Reading the tables")
     placed, paths = links is None, {"sites": sites, "meters": meters}
-    tables = _read(paths | ({} if links is None else {"links": links}), sheet, column, reading)
-    site_table, meter_table, listed = tables["sites"], tables["meters"], tables.get("links")
+    tables = _read(
+        paths | ({} if links is None else {"links": links}), sheet, layer, column, crs, reading
+    )
+    whole, listed = (tables["sites"], tables["meters"]), tables.get("links")
     if placed:
-        shape = len(site_table.rows), len(meter_table.rows)
+        shape = len(whole[0].rows), len(whole[1].rows)
         linking.check_limited(*shape, pairs=shape[0] * shape[1])
 
+    for table in whole:
+        _refuse_totals(table)
+    site_table, meter_table, places, shown = axes.read_places(
+        *whole, control_centre, coordinates, needed=placed
+    )
     site_ids, meter_ids = _ids(site_table), _ids(meter_table)
-    places = axes.read_places(site_table, meter_table, control_centre, coordinates, needed=placed)
-    has_lengths = places.site_xy is not None and not places.geographic
+    if listed:
+        gone = map(_ids_left_out, whole, (site_table, meter_table))
+        listed = usable_links(listed, dict(zip(("site", "meter"), gone, strict=True)))
+    if crs is not None and not (site_table.system or meter_table.system or listed):
+        warnings.warn("--crs is not used: the places are not in that kind of system", stacklevel=2)
+    has_lengths = shown.site_xy is not None and not shown.geographic
     if unit and not (has_lengths or (listed and "metres" in listed.cells)):
-        cause = "the places are in degrees" if places.geographic else "the tables have no lengths"
+        cause = "the places are in degrees" if shown.geographic else "the tables have no lengths"
+        cause = (
+            "their system has its own"
+            if any(table.system and table.system.metres for table in (site_table, meter_table))
+            else cause
+        )
         warnings.warn(f"--unit is not used: {cause}, and options are in metres", stacklevel=2)
     if (existing := _existing(site_table)) is not None:
         site_table = site_table.with_zeros(existing, "install_cost", "backhaul_cost")
@@ -136,20 +160,30 @@ def import_csv(
         site_ids=site_ids,
         meter_ids=meter_ids,
         name=Path(sites).resolve().parent.name if name is None else name,
-        **places._asdict(),
+        **shown._asdict(),
     )
     return with_fallback(instance, fallback_cost)
 
 
 def _read(
-    paths: dict[str, FilePath], sheet: Picks, column: Picks, reading: Reading
+    paths: dict[str, FilePath],
+    sheet: Picks,
+    layer: Picks,
+    column: Picks,
+    crs: Picks,
+    reading: Reading,
 ) -> dict[str, Table]:
-    wanted, sheets = schemas(column, "links" in paths), choices("sheet", "TABLE=NAME", sheet)
-    for kind in sheets.keys() - paths.keys():
-        raise InputError(f"--sheet: {unknown('table', kind, paths)}")
-    return {
-        kind: read_table(paths[kind], sheets.get(kind), wanted[kind], reading) for kind in paths
-    }
+    wanted, given = schemas(column, "links" in paths), systems(crs)
+    sheets, layers = choices("sheet", "TABLE=NAME", sheet), choices("layer", "TABLE=NAME", layer)
+    for option, picked in (("sheet", sheets), ("layer", layers), ("crs", given)):
+        for kind in picked.keys() - {*paths, ""}:
+            raise InputError(f"--{option}: {unknown('table', kind, paths)}")
+    tables = {}
+    for kind, path in paths.items():
+        own = reading._replace(crs=given.get(kind, given.get("")), crs_is_own=kind in given)
+        table = read_table(path, sheets.get(kind), layers.get(kind), wanted[kind], own)
+        tables[kind] = table.with_units_in_headings()
+    return tables
 
 
 def _costs(columns: dict[str, Quantity | None], flags: list[str]) -> dict[str, Floats]:
@@ -168,19 +202,34 @@ def _existing(table: Table) -> Mask | None:
     return None
 
 
+def _refuse_totals(table: Table) -> None:
+    if _TOTAL.fullmatch(table.cells.get("id", [""])[-1]):
+        cause = table.fault(-1, "id", "this looks like a row of totals; delete it")
+        raise InputError(f"{table.source}: {cause}")
+
+
 def _ids(table: Table) -> list[str]:
-    cells = table.cells.get("id", [])
+    cells, numbers = table.cells.get("id", []), [str(row) for row in table.rows]
+    if "id" not in table.schema.columns:
+        return numbers
     # A GIS may leave its own ids empty, or repeat them once layers have been merged.
     if not any(cells) or (table.headings["id"].guessed and len(set(cells) - {""}) < len(cells)):
         message = f"{table.source} has no id column, so its {table.row_word} numbers serve as ids"
         advice = f"; {table.how_to_name('id')}" if cells or any(table.unused) else ""
         warnings.warn(message + advice, stacklevel=3)
-        return [str(row) for row in table.rows]
-    with located(table.source):
-        if _TOTAL.fullmatch(cells[-1]):
-            raise InputError(table.fault(-1, "id", "this looks like a row of totals; delete it"))
-        try:
-            return table.texts("id", unique=True)
-        except InputError as error:
-            advice = f"; if the ids are elsewhere, {table.how_to_name('id')}"
-            raise InputError(f"{error}{advice * any(table.unused)}") from None
+        return numbers
+    try:
+        return table.texts("id", unique=True)
+    except InputError as error:
+        advice = f"; if the ids are elsewhere, {table.how_to_name('id')}" * any(table.unused)
+        advice += (
+            f"; or number the {table.row_word}s with --column {table.schema.name}.id={ROW_NUMBERS}"
+        )
+        raise InputError(f"{table.source}: {error}{advice}") from None
+
+
+def _ids_left_out(whole: Table, kept: Table) -> set[str]:
+    if len(whole.rows) == len(kept.rows):
+        return set()
+    ids = [table.cells.get("id") or map(str, table.rows) for table in (whole, kept)]
+    return {*ids[0]} - {*ids[1]}

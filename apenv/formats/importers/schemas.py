@@ -1,15 +1,19 @@
 """The columns of a planner's three tables, and the headings that the user gives them."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from apenv.errors import InputError, located, unknown
 from apenv.formats.tables.headings import letters
+from apenv.formats.tables.reference_systems import System, system_named
 from apenv.formats.tables.schema import Schema
 from apenv.problem.limits import MAX_LINKS, MAX_METERS, MAX_SITES
 
 # A repeatable option: {"sites.id": "Pole"} or, as on the command line, ["sites.id=Pole"].
 Picks = Mapping[str, str] | Sequence[str] | str | None
 
+# As the heading of the ids: number the rows.
+ROW_NUMBERS = "@row"
 AXES = {"xy": ("x", "y"), "lonlat": ("longitude", "latitude")}
 AXIS_COLUMNS = {
     "x": ("x", "xm", "easting"),
@@ -17,12 +21,13 @@ AXIS_COLUMNS = {
     "longitude": ("longitude", "lon", "lng", "long"),
     "latitude": ("latitude", "lat"),
 }
+# A Shapefile cuts its headings to ten letters.
 _SITE_COLUMNS = {
     "id": ("id", "siteid", "site", "name"),
     "capacity": ("capacity",),
-    "install_cost": ("installcost", "installationcost"),
-    "backhaul_cost": ("backhaulcost", "backhaul"),
-    "existing": ("existing", "existingap"),
+    "install_cost": ("installcost", "installationcost", "installco", "installati"),
+    "backhaul_cost": ("backhaulcost", "backhaul", "backhaulc"),
+    "existing": ("existing", "existingap", "existinga"),
 }
 _METER_COLUMNS = {"id": ("id", "meterid", "meter", "name"), "demand": ("demand",)}
 _LINK_COLUMNS = {
@@ -38,7 +43,10 @@ _AXIS_GUESSES = {
     axis: tuple(form.format(name) for form in forms for name in AXIS_COLUMNS[axis])
     for axes, forms in ((AXES["xy"], _XY_FORMS), (AXES["lonlat"], _LONLAT_FORMS))
     for axis in axes
-} | {"wkt": ("wkt", "geometry", "geom", "thegeom", "wktgeom", "shape")}
+} | {
+    "wkt": ("wkt", "geometry", "geom", "thegeom", "wktgeom", "shape"),
+    "crs": ("crs", "srid", "epsg", "epsgcode", "wkid"),
+}
 _ANY_ID = tuple("facilityid assetid featureid objectid fid oid ogcfid gid globalid".split())
 _ID_GUESSES = {
     "sites": ("poleid", "polenumber", "poleno", *_ANY_ID),
@@ -64,6 +72,17 @@ def schemas(column: Picks, listed: bool) -> dict[str, Schema]:
     return found
 
 
+def systems(crs: Picks) -> dict[str, System]:
+    """What `--crs [TABLE=]SYSTEM` gives for each table, and under "" for any."""
+    if crs is not None and not isinstance(crs, Mapping):
+        texts = map(str, crs if isinstance(crs, list | tuple) else [crs])
+        # A system's definition may have "=" in it too.
+        crs = [text if re.match(r"(?i)(?!srid)\w+ ?=", text) else f"*={text}" for text in texts]
+    given = choices("crs", "[TABLE=]SYSTEM", crs)
+    with located("--crs"):
+        return {table.strip("*"): system_named(name) for table, name in given.items()}
+
+
 def choices(option: str, form: str, given: Picks) -> dict[str, str]:
     """The names, in lower case, and the values of a repeatable option."""
     if isinstance(given, Mapping):
@@ -84,8 +103,10 @@ def _of_points(
     """Without coordinates, any of the other columns marks the header."""
     marks = [*map(set, AXES.values()), {"wkt"}] + [{column} for column in columns] * listed
     guesses = _AXIS_GUESSES | {"id": _ID_GUESSES[name]}
-    texts = ("id", "existing", "wkt")
-    return Schema(AXIS_COLUMNS | {"wkt": ()} | columns, marks, texts, most_rows, name, {}, guesses)
+    texts = ("id", "existing", "wkt", "crs")
+    return Schema(
+        AXIS_COLUMNS | {"wkt": (), "crs": ()} | columns, marks, texts, most_rows, name, {}, guesses
+    )
 
 
 def _with_heading(schema: Schema, field: str, heading: str) -> Schema:
@@ -94,6 +115,10 @@ def _with_heading(schema: Schema, field: str, heading: str) -> Schema:
     )
     if column is None:
         raise unknown("field", field, schema.columns)
+    if column == "id" and heading == ROW_NUMBERS:
+        return schema._replace(
+            columns={ours: names for ours, names in schema.columns.items() if ours != "id"}
+        )
     if schema.named.get(column, heading) != heading:
         raise InputError(f"the field {column!r} is given twice")
     # To name an axis is also to choose its kind of coordinates.

@@ -1,22 +1,21 @@
-"""Reading a table from GeoJSON: a row for each feature, with its properties and its place."""
+"""A layer from GeoJSON, as one document or with a feature on each line."""
 
+import re
+import warnings
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field
 
-from apenv.errors import InputError, located
-from apenv.formats.documents import folded, parse_json, validate
-from apenv.formats.tables.headings import chosen, letters
-from apenv.formats.tables.numbers import as_cell
-from apenv.formats.tables.reference_systems import system_name, understood
-from apenv.formats.tables.schema import Reading, Schema
-from apenv.formats.tables.table import Table
-from apenv.problem.geometry import on_globe
+from apenv.errors import InputError, import_extra, located
+from apenv.formats.documents import folded, parse_json, parse_json_lines, validate
+from apenv.formats.tables.layers import FEATURE_ID, Layer, Lines, inside, wrong_shape
+from apenv.formats.tables.reference_systems import one_system
+from apenv.problem.arrays import Floats
 
-# What is not a property gets a heading too, so that --column can name it.
-_ID, _POINT = "feature id", ("geometry x", "geometry y")
-_AXES = {False: ("x", "y"), True: ("longitude", "latitude")}
+# In one document, a comma would part two objects.
+_NEXT_LINE = re.compile(r"[^\n]*\}\s*\n[\s\x1e]*\{")
 
 _Position = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2)]
 _Positions = Annotated[list[_Position], Field(min_length=1)]
@@ -25,6 +24,7 @@ _Positions = Annotated[list[_Position], Field(min_length=1)]
 class _Feature(BaseModel):
     type: Literal["Feature"] = "Feature"
     id: Any = None
+    crs: Any = None
     # Some programs write null or an empty list.
     properties: Annotated[dict[str, Any], BeforeValidator(lambda given: given or {})] = {}
     geometry: Annotated[dict[str, Any] | None, BeforeValidator(folded)] = None
@@ -38,27 +38,42 @@ class _Line(BaseModel):
     coordinates: _Positions
 
 
-def parse_features(text: str, schema: Schema, source: str, reading: Reading) -> Table:
-    """The table in a GeoJSON text. Points give the places, and lines the lengths of links."""
-    document = folded(parse_json(text))
-    features = _features(document, schema.most_rows)
-    records = [one.properties | ({} if one.id is None else {_ID: one.id}) for one in features]
-    crs = system_name(document.get("crs"))
-    if any(feature.geometry for feature in features):
-        if "metres" not in schema.columns:
-            schema = _add_points(features, records, schema, crs, source, reading)
-        elif not {*schema.named, *schema.find(_header(records))} & {"cost", "metres"}:
-            schema = _add_lengths(features, records, schema, crs, source, reading)
+class _Polygon(BaseModel):
+    coordinates: Annotated[
+        list[Annotated[list[_Position], Field(min_length=3)]], Field(min_length=1)
+    ]
 
-    if not schema.is_header(header := _header(records)):
-        raise schema.no_header([header])
-    headings = chosen(schema.find(header))
-    cells = {
-        column: [as_cell(record.get(header[heading.place])) for record in records]
-        for column, heading in headings.items()
-    }
-    rows = list(range(1, len(records) + 1))
-    return Table(source, schema, headings, cells, rows, header, reading, ".", "feature", crs)
+
+def parse_features(text: str, most: int, source: str) -> Layer:
+    """The layer in a GeoJSON text of at most so many features."""
+    if _NEXT_LINE.match(text := text.replace("\x1e", "")):
+        members = parse_json_lines(text.split("\n"), lambda member: member)
+        document = {"type": "FeatureCollection", "features": members}
+    else:
+        document = folded(parse_json(text))
+    features = _features(document, most)
+    if sign := _sign_of_more(document, len(features)):
+        cause = f"it has only the first {len(features):,} features ({sign}); download the rest"
+        warnings.warn(f"{source} is incomplete: {cause}", stacklevel=2)
+    records = [
+        one.properties | ({} if one.id is None else {FEATURE_ID: one.id}) for one in features
+    ]
+    header = {key: None for record in records for key in record}
+    whole = next(filter(None, map(document.get, ("crs", "coordrefsys", "spatialreference"))), None)
+    shapes = [one for one in features if one.geometry]
+    crs = one_system(
+        _system_name((one.geometry or {}).get("crs") or one.crs or whole) for one in shapes
+    )
+    fields: dict[str, Any] = {key: [record.get(key) for record in records] for key in header}
+    return Layer(
+        len(features),
+        fields,
+        bool(shapes),
+        lambda: _points(features),
+        lambda: _lines(features),
+        crs,
+        usually_degrees=True,
+    )
 
 
 def _features(document: Any, most: int) -> list[_Feature]:
@@ -77,76 +92,72 @@ def _features(document: Any, most: int) -> list[_Feature]:
     return features
 
 
-def _header(records: list[dict[str, Any]]) -> list[str]:
-    return list({key: None for record in records for key in record})
-
-
-def _add_points(
-    features: list[_Feature],
-    records: list[dict[str, Any]],
-    schema: Schema,
-    crs: str,
-    source: str,
-    reading: Reading,
-) -> Schema:
-    """Put each point among its feature's properties, unless the user has named others for it."""
-    named = {letters(schema.named.get(axis, "")) for pair in _AXES.values() for axis in pair} - {""}
-    if len(named - set(map(letters, _POINT))) == 2:
-        return schema
-    points = []
-    for number, feature in enumerate(features, 1):
-        with located(f"feature {number}"):
-            first, *others = _parts(feature, "Point")
-            if others:
-                raise InputError(f"this has {len(others) + 1} points, where one is expected")
-            points.append(validate(_Point, {"coordinates": first}).coordinates[:2])
-    places, in_degrees = understood(np.array(points), crs, source, reading)
-    for record, place in zip(records, places.tolist(), strict=True):
-        record.update(zip(_POINT, place, strict=True))
-    if named:
-        return schema
-    unused = _AXES[not in_degrees]
-    return schema._replace(
-        columns={column: names for column, names in schema.columns.items() if column not in unused},
-        named={**schema.named, **dict(zip(_AXES[in_degrees], _POINT, strict=True))},
+def _sign_of_more(document: dict[str, Any], count: int) -> str:
+    """How a map server marks one page of a longer answer."""
+    for holder in (document, folded(document.get("properties"))):
+        if isinstance(holder, dict) and holder.get("exceededtransferlimit") in (True, "true"):
+            return "the server's limit was exceeded"
+    for total in map(document.get, ("numbermatched", "totalfeatures")):
+        if type(total) is int and total > count:
+            return f"of {total:,}"
+    links = document.get("links")
+    onward = isinstance(links, list) and any(
+        isinstance(link, dict) and link.get("rel") == "next" for link in links
     )
+    return "it links to a next page" if onward else ""
 
 
-def _add_lengths(
-    features: list[_Feature],
-    records: list[dict[str, Any]],
-    schema: Schema,
-    crs: str,
-    source: str,
-    reading: Reading,
-) -> Schema:
-    """Put the length of each line among its feature's properties."""
-    points, owners, steps = [], [], []
-    for index, feature in enumerate(features):
+def _system_name(crs: Any) -> str:
+    """What a member "crs" names. GeoJSON could have one until 2016, and often still has."""
+    if not isinstance(crs := folded(crs), dict):
+        return str(crs or "")
+    known = ("properties", "name", "code", "latestwkid", "wkid", "wkt", "href")
+    return next((_system_name(crs[key]) for key in known if crs.get(key)), str(crs or ""))
+
+
+def _points(features: list[_Feature]) -> Floats:
+    points = np.full((len(features), 2), np.nan)
+    for index, kind, parts in _shapes(features, "Point", "Polygon"):
         with located(f"feature {index + 1}"):
-            for part in _parts(feature, "LineString"):
+            if kind == "Polygon":
+                shapely = import_extra("shapely", "gis")
+                shapes = (validate(_Polygon, {"coordinates": part}).coordinates for part in parts)
+                rings = ([[point[:2] for point in ring] for ring in shape] for shape in shapes)
+                points[index] = inside(
+                    shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
+                )[0]
+            elif len(parts) > 1:
+                raise InputError(f"this has {len(parts)} points, where one is expected")
+            else:
+                points[index] = validate(_Point, {"coordinates": parts[0]}).coordinates[:2]
+    return points
+
+
+def _lines(features: list[_Feature]) -> Lines:
+    points, lines, owners = list[list[float]](), list[int](), list[int]()
+    for index, _, parts in _shapes(features, "LineString"):
+        with located(f"feature {index + 1}"):
+            for part in parts:
                 line = validate(_Line, {"coordinates": part}).coordinates
+                lines += [len(points)] * len(line)
                 points += [position[:2] for position in line]
                 owners += [index] * len(line)
-                steps += [False] + [True] * (len(line) - 1)
-    places, in_degrees = understood(np.array(points), crs, source, reading)
-    # Between the points of a line, the chord is as good as the arc.
-    places = on_globe(places) if in_degrees else places
-    pieces = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1)
-    heading = "geometry length" + " (m)" * in_degrees
-    for record, length in zip(records, np.bincount(owners, pieces * steps).tolist(), strict=True):
-        record[heading] = length
-    return schema._replace(named={**schema.named, "metres": heading})
+    return Lines(np.array(points), np.array(lines), np.array(owners))
 
 
-def _parts(feature: _Feature, wanted: str) -> list[Any]:
-    """The coordinates of each part of a geometry of this kind."""
-    geometry = feature.geometry or {}
-    kind, coordinates = geometry.get("type"), geometry.get("coordinates")
-    if kind == f"Multi{wanted}" and isinstance(coordinates, list) and coordinates:
-        return coordinates
-    if kind == wanted:
-        return [coordinates]
-    found = f"the geometry is a {kind!s:.40}" if kind else "there is no geometry"
-    advice = "; export the centroids instead" if wanted == "Point" and "Polygon" in found else ""
-    raise InputError(f"{found}, where a {wanted} is expected{advice}")
+def _shapes(features: list[_Feature], *wanted: str) -> Iterator[tuple[int, str, list[Any]]]:
+    """For each feature with a place: its index, its kind, and the coordinates of its parts."""
+    for index, feature in enumerate(features):
+        kind, coordinates = map((feature.geometry or {}).get, ("type", "coordinates"))
+        if (
+            kind is None
+            or coordinates in ([], [None, None])
+            or (coordinates is None and kind in wanted)
+        ):
+            continue
+        if kind in wanted:
+            yield index, kind, [coordinates]
+        elif kind in [f"Multi{one}" for one in wanted] and isinstance(coordinates, list):
+            yield index, kind.removeprefix("Multi"), coordinates
+        else:
+            raise InputError(f"feature {index + 1}: {wrong_shape(kind, wanted[0])}")

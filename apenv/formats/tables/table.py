@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from apenv.errors import InputError, listing
 from apenv.formats.tables.headings import Heading
 from apenv.formats.tables.numbers import decimal_mark, is_ambiguous, parse_number
+from apenv.formats.tables.reference_systems import System
 from apenv.formats.tables.schema import Reading, Schema, list_headings
 from apenv.formats.tables.units import Unit, parse_unit
 from apenv.problem.arrays import Floats, Mask
@@ -21,6 +23,8 @@ from apenv.problem.limits import MAX_VALUE
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x"), True)
 _YES_OR_NO |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "null", "<null>", ""), False)
+_NOTHING = {"", "null", "<null>", "none", "nan", "na", "n/a", "#n/a", "\\n", "-", "inf", "infinity"}
+_NUMBER_WITH_UNIT = re.compile(r"-?([^-+\d.,]*)[-+]?[\d.,'’\s]*\d(\D*)")
 _UNIT_IN_TITLE = re.compile(
     r"\b(f[eo][eo]t|ft|km|kilomet\w+|miles|yards|thousands|millions)\b", re.I
 )
@@ -32,7 +36,7 @@ class Table:
     """The cells of the columns that were found. `rows` are their numbers in the file.
 
     `usual_mark` is the decimal mark that this kind of file suggests, if any.
-    `crs` is the reference system that the file names, if any.
+    `system` is that of its places once it is known, and `stated` what a file beside it names.
     """
 
     source: str
@@ -44,7 +48,8 @@ class Table:
     reading: Reading
     usual_mark: str
     row_word: str = "row"
-    crs: str = ""
+    system: System | None = None
+    stated: str = ""
 
     @property
     def unused(self) -> list[str]:
@@ -55,6 +60,10 @@ class Table:
     def how_to_name(self, column: str) -> str:
         """Words for the headings that there are, and for how to choose one for a column."""
         return f"{list_headings(self.header)}; name one with {self.schema.option_for(column)}"
+
+    def quoted(self, *columns: str) -> str:
+        """Words for the headings of these columns."""
+        return " or ".join(dict.fromkeys(repr(self.headings[column].text) for column in columns))
 
     def place(self, index: int) -> str:
         """Words for where a row is."""
@@ -107,6 +116,31 @@ class Table:
         }
         return replace(self, cells=self.cells | filled)
 
+    def without(self, rows: Mask) -> "Table":
+        """The table without these rows."""
+        cells = {column: list(compress(cells, ~rows)) for column, cells in self.cells.items()}
+        return replace(self, cells=cells, rows=list(compress(self.rows, ~rows)))
+
+    def blanks(self, *columns: str) -> Mask:
+        """The rows in which one of these columns is empty, or has a word for that."""
+        cells = ([cell.lower() in _NOTHING for cell in self.cells[column]] for column in columns)
+        return np.any(list(cells), axis=0)
+
+    def with_units_in_headings(self) -> "Table":
+        """The table with the unit that every cell of a column has, as in "$900", as its note."""
+        cells, headings = dict(self.cells), dict(self.headings)
+        for column in self.cells.keys() - self.schema.text_columns:
+            filled = [cell for cell in cells[column] if cell.lower() not in _NOTHING]
+            if not filled or not (note := _unit_in(filled[0])):
+                continue
+            unit, heading = parse_unit(note), headings[column]
+            # In a coordinate, "W" is for west.
+            fits = unit.base in ("m", "degree") or column not in ("x", "y", "longitude", "latitude")
+            if fits and heading.unit in (unit, Unit()) and {*map(_unit_in, filled)} == {note}:
+                cells[column] = [cell.replace(note, "").strip() for cell in cells[column]]
+                headings[column] = heading._replace(note=note)
+        return replace(self, cells=cells, headings=headings)
+
     def numbers(self, column: str, low: float = 0.0, high: float = MAX_VALUE) -> Floats:
         """A column of numbers from `low` to `high`, as they stand."""
         values = self._plain_numbers(column)
@@ -125,6 +159,9 @@ class Table:
                 cause = f"{cell!r} may have a decimal or a thousands mark; say which with --decimal"
             elif value is None:
                 cause = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
+                cause += "; give its column one unit or currency, in the heading" * bool(
+                    _unit_in(cell)
+                )
             else:
                 cause = f"{cell} is " + ("negative" if value < 0 == low else "out of range")
                 cause += f" ({low:g} to {high:g})" if high < MAX_VALUE else ""
@@ -203,6 +240,12 @@ def _is_unit(cell: str) -> bool:
         and parse_number(cell, ".") is None
         and not cell[0].isdigit()
     )
+
+
+def _unit_in(cell: str) -> str:
+    parts = _NUMBER_WITH_UNIT.fullmatch(cell[:80])
+    note = (parts[1] or parts[2]).strip() if parts and not (parts[1] and parts[2]) else ""
+    return note if note and _is_unit(note) else ""
 
 
 def _refuse(faults: list[str]) -> None:

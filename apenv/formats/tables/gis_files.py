@@ -1,0 +1,115 @@
+"""The files of a GIS, copied to where GDAL can open nothing but them.
+
+GDAL goes by endings and contents, and some of its formats name other files or addresses. So it gets
+only copies that are known to be of our four formats, under names of our own.
+"""
+
+import shutil
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+from xml.etree.ElementTree import ParseError, iterparse
+
+from apenv.errors import InputError, located
+from apenv.formats.archives import check_unpacking
+from apenv.formats.text import MAX_FILE_BYTES, checked_file
+
+_MARKS = {b"\x00\x00\x27\x0a": ".shp", b"SQLite format 3": ".gpkg", b"fgb\x03fgb": ".fgb"}
+# The files that belong with one of these endings. A database may keep recent edits beside it.
+_COMPANIONS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".gpkg": (".gpkg-wal",),
+    ".fgb": (),
+    ".kml": (),
+}
+_HEAD_BYTES = 4096
+
+
+class Copy(NamedTuple):
+    """A file for GDAL, and the user's name for it."""
+
+    path: Path
+    name: str
+
+
+def gis_ending(file: IO[bytes]) -> str | None:
+    """The usual ending of a file that starts like this, if it is one of a GIS."""
+    head = file.read(_HEAD_BYTES)
+    if b"<OGR" in head:
+        return None
+    for mark in filter(head.startswith, _MARKS):
+        return _MARKS[mark]
+    file.seek(0)
+    with suppress(ParseError, ValueError, LookupError):
+        for _, root in iterparse(file, ("start",)):
+            return ".kml" if root.tag.rpartition("}")[2] == "kml" else None
+    # The parser reads ahead, and so may meet damage before it reports the start.
+    return (
+        ".kml" if b"<kml" in head and head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") else None
+    )
+
+
+def copies(path: Path, ending: str, folder: Path) -> list[Copy]:
+    """Copy a file, or what a zip archive has of these formats, into a folder."""
+    if ending == ".zip":
+        try:
+            with zipfile.ZipFile(path) as archive:
+                check_unpacking(archive, path.stat().st_size, MAX_FILE_BYTES)
+                found = list(_unpacked(archive, folder))
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise InputError(f"this archive is damaged or has a password: {error!s:.100}") from None
+    else:
+        found = [Copy(shutil.copyfile(path, folder / f"0{ending}"), path.stem)]
+        for other in path.parent.iterdir():
+            if (
+                other.stem.lower() == path.stem.lower()
+                and other.suffix.lower() in _COMPANIONS[ending]
+            ):
+                shutil.copyfile(
+                    checked_file(other, MAX_FILE_BYTES), folder / f"0{other.suffix.lower()}"
+                )
+    if not found:
+        raise InputError(
+            "this archive is not an .xlsx workbook, and has no Shapefile, GeoPackage, KML or "
+            "FlatGeobuf; unpack it, and name the table"
+        )
+    return found
+
+
+def _unpacked(archive: zipfile.ZipFile, folder: Path) -> Iterator[Copy]:
+    members = {name.lower(): name for name in archive.namelist() if "__MACOSX" not in name}
+    for number, name in enumerate(members):
+        ending = Path(name).suffix
+        if ending not in _COMPANIONS or Path(name).name.startswith("."):
+            continue
+        with archive.open(members[name]) as file, located(repr(members[name])):
+            if gis_ending(file) != ending:
+                raise InputError(f"this is damaged, or is no {ending} file")
+        for part in (ending, *_COMPANIONS[ending]):
+            if member := members.get(name.removesuffix(ending) + part):
+                with archive.open(member) as file, (folder / f"{number}{part}").open("wb") as copy:
+                    shutil.copyfileobj(file, copy)
+        yield Copy(folder / f"{number}{ending}", members[name][: -len(ending)])
+
+
+def check_whole(copy: Copy) -> None:
+    """Refuse a Shapefile that lacks a part or the end of one. GDAL would read what there is."""
+    sizes = {}
+    for ending in (".shp", ".shx", ".dbf") if copy.path.suffix == ".shp" else ():
+        if not (part := copy.path.with_suffix(ending)).exists():
+            raise InputError(f"a Shapefile needs its {copy.name}{ending} beside it")
+        with part.open("rb") as file:
+            head = file.read(28).ljust(28, b"\xff")
+        rows, start, width = struct.unpack("<4xIHH", head[:12])
+        stated = start + rows * width if ending == ".dbf" else 2 * int.from_bytes(head[24:])
+        if part.stat().st_size < stated:
+            raise InputError(f"{copy.name}{ending} is damaged or incomplete: it is too short")
+        sizes[ending] = rows if ending == ".dbf" else (stated - 100) // 8
+    if sizes.get(".shx") != sizes.get(".dbf"):
+        raise InputError(
+            f"it is damaged: it has {sizes['.shx']:,} shapes, but {sizes['.dbf']:,} rows"
+        )
