@@ -199,3 +199,22 @@ def test_the_worked_example(tmp_path):
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert "2 meters are out of reach of every site: HH_w33098938, HH_ne_259" in printed
     assert {path.suffix for path in tmp_path.iterdir()} == {".png", ".geojson"}
+
+
+def test_numbers_serve_as_names(network):
+    network.load["name"] = [5001, 5002.0, "x", np.int64(7), None]
+    assert apenv.import_grid(network).meter_ids == ("5001", "5002", "x", "7")
+
+
+def test_a_middle_busbar_is_a_site_where_it_feeds_a_load(network):
+    middle, low = (pandapower.create_bus(network, kv, geodata=(0, kv)) for kv in (20, 10))
+    pandapower.create_transformer3w(network, 0, middle, low, "63/25/38 MVA 110/20/10 kV")
+    assert f"bus {middle}" not in apenv.import_grid(network).site_ids
+    pandapower.create_load(network, middle, 0.1)
+    assert f"bus {middle}" in apenv.import_grid(network).site_ids
+
+
+def test_a_system_puts_a_grid_on_the_map_and_changes_no_link(network):
+    flat, placed = apenv.import_grid(network), apenv.import_grid(network, crs="EPSG:3857")
+    assert placed.geographic and placed.fingerprint == flat.fingerprint
+    assert placed.site_xy[0] == pytest.approx([1000 / 111_319.49, 0])

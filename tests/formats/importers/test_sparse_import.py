@@ -92,7 +92,7 @@ def test_listed_costs_with_coordinates(import_texts):
         (LINKS + "A,01,3\n", {}, "row 5: .*'A' to meter '01' is repeated, first in row 3"),
         (LINKS + "C,01,3\n", {}, "row 5: the table of sites has no site 'C'"),
         (LINKS + "B,1,3\n", {}, "row 5: .*no meter '1'.*leading zeros"),
-        (LINKS + "B,01,\n", {}, "row 5, column 'cost': the cell is empty"),
+        (LINKS + "B,01,\n", {}, "no number under 'cost' .*row 5; .*--skip-unplaced"),
         (LINKS.replace("cost", "price"), {}, "no column 'cost' or 'metres'.*price"),
         (LINKS, {"reach": 5}, "needs a column 'metres', or coordinates"),
     ],

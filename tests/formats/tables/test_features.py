@@ -51,10 +51,9 @@ def test_named_columns_replace_the_geometry(import_texts):
     assert instance == import_texts(SITES, METERS, **ONE_EACH)
 
 
-@pytest.mark.parametrize("crs", [None, "urn:ogc:def:crs:EPSG::2249", "EPSG:4647"])
-def test_projected_coordinates_ask_for_their_unit(import_texts, crs):
-    layers = [layer(feature([760_000, north], id="a"), crs=crs) for north in (2_960_000, 2_961_000)]
-    with pytest.warns(UserWarning, match="read as metres; .*--unit"):
+def test_coordinates_in_no_system_ask_for_their_unit(import_texts):
+    layers = [layer(feature([760_000, north], id="a")) for north in (2_960_000, 2_961_000)]
+    with pytest.warns(UserWarning, match=r"read as metres; .*--crs, --unit"):
         assert import_texts(*layers, **ONE_EACH).links.cost == pytest.approx([1])
     assert import_texts(*layers, unit="ft", **ONE_EACH).links.cost == pytest.approx([0.3048])
 
@@ -65,19 +64,39 @@ def test_other_systems_of_degrees(import_texts, crs):
     assert import_texts(*layers, **ONE_EACH).links.cost == pytest.approx([1.11195], rel=1e-5)
 
 
-def test_systems_in_doubt(import_texts):
-    def zone(crs):
-        return layer(feature([500_000, 5_500_000], id="a"), crs=crs)
-
-    import_texts(zone("urn:ogc:def:crs:EPSG:6.3:25832"), zone("epsg:25832"), unit="m", **ONE_EACH)
-    with pytest.warns(UserWarning, match="sites.csv: .*'EPSG:25832', and the meters in 'EPSG:258"):
-        import_texts(zone("EPSG:25832"), zone("EPSG:25833"), unit="m", **ONE_EACH)
-    with pytest.raises(InputError, match=r"meters.csv has longitude and latitude, .*sites.csv has"):
-        import_texts(zone("EPSG:25832"), METERS, unit="m", **ONE_EACH)
+def test_a_sketch_may_be_taken_for_degrees(import_texts):
     sketch = layer(feature([0, 5], id="a"), feature([30, 45], id="b"))
-    with pytest.warns(UserWarning, match="read as degrees, but span 40; .*--coordinates xy"):
+    with pytest.warns(UserWarning, match=r"read as degrees, but span 40; .*--coordinates xy"):
         import_texts(sketch, sketch, **ONE_EACH)
     assert import_texts(sketch, sketch, coordinates="xy", **ONE_EACH).links.cost.max() == 0.05
+
+
+@pytest.mark.parametrize("separator", ["", "\x1e"])
+def test_a_feature_on_each_line(import_texts, separator):
+    lines = [separator + json.dumps(feature([10, 60], id=name)) + "\n" for name in "ab"]
+    assert import_texts(SITES, "".join(lines), **ONE_EACH).meter_ids == ("a", "b")
+    with pytest.raises(InputError, match=r"line 2: .*truncated"):
+        import_texts(SITES, "".join(lines)[:-20], **ONE_EACH)
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        {"exceededTransferLimit": True},
+        {"properties": {"exceededTransferLimit": True}},
+        {"numberMatched": 5000},
+        {"links": [{"rel": "next", "href": "?page=2"}]},
+    ],
+)
+def test_one_page_of_a_download_is_not_taken_for_the_whole(import_texts, mark):
+    with pytest.warns(UserWarning, match=r"meters.csv is incomplete"):
+        import_texts(SITES, json.dumps(json.loads(METERS) | mark), **ONE_EACH)
+
+
+@pytest.mark.parametrize(("names", "ids"), [("xy", ("x", "y")), ("xx", ("0", "1"))])
+def test_a_feature_s_own_id_serves_only_where_no_property_does(import_texts, names, ids):
+    features = [feature([10, 60], GlobalID=name) | {"id": n} for n, name in enumerate(names)]
+    assert import_texts(SITES, layer(*features), **ONE_EACH).meter_ids == ids
 
 
 def test_web_mercator_is_not_taken_for_metres(import_texts):
@@ -102,8 +121,15 @@ def test_a_link_without_a_cost_or_a_length_is_as_long_as_its_line(import_texts, 
 @pytest.mark.parametrize(
     ("second", "words"),
     [
-        (feature([[[0, 0]]], "Polygon"), "feature 2: the geometry is a Polygon, where a Point is"),
-        (feature(None, None), "feature 2: there is no geometry"),
+        (feature([[0, 0]], "LineString"), "feature 2: the geometry is a LineString, where a Point"),
+        (
+            feature([[[0, 0]]], "Polygon"),
+            r"feature 2: coordinates\[0\]: list should have at least 3",
+        ),
+        (
+            feature(None, None),
+            "there is no place .* in 1 of 2 features: feature 2; .*--skip-unplaced",
+        ),
         (feature([[1, 2], [3, 4]], "MultiPoint"), "feature 2: this has 2 points"),
         (feature([1]), "feature 2: coordinates: list should have at least 2"),
         (feature([np.nan, 1]), r"feature 2: coordinates\[0\]"),

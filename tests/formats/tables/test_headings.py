@@ -37,7 +37,7 @@ def test_two_columns_can_be_exchanged(import_texts):
         ("Nr,lat,L\n1,2,3\n", None, "with --column meters.longitude=HEADING$"),
         ("id,x_km,x_ft,y_m\nm,1,2,3\n", None, "meters.csv: several headings .*'x_km', 'x_ft'"),
         (METERS, "meters.id=Nr", "meters.csv: .*no heading 'Nr'.*are 'id', 'x', 'y'"),
-        (METERS, "meters.load=x", "unknown field 'load'; known: demand"),
+        (METERS, "meters.load=x", "unknown field 'load'; known: crs, demand"),
         (METERS, "meter.id=x", "did you mean 'meters'"),
         (METERS, "links.site=x", "unknown table 'links'"),
         (METERS, "meters.id", "takes TABLE.FIELD=HEADING"),
@@ -61,7 +61,7 @@ def test_a_missing_quantity_offers_both_options(import_texts):
         "fid,X_COORD,Y_COORD\n7,30,40\n",
         "FID,Meter_No,coord_y,coord_x\n1,7,40,30\n",
         "WKT;gid\nPOINT (30 40.000);7\n",
-        "geometry,gid\nSRID=25832;MultiPointZ ((30 40 9)),7\n",
+        "geometry,gid\nSRID=0;MultiPointZ ((30 40 9)),7\n",
         "OBJECTID,name,POINT_X,POINT_Y,x,y,shape\n1,7,0,0,30,40,Point\n",
     ],
 )
@@ -81,8 +81,8 @@ def test_a_gis_may_mean_degrees(import_texts):
     sites = "id,POINT_X,POINT_Y\nA,-71.10432,42.37211\n"
     with pytest.warns(UserWarning, match="'POINT_Y' are read as degrees"):
         assert import_texts(sites, "id,gps_lat,gps_lon\nm,42.37,-71.1\n", **ONE_EACH).geographic
-    with pytest.raises(InputError, match=r"row 2, column 'WKT': 'POLYGON.* is not a point"):
-        import_texts(SITES, 'id,WKT\nm,"POLYGON ((0 0, 1 1, 1 0, 0 0))"\n', **ONE_EACH)
+    with pytest.raises(InputError, match=r"row 2, column 'WKT': 'LINESTRING.* is not a point"):
+        import_texts(SITES, 'id,WKT\nm,"LINESTRING (0 0, 1 1)"\n', **ONE_EACH)
 
 
 def test_san_francisco(shared, tmp_path):
@@ -110,4 +110,65 @@ def test_every_flag_is_a_keyword():
         for one in (ImportOptions, apenv.import_csv, apenv.import_grid)
     )
     assert flags - tables == {"grid", "junctions", "max_kv"}
-    assert flags - grid == {"grid", "sites", "meters", "links", "sheet", "decimal"}
+    assert flags - grid == {
+        "grid",
+        "sites",
+        "meters",
+        "links",
+        "sheet",
+        "layer",
+        "decimal",
+        "skip_unplaced",
+    }
+
+
+@pytest.mark.parametrize("heading", ["DistanceFt", "RoadDistFt", "DIST_FT", "lengthfeet", "DISTFT"])
+def test_a_named_heading_keeps_its_unit(import_texts, heading):
+    links, column = f"site,meter,{heading}\nA,m,1000\n", {"links.metres": heading}
+    instance = import_texts("id\nA\n", "id\nm\n", links, column=column, **ONE_EACH)
+    assert instance.links.cost == pytest.approx([0.3048])
+
+
+def test_a_unit_in_every_cell_counts_as_the_heading_s(import_texts):
+    sites = "id,x,y,install_cost,capacity\nA,0,0,$1450.5,2 MW\nB,0,0,$900,1 MW\n"
+    instance = import_texts(sites, "id,x,y,demand (kW)\nm,3,4,5\n")
+    assert (instance.install_cost.tolist(), instance.capacity.tolist()) == (
+        [1450.5, 900],
+        [2e3, 1e3],
+    )
+    with pytest.raises(InputError, match=r"row 2, .*one unit or currency, in the heading"):
+        import_texts(sites.replace("$900", "€900"), METERS, demand=1)
+    with pytest.raises(InputError, match=r"'72.1 W' is not a number"):
+        import_texts(*["id,lon,lat\nA,72.1 W,42\n"] * 2, **ONE_EACH)
+
+
+def test_an_x_that_is_called_latitude(import_texts):
+    table = "id,X (latitude),Y (longitude)\nA,42.3,-72.1\n"
+    assert import_texts(table, table, **ONE_EACH).site_xy.tolist() == [[-72.1, 42.3]]
+
+
+def test_degrees_are_not_silently_taken_for_kilometres(import_texts):
+    table = "id,POINT_X,POINT_Y\nA,-72.100512,42.300534\nB,-72.104871,42.302269\n"
+    with pytest.warns(UserWarning, match="look like degrees"):
+        import_texts(table, table, unit="km", **ONE_EACH)
+
+
+def test_a_column_without_a_heading_is_passed_over_unless_cells_may_be_shifted(import_texts):
+    meters = "id,x,y,\nm,0,50,\nn,0,80,behind the barn\n"
+    assert import_texts(SITES, meters, **ONE_EACH).meter_xy.tolist() == [[0, 50], [0, 80]]
+    with pytest.raises(InputError, match="row 3 has 5 cells"):
+        import_texts(SITES, "id,x,y,\nm,0,50,\nn,0,80,5,\n", **ONE_EACH)
+
+
+def test_advice_can_be_followed(import_texts):
+    with pytest.raises(InputError, match=r"first row is data; add a row of headings .* id,x,y$"):
+        import_texts(SITES, "m,20,50\nn,30,80\n", **ONE_EACH)
+    meters = "name,x,y\nMill Lane,1,1\nMill Lane,2,2\n"
+    with pytest.raises(InputError, match=r"--column meters.id=@row"):
+        import_texts(SITES, meters, **ONE_EACH)
+    assert import_texts(SITES, meters, column="meters.id=@row", **ONE_EACH).meter_ids == ("2", "3")
+
+
+def test_ids_that_look_alike_match(import_texts):
+    sites, links = "id\nPole\u00a02\nPole\u20113\n", "site,meter,cost\nPole 2,m,1\nPole-3,m,2\n"
+    assert import_texts(sites, "id\nm\n", links, **ONE_EACH).links.cost.tolist() == [1, 2]

@@ -38,12 +38,12 @@ def workbook(tmp_path):
     return saved
 
 
-def repacked(path, change):
+def repacked(path, change, where="worksheets/"):
     with zipfile.ZipFile(path) as old:
         parts = {name: old.read(name) for name in old.namelist()}
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
         for name, content in parts.items():
-            new.writestr(name, change(content) if "worksheets/" in name else content)
+            new.writestr(name, change(content) if where in name else content)
     return path
 
 
@@ -120,7 +120,7 @@ def test_the_only_sheet_needs_no_name_nor_a_true_size(workbook):
         (METERS, "Sheet", "sheet 'Sheet': found no header"),
         (METERS[:1], "Homes", "sheet 'Homes': there are no rows"),
         ([["Title"], ["Nr", "Ost"], [1, 2]], "Homes", "sheet 'Homes': .*are 'Nr', 'Ost'"),
-        ([*METERS, [9, 1, "#N/A", 1]], "Homes", "sheet 'Homes': row 4, column 'y': '#N/A' is not"),
+        ([*METERS, [9, 1, "#REF!", 1]], "Homes", "row 4, column 'y': '#REF!' is not"),
         ([*METERS, [9, 1, 1, datetime.date(2026, 5, 1)]], "Homes", "'2026-05-01.* is not a number"),
         ([*METERS, ["=A3+1", "=B3", "=C3", "=D3"]], "Homes", "row 4, column 'id': the formula"),
         ([*METERS, [9, 1, 1, "1,250"]], "Homes", "row 4, column 'demand'.*--decimal"),
@@ -151,8 +151,48 @@ def test_other_kinds_of_file(import_texts, tiny, tmp_path):
     for content, options, words in [
         ((tmp_path / "tiny.npz").read_bytes(), {}, "not an .xlsx workbook"),
         (b"\xd0\xcf\x11\xe0....", {}, "an .xls workbook"),
-        ('<?xml version="1.0"?><kml/>', {}, "XML, such as KML"),
+        ('<?xml version="1.0"?><gml/>', {}, "XML, but not KML"),
         ("x,y\n1,2\n", {"sheet": "sites=A"}, "no workbook, so it has no sheet 'A'"),
     ]:
         with pytest.raises(InputError, match=f"sites.csv: .*{words}"):
             import_texts(content, "", **options)
+
+
+@pytest.mark.parametrize(
+    ("value", "form", "shown"),
+    [
+        (1042, r"000\-000", "001-042"),
+        (42, '"P-"0000', "P-0042"),
+        (1234567, "00 000", "1234 567"),
+        (42, "[$-409]###-000;@", "-042"),
+        ("7a", '"M"@', "M7a"),
+        (1.5, "000.00", "001.50"),
+        (1042, "#,##0", "1042"),
+        (1042, "0.00", "1042"),
+        (1042, "General", "1042"),
+    ],
+)
+def test_an_id_is_what_the_sheet_shows(workbook, value, form, shown):
+    def style(book):
+        book["Any"]["A2"].number_format = form
+
+    path = workbook(style, Any=[["id", "x", "y"], [value, 0, 0]])
+    assert apenv.import_csv(path, path, capacity=1, install_cost=1, demand=1).site_ids == (shown,)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (rb"<fill>.*?</fill>", b"<fill/>"),
+        (rb'<family val="2" ?/>', b'<family val="99"/>'),
+        (rb"(<dcterms:created[^>]*>)[^<]*", rb"\1yesterday"),
+        (
+            rb"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/",
+            rb"http://purl.oclc.org/ooxml/\1/",
+        ),
+    ],
+)
+def test_what_does_not_matter_to_a_table_does_no_harm(workbook, old, new):
+    expected, before = apenv.import_csv(path := workbook(), path), path.read_bytes()
+    assert repacked(path, lambda xml: re.sub(old, new, xml), where="").read_bytes() != before
+    assert apenv.import_csv(path, path) == expected
