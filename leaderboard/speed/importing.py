@@ -1,6 +1,6 @@
 """The time, peak memory and file size of two real imports, and what `hybrid` makes of them.
 
-Needs ../shared/networks and the `simbench` package.
+Needs ../shared/networks, the `gis` extra and the `simbench` package.
 """
 
 import json
@@ -12,7 +12,12 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyogrio.raw
+import shapely
+
 CITY = Path(__file__).resolve().parents[3] / "shared/networks/florianopolis"
+ASSUMED = "--reach 100 --capacity 100 --install-cost 1 --demand 1".split()
 APENV = [sys.executable, "-m", "apenv"]
 SIMBENCH = """
 import sys, pandapower, simbench
@@ -42,13 +47,37 @@ def imports(folder: Path) -> None:
     """Florianópolis from its CSV files, and SimBench's full grid from pandapower's JSON."""
     subprocess.run([sys.executable, "-c", SIMBENCH, folder / "network.json"], check=True)
     tables: list[str | Path] = ["--sites", CITY / "poles.csv", "--meters", CITY / "meters.csv"]
-    tables += "--reach 100 --capacity 100 --install-cost 1 --demand 1".split()
+    tables += ASSUMED
     grid: list[str | Path] = ["--grid", folder / "network.json", "--junctions"]
     for name, options in (("Florianópolis", tables), ("SimBench", grid)):
         for out in (folder / "imported.npz", folder / "imported.json"):
             taken = measured(*APENV, "import", *options, "--out", out)
             print(f"{name} to {out.suffix}: {taken}, {size(out)}", flush=True)
         solve(name, folder / "imported.npz", limit=60)
+
+
+def geopackages(folder: Path) -> None:
+    """Florianópolis as a GeoPackage against its CSV files, and ten copies of it side by side."""
+    options = ["--out", folder / "imported.npz", *ASSUMED]
+    commands = {"CSV": ["--sites", CITY / "poles.csv", "--meters", CITY / "meters.csv"]}
+    for copies in (1, 10):
+        file = folder / f"city-{copies}.gpkg"
+        for layer in ("poles", "meters"):
+            places = np.loadtxt(CITY / f"{layer}.csv", delimiter=",", skiprows=1)
+            points = shapely.points(np.vstack([places + np.array([n, 0]) for n in range(copies)]))
+            about = {"crs": "EPSG:4326", "geometry_type": "Point", "layer": layer}
+            pyogrio.raw.write(file, shapely.to_wkb(points), [], [], **about)
+        commands[file.name] = [
+            "--sites",
+            file,
+            "--meters",
+            file,
+            "--layer=sites=poles",
+            "--layer=meters=meters",
+        ]
+    for _ in range(3):
+        for name, tables in commands.items():
+            print(f"{name}: {measured(*APENV, 'import', *tables, *options)}", flush=True)
 
 
 def solve(name: str, path: Path, limit: int) -> None:
@@ -63,4 +92,5 @@ def solve(name: str, path: Path, limit: int) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        geopackages(Path(scratch))
         imports(Path(scratch))
