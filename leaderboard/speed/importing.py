@@ -58,8 +58,9 @@ def imports(folder: Path) -> None:
 
 def geopackages(folder: Path) -> None:
     """Florianópolis as a GeoPackage against its CSV files, and ten copies of it side by side."""
-    options = ["--out", folder / "imported.npz", *ASSUMED]
-    commands = {"CSV": ["--sites", CITY / "poles.csv", "--meters", CITY / "meters.csv"]}
+    options: list[str | Path] = ["--out", folder / "imported.npz", *ASSUMED]
+    commands: dict[str, list[str | Path]] = {}
+    commands |= {"CSV": ["--sites", CITY / "poles.csv", "--meters", CITY / "meters.csv"]}
     for copies in (1, 10):
         file = folder / f"city-{copies}.gpkg"
         for layer in ("poles", "meters"):

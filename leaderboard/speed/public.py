@@ -39,6 +39,11 @@ SETS = {
     "avella-500": PublicSet("Avella 500 × 500", 60, _avella("500_1", "500_7", "500_13")),
     "open": PublicSet("Avella, open", 60, _avella("300_3", "300_5", "500_1", "500_3", "500_5")),
 }
+# CP-SAT needs PuLP 4 and OR-Tools, and SCIP needs PySCIPOpt.
+BACK_ENDS = {
+    name: {"name": "milp", "label": name, "parameters": {"backend": backend}}
+    for name, backend in (("cp-sat", "CPSAT"), ("scip", "SCIP_PY"))
+}
 
 
 def public_suite(chosen: PublicSet, options: argparse.Namespace) -> Suite:
@@ -51,7 +56,7 @@ def public_suite(chosen: PublicSet, options: argparse.Namespace) -> Suite:
     return Suite(
         name=chosen.title,
         instances=groups,
-        solvers=options.solvers,
+        solvers=[BACK_ENDS.get(name, name) for name in options.solvers],
         repetitions=options.seeds,
         time_limit=options.time_limit or chosen.seconds,
     )

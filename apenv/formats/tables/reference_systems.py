@@ -190,7 +190,7 @@ def _in_plain_degrees(crs: Any) -> bool:
 def _plain_name(name: str) -> str:
     text = name.strip()
     code = re.fullmatch(
-        r"(?:[^\[+]*EPSG\D+(?:[\d.]+\D)?|SRID=)?(\d+)(/\D\w*)?/?", text, re.IGNORECASE
+        r"(?:[^\[+]*EPSG\D+(?:[\d.]+\D)?|SRID=)?(\d+)(\.0|/\D\w*)?/?", text, re.IGNORECASE
     )
     # Spatial databases write 0 for none.
     return (f"EPSG:{code[1]}" if code[1].strip("0") else "") if code else text
