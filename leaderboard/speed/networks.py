@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from peers import peak_mb
 
 import apenv
@@ -27,6 +28,16 @@ def simbench() -> apenv.Instance:
     return apenv.import_grid(network, junctions=True)
 
 
+def railway(file: Path) -> apenv.Instance:
+    """A weighted set cover: each line has a site's cost, and the meters that it reaches."""
+    (meters, sites), *rows = (
+        list(map(int, line.split())) for line in file.read_text().strip().splitlines()
+    )
+    pairs = np.array([(site, meter) for site, row in enumerate(rows) for meter in row[1:]])
+    links = apenv.Links(pairs[:, 0], pairs[:, 1], np.zeros(len(pairs)), (sites, meters))
+    return apenv.Instance([row[0] for row in rows], np.full(sites, meters), np.ones(meters), links)
+
+
 def cases(folder: Path) -> dict[str, tuple[float, Callable[[], apenv.Instance]]]:
     """Each case's seconds, and how to build it."""
     florianopolis, cambridge = folder / "networks/florianopolis", folder / "networks/cambridge"
@@ -36,7 +47,14 @@ def cases(folder: Path) -> dict[str, tuple[float, Callable[[], apenv.Instance]]]
         "fewest-100": (30, lambda: town(florianopolis, 100)),
         "fewest-186": (30, lambda: town(florianopolis, 186)),
         "cambridge": (15, lambda: town(cambridge, 398, 1000, 0.001, 200)),
-        "florianopolis": (60, lambda: town(florianopolis, 100, 1, 0.001, 100)),
+        **{
+            f"florianopolis-{reach}-{room}": (
+                60,
+                partial(town, florianopolis, reach, 1, 0.001, room),
+            )
+            for reach, room in ((100, 100), (90, 80), (80, 60), (120, 60))
+        },
+        "rail516": (20, lambda: railway(folder / "benchmarks/rail/sc_47311_0")),
         "feeders": (15, lambda: feeders(300)),
         "joined-feeders": (15, lambda: feeders(300, joined=True)),
         "schutterwald": (
@@ -51,8 +69,8 @@ def cases(folder: Path) -> dict[str, tuple[float, Callable[[], apenv.Instance]]]
             file.name: (15, partial(apenv.read, file))
             for file in sorted(folder.glob("benchmarks/coursera/*"))
         },
-        "metro": (60, lambda: apenv.generate("metro")),
-        "region": (120, lambda: apenv.generate("region")),
+        "metro": (10, lambda: apenv.generate("metro")),
+        "region": (60, lambda: apenv.generate("region")),
     }
 
 
