@@ -58,14 +58,18 @@ def cover(search: Search) -> Iterator[None]:
     state.sites["per_cost"] = 1 / (network.opening / (network.opening.max() or 1) + 1e-30)
     state.meters["weight"], state.meters["place"] = 1.0, state.missed
     state.totals["missed"] = network.n_meters
-    while search.plan and opening_costs_rule(search.plan):
+    while search.plan:
+        yield
+        if not opening_costs_rule(search.plan):
+            continue
         start = np.flatnonzero(search.plan.used & (state.totals["step"] == 0))
         draws = search.run.rng.random(
             min(COVERING.steps, COVERING.steps_per_site * network.n_sites)
         )
         found = _trade(network, state, start, float(network.opening[search.plan.used].sum()), draws)
         network.spend(WORK.call)
-        yield next(settle(search, state.best), None) if found else None
+        if found:
+            yield from settle(search, state.best)
 
 
 @kernel
