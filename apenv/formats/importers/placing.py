@@ -98,16 +98,10 @@ def with_system(table: Table, axes: tuple[str, str]) -> Table:
     with located(table.source):
         stated = one_system(table.cells.get("crs", ())) or table.stated
     degrees, points = axes == AXES["lonlat"], as_written(table, axes)
-    reading = (
-        table.reading._replace(coordinates="lonlat")
-        if degrees and look_like_degrees(points)
-        else table.reading
-    )
+    alike, reading = look_like_degrees(points), table.reading
+    reading = reading._replace(coordinates="lonlat") if degrees and alike else reading
     system = system_of(points, stated, table.source, reading)
-    if (
-        not (system or degrees or look_like_degrees(points))
-        and (twin := _twin_in_degrees(table)) is not None
-    ):
+    if not (system or degrees or alike) and (twin := _twin_in_degrees(table)) is not None:
         if np.allclose(WEB_MERCATOR.to_degrees(points.clip(-2e7, 2e7)), twin, 0, 1e-3):
             return replace(table, system=WEB_MERCATOR)
         _compare_scales(table, points, twin)
@@ -127,15 +121,11 @@ def _twin_in_degrees(table: Table) -> Floats | None:
 
 
 def _compare_scales(table: Table, points: Floats, degrees: Floats) -> None:
-    unit = table.headings["x"].unit
-    on_map = straight_metres(points, points[:1], False).sum() * (
-        unit.scale if unit.base else table.reading.unit or 1
-    )
-    if (
-        (ground := straight_metres(degrees, degrees[:1], True).sum()) > 0
-        and abs(on_map / ground - 1) > 0.02
-        and table.reading.coordinates is None
-    ):
+    unit, reading = table.headings["x"].unit, table.reading
+    metres = unit.scale if unit.base else reading.unit or 1
+    on_map = metres * straight_metres(points, points[:1], False).sum()
+    ground = straight_metres(degrees, degrees[:1], True).sum()
+    if ground and abs(on_map / ground - 1) > 0.02 and not reading.coordinates:
         table.warn(
             f"its x and y give {on_map / ground:.3g} times the distances of its places in degrees; "
             "name their system with --crs, or choose the others with --column"

@@ -59,22 +59,14 @@ def _layers(pyogrio: Any, found: list[Copy]) -> dict[str, tuple[Copy, int]]:
     for copy in found:
         check_whole(copy)
         for number, (name, _) in enumerate(pyogrio.list_layers(copy.path)):
-            # A folder of KML may hold only other folders, and QGIS keeps its styles as a table.
-            empty = (
-                copy.path.suffix == ".kml" and not pyogrio.read_info(copy.path, number)["features"]
-            )
+            # QGIS keeps its styles as a table, and a folder of KML may hold only other folders.
+            is_kml, is_nameless = copy.path.suffix == ".kml", name == copy.path.stem
+            empty = is_kml and not pyogrio.read_info(copy.path, number)["features"]
             if not empty and name != "layer_styles":
-                listed.append(
-                    (Path(copy.name).name if name == copy.path.stem else name, copy, number)
-                )
+                path = copy.name if is_nameless else f"{copy.name}/{name}"
+                listed.append((Path(copy.name).name if is_nameless else name, path, (copy, number)))
     uses = Counter(name for name, *_ in listed)
-    return {
-        name if uses[name] == 1 else copy.name + f"/{name}" * (Path(copy.name).name != name): (
-            copy,
-            number,
-        )
-        for name, copy, number in listed
-    }
+    return {name if uses[name] == 1 else path: place for name, path, place in listed}
 
 
 def _chosen(titles: list[str], name: str | None, schema: Schema) -> str:

@@ -107,6 +107,10 @@ def _add_points(
     """Put the points among the fields, unless the user has named others for them."""
     named = {letters(schema.named.get(axis, "")) for pair in _AXES.values() for axis in pair} - {""}
     if len(named - set(map(letters, _POINT))) == 2 or "wkt" in schema.named:
+        settled = reading.crs or reading.unit or reading.coordinates
+        if layer.crs and "x" in schema.named and not settled:
+            doubt = "its reference system is not used for the columns that are named; add --crs"
+            warnings.warn(f"{source}: {doubt}", stacklevel=2)
         return schema, None
     points = layer.points()
     if not len(placed := points[np.isfinite(points).all(axis=1)]):

@@ -139,6 +139,12 @@ def test_systems_that_cannot_be_honoured(import_texts):
         import_texts(mixed, geojson(4326, METER), **ONE_EACH)
 
 
+def test_named_columns_need_not_be_in_the_system_of_the_shapes(import_texts):
+    layer = geojson(3857, SITE).replace('"id": "a"', '"id": "a", "east": 3, "north": 4')
+    with pytest.warns(UserWarning, match="not used for the columns that are named"):
+        import_texts(layer, "id,x,y\nm,0,0\n", column=["sites.x=east", "sites.y=north"], **ONE_EACH)
+
+
 def test_x_and_y_are_checked_against_the_same_places_in_degrees(import_texts):
     def export(code, *places):
         rows = (
