@@ -8,7 +8,7 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 extras = [
     needs
     for extra, needs in project["optional-dependencies"].items()
-    if extra not in ("dev", "test")
+    if extra not in ("dev", "docs", "test")
 ]
 for requirement in sum(extras, project["dependencies"]):
     name, _, lowest = requirement.partition(">=")

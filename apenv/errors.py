@@ -108,6 +108,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"this needs the '{extra}' extra ({error}); in apenv's source folder, "
-            f'run: pip install ".[{extra}]"'
+            f"this needs the '{extra}' extra ({error}); run: "
+            f'pip install "apenv[{extra}]", or in a clone: pip install ".[{extra}]"'
         ) from None
