@@ -38,15 +38,27 @@ def policy_solver(
     swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
     **options: Any,
 ) -> Solver:
-    """A solver that plays `policy(observation, mask) -> action` and keeps the best plan seen.
+    """Make a solver that plays a policy, and keeps the best plan seen. An iteration is one step.
 
-    It plays in the environment `env`, made with the `options` and put in the `wrappers`, innermost
-    first. `on_episode(env)` is called after each reset. A benchmark runs the solver again when a
-    file in `weights` has changed. A policy with a parameter named `rng` gets `run.rng`.
+    In `APSearch-v0`, a budget of iterations sets the episodes' length. In `APPlanning-v0`, a move
+    that has been made from an open set is masked when the episode returns there, so that no policy
+    can loop.
 
-    An iteration is one step, and `episodes=None` plays until the budget is spent. In `APSearch-v0`,
-    a budget of iterations sets the episodes' length. In `APPlanning-v0`, a move that has been made
-    from an open set is masked when the episode returns there, so that no policy can loop.
+    Args:
+        policy: A function from an observation and a mask to an action. If it has a parameter named
+            `rng`, that gets the run's generator.
+        env: The environment's id.
+        episodes: How many share the iterations; `None` plays until the budget is spent.
+        wrappers: Functions from an environment to an environment, innermost first. The mask is the
+            outermost `info["action_mask"]`, and none can change which plans are submitted.
+        on_episode: Called with the wrapped environment after each reset, as to clear a memory.
+        weights: The model's files, if Python itself does not open them. When one has changed, a
+            benchmark runs the solver again.
+        swap_neighbors: As in the environment.
+        **options: The environment's, such as `start` or `graph_links`.
+
+    Returns:
+        A solver.
     """
     if env not in _REFEREES:
         raise unknown("env", env, _REFEREES)

@@ -32,16 +32,25 @@ def evaluate_policy(
     on_episode: Callable[[Envs], object] | None = None,
     **options: Any,
 ) -> Floats:
-    """Play one episode of `APSearch-v0` on each record's instance, and return the gaps in percent.
+    """Play one episode of `APSearch-v0` on each instance, under the rules of the suite `search`.
 
-    `policy` maps a batch of observations to a batch of actions. If it has a parameter named `rng`,
-    that gets a generator with this `seed`. In place of a record, give an instance that has one, or
-    a pair of an instance and the cost to compare with.
+    An episode has 4 steps per site from all open, and counts with the verified cost of its best
+    plan. Instances of one size are played together.
 
-    As in the suite `search`, an episode has 4 steps per site from all open, and counts with the
-    verified cost of its best plan. The `options` are the environment's. It has `move_features`
-    unless they say otherwise. `wrappers` go around each batch, and `on_episode(envs)` is called
-    after its reset. Instances of one size are played together.
+    Args:
+        policy: A function from a batch of observations to a batch of actions. If it has a parameter
+            named `rng`, that gets a generator.
+        records: Records, instances that have one, or pairs of an instance and a cost.
+        seed: That generator's.
+        wrappers: Functions from a batch to a batch, innermost first.
+        on_episode: Called with each batch after its reset.
+        **options: The environment's. It has `move_features` unless they say otherwise.
+
+    Returns:
+        Each gap, in percent.
+
+    Raises:
+        InputError: If an instance has no record and no cost.
     """
     if not callable(policy):
         raise InputError(f"a policy is a function of a batch of observations, got {policy!r:.80}")

@@ -25,11 +25,22 @@ _BATCH_OPTIONS = ("num_envs", "vectorization_mode", "threads", "autoreset_mode")
 
 
 class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
-    """`num_envs` of the environment `single`, with the same options, stepped in compiled code.
+    """What `gymnasium.make_vec` gives: a batch of environments, stepped in compiled code.
 
-    It matches `SyncVectorEnv` step for step: environment i has the seed `seed + i`, and
-    `autoreset_mode` says when one that has ended is reset. `envs` holds the single environments.
-    `threads` defaults to the cores that are worth using.
+    It matches `SyncVectorEnv` step for step, and environment i has the seed `seed + i`. It differs
+    in two ways. After a partial reset the infos still hold the other environments' values, although
+    masks such as `infos["_cost"]` mark only those that were reset. And `np_random` is one
+    generator; `get_attr("np_random")` gives those that draw the episodes.
+
+    Args:
+        num_envs: How many.
+        threads: How many step them.
+        autoreset_mode: When an ended episode restarts: `NextStep`, `SameStep` or `Disabled`.
+        max_episode_steps: Gymnasium's own limit.
+        **options: Those of the single environment.
+
+    Attributes:
+        envs: The single environments.
     """
 
     single: ClassVar[type[OpenSetEnv]]

@@ -16,29 +16,120 @@ _REWARDS, _PACKINGS = ("saving", "log_gap"), ("thorough", "quick")
 
 
 class APSearchEnv(OpenSetEnv):
-    """Search for the cheapest plan within a budget of steps; the reward is each fall in the best.
+    """`apenv/APSearch-v0`: find the cheapest plan within a budget of steps.
 
-    With N = `max_sites` and K = `swap_neighbors`:
+    With N = `max_sites` and K = `swap_neighbors`, the actions are:
 
-    Action: `Discrete(2N + NK)`: open a site, close a site, or swap a site for one of the K whose
-    estimated saving is now largest. A move that is illegal or leaves no valid plan takes its step
-    and changes nothing, and is masked until another move is accepted. There is no stop.
+    .. list-table::
+       :header-rows: 1
 
-    Observation: float32 `sites` (N, 12), `swaps` (N, K), `neighbors` (N, K) and `summary` (8,),
-    and the int8 `action_mask`, which is never empty.
+       * - Action
+         - Move
+       * - i
+         - Open site i
+       * - N + i
+         - Close site i
+       * - 2N + K·i + j
+         - Close site i and open site `neighbors[i, j]`
 
-    Info: `cost` and `best_cost`, which count every open site, idle or not; `accepted`;
-    `action_mask`.
+    `sites`, `swaps`, `neighbors` and `summary` begin as in `APPlanningEnv`, and the int8
+    `action_mask` stands beside them. A count n is shown as n / (n + 8). `apenv.env.search.features`
+    names the further columns.
 
-    With `reward="log_gap"`, the reward is the fall in the logarithm of the best cost's gap to a
-    lower bound. With `move_features`, the observation also has float32 `moves` (2N + NK, 56), a row
-    for each action. With either, the info has that `bound`. `packing="quick"` spends less on plans.
+    .. list-table::
+       :header-rows: 1
 
-    With `graph_links`, the observation also has `nodes`, `edges`, `edge_index` and `edge_mask`: a
-    graph of the sites and up to `max_meters` meters, each with that many of its cheapest links.
+       * - Array
+         - Column
+         - Meaning
+       * - `sites`, N × 12
+         - 9 `age`
+         - The count of steps since it was flipped; 1 if it never was
+       * - `sites`
+         - 10 `flips`
+         - The count of its flips
+       * - `sites`
+         - 11 `in_best`
+         - 1 if it is open in the best set
+       * - `summary`, 8
+         - 4 `above_best`
+         - s(cost − best cost)
+       * - `summary`
+         - 5 `time_left`
+         - The share of the steps that is left
+       * - `summary`
+         - 6 `stalled`
+         - The steps since the best, as a share of all
+       * - `summary`
+         - 7 `strayed`
+         - The count of sites in which the set differs from the best
 
-    An episode is truncated after `max_steps` (4 per site by default), and never terminates. The
-    other options are those of `APPlanningEnv`.
+    With `move_features`, `moves` has a row of 56 columns within ±1 for each action, which is 0 if
+    that is illegal. `apenv.env.search.move_rows.MOVE_FEATURES` names them. Money is in costs per
+    open site, and `_fine` and `_finest` show it on scales 20 and 200 times smaller.
+
+    .. list-table::
+       :header-rows: 1
+
+       * - Columns
+         - Meaning
+       * - `opens`, `closes`, `swaps`
+         - The kind of move
+       * - `saving…`, `behind_top`
+         - Its estimated saving, and how far that is behind the largest
+       * - `promise…`, `lp_promise`
+         - How far the plan, or the LP, would then be below the best cost
+       * - `slack`, `spare_sites`, `room_change`, `closable`
+         - The spare capacity after it, in meters for each AP and in APs; its change; and what would
+           be left without the smallest AP
+       * - `tried`, `surplus_sites`
+         - How often its open set has been tried in this episode, and how many more APs that has
+           than the bound's LP
+       * - `leaving_…`, `entering_…`
+         - For the site that closes and the one that opens, or 0: its load and price; its opening
+           cost, capacity and link cost against the open sites' mean; its own flip's saving; how
+           lately and how often it was flipped; whether it is in the best set; its `openness` and
+           `profit` in the bound's LP; and how lately its saving was `stirred`
+       * - `state_…`
+         - The same in every legal row, for a critic: as in `summary`, and the best cost's `gap` to
+           the bound, the top saving, whether the last move was accepted, and whether any set of one
+           AP fewer could hold the demand
+
+    With L = `graph_links` and M = `max_meters`, there is a graph with E = 2 (N·K + M (L + 1))
+    places for edges. Edge k < N·K is the swap of action 2N + k, from the site that closes to the
+    one that opens. Next, each meter has an edge from its site in the plan, and from its L cheapest
+    sites unless that is the same. The second half repeats the first in reverse.
+
+    .. list-table::
+       :header-rows: 1
+
+       * - Array
+         - Meaning
+       * - `nodes`, (N + M) × 14
+         - The sites' features, and then for the meters a 1 and d / (d + mean demand)
+       * - `edge_index`, 2 × E
+         - Each edge's source and target
+       * - `edges`, E × 5
+         - 1 for a swap; its saving; 1 for a link of the plan; c / (c + cost per meter) for a link's
+           cost; 1 if reversed
+       * - `edge_mask`, E
+         - 0 for a place without an edge
+
+    The info has `cost` and `best_cost`, which count every open site, idle or not; `accepted`;
+    `action_mask`; and with `log_gap` or `move_features` the `bound`. The options are those of
+    `APPlanningEnv`, and these.
+
+    Args:
+        reward: `saving` is the fall in the best cost, and `log_gap` the fall in log(gap + 0.2%),
+            where the gap is the best cost's to a lower bound.
+        move_features: Adds `moves`.
+        packing: `thorough`, or `quick`, in which repair considers 5 sites for a meter and not 16,
+            and does not tidy a valid plan.
+        graph_links: Adds the graph.
+        max_meters: Sizes it; by default the most that the instances have.
+
+    Raises:
+        InputError: For an unknown option, or a start that has no plan.
     """
 
     simulator = SearchSimulator
