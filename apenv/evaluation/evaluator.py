@@ -34,9 +34,12 @@ class Evaluation(NamedTuple):
 class Evaluator:
     """Prices open sets: solves the LP exactly, rounds it, and repairs any overload.
 
-    The same call always gives the same answer. With `repair=False` the rounded plan is returned as
-    it is, and `feasible` says whether it is valid. A solver passes `alarm=run.alarm`, so that a
-    long evaluation gives up when time runs out. Use one evaluator per thread.
+    The same call always gives the same answer. Use one evaluator per thread.
+
+    Args:
+        instance: The problem.
+        repair: If false, the rounded plan is returned as it is, overloaded or not.
+        alarm: `run.alarm`, so that long work gives up when time runs out.
     """
 
     def __init__(
@@ -57,10 +60,17 @@ class Evaluator:
     def evaluate(
         self, open_mask: ArrayLike, *, cutoff: float = math.inf, polish: int = 0, seed: int = 0
     ) -> Evaluation:
-        """Price the set with one boolean per site.
+        """Price an open set.
 
-        Where the LP alone costs `cutoff` or more, no plan is made. `polish` spends that many
-        further rounds on improving the plan, along a path that `seed` varies.
+        Args:
+            open_mask: One boolean for each site.
+            cutoff: Where the LP alone costs this much, no plan is made.
+            polish: Further rounds of improving the plan.
+            seed: Varies the path of those rounds.
+
+        Returns:
+            The `lp_cost`, the plan's `cost`, its `assignment` and whether it is `feasible`. A cost
+            is `inf` where there is no solution.
         """
         work = self._work
         work.open_mask[:] = as_mask(open_mask, self.instance.n_sites)
@@ -74,16 +84,16 @@ class Evaluator:
         return Evaluation(lp_cost, cost, assignment, feasible)
 
     def lp_cost(self, open_mask: ArrayLike) -> float:
-        """The cost of the LP alone."""
+        """The cost of the LP alone, for an `open_mask`."""
         return self.evaluate(open_mask, cutoff=0.0).lp_cost
 
     def prices(self, open_mask: ArrayLike) -> Floats:
-        """What one more unit of capacity would save in the LP at each site; 0 if it is closed."""
+        """What a unit of capacity would save at each site in the LP of an `open_mask`."""
         solved = self.lp_cost(open_mask) < math.inf
         return self._work.sites["price"].copy() if solved else np.zeros(self.instance.n_sites)
 
     def neighbourhood(self, open_mask: ArrayLike) -> Neighbourhood:
-        """Every add, drop and swap from this set, each with a lower bound on its cost."""
+        """Every add, drop and swap from an `open_mask`, each with a lower bound on its cost."""
         mask = as_mask(open_mask, self.instance.n_sites).copy()
         rows = np.append(NONE, np.flatnonzero(mask))
         if len(rows) * len(mask) > MAX_LINKS:
@@ -99,7 +109,7 @@ class Evaluator:
         return Neighbourhood(mask, np.subtract(lp_cost, bounds, out=bounds))
 
     def complete(self, open_mask: ArrayLike, order: ArrayLike) -> tuple[Mask, Evaluation]:
-        """Open further sites, preferring those early in `order`, until there is a valid plan.
+        """Add to an `open_mask`, preferring sites early in `order`, until there is a valid plan.
 
         Return the set and its evaluation, which is infeasible only if all of `order` is open.
         """
@@ -114,7 +124,7 @@ class Evaluator:
         return mask, value
 
     def cover(self, open_mask: ArrayLike, order: ArrayLike) -> Mask:
-        """The set, with the first sites of `order` that it needs for reach and total capacity."""
+        """An `open_mask` with the first sites of `order` that it needs for reach and capacity."""
         instance, order = self.instance, as_sites(order, self.instance.n_sites, "order")
         mask = as_mask(open_mask, instance.n_sites).copy()
         if not instance.links.complete:

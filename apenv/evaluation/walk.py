@@ -43,9 +43,19 @@ class Candidate(NamedTuple):
 class Walk:
     """An open set with its exact LP value and a valid plan, which moves change in place.
 
-    `lp_cost` and `cost` include every open site, idle or not. The plan is repaired from the last
-    one, so `cost` may depend on the path. With `repair=False` it is the rounded LP, overloaded
-    or not. With `alarm=run.alarm`, moves fail once time has run out.
+    Args:
+        instance: The problem.
+        open_mask: The first set, with one boolean for each site.
+        repair: If false, the plan is the rounded LP, overloaded or not.
+        alarm: `run.alarm`, so that long work gives up when time runs out.
+
+    Attributes:
+        lp_cost: The LP's cost, with every open site, idle or not.
+        cost: The plan's. It is repaired from the last one, so it may depend on the path.
+
+    Raises:
+        InputError: If the first set has no plan, or a move opens an open site or closes a closed
+            one.
     """
 
     lp_cost: float
@@ -102,7 +112,7 @@ class Walk:
     def move(
         self, open: Iterable[int] = (), close: Iterable[int] = (), *, cutoff: float = math.inf
     ) -> bool:
-        """Open some closed sites and close some open ones.
+        """`open` some closed sites and `close` some open ones.
 
         Return `False`, with nothing changed, where no valid plan results or the LP alone would
         cost `cutoff` or more. A tight cutoff makes a poor move quick to refuse.
@@ -113,7 +123,7 @@ class Walk:
     def lp_cost_after(
         self, open: Iterable[int] = (), close: Iterable[int] = (), *, cutoff: float = math.inf
     ) -> float:
-        """What the LP would cost after a move, or `inf` from `cutoff` on. Nothing changes."""
+        """The LP's cost if sites were to `open` and `close`, or `inf` from `cutoff` on."""
         sites = self._flipped(open, close)
         if not self._made(sites, len(sites), check_limit("cutoff", cutoff), NO_REPAIR, 0):
             return math.inf
@@ -122,7 +132,10 @@ class Walk:
         return lp_cost
 
     def polish(self, rounds: int, sites: ArrayLike | None = None, *, seed: int = 0) -> bool:
-        """Search for a better plan at these sites, or at all. If `True`, it counts as a move."""
+        """Search for a better plan at these `sites`, or at all. If `True`, it counts as a move.
+
+        It takes so many `rounds`, along a path that `seed` varies.
+        """
         rounds, seed = check_count("rounds", rounds), check_count("seed", seed, 0) % 2**63
         return self._step(self._indices(sites), 0, math.inf, self._rounds(rounds), seed)
 
@@ -145,7 +158,7 @@ class Walk:
         return self._bounds(NONE)
 
     def swap_bounds(self, site: int) -> Floats:
-        """For each site, a lower bound on the cost after opening it in place of this open one."""
+        """For each site, a lower bound on the cost after opening it in place of an open `site`."""
         return self._bounds(self._checked("swap out", [site], True)[0])
 
     def promising(
@@ -180,7 +193,7 @@ class Walk:
         ]
 
     def around(self, site: int, count: int) -> Ints:
-        """The site, up to `count` open sites nearest to it, and the closed sites among them.
+        """The `site`, up to `count` open sites nearest to it, and the closed sites among them.
 
         Nearness is by the meters that sites compete for, so it needs no coordinates.
         """

@@ -31,7 +31,17 @@ def read(
 ) -> Instance:
     """Read our JSON or `.npz`, or a file in one of the public benchmarks' layouts.
 
-    `format` is needed only where the file does not tell. `capacity` sets that of every site.
+    Args:
+        path: The file.
+        format: `json`, `npz` or a public layout, where the file does not tell.
+        capacity: That of every site, in place of the file's.
+        encoding: That of a text file which is neither UTF-8 nor marked.
+
+    Returns:
+        An `Instance`.
+
+    Raises:
+        InputError: If the file is missing, damaged, too large, or of an unclear layout.
     """
     if format is not None and format not in FORMATS:
         raise unknown("format", format, FORMATS)
@@ -49,9 +59,14 @@ def read(
 
 
 def write(instance: Instance, path: FilePath) -> None:
-    """Write an instance as `.npz` if the path ends so, and else as JSON.
+    """Write an instance. A failure leaves any existing file as it was.
 
-    A failure leaves any existing file as it was.
+    Args:
+        instance: The problem.
+        path: The file, which is `.npz` if it ends so, and else JSON.
+
+    Raises:
+        InputError: If the file cannot be written.
     """
     binary = as_path(path).suffix.lower() == ".npz"
     (instance_npz if binary else instance_json).write_instance(check_instance(instance), path)

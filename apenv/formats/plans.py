@@ -56,7 +56,16 @@ def check_ending(path: FilePath) -> str:
 
 
 def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> None:
-    """Write a valid plan in the format of the path's ending. A failure damages no existing file."""
+    """Write a plan. A failure leaves any existing file as it was.
+
+    Args:
+        instance: The problem.
+        assignment: The index of each meter's site.
+        path: The file, which ends in `.json`, `.csv` or `.geojson`.
+
+    Raises:
+        InputError: For an invalid plan, another ending, or a file that cannot be written.
+    """
     ending, check = check_ending(path), verify(instance, assignment)
     if not check.feasible:
         raise InputError(f"the plan is not valid: {check.violations[0]}")
@@ -99,7 +108,19 @@ def _check_spellings(instance: Instance) -> None:
 
 
 def read_plan(instance: Instance, path: FilePath, *, encoding: str | None = None) -> Ints:
-    """Read a plan for this instance. A meter that the file leaves out gets site −1."""
+    """Read a plan, without verifying it.
+
+    Args:
+        instance: The problem.
+        path: A file of JSON, CSV or GeoJSON.
+        encoding: That of a text file which is neither UTF-8 nor marked.
+
+    Returns:
+        Each meter's site, or −1 for a meter that the file leaves out.
+
+    Raises:
+        InputError: If the file is no plan, or names an unknown site or meter.
+    """
     check_instance(instance)
     with located(path):
         text = read_text(path, encoding, MAX_FILE_BYTES + _BYTES_PER_METER * instance.n_meters)

@@ -29,9 +29,20 @@ _PARAMETERS = {field.name for field in fields(Scenario)} | _CHANNEL_PARAMETERS
 
 
 def generate(scenario: str = "urban", seed: int = 0, **parameters: Any) -> Instance:
-    """Draw an instance. Any field of `Scenario` or `Channel` may be given as a parameter.
+    """Draw an instance that has a valid plan.
 
-    The same arguments give the same instance in every release.
+    The same arguments give the same instance in every release, on every machine.
+
+    Args:
+        scenario: The name of a family, such as `urban`.
+        seed: Which of its instances.
+        **parameters: Any field of `Scenario` or `Channel`.
+
+    Returns:
+        An `Instance`.
+
+    Raises:
+        InputError: For an unknown name, or where a simple packing cannot prove a plan.
     """
     recipe = configure(scenario, parameters)
     stream = Stream(check_count("seed", seed, 0))

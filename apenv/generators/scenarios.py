@@ -15,7 +15,35 @@ _MOST_BLOCKS_ACROSS = 2000
 
 @dataclass(frozen=True)
 class Scenario:
-    """How to draw an instance. The defaults are the paper's; a value is base + spread · U(0, 1)."""
+    """How to draw an instance. The defaults are the paper's.
+
+    Args:
+        sites: Their number.
+        meters: Their number.
+        side: Of the square on which they lie, in metres.
+        install_cost: A site costs this, plus its spread times a uniform number from 0 to 1.
+        install_spread: That spread.
+        capacity: A site's, likewise.
+        capacity_spread: Its spread.
+        demand: A meter's, likewise.
+        demand_spread: Its spread.
+        cost_per_metre: Of a link.
+        capacity_ratio: Scales the capacities to this multiple of the total demand.
+        headroom: Enlarges each site that needs it, until it holds this share more than a simple
+            packing gives it. No draw then lacks capacity.
+        size_premium: Installation is multiplied by 1 + this × (√(capacity / mean capacity) − 1).
+        villages: Points gather around so many centres.
+        village_radius: Their size in metres.
+        block: Sites and meters line a crooked grid of streets, about so many metres apart.
+        feeders: Cables spread through those streets from so many substations, and links follow
+            them.
+        fibre_cost: Backhaul, per metre to the control centre.
+        control_centre: Its place; by default the middle.
+        numbered_by_place: Number sites and meters strip by strip across the map.
+        keep_density: If `meters` is given, the sites, the area, the villages and the feeders
+            follow.
+        channel: The power line, whose fields may also be given one by one.
+    """
 
     sites: int
     meters: int
@@ -27,24 +55,16 @@ class Scenario:
     demand: float = 20.0
     demand_spread: float = 10.0
     cost_per_metre: float = COST_PER_METRE
-    # If set, capacities are scaled until their sum is this many times the total demand.
     capacity_ratio: float | None = None
-    # If set, no draw lacks capacity: a site grows until a simple packing leaves this share spare.
     headroom: float | None = None
-    # Installation is multiplied by 1 + size_premium · (√(capacity / mean capacity) − 1).
     size_premium: float = 0.0
     villages: int = 0
     village_radius: float = 100.0
-    # If set, sites and meters line a grid of streets that are about this many metres apart.
     block: float = 0.0
-    # If set, cables spread through the streets from this many substations, and links follow them.
     feeders: int = 0
-    # Per metre to the control centre, which is in the middle unless placed.
     fibre_cost: float = 0.0
     control_centre: tuple[float, float] | None = None
-    # Number sites and meters strip by strip across the map, as records follow streets.
     numbered_by_place: bool = False
-    # With another number of `meters`, the sites, the area and what is counted on it follow.
     keep_density: bool = False
     channel: Channel = Channel()  # noqa: RUF009 - immutable
 

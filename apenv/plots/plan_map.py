@@ -30,7 +30,19 @@ _PLAIN_METERS, _PLAIN_INCHES, _MOST_INCHES = 1000, 6.4, 14.0
 
 
 def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None = None) -> Figure:
-    """Draw a plan, and save it if there is a path: as a picture, or as a page for `.html`."""
+    """Draw a plan.
+
+    Args:
+        instance: The problem.
+        assignment: The index of each meter's site.
+        path: Where to save it: as a picture, or for `.html` as a page to pan and search.
+
+    Returns:
+        The matplotlib figure.
+
+    Raises:
+        InputError: For an invalid plan, or a file that cannot be written.
+    """
     check = verify(instance, assignment)
     if check.cost == np.inf:
         raise InputError(f"cannot draw this plan: {check.violations[0]}")

@@ -15,10 +15,23 @@ _DB_PER_NEPER = 20 / math.log(10)
 
 @dataclass(frozen=True)
 class Channel:
-    """|H| = gain · exp(−(a0 + a1 · frequency^k) · metres), with the paper's cable by default.
+    """The power line, with the paper's cable by default.
 
-    `frequency` is in hertz, `loss_budget` in dB and `delay_limit` in seconds. A limit of `None`
-    forbids nothing. `permittivity` is the insulation's, relative to a vacuum.
+    A link of d metres passes on `gain * exp(-(a0 + a1 * frequency**k) * d)` of a signal, and delays
+    it by d times the root of `permittivity`, over the speed of light.
+
+    Args:
+        frequency: Of the carrier, in hertz.
+        loss_budget: The most dB that a link may lose, or `None` for no limit.
+        delay_limit: The most seconds that a link may take, or `None`.
+        a0: The attenuation per metre at no frequency.
+        a1: The factor of its growth with the frequency.
+        k: The exponent of that growth.
+        gain: The factor at no distance.
+        permittivity: The insulation's, relative to a vacuum. The default is our assumption.
+
+    Raises:
+        InputError: If a number is out of range.
     """
 
     frequency: float = 15e6
@@ -59,23 +72,23 @@ class Channel:
         return reach
 
     def loss_db(self, metres: ArrayLike) -> Floats:
-        """The loss over a link."""
+        """The loss over links of so many `metres`."""
         return self.db_per_metre * np.asarray(metres, float) - 20 * math.log10(self.gain)
 
     def delay(self, metres: ArrayLike) -> Floats:
-        """The seconds that a signal takes over a link."""
+        """The seconds that a signal takes over links of so many `metres`."""
         return np.asarray(metres, float) * math.sqrt(self.permittivity) / SPEED_OF_LIGHT
 
     def transfer(self, metres: ArrayLike) -> NDArray[np.complex128]:
-        """The complex transfer function H of a link."""
+        """The complex transfer function H of links of so many `metres`."""
         phase = 2j * np.pi * self.frequency * self.delay(metres)
         return np.exp(-self.loss_db(metres) / _DB_PER_NEPER - phase)
 
     def noise_db(self, level: float) -> float:
-        """The noise density 10^(level − 3.95e-5 · frequency), in dB because it underflows."""
+        """The noise density 10^(`level` − 3.95e-5 · frequency), in dB because it underflows."""
         return 10 * (level - 3.95e-5 * self.frequency)
 
     def allows(self, metres: ArrayLike) -> Mask:
-        """Whether links of these lengths meet both limits."""
+        """Whether links of so many `metres` meet both limits."""
         lengths = np.asarray(metres, float)
         return (lengths <= self.reach) & (lengths < math.inf)

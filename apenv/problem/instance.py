@@ -27,14 +27,38 @@ _OTHERS = ("geographic", "cables", "site_ids", "meter_ids", "name", "fallback", 
 class Instance:
     """Candidate sites, meters and the costs between them. Immutable and validated.
 
-    The fourth argument gives the cost of serving all of a meter's demand from a site: `Links`, or
-    a matrix of sites × meters in which `inf` forbids the link. Coordinates are optional: x and y
-    in metres or, if `geographic`, longitude and latitude.
+    Args:
+        install_cost: For each site, the cost of installing an AP.
+        capacity: For each site, the most demand that it can serve.
+        demand: For each meter.
+        link_cost: The cost of serving all of a meter's demand from a site: `Links`, or a matrix of
+            sites × meters in which `inf` or a mask forbids the link.
+        backhaul_cost: For each site, a further cost of opening it.
+        site_xy: The sites' places, as x and y in metres.
+        meter_xy: The meters' places. Give both or neither.
+        control_centre: Its place, for maps.
+        geographic: Whether places are a longitude and a latitude.
+        cables: The network along which links run, for maps.
+        site_ids: Names for messages and files. Without them, sites are numbered from 0.
+        meter_ids: The same for the meters.
+        name: What reports call the instance.
+        existing: Marks the sites whose APs are paid for, so that they open for nothing.
+        fallback: The site that stands for going without an AP. It links to every meter, opens for
+            nothing and has room for all.
+        relays: The chain of meters behind each link.
 
-    Three fields tell how to read a plan, and no solver needs them. `existing` marks the sites whose
-    APs are paid for, so their installation and backhaul are set to 0. `fallback` is the site that
-    stands for going without an AP: it links to every meter, is set to open for nothing and to have
-    room for all, and its place means nothing. `relays` has the chain of meters behind each link.
+    Attributes:
+        opening_cost: Installation plus backhaul.
+        links: The allowed links, however they were given.
+        n_sites: The number of sites, with any fallback.
+        n_meters: The number of meters.
+
+    Raises:
+        InputError: If shapes disagree, or a number is negative, missing or beyond 10³⁰.
+
+    Note:
+        Arguments are matched by position. If the labels of pandas or xarray would match them
+        otherwise, or an array has a unit, there is a warning.
     """
 
     install_cost: Floats
@@ -126,11 +150,11 @@ class Instance:
         return self.links.matrix()
 
     def site_id(self, site: int | np.integer) -> str:
-        """The site's id, or its index where the instance has no ids."""
+        """The id of a `site`, or its index where the instance has no ids."""
         return self.site_ids[site] if self.site_ids else str(site)
 
     def meter_id(self, meter: int | np.integer) -> str:
-        """The meter's id, or its index where the instance has no ids."""
+        """The id of a `meter`, or its index where the instance has no ids."""
         return self.meter_ids[meter] if self.meter_ids else str(meter)
 
     @cached_property
@@ -161,7 +185,7 @@ class Instance:
         return numbers | {name: getattr(self, name) for name in (*_ARRAYS, *_OTHERS)}
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some fields changed. `links` is another name for `link_cost`."""
+        """A copy with these `changes`. `links` is another name for `link_cost`."""
         if "links" in changes and "link_cost" not in changes:
             changes["link_cost"] = changes.pop("links")
         return Instance(**self.fields(matrix=False) | changes)

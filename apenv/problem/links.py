@@ -34,13 +34,24 @@ class Rows(NamedTuple):
 
 
 class Links:
-    """Link i lets `site[i]` serve all of `meter[i]` for `cost[i]`. Any other pair is forbidden.
+    """The allowed pairs of a site and a meter. Any other pair is forbidden. Immutable.
 
-    The links may come in any order, and are kept by site and then by meter. One that costs 0 is a
-    link, one that costs `inf` is left out, and a repeated pair is an error. Immutable.
+    Links may come in any order, and are kept by site and then by meter. One that costs 0 is a link,
+    which is why a SciPy sparse matrix will not do. One that costs `inf` is left out.
 
-    `by_site` lists each site's meters in order, and `by_meter` each meter's sites from the
-    cheapest up.
+    Args:
+        site: Each link's site.
+        meter: Each link's meter.
+        cost: What each link costs, for all of its meter's demand.
+        shape: The numbers of sites and of meters.
+
+    Attributes:
+        by_site: Rows for compiled loops: site i has the links `start[i]:start[i + 1]` of `other`
+            and `cost`.
+        by_meter: The same for each meter, from the cheapest link up.
+
+    Raises:
+        InputError: If a pair is repeated or out of range.
     """
 
     shape: tuple[int, int]
@@ -71,7 +82,7 @@ class Links:
 
     @classmethod
     def from_matrix(cls, link_cost: ArrayLike, shape: tuple[int, int]) -> "Links":
-        """The links in a matrix of sites × meters, in which `inf` forbids a pair."""
+        """The links in a matrix `link_cost` of this `shape`, in which `inf` forbids a pair."""
         check_size(*shape)
         costs = frozen_floats("link_cost", link_cost, shape, inf=True).ravel()
         links = cls.__new__(cls)
@@ -84,7 +95,7 @@ class Links:
 
     @classmethod
     def of_rows(cls, by_site: Rows, by_meter: Rows) -> "Links":
-        """Links that a solver has in both orders, read-only. Nothing is checked or copied."""
+        """Links that a solver has `by_site` and `by_meter`. Nothing is checked or copied."""
         links, shape = cls.__new__(cls), (len(by_site.start) - 1, len(by_meter.start) - 1)
         vars(links).update(shape=shape, by_site=by_site, by_meter=by_meter)
         return links
@@ -110,7 +121,7 @@ class Links:
         return len(self) == self.shape[0] * self.shape[1]
 
     def cost_of(self, sites: Any, meters: Any) -> Floats:
-        """The cost of each of these pairs, or `inf` where it is forbidden."""
+        """The cost of each pair of `sites` and `meters`, or `inf` where it is forbidden."""
         if self.complete:
             return self.cost.reshape(self.shape)[sites, meters]
         sites, meters = np.broadcast_arrays(sites, meters)
@@ -126,7 +137,7 @@ class Links:
         return np.where(found, cost.take(place, mode="clip"), np.inf)
 
     def row(self, site: int) -> Floats:
-        """One site's cost for every meter, with `inf` where the pair is forbidden."""
+        """The cost of one `site` for every meter, with `inf` where the pair is forbidden."""
         start, other, cost = self.by_site
         own = slice(start[site], start[site + 1])
         row = np.full(self.shape[1], np.inf)

@@ -38,10 +38,19 @@ class Check:
 
 
 def verify(instance: Instance, assignment: ArrayLike, open_mask: ArrayLike | None = None) -> Check:
-    """Check a plan, which is one site index per meter, and compute its cost.
+    """Check a plan, and compute its cost.
 
-    The plan pays for the sites that it uses. With `open_mask` it may use only those sites and pays
-    for all of them, idle or not, as a state of the environment does.
+    A load may exceed its capacity by one part in 10⁹, so that 0.1 + 0.2 fits in 0.3.
+
+    Args:
+        instance: The problem.
+        assignment: The index of each meter's site.
+        open_mask: The only sites that the plan may use. It then pays for all of them, idle or not,
+            as a state of an environment does.
+
+    Returns:
+        A check with `feasible`, `violations`, each site's `load`, and the `cost` with its parts
+        `install_cost`, `backhaul_cost` and `link_cost`.
     """
     check_instance(instance)
     try:

@@ -13,7 +13,7 @@ from apenv.records.record import Record, size_of
 
 
 def find_record(instance: Instance) -> Record | None:
-    """The record of this instance, whatever it is called."""
+    """The record of an `instance`, whatever it is called, or `None`."""
     records, size = _catalogue().records, size_of(check_instance(instance))
     # Hashing a whole city takes seconds.
     if best_known(instance) or any(record.size == size for record in records.values()):
@@ -22,12 +22,12 @@ def find_record(instance: Instance) -> Record | None:
 
 
 def record_by_fingerprint(fingerprint: str) -> Record | None:
-    """The same without the instance."""
+    """The record of the instance with this `fingerprint`, or `None`."""
     return _catalogue().records.get(fingerprint)
 
 
 def list_records(collection: str | None = None) -> list[Record]:
-    """All records, each once; or those of one collection, with any that it shares with others."""
+    """All records, each once; or those of one `collection`, with any that it shares with others."""
     records, names = _catalogue()
     if collection is None:
         return list(records.values())

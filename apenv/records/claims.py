@@ -22,21 +22,30 @@ from apenv.records.record import Recipe, Record, size_of
 
 @dataclass(frozen=True)
 class Claim:
-    """A plan, a bound or both, and what found them. `name` is for an instance without a record."""
+    """A plan, a bound or both, and what found them.
+
+    Args:
+        instance: An `Instance` or a `Recipe`. A shipped record needs a recipe, unless its instance
+            is public.
+        plan: Each meter's site, or `None` beside a bound.
+        by: What found it; see `describe_run`.
+        bound: A lower bound, which is taken on trust.
+        bound_by: What proved that, if it is not `by`.
+        name: For an instance without a record.
+        fingerprint: If it is given, the instance must have it.
+    """
 
     instance: Instance | Recipe
     plan: ArrayLike | None
     by: str
     bound: float | None = None
-    # If it is not `by`.
     bound_by: str = ""
     name: str = ""
-    # If it is given, the instance must have it.
     fingerprint: str = ""
 
 
 class Change(NamedTuple):
-    """A record before and after, and the file that has it now."""
+    """A record's `old` and `new` state, and the `file` that has it now."""
 
     old: Record | None
     new: Record
@@ -46,9 +55,15 @@ class Change(NamedTuple):
 def claim_records(claims: Iterable[Claim], collection: str | None = None) -> list[Change]:
     """Verify the claims, and enter those that improve a record.
 
-    The instances join `collection`, which those without a record need. If any claim is invalid, or
-    none is better, this raises `InputError` and changes nothing. `claims` may be a generator: no
-    instance is kept.
+    Args:
+        claims: Any number, also from a generator: no instance is kept.
+        collection: The one that the instances join, which those without a record need.
+
+    Returns:
+        A `Change` for each record.
+
+    Raises:
+        InputError: If any claim is invalid, or none is better. Nothing changes then.
     """
     if collection is not None and not re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,40}", collection):
         raise InputError(f"name a collection in small letters, digits and -, not {collection!r}")

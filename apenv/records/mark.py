@@ -10,7 +10,15 @@ from apenv.solving.result import COST_TOLERANCE
 
 
 class Mark(BaseModel):
-    """The lowest cost and the highest bound known for an instance, with what found each."""
+    """The lowest cost and the highest bound known for an instance, with what found each.
+
+    Attributes:
+        cost: That of the best plan.
+        found_by: What found it.
+        lower_bound: The highest bound, or `None`.
+        bound_by: What proved it.
+        published: What the literature has, also where a plan of ours is better.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -19,7 +27,6 @@ class Mark(BaseModel):
     found_by: str = ""
     lower_bound: NonNegativeFloat | None = None
     bound_by: str = ""
-    # What the literature has, also where a plan of ours is better.
     published: BestKnown | None = None
 
     @property
@@ -40,23 +47,23 @@ class Mark(BaseModel):
         return self.cost / self.lower_bound - 1 if self.lower_bound else None
 
     def matched_by(self, cost: float) -> bool:
-        """Whether a cost is this one, but for rounding."""
+        """Whether a `cost` is this one, but for rounding."""
         return abs(cost - self.cost) <= (ROUNDING if self.is_published else self._tolerance)
 
     def beaten_by(self, cost: float) -> bool:
-        """Whether a cost is lower by more than rounding."""
+        """Whether a `cost` is lower by more than rounding."""
         return cost < self.cost and not self.matched_by(cost)
 
     def raised_by(self, bound: float) -> bool:
-        """Whether a bound is higher by more than rounding."""
+        """Whether a `bound` is higher by more than rounding."""
         return not self.proven and bound > (self.lower_bound or 0.0) + self._bound_slack
 
     def refutes(self, bound: float) -> bool:
-        """Whether a bound is wrong, since a valid plan costs less."""
+        """Whether a `bound` is wrong, since a valid plan costs less."""
         return bound > self.cost + self._bound_slack
 
     def with_bound_of(self, *others: "Mark") -> Self:
-        """This cost, with the highest of the others' bounds that it does not refute."""
+        """This cost, with the highest of the bounds of `others` that it does not refute."""
         best = self.model_copy(update={"lower_bound": None, "bound_by": ""})
         for other in others:
             bound = other.lower_bound

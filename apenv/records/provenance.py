@@ -14,7 +14,16 @@ def describe_run(
     version: str | None = None,
     commit: str | None = None,
 ) -> str:
-    """A run, such as "hybrid, seed 3, 60 s, apenv 1.0.0 at 503a876"."""
+    """Words for a run, such as "hybrid, seed 3, 60 s, apenv 1.2.0".
+
+    Args:
+        solver: Its name.
+        seed: Its seed.
+        time_limit: Its seconds, or `None`.
+        iterations: Its iterations, or `None`.
+        version: apenv's; by default the installed one.
+        commit: apenv's, as `source_commit` gives it.
+    """
     budget = [time_limit and f"{time_limit:g} s", iterations and f"{iterations} iterations"]
     code = f"apenv {version or metadata.version('apenv')}" + (f" at {commit}" if commit else "")
     return ", ".join(str(part) for part in (solver, f"seed {seed}", *budget, code) if part)

@@ -17,7 +17,7 @@ from apenv.records.plan_text import PlanText
 
 
 class Recipe(NamedTuple):
-    """The arguments of `apenv.generate` that give an instance."""
+    """The `scenario`, `seed` and `parameters` from which `apenv.generate` gives an instance."""
 
     scenario: str
     seed: int = 0
@@ -30,12 +30,20 @@ class Recipe(NamedTuple):
 
 
 class Record(Mark):
-    """A mark with its instance's identity and, unless the cost is a published one, its plan."""
+    """A `Mark` with its instance's identity and, unless the cost is a published one, its plan.
+
+    Attributes:
+        collection: The file that it stands in.
+        name: The instance's name there.
+        fingerprint: The instance's.
+        size: Its sites, meters and links, which rule out most other instances without a hash.
+        recipe: How to generate it, unless it comes from a file.
+        plan: The plan in short; `assignment` spells it out.
+    """
 
     collection: str
     name: str
     fingerprint: str
-    # Sites, meters and links. They rule out nearly every other instance without hashing it.
     size: tuple[int, int, int] | None = None
     recipe: Recipe | None = None
     plan: PlanText | None = Field(default=None, repr=False)
@@ -64,7 +72,7 @@ class Record(Mark):
         return self.recipe.generate()
 
     def assignment(self, instance: Instance) -> Ints:
-        """The site of each meter, verified against this copy of the instance and the cost."""
+        """The site of each meter, verified against this copy of the `instance` and the cost."""
         with located(f"the record of {self.title}"):
             if instance.fingerprint != self.fingerprint:
                 raise InputError(f"it is for other numbers than those of {instance.name!r}")
@@ -79,7 +87,7 @@ class Record(Mark):
         return assignment
 
     def joined(self, other: "Record") -> "Record":
-        """The better plan and the better bound of two records of one instance. Ties stay."""
+        """The better plan and the better bound of this record and an `other` one. Ties stay."""
         update: dict[str, Any] = {"size": self.size or other.size}
         if self.beaten_by(other.cost):
             update |= {"cost": other.cost, "found_by": other.found_by, "plan": other.plan}

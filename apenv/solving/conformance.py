@@ -29,11 +29,18 @@ class _WatchedRun(Run):
 
 
 def check_solver(solver: str | Solver, **parameters: Any) -> None:
-    """Raise `AssertionError`, listing every fault, unless the solver keeps the contract.
+    """Check that a solver keeps the contract.
 
     On a few small instances it must submit a plan and only valid ones, claim no bound above the
-    optimum, repeat exactly under an iteration budget, and return within a time limit. A
-    program need repeat only if its command has `{iterations}`.
+    optimum, repeat exactly under an iteration budget, and return within a time limit. A program
+    need repeat only if its command has `{iterations}`.
+
+    Args:
+        solver: A name, `file.py:function`, a function, or a program.
+        **parameters: The solver's own.
+
+    Raises:
+        AssertionError: With a list of every fault.
     """
     function = load_solver(solver)
     parameters = check_parameters(function, parameters)

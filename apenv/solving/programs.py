@@ -40,10 +40,16 @@ _GRACE_SHARE = 0.75
 def program_solver(command: Command, format: str | None = None) -> "Program":
     """A solver that runs a program, with no shell involved.
 
-    `command` is a list of words, or one string to split as a shell would. In it, `{instance}`
-    stands for the instance's file, which is also the program's standard input, and `{seconds}`,
-    `{seed}` and `{iterations}` for the budget. `format` names a public layout for that file.
-    The program prints lines of `plan` and each meter's site, or of `bound` and a number.
+    Args:
+        command: A list of words, or one string to split as a shell would. `{instance}` stands for
+            the instance's file, and `{seconds}`, `{seed}` and `{iterations}` for the budget.
+        format: A public layout for that file, in place of our plain one.
+
+    Returns:
+        A solver, which submits the program's lines of `plan` and `bound`.
+
+    Raises:
+        InputError: For an empty command, or an unknown format.
     """
     try:
         parts: Any = shlex.split(command) if isinstance(command, str) else command

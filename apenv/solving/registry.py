@@ -26,7 +26,14 @@ class BrokenSolverError(InputError):
 
 
 def register(name: str) -> Callable[[AnySolver], AnySolver]:
-    """A decorator that names a solver in this process."""
+    """A decorator that names a solver in this process.
+
+    Args:
+        name: What `solve` and suites will call it.
+
+    Returns:
+        The decorator, which leaves the function as it is.
+    """
     if not isinstance(name, str) or not name or ":" in name:
         raise InputError(f'give a name without a colon, as in @register("mine"); got {name!r}')
 

@@ -15,7 +15,17 @@ COST_TOLERANCE = 1e-7
 
 
 class Status(StrEnum):
-    """How a run ended. `apenv.solve` never gives `error` or `timeout`."""
+    """How a run ended. `apenv.solve` never gives `error` or `timeout`.
+
+    Attributes:
+        OPTIMAL: A valid plan is within one part in 10⁷ of the solver's bound.
+        FEASIBLE: There is a valid plan.
+        INFEASIBLE: The solver has proved that no plan exists.
+        NO_PLAN: None was found, or the solver declined the instance.
+        INVALID: Only invalid plans were submitted.
+        ERROR: The solver crashed in a benchmark.
+        TIMEOUT: It overran there.
+    """
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
@@ -28,12 +38,22 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best verified plan of a run. Without one, `cost` is `inf` and `assignment` is `None`.
+    """The best verified plan of a run.
 
-    `trace` has a pair of seconds and cost for each improvement, and `trace_iterations` has the
-    number of iterations begun by then. `message` explains any status but `optimal` and `feasible`,
-    and notes plans or bounds that were rejected. A `no_plan` is `declined` if the solver never
-    tried. `fallback` and `existing` are the instance's.
+    Attributes:
+        status: How the run ended.
+        cost: The plan's, or `inf` without one.
+        assignment: Each meter's site, or `None`.
+        lower_bound: What the solver has proved no plan to go under, or `None`.
+        seconds: The time that it took.
+        iterations: The iterations that it began.
+        trace: The seconds and the cost of each improvement.
+        message: The reason for any status but `optimal` and `feasible`, and what was rejected.
+        interrupted: Whether Ctrl-C ended the run.
+        trace_iterations: The iterations begun at each improvement.
+        declined: Whether the solver never tried.
+        fallback: The instance's.
+        existing: The instance's.
     """
 
     status: Status

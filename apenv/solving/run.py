@@ -26,11 +26,24 @@ def allowed_seconds(time_limit: float) -> float:
 
 
 class Run:
-    """Keeps the budget, verifies what is submitted, and records the best plan over time.
+    """A solver's clock, its randomness, and the judge of its plans.
 
-    The clock starts at once and leaves out this thread's time in numba's compiler. With `strict`,
-    what is submitted well after the time limit is ignored. `initial` is a valid plan to start from,
-    or `None`, and counts as the first submitted.
+    The clock starts at once, and leaves out this thread's time in numba's compiler.
+
+    Args:
+        instance: The problem.
+        time_limit: The budget in seconds; 10 if neither budget is given.
+        iterations: The budget in the solver's own steps. Alone, it repeats exactly.
+        seed: Of all the solver's randomness.
+        strict: Whether to ignore what is submitted well after the time limit.
+        initial: A valid plan to start from, which counts as the first submitted.
+
+    Attributes:
+        rng: The NumPy generator that the solver should use.
+        alarm: `alarm[0]` is set when time runs out, for compiled loops to watch.
+
+    Raises:
+        InputError: If a budget is not positive, or the initial plan is not valid.
     """
 
     def __init__(
@@ -122,7 +135,7 @@ class Run:
         return self.elapsed >= self._stop
 
     def submit(self, assignment: Any) -> bool:
-        """Offer a plan. Return whether it is valid and the best so far."""
+        """Offer an `assignment`. Return whether it is valid and the best so far."""
         now = self.elapsed
         check = verify(self._instance, assignment)
         if not check.feasible:
@@ -139,30 +152,30 @@ class Run:
         return False
 
     def submit_bound(self, value: float) -> None:
-        """Offer a proven lower bound on the cost of every valid plan."""
+        """Offer a proven lower bound. A `value` that a valid plan disproves is discarded."""
         if not isinstance(value, SupportsFloat):
             raise InputError(f"a bound is a number, got {value!r}")
         if self._bound < value < math.inf and self.elapsed <= self._closing_time:
             self._bound = max(float(value), 0.0)
 
     def submit_infeasible(self, reason: str) -> None:
-        """State that the solver has proved that no plan exists."""
+        """State that the solver has proved that no plan exists, and the `reason`."""
         self._verdict = (Status.INFEASIBLE, str(reason))
 
     def decline(self, reason: str) -> None:
-        """State why the solver does not take this instance on, such as its size."""
+        """State the `reason` why the solver does not take this instance on, such as its size."""
         self._verdict, self._declined = (Status.NO_PLAN, str(reason)), True
 
     def give_up(self, reason: str) -> None:
-        """State why the solver has tried and found no plan."""
+        """State the `reason` why the solver has tried and found no plan."""
         self._verdict, self._declined = (Status.NO_PLAN, str(reason)), False
 
     def remark(self, words: str) -> None:
-        """Add to the result's message, whatever its status."""
+        """Add `words` to the result's message, whatever its status."""
         self._notes.append(str(words))
 
     def result(self, interrupted: bool = False) -> Result:
-        """What the run has come to."""
+        """What the run has come to, and whether it was `interrupted`."""
         status, notes, cost = self._verdict[0], [self._verdict[1]], self.best_cost
         seconds = self.elapsed
         if self._best is not None:

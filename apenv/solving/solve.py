@@ -41,11 +41,27 @@ def solve(
     initial: ArrayLike | EllipsisType | None = ...,
     **parameters: Any,
 ) -> Result:
-    """Solve with a named solver or a function, and return its best verified plan.
+    """Solve an instance, and return the best verified plan.
 
-    The budget is `time_limit` seconds, `iterations`, or both; with neither it is 10 seconds.
-    Iterations alone repeat exactly. Ctrl-C returns the best plan so far. `initial` is a valid plan
-    to start from, except for a solver that takes a parameter of that name itself.
+    Compiling is outside the budget, and building a model inside. Ctrl-C returns the best plan so
+    far.
+
+    Args:
+        instance: The problem.
+        solver: A name, `file.py:function`, a function, or a program.
+        time_limit: The budget in seconds; 10 if neither budget is given.
+        iterations: The budget in the solver's own steps. Alone, it repeats exactly.
+        seed: Of all the solver's randomness.
+        initial: A valid plan to start from; no result is worse. A solver that has a parameter of
+            this name gets it instead.
+        **parameters: The solver's own, which are checked against its annotations.
+
+    Returns:
+        A `Result`.
+
+    Raises:
+        InputError: For an unknown solver, a bad parameter or an invalid initial plan. What the
+            solver itself raises passes through.
     """
     check_instance(instance)
     with only_paths():

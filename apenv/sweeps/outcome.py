@@ -27,7 +27,14 @@ def check_ending(path: FilePath) -> str:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`results[i]` is that of `values[i]`. An `interrupted` sweep has those that it got to."""
+    """What a sweep has found.
+
+    Attributes:
+        option: The option that varied.
+        values: Its values.
+        results: The `Result` of each value.
+        interrupted: Whether Ctrl-C cut the values short.
+    """
 
     option: str
     values: tuple[float, ...]
@@ -60,7 +67,7 @@ class Sweep:
         return about | {"interrupted": self.interrupted, "rows": self.rows}
 
     def write(self, path: FilePath) -> None:
-        """Write the table as CSV or JSON, by the path's ending."""
+        """Write the table as CSV or JSON, by the ending of the `path`."""
         if check_ending(path) == ".json":
             write_text(path, json.dumps(self.to_dict(), indent=1) + "\n")
         else:
@@ -68,7 +75,7 @@ class Sweep:
             write_table(path, list(rows[0]), (list(row.values()) for row in rows))
 
     def plot(self, path: FilePath | None = None) -> Figure:
-        """Draw the chart, and save it if there is a path."""
+        """Draw the chart, and save it if there is a `path`."""
         figure = sweep_chart(self.option, self.rows)
         if path is not None:
             save_figure(figure, path)

@@ -34,12 +34,27 @@ def sweep(
     plot: FilePath | None = None,
     **importing: Any,
 ) -> Sweep:
-    """Solve once for each value of one option, as in `vary={"reach": [50, 100, 150]}`.
+    """Solve once for each value of one option. Ctrl-C keeps the rows so far.
 
-    The option is `reach`, `hops`, `capacity` or `install_cost`. Give `sites` and `meters`, or a
-    `grid`, with any other keywords of `import_csv` or `import_grid`. For the last two options an
-    `instance` will do instead. Each value has the whole budget, and one without a plan is a row
-    like any other. `out` takes the table and `plot` the chart. Ctrl-C keeps the rows so far.
+    Args:
+        instance: The problem, if only the capacity or the cost varies.
+        vary: `reach`, `hops`, `capacity` or `install_cost` with its values, as in `{"reach": [50,
+            100]}`.
+        solver: A name, `file.py:function`, a function, or a program.
+        time_limit: The seconds for each value.
+        iterations: The iterations for each value.
+        seed: The solver's.
+        param: The solver's parameters.
+        out: A `.csv` or `.json` file for the table.
+        plot: A file for the chart.
+        **importing: In place of an instance: `sites` and `meters`, or a `grid`, with any other
+            keywords of `import_csv` or `import_grid`.
+
+    Returns:
+        A `Sweep`, in which a value without a plan is a row like any other.
+
+    Raises:
+        InputError: For an option that cannot vary, or bad input.
     """
     variation = Variation(vary, instance, importing)
     _check_outputs(out, plot, importing)

@@ -41,7 +41,17 @@ class Costs(BaseModel):
 
 
 class Entry(BaseModel):
-    """One commit's benchmark. It keeps costs, since gaps go stale when a record falls."""
+    """One line of a history. It keeps costs, since gaps go stale when a record falls.
+
+    Attributes:
+        version: Of the format.
+        commit: The line's name.
+        date: When it was first entered.
+        suite: The suite's name.
+        processors: The hardware that the runs had.
+        instances: By name, each one's `fingerprint` and `reference`, and in `costs` each solver's
+            cost for each seed, or `null` without a valid plan.
+    """
 
     version: int = VERSION
     commit: str = Field(min_length=1)

@@ -33,12 +33,28 @@ def score(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> float:
-    """Benchmark one solver on a suite, and return its mean gap in percent, as a report has it.
+    """Benchmark one solver on a suite, for a tuner.
 
-    `solver` is a name, `file.py:function`, a function at the top level of a file, or a program.
-    A run without a valid plan counts as 100% or more. Where an instance has no record, as under
-    `fresh`, the gap is to the best plan of this solver and those `against` it, which are written
-    as in a suite and run only once. The other arguments are the flags of `apenv bench`.
+    Args:
+        solver: A name, `file.py:function`, a function at the top level of a file, or a program.
+        suite: A built-in one, a TOML file, or a loaded suite.
+        parameters: The solver's.
+        fresh: A key from which new instances are drawn.
+        against: Solvers, written as in a suite, that run once to set the mark where an instance has
+            no record.
+        time_limit: Seconds for a run, in place of the suite's.
+        iterations: Likewise.
+        repetitions: Runs on each instance.
+        seed: That of the first.
+        workers: Processes; by default as many as have cores.
+        scheduler: The address of a Dask cluster.
+
+    Returns:
+        The mean gap in percent, as a report has it. A run without a valid plan counts as 100% or
+        more.
+
+    Raises:
+        InputError: For a solver or a suite that cannot be loaded.
     """
     suite = suite if isinstance(suite, Suite) else load_suite(suite)
     if time_limit is not None or iterations is not None:

@@ -48,7 +48,30 @@ class Part(BaseModel):
 
 
 class Row(BaseModel):
-    """`key` and `code` stand for everything that the result depends on; see `running.jobs`."""
+    """One line of `results.jsonl`: a run and its verified outcome.
+
+    `status`, `declined`, `cost`, `assignment`, `lower_bound`, `message`, `seconds`, `iterations`,
+    `trace` and `trace_iterations` are those of its `Result`.
+
+    Attributes:
+        version: Of the format.
+        solver: Its label. With `instance`, `family`, `seed` and `suite`, it says which run this is.
+        cpu_seconds: Of the run and all its processes. Older rows lack this and the next two.
+        setup_seconds: What was off the clock.
+        peak_mb: The most memory that they took.
+        machine: Hardware and versions. `time_limit`, `iteration_limit`, `cores`, `fresh` and
+            `parameters` are the other conditions.
+        fingerprint: The instance's.
+        best_known: Its published cost, with `best_known_proven` and `best_known_bound`.
+        record: Its record on that day.
+        source: A suite's group with this instance alone, so that its plan can be verified later.
+        axes: Its place in the suite's design.
+        fallback: The index of the site that is no AP, if there is one.
+        layout: Coordinates for a map, on each family's first instance.
+        shard: The run's place in a split benchmark, until all shards are merged.
+        key: With `code`, it stands for everything that the result depends on.
+        code: A hash of each file that the run loaded or executed.
+    """
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -59,7 +82,6 @@ class Row(BaseModel):
     status: Status
     cost: NonNegativeFloat | None = None
     seconds: NonNegativeFloat = 0.0
-    # Of the run and all its processes: on the clock, off it, and at most. Older rows have none.
     cpu_seconds: NonNegativeFloat | None = None
     setup_seconds: NonNegativeFloat | None = None
     peak_mb: NonNegativeFloat | None = None
@@ -74,16 +96,13 @@ class Row(BaseModel):
     best_known_proven: bool = False
     best_known_bound: NonNegativeFloat | None = None
     record: Mark | None = None
-    # A suite's group that holds this instance alone, so that its plan can be verified later.
     source: dict[str, Any] = {}
     time_limit: float | None = None
     iteration_limit: int | None = None
     cores: PositiveInt | None = None
     parameters: dict[str, Any] = {}
     suite: str = ""
-    # The key with which the suite's instances were drawn anew.
     fresh: str | None = None
-    # A hash of each file that the run loaded or executed; see `running.loaded`.
     code: dict[str, str] | None = None
     key: str = ""
     shard: Part | None = None
@@ -91,7 +110,6 @@ class Row(BaseModel):
     trace: list[tuple[float, float]] = []
     trace_iterations: list[int] = []
     assignment: list[int] | None = None
-    # The site that stands for going without an AP.
     fallback: NonNegativeInt | None = None
     layout: Coordinates | None = None
 

@@ -35,7 +35,7 @@ class NewerFormatError(InputError):
 
 
 def read_rows(place: str | Path) -> list[Row]:
-    """The rows of a folder or a results file, without a last line that a kill cut short."""
+    """The rows in a `place`, a folder or a results file, but for a last line cut short."""
     with located(path := _results_file(place)):
         lines = read_text(path, limit=_MOST_BYTES).split("\n")
         torn = _is_torn(lines[-1])

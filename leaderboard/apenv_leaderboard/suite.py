@@ -45,7 +45,22 @@ class _Table(Document):
 
 
 class InstanceGroup(_Table):
-    """A scenario with seeds (a list, or how many from 0), file patterns, or a pandapower grid."""
+    """An entry of a suite's `instances`: a scenario, files, or a pandapower grid.
+
+    Attributes:
+        scenario: The family of generated instances.
+        seeds: A list, or how many from 0.
+        parameters: The scenario's, or for a grid the options of `import_grid`.
+        files: One or more patterns, relative to the suite's file.
+        format: Their layout, if they do not tell.
+        capacity: That of every site in them.
+        grid: A pandapower file, or the name of one of its networks.
+        family: The group's name, under which it gets a ranking of its own; by default the scenario
+            or the folder.
+        name: For a group of one instance.
+        axes: Where the group lies in the suite's design, such as `{ reach = "short" }`. The report
+            ranks by each axis.
+    """
 
     scenario: _Name | None = None
     seeds: _Count | Annotated[list[NonNegativeInt], Field(min_length=1)] | None = None
@@ -55,9 +70,7 @@ class InstanceGroup(_Table):
     capacity: float | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     family: _Name | None = None
-    # Only for a group of one instance.
     name: _Name | None = None
-    # Where the group lies in the design of its suite, such as {"reach": "short"}.
     axes: dict[_Name, _Name] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -80,14 +93,21 @@ class InstanceGroup(_Table):
 
 
 class Entrant(_Table):
-    """A solver with its parameters, under the label that the leaderboard shows."""
+    """An entry of a suite's `solvers`. A name alone will do.
+
+    Attributes:
+        name: The solver's, or `file.py:function`.
+        label: What the report calls it.
+        parameters: The solver's.
+        vary: An entry for each combination of values, as in `{ tenure = [4, 8, 16] }`.
+        command: A program, which `name` then labels.
+        format: A public layout for that program's input.
+    """
 
     name: _Name
     label: _Name | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
-    # An entry for each combination of these values.
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
-    # For a program, whose `name` is then only its label.
     command: str | list[str] | None = None
     format: str | None = None
 
@@ -129,7 +149,24 @@ def _with_settings(name: str, settings: dict[str, Any]) -> str:
 
 
 class Suite(_Table):
-    """A solver's own budget comes first, then its instance group's, then the suite's."""
+    """The keys of a suite's TOML file.
+
+    `time_limit` and `iterations` may stand at any level. A solver's budget overrides its
+    instances', which overrides the suite's. A flag overrides them all.
+
+    Attributes:
+        version: Of the format.
+        name: By default the file's.
+        instances: A list of `InstanceGroup`.
+        solvers: A list of `Entrant`.
+        repetitions: Runs on each instance, each with a new seed for the solver.
+        seed: The first of those seeds. The instances stay as they are.
+        memory_mb: What a run may use, with any processes that it starts. The default is 4096, plus
+            600 bytes for each link beyond ten million.
+        deadline: The seconds after which a run with no time limit is killed; 600 by default.
+        cores: How many a run may use; 1 by default.
+        fresh: A key from which new seeds are drawn for the scenarios.
+    """
 
     version: int = VERSION
     name: str = ""
@@ -137,13 +174,9 @@ class Suite(_Table):
     solvers: Annotated[list[Entrant], Field(min_length=1)]
     repetitions: _Count = 1
     seed: NonNegativeInt = 0
-    # Unless it is given, it grows on very large instances.
     memory_mb: PositiveInt = 4096
-    # Seconds after which a run with no time limit is killed.
     deadline: PositiveFloat = 600.0
-    # How many a run may use.
     cores: PositiveInt = 1
-    # A key from which new seeds are drawn for the scenarios.
     fresh: _Name | None = None
 
     @field_validator("solvers")
@@ -166,7 +199,7 @@ class Suite(_Table):
 
 
 def load_suite(source: str | Path) -> Suite:
-    """A built-in suite or a TOML file. Paths in a file are relative to it."""
+    """The suite whose `source` is a built-in name or a TOML file. Paths are relative to that."""
     path = BUILT_IN.get(str(source), Path(source))
     if not path.suffix and not path.exists():
         raise unknown("suite", str(source), BUILT_IN)

@@ -54,15 +54,29 @@ def import_grid(
     encoding: str | None = None,
     name: str = "",
 ) -> Instance:
-    """Make an instance from a pandapower network or its JSON file. Needs the `grid` extra.
+    """Make an instance from a pandapower network. Needs the `grid` extra.
 
-    Loads are meters. Sites are the transformers' low-voltage busbars and, with `junctions`, every
-    bus with cables to three or more others. A signal takes the shortest path over lines in service
-    and closed switches, and crosses no transformer; every limit on a length goes by that path.
-    `nearest` changes the problem, since the best plan may need a farther site. By default a site
-    can serve every meter. `max_kv` leaves out the buses of a higher voltage, with their loads.
-    A column `existing` in the table of buses marks APs that are paid for, and makes their buses
-    sites. The other options are those of `import_csv`.
+    Loads are meters, and the transformers' busbars are sites. A signal takes the shortest path over
+    lines in service and closed switches, and every limit on a length goes by that path.
+
+    `reach`, `nearest`, `hops`, `relay_reach`, `hop_cost`, `fallback_cost`, `cost_per_metre`,
+    `control_centre`, `fibre_cost`, `frequency`, `loss_budget`, `delay_limit`, `crs`, `unit`,
+    `coordinates`, `encoding` and `name` are as in `import_csv`.
+
+    Args:
+        network: The network, or its JSON file.
+        junctions: Every bus with cables to three or more others is a site too.
+        max_kv: Leave out the buses of a higher voltage, with their loads.
+        capacity: Of each site; by default enough for every meter.
+        install_cost: Of each site.
+        demand: Of each meter.
+        column: `{"sites.existing": HEADING}` names the buses' column that marks existing APs.
+
+    Returns:
+        An `Instance`, which may have no plan.
+
+    Raises:
+        InputError: If the network cannot be read, or has no site or no load.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit

@@ -65,24 +65,45 @@ def import_csv(
     encoding: str | None = None,
     name: str | None = None,
 ) -> Instance:
-    """Make an instance from tables of sites and meters: CSV, Excel, GeoJSON or a GIS's files.
+    """Make an instance from a planner's tables: CSV, Excel, GeoJSON or a GIS's files.
 
-    Links are straight lines, at a `cost_per_metre` of 0.001 by default, unless `links` is a third
-    file that lists them. `reach` in metres and the channel's `loss_budget` and `delay_limit` forbid
-    the longer ones. `nearest` keeps only that many for each meter. That changes the problem: the
-    best plan may need a farther site, so the optimum and bounds need not hold without the limit.
+    Args:
+        sites: The table of candidate sites.
+        meters: The table of meters.
+        links: A table of the allowed pairs. Without it, links are straight lines.
+        reach: The longest direct link, in metres.
+        nearest: Link each meter to only so many sites. The optimum and bounds then need not hold
+            for the whole network.
+        hops: The most hops in a link. Above 1, meters relay for each other.
+        relay_reach: The longest hop between two meters; by default the reach.
+        hop_cost: Of each hop, the first included.
+        fallback_cost: Lets any meter go without an AP at this price.
+        cost_per_metre: Of a link; 0.001 by default.
+        control_centre: Its x and y, or its longitude and latitude.
+        fibre_cost: Of a straight fibre from each AP to the control centre, per metre.
+        frequency: Of the power line's carrier, in hertz; 15 MHz by default.
+        loss_budget: The most dB that a link may lose.
+        delay_limit: The most seconds that a link may take.
+        capacity: One value for an absent column.
+        install_cost: Likewise.
+        demand: Likewise.
+        sheet: A workbook's sheet for each table, as in `{"sites": "Poles"}`.
+        layer: The same for a GIS's layers.
+        crs: The reference system of the tables that state none, or as `{"sites": "EPSG:2249"}` that
+            of one table.
+        skip_unplaced: Leave out the rows without a place, and warn of them.
+        column: Headings of your own, as in `{"meters.demand": "Peak"}`.
+        unit: Of the files' coordinates and lengths, such as `ft`; metres by default.
+        coordinates: `xy` or `lonlat`, where the files leave that open.
+        decimal: The decimal mark, likewise.
+        encoding: That of text which is neither UTF-8 nor marked.
+        name: The instance's; by default that of the sites' folder.
 
-    With `hops` above 1, meters within `relay_reach` of each other pass messages on, and a link
-    costs what its cheapest chain does. Each hop adds `hop_cost`. With `fallback_cost`, any meter
-    may go without an AP at that price.
+    Returns:
+        An `Instance`, which may have no plan.
 
-    `crs` is the reference system of the tables that state none, or as {"sites": "EPSG:2249"} that
-    of one table. `skip_unplaced` leaves out the rows without a place.
-
-    `sheet` and `layer` choose within a file, as in {"sites": "Poles"}, and `column` names headings
-    of your own, as in {"meters.demand": "Peak"}. `capacity`, `install_cost` and `demand` stand in
-    for absent columns. `unit` (such as "ft"), `coordinates` ("xy" or "lonlat"), `decimal` ("." or
-    ",") and `encoding` settle what the files leave open.
+    Raises:
+        InputError: For bad input, with its file, place and cause.
     """
     linking = Linking.from_options(
         cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit

@@ -16,9 +16,24 @@ from apenv.problem.verification import Check, verify
 
 
 def summarise(instance: Instance, assignment: ArrayLike) -> dict[str, Any]:
-    """A plan as JSON values: its cost, its APs, each meter's site, and what a failure would strand.
+    """A plan as JSON values, as `solve` and `verify` print it with `--json`.
 
-    The keys for existing APs, the fallback and relays appear where the instance has those.
+    Args:
+        instance: The problem.
+        assignment: The index of each meter's site.
+
+    Returns:
+        `cost`, and in `costs` its parts: `installation`, `backhaul`, `links` and any `fallback`.
+        `aps` has each AP's `index`, `id`, `meters`, `load` and `capacity`, and `links` each meter's
+        site by id. `failures` has `meters_without_second_ap`, and `critical_aps` with the number
+        `stranded` by each.
+
+        Existing APs add each AP's `status`, and `unused_aps`. A fallback adds `fallback_meters`.
+        Relays add `hops` and `routes` by the meter's id, and in `relaying` the numbers of `relays`,
+        `relayed_meters`, `uses` and `uses_attached_elsewhere`.
+
+    Raises:
+        InputError: If the plan is not valid.
     """
     if (check := verify(check_instance(instance), assignment)).cost == math.inf:
         raise InputError(f"cannot summarise this plan: {check.violations[0]}")

@@ -21,7 +21,17 @@ CHART = "leaderboard.png"
 def write_reports(
     rows: list[Row], folder: str | Path, history: Sequence[Entry] = ()
 ) -> list[Board]:
-    """Write all the reports to the folder, and return the boards."""
+    """Write every report, from the rows alone.
+
+    Args:
+        rows: From `run_suite` or `read_rows`.
+        folder: Where the files go.
+        history: The entries of a history, to chart.
+
+    Returns:
+        The overall board, and then each family's. A board has its `standings`, and in their order
+        `wins` and `p_values`.
+    """
     findings = Findings(rows, history)
     write_findings(findings, Path(folder))
     return findings.boards

@@ -28,10 +28,22 @@ def run_suite(
     shard: str | None = None,
     on_progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> list[Row]:
-    """Run what the folder lacks, and return all rows of the suite, or of its `shard` "K/N".
+    """Make the runs that a folder lacks.
 
-    Jobs run in `workers` processes, by default as many as have cores, or on a Dask `scheduler`. If
-    the processes or the cluster fail, no row says so: `MachineryError`, an `InputError`, is raised.
+    Args:
+        suite: From `load_suite`.
+        folder: Where the rows are stored.
+        workers: Processes; by default as many as have cores.
+        scheduler: The address of a Dask cluster.
+        shard: `K/N`, to run only that part.
+        on_progress: Called with the numbers of runs done and in all.
+
+    Returns:
+        All rows of the suite, or of its shard.
+
+    Raises:
+        InputError: For a mistake in the suite. If the processes or the cluster fail, it is a
+            `MachineryError`, and no row says so.
     """
     if workers is not None:
         check_count("workers", workers)
