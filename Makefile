@@ -6,11 +6,11 @@ EXTRAS ?= dev,cluster,grid
 BIN := $(VENV)/bin
 comma := ,
 TOOLS := $(VENV)/.installed-$(subst $(comma),-,$(EXTRAS))
-SPEED := evaluator compiling environment trained steering policies city time_limits scaling importing relaying page
+SPEED := evaluator compiling environment trained steering policies time_limits scaling importing relaying page
 
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: bench test test-all lint speed baseline
+.PHONY: bench docs test test-all lint speed baseline
 
 bench: $(VENV)/.installed
 	$(BIN)/apenv bench quick
@@ -30,6 +30,9 @@ lint: $(TOOLS)
 	$(BIN)/lint-imports
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml \
 		examples/plugin/.github/workflows/*.yml
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build -q -W --keep-going -E -d $(VENV)/doctrees docs site
 
 speed: $(TOOLS)
 	for name in $(SPEED); do echo "== $$name"; $(BIN)/python leaderboard/speed/$$name.py || exit; done

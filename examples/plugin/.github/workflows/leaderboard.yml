@@ -15,6 +15,8 @@ env:
   BASELINE: baseline.jsonl
   # With a key, such as ${{ github.run_id }}, the instances are new draws. Leave BASELINE empty then.
   FRESH: ""
+  # A command that builds a folder `site`, which is published under manual/.
+  MANUAL: ""
 
 permissions:
   contents: read
@@ -88,6 +90,9 @@ jobs:
         with:
           python-version: "3.13"
       - run: pip install "$APENV"
+      - name: Build the manual
+        if: env.MANUAL != ''
+        run: $MANUAL && mkdir report && mv site report/manual
       - name: Fetch the history, which has a branch of its own
         run: |
           git switch --orphan leaderboard-history
