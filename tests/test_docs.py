@@ -1,7 +1,7 @@
 """Every page's Python and shell examples run, in order, in a folder of their own.
 
 A comment on the line before a block changes that: `<!-- file: NAME -->` saves the block under that
-name, and `<!-- not run -->` leaves it out.
+name, and `<!-- not run -->` leaves it out. Training is cut short.
 """
 
 import json
@@ -16,7 +16,7 @@ import pytest
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(\w*)\n((?s:.*?))```")
 
 
@@ -44,7 +44,10 @@ def running_in(folder):
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     commands, script = [], ""
-    for comment, language, code in examples(page):
+    if page.name == "training.md":
+        pytest.importorskip("torch")
+    for comment, language, whole in examples(page):
+        code = whole.replace("--minutes 3", "--minutes 0.1").replace("seeds = 30", "seeds = 2")
         if comment:
             (tmp_path / comment.removeprefix("file: ")).write_text(code, encoding="utf-8")
         elif language == "sh":

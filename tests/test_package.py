@@ -1,4 +1,5 @@
 import importlib
+import inspect
 import os
 import re
 import subprocess
@@ -51,5 +52,15 @@ def test_a_missing_extra_says_what_to_install(tmp_path, extra, command):
 @pytest.mark.parametrize("module", ["commands", "costs", "files", "pictures", "runs"])
 def test_every_name_for_harness_authors_is_documented(module):
     page = (ROOT / "docs/harness.md").read_text(encoding="utf-8")
-    names = importlib.import_module(f"apenv.harness.{module}").__all__
-    assert set(names) <= set(re.findall(r"`(\w+)", page))
+    found = vars(importlib.import_module(f"apenv.harness.{module}"))
+    names = found["__all__"]
+    described = {
+        name
+        for name in names
+        if inspect.isroutine(thing := found[name]) or inspect.isclass(thing)
+        if thing.__doc__
+    }
+    assert (
+        f"automodule:: apenv.harness.{module}" in (ROOT / "docs/reference/toolkit.md").read_text()
+    )
+    assert set(names) - described <= set(re.findall(r"`(\w+)", page))
