@@ -36,6 +36,7 @@ from apenv_solvers.hybrid.tuning import (
     SHARING,
     SHORTLISTING,
     SMALL_REGION,
+    WORK,
     RegionSize,
 )
 
@@ -68,8 +69,10 @@ def hybrid(instance: Instance, run: Run) -> None:
         parts = Parts(greedy if best is None else Plan(network, best), run, solve_part)
         try:
             while not parts.finished and not run.exhausted():
-                parts.advance()
-                _publish(parts, run)
+                until = network.work[0] + WORK.iteration * network.n_meters
+                while not parts.finished and network.work[0] < until:
+                    parts.advance()
+                    _publish(parts, run)
         finally:
             _publish(parts, run)
 

@@ -304,9 +304,10 @@ class Work(NamedTuple):
     # Building an instance, and sorting each of its links.
     instance: float = 200e3
     instance_link: float = 100.0
-    # Per meter: an LP, and the work between two submissions.
+    # Per meter: an LP, the work between two submissions, and the least in an iteration.
     transport: float = 600.0
     batch: float = 1500.0
+    iteration: float = 8000.0
     # In seconds: a pass that cannot be interrupted, per link, and how late it may end.
     seconds_per_link: float = 3e-7
     grace_seconds: float = 0.1
