@@ -25,6 +25,7 @@ autodoc_inherit_docstrings = napoleon_use_rtype = False
 napoleon_use_ivar = True
 
 html_theme, html_title, html_math_renderer = "furo", f"apenv {release}", "mathml"
+html_show_search_summary = False  # It would fetch pages, which a browser refuses for local files.
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 
 
@@ -54,7 +55,8 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
 
 def _menu(section: str) -> str:
     """The side menu has the sections of the first page, with the pages that each lists."""
-    pages = "\n".join(re.findall(r"^- \**\[.*?\]\((.*?)\.\w+\)", section, re.MULTILINE))
+    links = re.findall(r"^- \**\[(.*?)\]\((.*?)\.\w+\)", section, re.MULTILINE)
+    pages = "\n".join(f"{title} <{page}>" for title, page in links)
     return f"\n```{{toctree}}\n:hidden:\n:caption: {section.splitlines()[0]}\n{pages}\n```\n"
 
 

@@ -17,7 +17,7 @@ import pytest
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(\w*)\n((?s:.*?))```")
+BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(\S*)\n((?s:.*?))```")
 
 
 def examples(page):

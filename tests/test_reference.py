@@ -17,7 +17,11 @@ def parts(thing):
     if not (inspect.isclass(thing) and issubclass(thing, (Exception, str))):
         yield thing
     for name in vars(thing) if inspect.isclass(thing) else ():
-        if not name.startswith("_") and inspect.isroutine(method := getattr(thing, name)):
+        if (
+            not name.startswith("_")
+            and inspect.isroutine(method := getattr(thing, name))
+            and callable(method)
+        ):
             yield method
 
 

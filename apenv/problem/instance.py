@@ -175,7 +175,7 @@ class Instance:
             yield from self.links.by_site
 
     def fields(self, *, matrix: bool = True) -> dict[str, Any]:
-        """The arguments that build this instance.
+        """The arguments that build this instance, with the links as a `matrix` or not.
 
         `link_cost` is the matrix if that is wanted and can be built, and else the `Links`.
         """

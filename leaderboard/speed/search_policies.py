@@ -24,7 +24,7 @@ from apenv_baselines.search.weights import read_weights, shipped
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import load_suite
 
-DRAWN = ("learned", "tabu_rule", "annealing", "hybrid", "tabu")
+DRAWN = ("ppo_search", "learned", "tabu_rule", "annealing", "hybrid", "tabu")
 CONSTANTS = Constants(**read_weights("learned", shipped("learned")).constants)
 
 
@@ -63,7 +63,7 @@ def plot(folder: Path, path: Path) -> None:
             axes.yaxis.set_major_formatter("{x:g}")
             axes.grid(alpha=0.3)
         column[0].set(xlabel="steps")
-        column[1].set(xlabel="seconds", xscale="log", xlim=(1e-3, 1))
+        column[1].set(xlabel="seconds", xscale="log", xlim=(1e-3, 3))
         column[1].xaxis.set_major_formatter("{x:g}")
     figure.legend(handles=axes.lines, loc="outside lower center", ncols=len(DRAWN), frameon=False)
     save_figure(figure, path)

@@ -1,4 +1,4 @@
-"""The state as a graph of fixed shape. docs/search.md gives the layout and the features."""
+"""The state as a graph of fixed shape. `APSearchEnv` gives the layout and the features."""
 
 import numpy as np
 from gymnasium import spaces

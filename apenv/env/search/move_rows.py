@@ -1,4 +1,4 @@
-"""The array `moves`: a row of features for each action. docs/search.md describes the columns.
+"""The array `moves`: a row of features for each action. `APSearchEnv` describes the columns.
 
 Every column lies within ±1, and none depends on the units or grows with the size of the instance.
 """
