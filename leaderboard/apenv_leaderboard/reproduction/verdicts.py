@@ -49,7 +49,7 @@ def _table_two(runs: Runs, proofs: str) -> ReportTable:
             extremes = f"{costs.min():.2f} to {costs.max():.2f}"
             lines.append([scenario, solver, paper, ours, extremes, f"{gap:.2%}"])
     header = ["Scenario", "Method", "Printed (APs)", "Mean ± sd (APs)", "Range", "Mean gap"]
-    return _table("ReportTable 2", proofs, header, lines)
+    return _table("Table 2", proofs, header, lines)
 
 
 def _duel(runs: Runs) -> ReportTable:
