@@ -69,15 +69,20 @@ def mean_gap(rows: list[Row]) -> str:
     return f"{round(np.mean(gaps), 5) + 0:.3%}{failed}" if gaps else "no plan"
 
 
+def proofs(rows: list[Row]) -> str:
+    """How many optima were proved with each seed."""
+    seeds = sorted({row.seed for row in rows})
+    return ", ".join(str(sum(r.status == "optimal" for r in rows if r.seed == s)) for s in seeds)
+
+
 def table_row(suite: Suite, rows: list[Row]) -> str:
-    """The solvers' gaps, and then the first one's bound and its proofs for each seed."""
+    """Each solver's gap with its proofs, and then the first one's bound."""
     runs = [[row for row in rows if row.solver == solver.title] for solver in suite.solvers]
     bounds, known = np.array([(row.lower_bound or 0, row.best_known) for row in runs[0]], float).T
     assert (bounds <= known + ROUNDING).all()
-    seeds = sorted({row.seed for row in runs[0]})
-    proved = [sum(r.status == "optimal" for r in runs[0] if r.seed == seed) for seed in seeds]
-    cells = [suite.name, len(known) // len(seeds), f"{suite.time_limit:g} s", *map(mean_gap, runs)]
-    cells += [f"{np.mean(1 - bounds / known):.2%}", ", ".join(map(str, proved))]
+    cells = [suite.name, len(known) // suite.repetitions, f"{suite.time_limit:g} s"]
+    cells += [f"{mean_gap(own)} ({proofs(own)})" for own in runs]
+    cells += [f"{np.mean(1 - bounds / known):.2%}"]
     return f"| {' | '.join(map(str, cells))} |"
 
 
@@ -90,7 +95,7 @@ if __name__ == "__main__":
     parser.add_argument("--time-limit", type=float, help="seconds, in place of each set's own")
     parser.add_argument("--out", type=Path, default=Path("results/public"))
     options = parser.parse_args()
-    print(f"| Set | Instances | Time | {' | '.join(options.solvers)} | Bound | Proved |")
+    print(f"| Set | Instances | Time | {' | '.join(options.solvers)} | Bound |")
     for name in options.sets:
         suite = public_suite(SETS[name], options)
         rows = run_suite(suite, options.out / name)
