@@ -16,12 +16,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from apenv.errors import MachineryError, describe
 from apenv.processes import import_path, pipes, serving
 from apenv.processes.forks import Fork, may_fork
-from apenv.processes.groups import Group, Process, family
+from apenv.processes.groups import Group, Process, family, memory_of
 from apenv.processes.serving import READY, Message
 
 _THREADED = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
@@ -105,13 +103,9 @@ class Child:
             # What has escaped the group may hold a pipe open.
             thread.join(1.0)
 
-    def memory(self) -> int:
-        """The resident bytes of the process and its descendants."""
-        total = 0
-        for process in family(self._process.pid):
-            with suppress(psutil.Error, OSError):
-                total += process.memory_info().rss
-        return total
+    def memory(self, above: float = 0) -> int:
+        """The bytes of the process and its descendants, which are exact if `above` that number."""
+        return memory_of(family(self._process.pid), above)
 
 
 # Those that a benchmark may end between runs.

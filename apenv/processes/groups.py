@@ -72,6 +72,25 @@ def family(pid: int) -> list[psutil.Process]:
         return []
 
 
+def memory_of(processes: list[psutil.Process], above: float) -> int:
+    """Their bytes. If those may be `above` some number, pages that they share count once.
+
+    That takes milliseconds for each gigabyte.
+    """
+    resident, proportional = [0], 0
+    for process in processes:
+        with suppress(psutil.Error, OSError):
+            resident.append(process.memory_info().rss)
+    # The guards of process groups are shells of a megabyte or two.
+    if sum(resident) <= max(above, max(resident) + 2**23):
+        return max(resident)
+    for process in processes:
+        with suppress(psutil.Error, OSError):
+            memory = process.memory_full_info()
+            proportional += getattr(memory, "pss", memory.uss)
+    return max(*resident, proportional)
+
+
 def _start(command: list[str], **options: Any) -> Process:
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE} | options
     with pipes.no_fork:

@@ -139,13 +139,13 @@ class Workers:
     def _next(
         self, child: Child, seconds: float, memory_mb: float = float("inf")
     ) -> Message | None:
-        end = time.monotonic() + seconds
+        end, limit = time.monotonic() + seconds, memory_mb * 2**20
         while time.monotonic() < end:
             if self._closed.is_set():
                 raise MachineryError("the benchmark was stopped")
             if message := receive(child, POLL_SECONDS):
                 return message
-            if memory_mb < float("inf") and child.memory() > memory_mb * 2**20:
+            if limit < float("inf") and child.memory(limit) > limit:
                 return Message("died", f"killed for using more than {memory_mb} MB of memory")
         return None
 

@@ -35,25 +35,6 @@ def cpu_seconds(worker: int) -> float:
     return total
 
 
-def memory_of(processes: list[psutil.Process], above: float) -> int:
-    """Their bytes. If those may be `above` some number, pages that they share count once.
-
-    That takes milliseconds for each gigabyte.
-    """
-    resident, proportional = [0], 0
-    for process in processes:
-        with suppress(psutil.Error, OSError):
-            resident.append(process.memory_info().rss)
-    # The guards of process groups are shells of a megabyte or two.
-    if sum(resident) <= max(above, max(resident) + 2**23):
-        return max(resident)
-    for process in processes:
-        with suppress(psutil.Error, OSError):
-            memory = process.memory_full_info()
-            proportional += getattr(memory, "pss", memory.uss)
-    return max(*resident, proportional)
-
-
 def largest_so_far() -> int:
     """The most bytes that this process, or any that it has waited for, has held."""
     if sys.platform == "win32":

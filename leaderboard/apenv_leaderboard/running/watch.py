@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from apenv import Status
 from apenv.errors import MachineryError
 from apenv.processes.child import Child
+from apenv.processes.groups import memory_of
 from apenv.processes.serving import Message
 from apenv_leaderboard.running import usage
 from apenv_leaderboard.running.jobs import Order
@@ -113,7 +114,7 @@ class Watch:
             self.files.update(files_of(other) if other.pid != process.pid else ())
         limit, exact = order.memory_mb * 2**20, self._since > self._last_exact + _EXACT_SECONDS
         self._last_exact = self._since if exact else self._last_exact
-        self._peak = max(self._peak, usage.memory_of(processes, self._peak if exact else limit))
+        self._peak = max(self._peak, memory_of(processes, self._peak if exact else limit))
         if self._peak > limit:
             words = f"killed for using more than {order.memory_mb} MB of memory"
             return Ending.failure(Status.ERROR, words)
