@@ -10,6 +10,7 @@ from apenv.env.features import (
     SWAP,
     UTILISATION,
     Observation,
+    unsquash,
 )
 from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
@@ -93,6 +94,7 @@ __all__ = [
     "struct_of",
     "subroutine",
     "unite",
+    "unsquash",
     "validate",
     "weighted_by",
     "write_text",

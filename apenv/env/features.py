@@ -82,3 +82,9 @@ def describe_plan(
 def squash(value: float, unit: float) -> float:
     """About value / unit while that is small, and never beyond ±1."""
     return value / (unit + abs(value))
+
+
+@subroutine
+def unsquash(feature: float) -> float:
+    """The x behind a feature x / (1 + |x|)."""
+    return feature / max(1.0 - abs(feature), 1e-7)

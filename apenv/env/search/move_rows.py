@@ -9,7 +9,7 @@ import numpy as np
 
 from apenv.env import features as shared
 from apenv.env.batch import problem_of
-from apenv.env.features import Observed, squash
+from apenv.env.features import Observed, squash, unsquash
 from apenv.env.search import features as own
 from apenv.env.search.state import Searches, Terms
 from apenv.evaluation.state import LP_COST, NONE, Problem, Workspace
@@ -95,7 +95,7 @@ def _describe(
             smallest = min(smallest, _room(problem, work, site))
         surplus += work.open_mask[site] - terms.openness[site]
         top = max(top, view.sites[site, shared.FLIP], view.sites[site, shared.SWAP])
-    unit, top = max(episode.cost / count, 1e-200), _unsquashed(top)
+    unit, top = max(episode.cost / count, 1e-200), unsquash(top)
     above = (episode.cost - episode.best_cost) / unit
     lp_above = (work.totals[1, LP_COST] - episode.best_cost) / unit
     mean_room, little_slack = max(room / count, 1e-200), 0.3 * count * demand / episode.meters
@@ -124,7 +124,7 @@ def _describe(
         else:
             leaving, rank = divmod(action - 2 * padded, width)
             entering, estimate = int(view.neighbors[leaving, rank]), view.swaps[leaving, rank]
-        row, saving, change = rows[action], _unsquashed(estimate), 0.0
+        row, saving, change = rows[action], unsquash(estimate), 0.0
         for column in range(len(row) - STATE):
             row[STATE + column] = state[column]
         for site, first, sign in ((leaving, LEAVING, -1), (entering, ENTERING, 1)):
@@ -172,7 +172,7 @@ def _describe_sites(
         row[2] = squash(problem.opening_cost[site] - opening, 0.1 * unit)
         row[3] = squash(room - mean_room, 0.1 * mean_room)
         row[4] = squash(work.sites[site].link_cost - (unit - opening), 0.3 * unit) * is_open
-        row[5] = squash(_unsquashed(seen[shared.FLIP]), 2 * _FINE)
+        row[5] = squash(unsquash(seen[shared.FLIP]), 2 * _FINE)
         row[6], row[7] = 2 / (2 + age), count / (count + age)
         row[8], row[9] = squash(past.flips - flips, 4.0), 2.0 * past.in_best - 1
         row[10] = 2 * np.sqrt(terms.openness[site]) - 1
@@ -184,8 +184,3 @@ def _describe_sites(
 def _room(problem: Problem, work: Workspace, site: int) -> float:
     padding = site >= len(problem.capacity)
     return 0.0 if padding else min(problem.capacity[site], work.ledger[0].demand)
-
-
-@subroutine
-def _unsquashed(feature: float) -> float:
-    return feature / max(1.0 - abs(feature), 1e-7)

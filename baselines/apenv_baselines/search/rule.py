@@ -24,6 +24,7 @@ from apenv.toolkit import (
     kernel,
     struct_of,
     subroutine,
+    unsquash,
 )
 
 # Episodes may be so long that two open sets share a counter of visits, which does little harm.
@@ -109,7 +110,7 @@ def _choose(
     for env in range(len(actions)):
         rule, summary, mask = constants[env], summaries[env], masks[env]
         here, spare = _weigh_sites(rule, sites[env], summary, priors[env], flips)
-        deficit, best, chosen = _unsquashed(summary[ABOVE_BEST]), -np.inf, here
+        deficit, best, chosen = unsquash(summary[ABOVE_BEST]), -np.inf, here
         visits[env, here % _COUNTERS] = max(visits[env, here % _COUNTERS], 1)
         for action in range(len(mask)):
             if not mask[action]:
@@ -125,7 +126,7 @@ def _choose(
                 estimate, key = swaps[env, site, rank], first.key ^ second.key
                 saving, room = first.saving + second.saving, first.room + second.room
                 score = first.score + second.score
-            score += _worth(rule, _unsquashed(estimate), saving, spare, room, deficit)
+            score += _worth(rule, unsquash(estimate), saving, spare, room, deficit)
             if score > best:
                 score -= rule.revisit * visits[env, (here ^ key) % _COUNTERS]
             if score > best:
@@ -142,7 +143,7 @@ def _weigh_sites(
     for site in range(len(sites)):
         if sites[site, OPEN]:
             here, opened = here ^ flips[site].key, opened + 1
-            room += _unsquashed(sites[site, CAPACITY])
+            room += unsquash(sites[site, CAPACITY])
     tenure, late = rule.tenure * opened**rule.spread, 1 - summary[TIME_LEFT]
     size = rule.size * summary[OPENING_SHARE] ** rule.size_onset
     homing = rule.homing + late * rule.late_homing
@@ -151,13 +152,13 @@ def _weigh_sites(
         row, flip = sites[site], flips[site]
         if not row[PRESENT]:
             break
-        sign, capacity = 1 - 2 * row[OPEN], _unsquashed(row[CAPACITY])
+        sign, capacity = 1 - 2 * row[OPEN], unsquash(row[CAPACITY])
         flip.room = sign * capacity
         flip.saving = sign * size * (capacity - 1) - rule.price * row[PRICE]
         flip.score = sign * (homing * (2 * row[IN_BEST] - 1) + belief * prior[site])
         if row[FLIPS]:
             tabu = rule.tabu_close if row[OPEN] else rule.tabu_open
-            age = COUNT_SCALE * _unsquashed(row[AGE])
+            age = COUNT_SCALE * unsquash(row[AGE])
             flip.score -= tabu * np.exp(-age / tenure) + rule.wear * row[FLIPS]
     return here, room * (1 - summary[UTILISATION])
 
@@ -172,9 +173,3 @@ def _worth(
     estimate -= rule.crowding * (after - before)
     saving = estimate + bonus
     return saving / np.sqrt(abs(saving) + rule.knee) + rule.aspiration * (estimate > deficit + 1e-5)
-
-
-@subroutine
-def _unsquashed(feature: float) -> float:
-    """The x behind a feature x / (1 + |x|)."""
-    return feature / max(1.0 - abs(feature), 1e-7)
