@@ -86,7 +86,8 @@ def _rounded(instance: Instance, relaxed: Relaxed, run: Run) -> Mask:
 def _centres(instance: Instance, relaxed: Relaxed, run: Run) -> Ints:
     """For each site that the LP uses, the meter at the centre of its cluster; −1 for the others.
 
-    A centre gets at least half of its service from its cluster.
+    Centres are taken in order of their dual value per unit of demand. Each gets at least half of
+    its service from its cluster.
     """
     start, in_reach, link_cost = instance.links.by_meter
     demand = np.maximum(instance.demand, _TINY)

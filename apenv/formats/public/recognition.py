@@ -23,7 +23,12 @@ _Test = Callable[[Layout, Numbers], bool]
 
 
 def recognise(numbers: Numbers, ending: str) -> Layout:
-    """The one layout that the evidence leaves. Where it leaves several, ask."""
+    """The one layout that the evidence leaves. Where it leaves several, ask.
+
+    In order: the ending; blank lines, which part a layout's blocks; rows, which start on new lines
+    unless the file is wrapped at a fixed count; how orderly the numbers are; and whether the
+    capacity covers the demand.
+    """
     left = _fitting(numbers)
     if not left:
         raise _unknown_layout(numbers)
@@ -48,7 +53,11 @@ def recognise(numbers: Numbers, ending: str) -> Layout:
 
 
 def _likeliest(layouts: list[Layout], numbers: Numbers, width: int) -> Layout:
-    """Of layouts that all remain possible, the most orderly first, one that is worth a warning."""
+    """Of layouts that all remain possible, the most orderly first, one that is worth a warning.
+
+    It alone has the file's long lines for rows, or both the lines and the numbers lean to it rather
+    than to any other but the rare `by-rows`.
+    """
     names = " or ".join(layout.name for layout in layouts)
     doubt = f"it may be {names}: name it with --format, or format= in Python"
     lined = [layout for layout in layouts if _rows_are_lines(layout, numbers)]
