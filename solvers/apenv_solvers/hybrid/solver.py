@@ -6,7 +6,7 @@ docs/hybrid.md explains the method, and `tuning.py` has its numbers.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import chain, count, islice
 
 import numpy as np
@@ -48,9 +48,9 @@ def _compile() -> None:
     ring = Instance([1, 1, 1], [2, 2, 2], [1, 1, 1], np.where(np.eye(3), np.inf, 0))
     run = Run(ring, iterations=1)
     network = Network.of(ring, run.alarm)
-    Parts(Plan.completed(network, np.full(3, NOWHERE)), run, solve_part)
+    Parts(Plan.completed(network, np.full(3, NOWHERE)), run, partial(solve_part, 3))
     search = Search(network, run)
-    for steps in (Root(search).tighten(), solve_part(search), anneal_best(search)):
+    for steps in (Root(search).tighten(), solve_part(3, search), anneal_best(search)):
         list(islice(steps, 20))
 
 
@@ -65,8 +65,8 @@ def hybrid(instance: Instance, run: Run) -> None:
         greedy = Plan.completed(network, np.full(instance.n_meters, NOWHERE))
         if greedy.cost < math.inf:
             run.submit(greedy.assignment)
-        best = run.best_assignment
-        parts = Parts(greedy if best is None else Plan(network, best), run, solve_part)
+        best, method = run.best_assignment, partial(solve_part, instance.n_meters)
+        parts = Parts(greedy if best is None else Plan(network, best), run, method)
         try:
             while not parts.finished and not run.exhausted():
                 until = network.work[0] + WORK.iteration * network.n_meters
@@ -77,12 +77,12 @@ def hybrid(instance: Instance, run: Run) -> None:
             _publish(parts, run)
 
 
-def solve_part(search: Search) -> Iterator[None]:
+def solve_part(all_meters: int, search: Search) -> Iterator[None]:
     """Improve the plan and the bound of one connected network. The caller decides when to stop."""
-    yield from start_quickly(search)
+    yield from start_quickly(search, all_meters)
     root = Root(search)
     yield from root.run(ROOT.first_chunks, (0.0, 1.0))
-    yield from solve_apart(search, root.dual, solve_part)
+    yield from solve_apart(search, root.dual, partial(solve_part, all_meters))
     yield from dive(search, root.settled, DIVING.first_steps)
     yield from take_turns(search, _activities(search, root))
 

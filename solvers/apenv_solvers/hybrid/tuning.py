@@ -149,8 +149,6 @@ class Diving(NamedTuple):
 class Walking(NamedTuple):
     """Drops and the tabu search."""
 
-    # The first drops get at most this much work per meter. On fewer meters a dive is soon done.
-    first_work: int = 10_000
     # A plan is made from each meter's nearest open sites.
     nearest: int = 12
     # Drops end after this many more have failed than paid, or once every move disturbs the map.

@@ -16,13 +16,16 @@ from apenv_solvers.hybrid.tuning import WALKING, WORK
 Steps = Generator[None, None, Plan | None]
 
 
-def start_quickly(search: Search) -> Steps:
-    """Open every meter's nearest site, and close sites greedily for a short while."""
+def start_quickly(search: Search, all_meters: int) -> Steps:
+    """Open every meter's nearest site, and close sites greedily.
+
+    That may take longer with more meters in all the parts, since their dives are then further off.
+    """
     network = search.network
     sites = search.plan.used.copy() if search.plan else np.ones(network.n_sites, bool)
     sites[network.by_meter.other[network.by_meter.start[:-1]]] = True
     walk = _walk(network, sites)
-    budget = network.n_meters * min(network.n_meters, WALKING.first_work)
+    budget = network.n_meters * all_meters
     return _thin_out(search, walk, np.arange(network.n_sites), WALKING.fullest, budget)
 
 
