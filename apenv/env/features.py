@@ -86,5 +86,5 @@ def squash(value: float, unit: float) -> float:
 
 @subroutine
 def unsquash(feature: float) -> float:
-    """The x behind a feature x / (1 + |x|)."""
+    """The x behind a feature x / (1 + abs(x))."""
     return feature / max(1.0 - abs(feature), 1e-7)
