@@ -24,7 +24,7 @@ from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
 from apenv.kernels.jit import kernel, subroutine
-from apenv.kernels.structs import Struct, struct_of
+from apenv.kernels.structs import ArrayOf, Fields, Index, Struct, struct_of
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
 from apenv.problem.verification import CAPACITY_TOLERANCE
@@ -55,12 +55,15 @@ __all__ = [
     "SWAP",
     "TIME_LEFT",
     "UTILISATION",
+    "ArrayOf",
     "Candidate",
     "Child",
     "Document",
     "Emit",
+    "Fields",
     "Floats",
     "Focus",
+    "Index",
     "Indices",
     "Ints",
     "Mask",
