@@ -192,6 +192,7 @@ def test_weights_of_version_1():
     [
         "apenv.solving.registry:prepared_by",
         "apenv_leaderboard.suite:load_suite",
+        "apenv_leaderboard.suite:Entrant",
         "apenv_leaderboard.running.bench:run_suite",
         "apenv_leaderboard.report.build:write_reports",
     ],

@@ -127,9 +127,10 @@ def _wait(process: Process, group: Group, run: Run, limit: float) -> bool:
     if process.poll() is not None:
         return False
     group.ask_to_stop()
-    spent = min(run.elapsed, limit)
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(_GRACE_SHARE * (allowed_seconds(spent) - spent) * (not run.solved))
+    if not run.solved:
+        spent = min(run.elapsed, limit)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_GRACE_SHARE * (allowed_seconds(spent) - spent))
     return True
 
 

@@ -25,8 +25,9 @@ def merge_rows(places: Iterable[str | Path]) -> list[Row]:
     found = [(row, place) for place, rows in files.items() for row in rows]
     # Only a surplus of shards leaves one without runs.
     if not any(row.shard and row.shard.shards > row.shard.runs for row, _ in found):
-        for place in (place for place, rows in files.items() if not rows):
-            raise InputError(f"{place}: there are no results")
+        for place, rows in files.items():
+            if not rows:
+                raise InputError(f"{place}: there are no results")
     if not found:
         raise InputError("name the folders to merge")
     _check_alike(found)
@@ -34,8 +35,9 @@ def merge_rows(places: Iterable[str | Path]) -> list[Row]:
     believed = without_refuted_claims(checked([row for row, _ in found]))
     rows = _in_order(_each_once(list(zip(believed, (place for _, place in found), strict=True))))
     for solver, names in differing_code(rows).items():
-        for file in (file for file in names if file.endswith(".py")):
-            raise InputError(f"the rows of {solver} come from different code: {file} differs")
+        for file in names:
+            if file.endswith(".py"):
+                raise InputError(f"the rows of {solver} come from different code: {file} differs")
     contests_of(rows)  # It refuses two instances under one name.
     return rows
 
@@ -50,8 +52,9 @@ def missing_shards(rows: list[Row]) -> str | None:
     lacking = (f"{k}/{shards}" for k in range(1, min(shards, runs) + 1) if k not in present)
     absent = list(islice(lacking, 10))
     more = min(shards, runs) - len(present) - len(absent)
-    cause = f"no rows from shard {', '.join(absent)}{f' and {more:,} more' * (more > 0)}"
-    cause = cause if absent else "a shard did not finish"
+    cause = f"no rows from shard {', '.join(absent)}" if absent else "a shard did not finish"
+    if more > 0:
+        cause += f" and {more:,} more"
     return (
         f"{runs - len(parts):,} of {runs:,} runs are missing ({cause}), so this is no full ranking."
     )
@@ -119,8 +122,9 @@ def _in_order(found: list[_Found]) -> list[Row]:
     parts = [(row.shard, row, place) for row, place in found if row.shard]
     if not parts:
         return [row for row, _ in found]
-    for place in (place for row, place in found if not row.shard):
-        raise InputError(f"{place} is no shard of the benchmark that {parts[0][2]} belongs to")
+    for row, place in found:
+        if not row.shard:
+            raise InputError(f"{place} is no shard of the benchmark that {parts[0][2]} belongs to")
     ordered: dict[int, Row] = {}
     for part, row, place in parts:
         if ordered.setdefault(part.position, row) is not row or part.position >= parts[0][0].runs:

@@ -124,7 +124,8 @@ class Store:
         lines = latest | dict.fromkeys(_lines(self._superseded))
         for line in lines:
             if not (stored := _stored(line, self._results)):
-                damaged += line in latest
+                if line in latest:
+                    damaged += 1
             elif stored.key not in kept and (row := reuse(stored)):
                 kept[row.key], current[line] = row, line if row == stored else _line(row)
         if damaged:

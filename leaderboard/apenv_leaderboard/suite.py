@@ -92,7 +92,7 @@ class InstanceGroup(_Table):
         return self.seeds if isinstance(self.seeds, list) else list(range(self.seeds or 1))
 
 
-class Entrant(_Table):
+class SolverEntry(_Table):
     """An entry of a suite's `solvers`. A name alone will do.
 
     Attributes:
@@ -123,7 +123,7 @@ class Entrant(_Table):
             raise ValueError(f"vary gives more than {_MOST_COMBINATIONS:,} combinations")
         return self
 
-    def combinations(self) -> Iterator["Entrant"]:
+    def combinations(self) -> Iterator["SolverEntry"]:
         """The entries that `vary` stands for."""
         for values in product(*self.vary.values()):
             chosen = dict(zip(self.vary, values, strict=True))
@@ -143,6 +143,10 @@ class Entrant(_Table):
         return self.label or _with_settings(name, self.parameters)
 
 
+# The name under which it was first published.
+Entrant = SolverEntry
+
+
 def _with_settings(name: str, settings: dict[str, Any]) -> str:
     words = ", ".join(f"{key}={value}" for key, value in settings.items())
     return f"{name}({words})" if settings else name
@@ -158,7 +162,7 @@ class Suite(_Table):
         version: Of the format.
         name: By default the file's.
         instances: A list of `InstanceGroup`.
-        solvers: A list of `Entrant`.
+        solvers: A list of `SolverEntry`.
         repetitions: Runs on each instance, each with a new seed for the solver.
         seed: The first of those seeds. The instances stay as they are.
         memory_mb: What a run may use, with any processes that it starts. The default is 4096, plus
@@ -171,7 +175,7 @@ class Suite(_Table):
     version: int = VERSION
     name: str = ""
     instances: Annotated[list[InstanceGroup], Field(min_length=1)]
-    solvers: Annotated[list[Entrant], Field(min_length=1)]
+    solvers: Annotated[list[SolverEntry], Field(min_length=1)]
     repetitions: _Count = 1
     seed: NonNegativeInt = 0
     memory_mb: PositiveInt = 4096
@@ -181,8 +185,8 @@ class Suite(_Table):
 
     @field_validator("solvers")
     @classmethod
-    def _each_combination(cls, solvers: list[Entrant]) -> list[Entrant]:
-        return [entry for entrant in solvers for entry in entrant.combinations()]
+    def _each_combination(cls, solvers: list[SolverEntry]) -> list[SolverEntry]:
+        return [combination for entry in solvers for combination in entry.combinations()]
 
     def changed(self, **changes: Any) -> "Suite":
         """The suite with other values for some keys. `None` leaves a key as it is."""
@@ -223,19 +227,19 @@ def _anchor(suite: Suite, folder: Path) -> None:
             group.files = [str(Path(glob.escape(str(folder)), pattern)) for pattern in patterns]
         if group.grid and group.grid.lower().endswith(".json"):
             group.grid = str(folder / group.grid)
-    for entrant in suite.solvers:
-        entrant.label = entrant.title
-        entrant.parameters = {
-            name: _beside(folder, value) for name, value in entrant.parameters.items()
+    for entry in suite.solvers:
+        entry.label = entry.title
+        entry.parameters = {
+            name: _beside(folder, value) for name, value in entry.parameters.items()
         }
-        if entrant.command is not None:
-            with located(entrant.title):
-                first, *others = program_solver(entrant.command, entrant.format).command
+        if entry.command is not None:
+            with located(entry.title):
+                first, *others = program_solver(entry.command, entry.format).command
             # As in a shell, a bare name is looked up on the PATH.
             first = os.path.join(folder, first) if os.sep in first else first  # noqa: PTH118 - keeps ./
-            entrant.command = [first, *(_beside(folder, word) for word in others)]
-        elif entrant.name.rpartition(":")[0].endswith(".py"):
-            entrant.name = str(folder / entrant.name)
+            entry.command = [first, *(_beside(folder, word) for word in others)]
+        elif entry.name.rpartition(":")[0].endswith(".py"):
+            entry.name = str(folder / entry.name)
 
 
 def _beside(folder: Path, value: Any) -> Any:

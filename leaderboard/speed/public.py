@@ -14,7 +14,7 @@ from apenv.records.best_known import ROUNDING
 from apenv_leaderboard.report.build import write_reports
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.bench import run_suite
-from apenv_leaderboard.suite import Entrant, InstanceGroup, Suite
+from apenv_leaderboard.suite import InstanceGroup, SolverEntry, Suite
 
 
 class PublicSet(NamedTuple):
@@ -41,7 +41,7 @@ SETS = {
 }
 # CP-SAT needs PuLP 4 and OR-Tools, and SCIP needs PySCIPOpt.
 BACK_ENDS = {
-    name: Entrant(name="milp", label=name, parameters={"backend": backend})
+    name: SolverEntry(name="milp", label=name, parameters={"backend": backend})
     for name, backend in (("cp-sat", "CPSAT"), ("scip", "SCIP_PY"))
 }
 
@@ -56,7 +56,7 @@ def public_suite(chosen: PublicSet, options: argparse.Namespace) -> Suite:
     return Suite(
         name=chosen.title,
         instances=groups,
-        solvers=[BACK_ENDS.get(name) or Entrant(name=name) for name in options.solvers],
+        solvers=[BACK_ENDS.get(name) or SolverEntry(name=name) for name in options.solvers],
         repetitions=options.seeds,
         time_limit=options.time_limit or chosen.seconds,
     )

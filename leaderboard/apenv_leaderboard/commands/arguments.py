@@ -44,7 +44,8 @@ def suite_of(sources: list[str], format: str | None, capacity: float | None) -> 
     for flag, value in {"format": format, "capacity": capacity}.items():
         if groups and value is not None and not (patterns and flag == "format"):
             warnings.warn(f"--{flag} is for files, and is not used for scenarios", stacklevel=2)
-    groups += [{"files": patterns, "format": format, "capacity": capacity}] if patterns else []
+    if patterns:
+        groups.append({"files": patterns, "format": format, "capacity": capacity})
     name = "files" if patterns else "-".join(sources)
     document = {"name": name, "instances": groups, "time_limit": _FILES_TIME_LIMIT}
     return validate(Suite, document | {"solvers": load_suite("paper").solvers})

@@ -72,12 +72,14 @@ def bench(
     if time_limit is not None or iterations is not None:
         suite = suite.with_budget(time_limit, iterations)
     programs = map(named_command, dict.fromkeys(program or ()))
-    entrants = [*dict.fromkeys(solver or ()), *({"name": n, "command": c} for n, c in programs)]
+    entries = [*dict.fromkeys(solver or ()), *({"name": n, "command": c} for n, c in programs)]
     limits = {"memory_mb": memory_mb, "deadline": deadline, "cores": cores}
     suite = suite.changed(
-        solvers=entrants or None, repetitions=repetitions, seed=seed, fresh=fresh, **limits
+        solvers=entries or None, repetitions=repetitions, seed=seed, fresh=fresh, **limits
     )
-    name = (Path(suite.name).name.strip(".") or "suite") + "-fresh" * bool(suite.fresh)
+    name = Path(suite.name).name.strip(".") or "suite"
+    if suite.fresh:
+        name += "-fresh"
     if shard is None:
         folder = out or Path("results", name)
         log = HistoryFile.to_extend(history, commit, suite.name)

@@ -7,7 +7,7 @@ from apenv.errors import counted
 from apenv_leaderboard.report.tables import Cell, ReportTable
 from apenv_leaderboard.report.wording import joined
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.running.loaded import RECORDS
+from apenv_leaderboard.running.dependencies import RECORDS
 
 MARK = " †"
 # The system counts processor time in ticks, and we measure it around the run and not within.

@@ -13,8 +13,8 @@ from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.cluster import connect, run_on_cluster
 from apenv_leaderboard.running.cores import usable_cores
 from apenv_leaderboard.running.jobs import Job, plan_jobs
+from apenv_leaderboard.running.monitor import Outcome
 from apenv_leaderboard.running.supervisor import Workers, default_workers, run_locally
-from apenv_leaderboard.running.watch import Ending
 from apenv_leaderboard.store import SUPERSEDED, Store, open_store
 from apenv_leaderboard.suite import Suite
 
@@ -52,13 +52,13 @@ def run_suite(
     jobs = {job.key: job for job in plan_jobs(suite, shard)}
     with ExitStack() as stack:
         pool = stack.enter_context(closing(Workers()))
-        unloadable, files = _vet_solvers(list(jobs.values()), pool)
+        unloadable, files = _check_solvers(list(jobs.values()), pool)
         client = scheduler and stack.enter_context(connect(scheduler))
         store = stack.enter_context(open_store(Path(folder)))
 
         rows = _resume(store, jobs)
         for job in jobs.values():
-            if job.key not in rows and (failure := unloadable.get(job.about["solver"])):
+            if job.key not in rows and (failure := unloadable.get(job.label)):
                 rows[job.key] = job.row(failure)
                 store.append(rows[job.key])
         missing = [job for job in jobs.values() if job.key not in rows]
@@ -94,7 +94,7 @@ def _resume(store: Store, jobs: dict[str, Job]) -> dict[str, Row]:
     return {row.key: row for row in rows}
 
 
-def _vet_solvers(
+def _check_solvers(
     jobs: list[Job], pool: Workers
 ) -> tuple[dict[str, dict[str, Any]], dict[str, list[str]]]:
     """Check names and parameters, and compile once for all workers, in a process that may crash.
@@ -102,10 +102,10 @@ def _vet_solvers(
     Return the outcome for each solver that cannot even be loaded, and the files of each that can.
     """
     unloadable, files = {}, {}
-    for label, job in {job.about["solver"]: job for job in jobs}.items():
-        if isinstance(answer := pool.vet(job.order), Ending):
-            warnings.warn(f"{label} cannot be loaded: {answer.facts['message']}", stacklevel=1)
-            unloadable[label] = answer.facts
+    for label, job in {job.label: job for job in jobs}.items():
+        if isinstance(answer := pool.check_solver(job.spec), Outcome):
+            warnings.warn(f"{label} cannot be loaded: {answer.fields['message']}", stacklevel=1)
+            unloadable[label] = answer.fields
         elif answer.mistake:
             raise InputError(f"{label}: {answer.mistake}")
         else:

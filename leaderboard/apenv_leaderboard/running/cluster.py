@@ -12,15 +12,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from apenv import InputError
 from apenv.harness.commands import MachineryError, import_extra
-from apenv_leaderboard.running.jobs import Job, Order
-from apenv_leaderboard.running.shelf import Parcel
-from apenv_leaderboard.running.solver_code import Parcelled
-from apenv_leaderboard.running.supervisor import Outcomes, Workers
+from apenv_leaderboard.running.instance_cache import CachedInstance
+from apenv_leaderboard.running.jobs import Job
+from apenv_leaderboard.running.shipping import Bundle
+from apenv_leaderboard.running.specs import RunSpec
+from apenv_leaderboard.running.supervisor import FinishedJobs, Workers
 
 # Beyond what its threads can run, the scheduler gets this many jobs, while instances are small.
 _QUEUED = 64
@@ -47,14 +47,14 @@ def connect(address: str) -> Iterator[Any]:
             client.close(timeout=5)
 
 
-def run_on_cluster(jobs: Sequence[Job], client: Any, files: dict[str, list[str]]) -> Outcomes:
+def run_on_cluster(jobs: Sequence[Job], client: Any, files: dict[str, list[str]]) -> FinishedJobs:
     """Each job's outcome as it finishes. A job that a worker fails or loses goes to another.
 
     `files` are those that each solver loads.
     """
-    sources = {job.about["solver"]: job.order.source for job in jobs}
-    parcels = {label: (one.places[0], one.parcel(files[label])) for label, one in sources.items()}
-    return _Dispatch(client, jobs, parcels).outcomes()
+    codes = {job.label: job.spec.code for job in jobs}
+    bundles = {label: Bundle.of(code, files[label]) for label, code in codes.items()}
+    return _Dispatch(client, jobs, bundles).outcomes()
 
 
 class _Sent(NamedTuple):
@@ -71,19 +71,17 @@ class _Dispatch:
     If it fails there too, that worker is unfit, and gets no more.
     """
 
-    def __init__(
-        self, client: Any, jobs: Sequence[Job], code: dict[str, tuple[Path, Parcelled]]
-    ) -> None:
-        self._client, self._waiting, self._code = client, deque(jobs), code
+    def __init__(self, client: Any, jobs: Sequence[Job], bundles: dict[str, Bundle]) -> None:
+        self._client, self._waiting, self._bundles = client, deque(jobs), bundles
         self._sent: dict[str, _Sent] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._instances: dict[Parcel, Any] = {}
+        self._instances: dict[CachedInstance, Any] = {}
         self._unfit: dict[str, str] = {}
-        # Has every job that has failed, even if it was never lost.
+        self._failed: set[str] = set()
         self._losses: Counter[str] = Counter()
         self._idle_since = time.monotonic()
 
-    def outcomes(self) -> Outcomes:
+    def outcomes(self) -> FinishedJobs:
         """Keep the cluster busy until every job has its outcome."""
         while self._waiting or self._sent:
             self.top_up()
@@ -98,10 +96,11 @@ class _Dispatch:
                 with self._scheduler_watched():
                     self._sent.pop(key).future.cancel()
                 self._send_again(sent.job, "its worker left", lost=True)
-        needed = {job.case.parcel for job, *_ in self._sent.values()}
-        needed |= {self._waiting[0].case.parcel} if self._waiting else set()
+        needed = {job.cached for job, *_ in self._sent.values()}
+        if self._waiting:
+            needed.add(self._waiting[0].cached)
         self._instances = {
-            parcel: own for parcel, own in self._instances.items() if parcel in needed
+            cached: own for cached, own in self._instances.items() if cached in needed
         }
         while self._waiting and self._has_room(sum(threads.values())):
             with self._scheduler_watched():
@@ -126,25 +125,24 @@ class _Dispatch:
         return None
 
     def _has_room(self, threads: int) -> bool:
-        small = sum(parcel.size for parcel in self._instances) < _QUEUED_BYTES
-        return len(self._sent) < threads + _QUEUED * small
+        small = sum(cached.size for cached in self._instances) < _QUEUED_BYTES
+        return len(self._sent) < (threads + _QUEUED if small else threads)
 
     def _send(self, job: Job, fit: list[str]) -> None:
-        parcel, workers = job.case.parcel, fit if self._unfit else []
-        if job.key in self._losses and fit:
+        cached, workers = job.cached, fit if self._unfit else []
+        if job.key in self._failed and fit:
             workers = [fit[len(self._sent) % len(fit)]]
-        if parcel not in self._instances:
+        if cached not in self._instances:
             # As a task, not scattered: the scheduler then restores it if its worker is lost.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._instances[parcel] = self._client.submit(bytes, parcel.read(), pure=False)
+                self._instances[cached] = self._client.submit(bytes, cached.pickled(), pure=False)
         # Opened only inside the task, so that neither the scheduler nor a worker chokes on it.
-        order = replace(job.order, source=job.order.source.portable())
-        sealed = pickle.dumps(partial(_run_remotely, order, *self._code[job.about["solver"]]))
+        sealed = pickle.dumps(partial(_run_remotely, job.spec, self._bundles[job.label], cached.id))
         future = self._client.submit(
             lambda sealed, instance: pickle.loads(sealed)(instance),
             sealed,
-            self._instances[parcel],
+            self._instances[cached],
             workers=workers or None,
             pure=False,
         )
@@ -152,12 +150,15 @@ class _Dispatch:
         future.add_done_callback(lambda done: self._finished.put(done.key))
 
     def _send_again(self, job: Job, cause: str, lost: bool) -> None:
-        self._losses[job.key] += lost
+        self._failed.add(job.key)
+        if lost:
+            self._losses[job.key] += 1
         if self._losses[job.key] > _MOST_LOSSES:
-            raise MachineryError(f"the cluster keeps losing a run on {job.case.name}: {cause}")
-        instance = self._instances.get(job.case.parcel)
+            name = job.spec.instance.name
+            raise MachineryError(f"the cluster keeps losing a run on {name}: {cause}")
+        instance = self._instances.get(job.cached)
         if instance is not None and instance.status in ("error", "cancelled"):
-            del self._instances[job.case.parcel]
+            del self._instances[job.cached]
         self._waiting.appendleft(job)
 
     def _fit_workers(self) -> dict[str, int]:
@@ -191,7 +192,7 @@ class _Dispatch:
             raise MachineryError(f"the Dask scheduler was lost: {cause}") from error
 
 
-def _run_remotely(order: Order, root: Path, files: Parcelled, instance: bytes) -> dict[str, Any]:
-    return _workers().run(
-        replace(order, source=order.source.arrived(root, files)), lambda: instance
-    )
+def _run_remotely(
+    spec: RunSpec, bundle: Bundle, instance_id: str, instance: bytes
+) -> dict[str, Any]:
+    return _workers().run(replace(spec, code=bundle.unpack()), instance_id, lambda: instance)

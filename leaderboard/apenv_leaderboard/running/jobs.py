@@ -2,25 +2,20 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from apenv import InputError, Instance, Status
 from apenv.harness.files import validate
-from apenv.harness.runs import allowed_seconds
 from apenv_leaderboard.checking import fault_of
 from apenv_leaderboard.row import Part, Row
-from apenv_leaderboard.running.cases import Case, load_case
-from apenv_leaderboard.running.loaded import digest
-from apenv_leaderboard.running.outline import Planned, plan_runs
+from apenv_leaderboard.running.dependencies import digest
+from apenv_leaderboard.running.instance_cache import CachedInstance, InstanceCache
 from apenv_leaderboard.running.shards import Shard
-from apenv_leaderboard.running.shelf import Shelf
-from apenv_leaderboard.running.solver_code import SolverCode
+from apenv_leaderboard.running.specs import RunSpec, list_runs
 from apenv_leaderboard.suite import Suite
 
-# A run is killed this long after it should have returned.
-_GRACE_SECONDS = 2.0
 # The default memory limit grows on instances that have more links than `city`.
 _LINKS_INCLUDED = 10_000_000
 _BYTES_PER_FURTHER_LINK = 600
@@ -28,27 +23,11 @@ _MEASURED = ("seconds", "cpu_seconds", "setup_seconds", "peak_mb", "machine", "c
 
 
 @dataclass(frozen=True)
-class Order:
-    """What a worker is told of a job. The instance travels apart, and only once."""
-
-    instance_label: str
-    source: SolverCode
-    parameters: dict[str, Any]
-    data_files: list[str]
-    seed: int
-    time_limit: float | None
-    iterations: int | None
-    deadline: float
-    memory_mb: int
-    cores: int
-
-
-@dataclass(frozen=True)
 class Job:
-    """One run. `about` holds the fields of its row that are known beforehand."""
+    """A run whose instance is loaded. `about` holds the fields of its row that are known by now."""
 
-    case: Case
-    order: Order
+    spec: RunSpec
+    cached: CachedInstance
     about: dict[str, Any]
 
     @property
@@ -57,19 +36,24 @@ class Job:
         return str(self.about["key"])
 
     @property
+    def label(self) -> str:
+        """The solver's."""
+        return str(self.about["solver"])
+
+    @property
     def instance(self) -> Instance:
-        """The instance, from its shelf."""
-        return self.case.parcel.shelf.open(self.case.parcel)
+        """The instance, from the cache."""
+        return self.cached.cache.open(self.cached)
 
     @property
     def time_limit(self) -> float | None:
         """The run's seconds."""
-        return self.order.time_limit
+        return self.spec.time_limit
 
     @property
     def iterations(self) -> int | None:
         """The run's iterations."""
-        return self.order.iterations
+        return self.spec.iterations
 
     def row(self, outcome: dict[str, Any]) -> Row:
         """The row for a worker's outcome, whose plan is verified here once more."""
@@ -85,7 +69,7 @@ class Job:
 
     def reuse(self, row: Row) -> Row | None:
         """A stored row with this job's key, as part of this suite, if its code and plan hold."""
-        root = self.order.source.places[0] if row.code else Path()
+        root = self.spec.code.places[0] if row.code else Path()
         if row.code is None or any(digest(name, root) != old for name, old in row.code.items()):
             return None
         if row.valid and fault_of(row, self.instance):
@@ -99,17 +83,27 @@ def plan_jobs(suite: Suite, shard: str | None = None) -> list[Job]:
     Any mistake that shows without running a solver is raised here.
     """
     chosen = None if shard is None else Shard.parse(shard)
-    runs = plan_runs(suite)
-    parts = _parts(runs, chosen, len(suite.solvers)) if chosen else dict.fromkeys(range(len(runs)))
-    shelf, needed = Shelf(), {runs[at].listed.name: runs[at].listed for at in parts}
-    cases = {name: load_case(listed, shelf) for name, listed in needed.items()}
-    return [_job(suite, runs[at], cases[runs[at].listed.name], parts[at]) for at in parts]
+    specs = list_runs(suite)
+    parts: list[Part | None] = [None] * len(specs)
+    if chosen:
+        specs, parts = _select(chosen, specs, len(suite.solvers))
+    cache = InstanceCache()
+    instances = {spec.instance.name: spec.instance for spec in specs}
+    cached = {name: cache.load(instance) for name, instance in instances.items()}
+    return [
+        _job(suite, spec, cached[spec.instance.name], part)
+        for spec, part in zip(specs, parts, strict=True)
+    ]
 
 
-def _parts(runs: list[Planned], shard: Shard, solvers: int) -> dict[int, Part | None]:
-    whole: dict[str, Any] = {"runs": len(runs), "benchmark": _digest([r.outline for r in runs])}
-    positions = shard.positions([run.seconds for run in runs], together=solvers)
-    return {at: Part(position=at, **shard._asdict() | whole) for at in positions}
+def _select(
+    shard: Shard, specs: list[RunSpec], solvers: int
+) -> tuple[list[RunSpec], list[Part | None]]:
+    """The shard's runs, and the place of each in the whole benchmark."""
+    benchmark = _digest([spec.portable_identity for spec in specs])
+    positions = shard.positions([spec.expected_seconds for spec in specs], together=solvers)
+    whole: dict[str, Any] = shard._asdict() | {"runs": len(specs), "benchmark": benchmark}
+    return [specs[at] for at in positions], [Part(position=at, **whole) for at in positions]
 
 
 def _digest(identity: list[Any]) -> str:
@@ -117,30 +111,30 @@ def _digest(identity: list[Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def _job(suite: Suite, run: Planned, case: Case, part: Part | None) -> Job:
-    _, seed, entrant, source, files, (time_limit, iterations) = run
-    deadline = allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline
-    further_mb = max(case.links - _LINKS_INCLUDED, 0) * _BYTES_PER_FURTHER_LINK // 2**20
-    memory_mb = suite.memory_mb + (0 if "memory_mb" in suite.model_fields_set else further_mb)
-    about = {
-        "fingerprint": case.about["fingerprint"],
-        "solver": entrant.title,
-        "instance": case.name,
-        "family": case.family,
-        "seed": seed,
-        "time_limit": time_limit,
-        "iteration_limit": iterations,
-        "cores": suite.cores,
-        "parameters": json.loads(json.dumps(entrant.parameters, default=str), parse_constant=str),
+def _job(suite: Suite, spec: RunSpec, cached: CachedInstance, part: Part | None) -> Job:
+    if "memory_mb" not in suite.model_fields_set:
+        further_mb = max(cached.links - _LINKS_INCLUDED, 0) * _BYTES_PER_FURTHER_LINK // 2**20
+        spec = replace(spec, memory_mb=spec.memory_mb + further_mb)
+    parameters = json.loads(json.dumps(spec.solver.parameters, default=str), parse_constant=str)
+    conditions = {
+        "fingerprint": cached.about["fingerprint"],
+        "solver": spec.solver.title,
+        "instance": spec.instance.name,
+        "family": spec.instance.family,
+        "seed": spec.seed,
+        "time_limit": spec.time_limit,
+        "iteration_limit": spec.iterations,
+        "cores": spec.cores,
+        "parameters": parameters,
     }
-    identity = [about, case.places_digest, source.digest, [*files.values()], deadline, memory_mb]
-    about |= case.about | {
-        "key": _digest(identity),
+    inputs = [cached.coordinates_digest, spec.code.digest, [*spec.data_files.values()]]
+    # These only describe a run, so a stored row stays good when they change.
+    description = {
         "shard": part,
         "suite": suite.name,
         "fresh": suite.fresh,
-        "axes": case.group.axes,
-        "layout": case.layout if seed == suite.seed else None,
+        "axes": spec.instance.group.axes,
+        "layout": cached.layout if spec.seed == suite.seed else None,
     }
-    budget = (seed, time_limit, iterations, deadline, memory_mb, suite.cores)
-    return Job(case, Order(case.parcel.label, source, entrant.parameters, [*files], *budget), about)
+    key = _digest([conditions, *inputs, spec.deadline, spec.memory_mb])
+    return Job(spec, cached, conditions | cached.about | description | {"key": key})

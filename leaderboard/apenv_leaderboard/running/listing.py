@@ -17,11 +17,12 @@ from apenv_leaderboard.suite import InstanceGroup, Suite
 
 
 @dataclass(frozen=True)
-class Listed:
-    """An instance under a name that is unique in its suite. `group` holds only this instance."""
+class InstanceSpec:
+    """An instance that is not loaded yet, under a name that is unique in its suite."""
 
     name: str
     family: str
+    # Holds this instance alone.
     group: InstanceGroup
     # Its group's place in the suite, for messages.
     place: str
@@ -33,9 +34,9 @@ class Listed:
             return load_instance(self.group)
 
 
-def list_instances(suite: Suite) -> list[Listed]:
+def list_instances(suite: Suite) -> list[InstanceSpec]:
     """Every instance of the suite. A name that several share gets its family in front."""
-    listed, families = [], set()
+    specs, families = [], set()
     for number, group in enumerate(suite.instances):
         place = f"instances[{number}]"
         with nullcontext() if group.files else located(place):
@@ -43,19 +44,21 @@ def list_instances(suite: Suite) -> list[Listed]:
         if group.name and len(members) > 1:
             raise InputError(f"{place}: a name is for one instance, and here are {len(members)}")
         for name, family, alone in members:
-            listed.append(Listed(group.name or name, family, alone, place, family not in families))
+            specs.append(
+                InstanceSpec(group.name or name, family, alone, place, family not in families)
+            )
             families.add(family)
-    shared = Counter(one.name for one in listed)
-    listed = [
+    shared = Counter(one.name for one in specs)
+    specs = [
         replace(one, name=f"{one.family}/{one.name}") if shared[one.name] > 1 else one
-        for one in listed
+        for one in specs
     ]
-    for name, uses in Counter(one.name for one in listed).items():
+    for name, uses in Counter(one.name for one in specs).items():
         if uses > 1:
             raise InputError(
                 f"{uses} instances are named {name!r}: list each once, or give each group a family"
             )
-    return listed
+    return specs
 
 
 def load_instance(group: InstanceGroup) -> Instance:

@@ -41,5 +41,6 @@ class Shard(NamedTuple):
             for runs in [list(group)] if fits else [[run] for run in group]:
                 load, number = loads[0]
                 heapq.heapreplace(loads, (load + sum(budgets[run] for run in runs), number))
-                own += runs if number == self.number else []
+                if number == self.number:
+                    own += runs
         return sorted(own)

@@ -19,20 +19,21 @@ from apenv.processes.child import Child
 from apenv.processes.serving import Message
 from apenv_leaderboard.running.cores import reserved_cores, usable_cores
 from apenv_leaderboard.running.host import this_machine
-from apenv_leaderboard.running.jobs import Job, Order
-from apenv_leaderboard.running.watch import (
+from apenv_leaderboard.running.jobs import Job
+from apenv_leaderboard.running.monitor import (
     LOADING_SECONDS,
     POLL_SECONDS,
     SETUP_SECONDS,
     STARTED,
-    Ending,
+    Outcome,
     receive,
 )
-from apenv_leaderboard.running.worker import UNFORKABLE, Vetted, perform, vet
+from apenv_leaderboard.running.specs import RunSpec
+from apenv_leaderboard.running.worker import UNFORKABLE, SolverCheck, check_solver, perform
 
-Outcomes = Generator[tuple[Job, dict[str, Any]], None, None]
+FinishedJobs = Generator[tuple[Job, dict[str, Any]], None, None]
 # A worker's answer, or how it has failed.
-_Answer = Vetted | Ending | str
+_Answer = SolverCheck | Outcome | str
 
 _LOADING_MB = 4096
 # About what a run of ours takes.
@@ -44,48 +45,46 @@ class Workers:
 
     def __init__(self) -> None:
         self._idle: dict[tuple[str, int], list[Child]] = {}
-        # The label of the instance that each worker has.
+        # The id of the instance that each worker has.
         self._holding: weakref.WeakKeyDictionary[Child, str] = weakref.WeakKeyDictionary()
         # The homes whose solvers start threads or processes as they load, and so load in each run.
         self._unforkable: set[str] = set()
         self._closed = threading.Event()
 
-    def vet(self, order: Order) -> Vetted | Ending:
+    def check_solver(self, spec: RunSpec) -> SolverCheck | Outcome:
         """Load and compile a solver."""
 
         def attempt(child: Child) -> _Answer:
-            child.call(vet, order)
-            answer = self._await(child, LOADING_SECONDS, max(order.memory_mb, _LOADING_MB))
-            if isinstance(answer, Vetted) and not answer.forkable:
-                self._discard(child, order)
+            child.call(check_solver, spec)
+            answer = self._await(child, LOADING_SECONDS, max(spec.memory_mb, _LOADING_MB))
+            if isinstance(answer, SolverCheck) and not answer.forkable:
+                self._discard(child, spec)
             return answer
 
-        answer = self._settle(order, attempt)
+        answer = self._settle(spec, attempt)
         assert not isinstance(answer, str)
         return answer
 
-    def run(self, order: Order, pickled_instance: Callable[[], bytes]) -> dict[str, Any]:
+    def run(
+        self, spec: RunSpec, instance_id: str, pickled_instance: Callable[[], bytes]
+    ) -> dict[str, Any]:
         """The outcome of a job, as fields of its row."""
 
         def attempt(child: Child) -> _Answer:
-            pickled = (
-                None if self._holding.get(child) == order.instance_label else pickled_instance()
-            )
-            self._holding[child] = order.instance_label
-            with reserved_cores(order.cores) as cores:
-                child.call(
-                    perform, order, order.source.home not in self._unforkable, pickled, cores
-                )
+            pickled = None if self._holding.get(child) == instance_id else pickled_instance()
+            self._holding[child] = instance_id
+            with reserved_cores(spec.cores) as cores:
+                child.call(perform, spec, spec.code.home not in self._unforkable, pickled, cores)
                 # The worker keeps the run's limits. This one is for a worker that hangs.
-                answer = self._await(child, SETUP_SECONDS + LOADING_SECONDS + order.deadline)
+                answer = self._await(child, SETUP_SECONDS + LOADING_SECONDS + spec.deadline)
             if answer == UNFORKABLE:
-                self._discard(child, order)
+                self._discard(child, spec)
             return answer
 
-        while not isinstance(ending := self._settle(order, attempt), Ending):
+        while not isinstance(outcome := self._settle(spec, attempt), Outcome):
             pass
-        message = str(ending.facts["message"]).encode(errors="replace").decode()[:2000]
-        return ending.facts | {"message": message, "machine": this_machine()}
+        message = str(outcome.fields["message"]).encode(errors="replace").decode()[:2000]
+        return outcome.fields | {"message": message, "machine": this_machine()}
 
     def close(self) -> None:
         """End idle workers now, and busy ones at their next poll."""
@@ -94,24 +93,24 @@ class Workers:
             while idle:
                 idle.pop().kill()
 
-    def _discard(self, child: Child, order: Order) -> None:
-        self._unforkable.add(order.source.home)
+    def _discard(self, child: Child, spec: RunSpec) -> None:
+        self._unforkable.add(spec.code.home)
         child.kill()
 
-    def _settle(self, order: Order, attempt: Callable[[Child], _Answer]) -> _Answer:
+    def _settle(self, spec: RunSpec, attempt: Callable[[Child], _Answer]) -> _Answer:
         """Try once and, if the machinery fails or may have, let a new process decide."""
-        idle, answer = self._idle.setdefault((order.source.home, order.cores), []), None
+        idle, answer = self._idle.setdefault((spec.code.home, spec.cores), []), None
         child: Child | None = None
         with suppress(IndexError):
             child = idle.pop()
         with suppress(MachineryError):
-            answer = attempt(child := child or Child(threads=order.cores))
+            answer = attempt(child := child or Child(threads=spec.cores))
         if self._closed.is_set():
             raise MachineryError("the benchmark was stopped")
-        if answer is None or (isinstance(answer, Ending) and answer.doubtful):
+        if answer is None or (isinstance(answer, Outcome) and answer.doubtful):
             if child:
                 child.kill()
-            answer = attempt(child := Child(threads=order.cores))
+            answer = attempt(child := Child(threads=spec.cores))
         if child and child.kill.alive:
             idle.append(child)
         return answer
@@ -130,11 +129,11 @@ class Workers:
             if not message or message.kind != "returned":
                 child.kill()
         if not message:
-            return Ending.failure(Status.TIMEOUT, f"killed after {seconds:.0f} s")
+            return Outcome.failure(Status.TIMEOUT, f"killed after {seconds:.0f} s")
         if message.kind == "returned":
             answer: _Answer = message.value
             return answer
-        return Ending.failure(Status.ERROR, str(message.value), child.stopped_by_signal)
+        return Outcome.failure(Status.ERROR, str(message.value), child.stopped_by_signal)
 
     def _next(
         self, child: Child, seconds: float, memory_mb: float = float("inf")
@@ -152,17 +151,20 @@ class Workers:
 
 def default_workers(jobs: Sequence[Job]) -> int:
     """As many as have cores of their own, and fit in the memory."""
-    cores = len(usable_cores()) // max((job.order.cores for job in jobs), default=1)
-    each = _BYTES_PER_LINK * max((job.case.links for job in jobs), default=0)
+    cores = len(usable_cores()) // max((job.spec.cores for job in jobs), default=1)
+    each = _BYTES_PER_LINK * max((job.cached.links for job in jobs), default=0)
     return max(min(cores or 1, psutil.virtual_memory().available // max(each, 1)), 1)
 
 
-def run_locally(jobs: Sequence[Job], workers: Workers, count: int) -> Outcomes:
+def run_locally(jobs: Sequence[Job], workers: Workers, count: int) -> FinishedJobs:
     """Each job's outcome as it finishes, with `count` running at a time."""
     threads = ThreadPoolExecutor(count)
     try:
         try:
-            futures = {threads.submit(workers.run, j.order, j.case.parcel.read): j for j in jobs}
+            futures = {
+                threads.submit(workers.run, job.spec, job.cached.id, job.cached.pickled): job
+                for job in jobs
+            }
         except RuntimeError as error:
             raise MachineryError(f"cannot watch {count} workers: {error}") from None
         for future in as_completed(futures):

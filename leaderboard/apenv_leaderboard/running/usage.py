@@ -30,8 +30,13 @@ def cpu_seconds(worker: int) -> float:
     for process in (psutil.Process(worker), *descendants(worker)):
         with suppress(psutil.Error, OSError):
             times = process.cpu_times()
-            own = time.process_time() if process.pid == os.getpid() else times.user + times.system
-            total += times.children_user + times.children_system + own * (process.pid != worker)
+            total += times.children_user + times.children_system
+            if process.pid == worker:
+                continue
+            # Our own clock is finer than the system's table.
+            total += (
+                time.process_time() if process.pid == os.getpid() else times.user + times.system
+            )
     return total
 
 

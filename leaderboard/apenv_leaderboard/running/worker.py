@@ -26,10 +26,10 @@ from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import BrokenSolverError, Solver
 from apenv.solving.solve import execute, prepare
 from apenv_leaderboard.running import usage
-from apenv_leaderboard.running.jobs import Order
-from apenv_leaderboard.running.loaded import Tracker, digests
+from apenv_leaderboard.running.dependencies import Tracker, digests
+from apenv_leaderboard.running.monitor import STARTED, ClockEvent, Monitor, Outcome
 from apenv_leaderboard.running.solver_code import SolverCode
-from apenv_leaderboard.running.watch import STARTED, Ending, Tick, Watch
+from apenv_leaderboard.running.specs import RunSpec
 
 # What `perform` returns if loading the solver has made the worker unfit to be copied.
 UNFORKABLE = "unforkable"
@@ -51,7 +51,7 @@ class _Held:
 _held = _Held()
 
 
-class Vetted(NamedTuple):
+class SolverCheck(NamedTuple):
     """Any mistake in a solver's name or parameters; if it can be forked; and the files it loads."""
 
     mistake: str | None
@@ -59,80 +59,80 @@ class Vetted(NamedTuple):
     files: list[str]
 
 
-def vet(emit: Emit, order: Order) -> Vetted:
+def check_solver(emit: Emit, spec: RunSpec) -> SolverCheck:
     """Load and compile a solver."""
     prepare(None)
     emit(STARTED)
     try:
-        return Vetted(None, _preload(order), list(_held.code))
+        return SolverCheck(None, _preload(spec), list(_held.code))
     except (BrokenSolverError, MachineryError):
         raise
     except InputError as error:
-        return Vetted(str(error), True, [])
+        return SolverCheck(str(error), True, [])
 
 
 def perform(
-    emit: Emit, order: Order, preload: bool, pickled: bytes | None, cores: list[int]
-) -> Ending | str:
-    """Carry out a job whose solver has been vetted, on a new instance or the one held."""
+    emit: Emit, spec: RunSpec, preload: bool, pickled: bytes | None, cores: list[int]
+) -> Outcome | str:
+    """Carry out a job whose solver has been checked, on a new instance or the one held."""
     _held.instance = pickled or _held.instance
-    _check_code(order)
+    _check_code(spec)
     prepare(None)
-    if preload and not _preload(order):
+    if preload and not _preload(spec):
         return UNFORKABLE
     emit(STARTED)
     usage.adopt_orphans()
     forks.Permit.given = True
     # Or the collector's first pass in the fork would copy every page that holds an object.
     gc.freeze()
-    watch = Watch(order)
+    monitor = Monitor(spec)
     try:
-        process = child.Child(threads=order.cores, may_be_fork=True)
-        process.call(_run, order, None if process.forked else _held.instance, cores, os.getpid())
-        ending = watch.until_the_end(process)
+        process = child.Child(threads=spec.cores, may_be_fork=True)
+        process.call(_run, spec, None if process.forked else _held.instance, cores, os.getpid())
+        outcome = monitor.until_the_end(process)
     finally:
         _end_helpers()
         usage.end_descendants()
-    code = _held.code | _digests(order.source, watch.files, watch.began)
-    facts = ending.facts | {"code": code | ending.facts.get("code", {})}
-    facts["setup_seconds"] += _held.loading_seconds.get(_identity(order), 0.0)
-    return ending._replace(facts=facts)
+    code = _held.code | _digests(spec.code, monitor.files, monitor.began)
+    fields = outcome.fields | {"code": code | outcome.fields.get("code", {})}
+    fields["setup_seconds"] += _held.loading_seconds.get(_identity(spec), 0.0)
+    return outcome._replace(fields=fields)
 
 
-def _preload(order: Order) -> bool:
+def _preload(spec: RunSpec) -> bool:
     """Load the solver here, once. Return whether a fork would have all that this has set up."""
-    if _identity(order) in _held.loading_seconds:
+    if _identity(spec) in _held.loading_seconds:
         return True
     began, threads = time.perf_counter(), _threads()
-    _held.code |= _load(order)[2]
-    _held.loading_seconds[_identity(order)] = time.perf_counter() - began
+    _held.code |= _load(spec)[2]
+    _held.loading_seconds[_identity(spec)] = time.perf_counter() - began
     _end_helpers()
     return _has_only(threads) and not usage.descendants(os.getpid()) and not _uses_openmp()
 
 
-def _load(order: Order) -> tuple[Solver, dict[str, Any], dict[str, str]]:
+def _load(spec: RunSpec) -> tuple[Solver, dict[str, Any], dict[str, str]]:
     """The solver ready to run, its parameters, and the files that this has taken."""
-    tracker = None if order.source.is_ours else _tracker()
+    tracker = None if spec.code.is_ours else _tracker()
     if tracker:
         tracker.take()
-    solver = order.source.load()
-    parameters = check_parameters(solver, order.parameters)
+    solver = spec.code.load()
+    parameters = check_parameters(solver, spec.solver.parameters)
     prepare(solver)
     paths, since = tracker.take() if tracker else (set(), 0.0)
     paths |= {*getattr(solver, "__dict__", {}).get("weights", ())}
-    return solver, parameters, _digests(order.source, paths, since)
+    return solver, parameters, _digests(spec.code, paths, since)
 
 
 def _run(
-    emit: Emit, order: Order, pickled: bytes | None, cores: list[int], worker: int
+    emit: Emit, spec: RunSpec, pickled: bytes | None, cores: list[int], worker: int
 ) -> dict[str, Any]:
     """One run, in a process of its own."""
     if cores:
         os.sched_setaffinity(0, cores)
     instance, _held.instance = pickle.loads(pickled or _held.instance), b""
-    if (used := psutil.Process().memory_info().rss // 2**20) >= order.memory_mb:
+    if (used := psutil.Process().memory_info().rss // 2**20) >= spec.memory_mb:
         raise MachineryError(
-            f"memory_mb is {order.memory_mb}, but a worker takes {used} MB before its solver starts"
+            f"memory_mb is {spec.memory_mb}, but a worker takes {used} MB before its solver starts"
         )
     emit(STARTED)
     clock, own = own_clock(), os.getpid()
@@ -140,20 +140,20 @@ def _run(
     def tell(stopped: bool) -> None:
         # The solver's own forks have no line to the worker.
         if os.getpid() == own:
-            emit(Tick(stopped, usage.cpu_seconds(worker)))
+            emit(ClockEvent(stopped, usage.cpu_seconds(worker)))
 
     clock.watcher = tell
     with clock.stopped():
-        solver, parameters, code = _load(order)
+        solver, parameters, code = _load(spec)
         _warm_up()
         # Every fork would otherwise draw the same numbers from the global generators.
-        random.seed(order.seed)
-        np.random.seed(order.seed % 2**32)  # noqa: NPY002
-    budget: dict[str, Any] = {"time_limit": order.time_limit, "iterations": order.iterations}
-    run = Run(instance, **budget, seed=order.seed, strict=True)
+        random.seed(spec.seed)
+        np.random.seed(spec.seed % 2**32)  # noqa: NPY002
+    budget: dict[str, Any] = {"time_limit": spec.time_limit, "iterations": spec.iterations}
+    run = Run(instance, **budget, seed=spec.seed, strict=True)
     result = execute(solver, instance, run, parameters)
     clock.stop()
-    code |= {} if order.source.is_ours else _digests(order.source, *_tracker().take())
+    code |= {} if spec.code.is_ours else _digests(spec.code, *_tracker().take())
     return result.to_dict() | {"code": code, "peak_mb": usage.largest_so_far() / 2**20}
 
 
@@ -164,12 +164,12 @@ def _warm_up() -> None:
     execute(lambda _, run: run.submit(plan), instance, Run(instance), {})
 
 
-def _digests(source: SolverCode, paths: set[str], since: float) -> dict[str, str]:
-    return digests(paths, since, *source.places) if paths and not source.is_ours else {}
+def _digests(solver: SolverCode, paths: set[str], since: float) -> dict[str, str]:
+    return digests(paths, since, *solver.places) if paths and not solver.is_ours else {}
 
 
-def _identity(order: Order) -> str:
-    return repr((order.source.target, order.parameters))
+def _identity(spec: RunSpec) -> str:
+    return repr((spec.code.target, spec.solver.parameters))
 
 
 def _end_helpers() -> None:
@@ -197,11 +197,11 @@ def _uses_openmp() -> bool:
         return False
 
 
-def _check_code(order: Order) -> None:
-    source = order.source
+def _check_code(spec: RunSpec) -> None:
+    solver = spec.code
     # A file is loaded anew whenever it changes, and a package only once.
-    if (_code_here if source.is_ours else SolverCode.at)(source.target).digest != source.digest:
-        raise MachineryError(f"apenv or {source.home} is not the one that the run began with")
-    for file in order.data_files:
+    if (_code_here if solver.is_ours else SolverCode.at)(solver.target).digest != solver.digest:
+        raise MachineryError(f"apenv or {solver.home} is not the one that the run began with")
+    for file in spec.data_files:
         if not Path(file).is_file():
             raise MachineryError(f"the worker has no file {file}")

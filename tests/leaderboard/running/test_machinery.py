@@ -11,8 +11,8 @@ import pytest
 import apenv
 from apenv_leaderboard.report.build import write_reports
 from apenv_leaderboard.running.bench import run_suite
+from apenv_leaderboard.running.instance_cache import InstanceCache
 from apenv_leaderboard.running.jobs import plan_jobs
-from apenv_leaderboard.running.shelf import Shelf
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import Suite
 
@@ -92,9 +92,9 @@ def test_reused_rows_take_the_new_suites_name(folder):
 
 def test_an_instance_is_pickled_once_and_sent_to_a_worker_once(monkeypatch):
     pickled, read = [], []
-    getstate, shelf_read = apenv.Instance.__getstate__, Shelf.read
+    getstate, cache_read = apenv.Instance.__getstate__, InstanceCache.read
     monkeypatch.setattr(apenv.Instance, "__getstate__", lambda i: pickled.append(1) or getstate(i))
-    monkeypatch.setattr(Shelf, "read", lambda *place: read.append(1) or shelf_read(*place))
+    monkeypatch.setattr(InstanceCache, "read", lambda *place: read.append(1) or cache_read(*place))
     run_suite(suite(repetitions=5), "out", workers=1)
     # Each is read for the worker, and for verifying its plans here.
     assert (len(pickled), len(read)) == (3, 6)
@@ -121,6 +121,6 @@ def test_only_the_default_memory_grows_with_the_links(monkeypatch):
 
     def memory(**given):
         plan = Suite(instances=[{"scenario": "urban"}], solvers=["greedy"], **given)
-        return plan_jobs(plan.with_budget(None, 1))[0].order.memory_mb
+        return plan_jobs(plan.with_budget(None, 1))[0].spec.memory_mb
 
     assert memory() > memory(memory_mb=4096) == 4096

@@ -1,0 +1,93 @@
+"""The runs of a suite, before any instance is loaded."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from apenv import InputError
+from apenv.harness.runs import DEFAULT_TIME_LIMIT, allowed_seconds
+from apenv_leaderboard.running.dependencies import file_digest
+from apenv_leaderboard.running.listing import InstanceSpec, list_instances
+from apenv_leaderboard.running.solver_code import SolverCode
+from apenv_leaderboard.suite import MAX_RUNS, InstanceGroup, SolverEntry, Suite
+
+# A run is killed this long after it should have returned.
+_GRACE_SECONDS = 2.0
+# Only to balance shards.
+_SECONDS_PER_ITERATION = 0.01
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """One solver on one instance with one seed, and the limits that it has."""
+
+    instance: InstanceSpec
+    solver: SolverEntry
+    code: SolverCode
+    # The hash of each file that the solver's parameters name.
+    data_files: dict[str, str]
+    seed: int
+    time_limit: float | None
+    iterations: int | None
+    # The seconds after which the run is killed.
+    deadline: float
+    memory_mb: int
+    cores: int
+
+    @property
+    def expected_seconds(self) -> float:
+        """The budget, roughly."""
+        return self.time_limit or _SECONDS_PER_ITERATION * (self.iterations or 0)
+
+    @property
+    def portable_identity(self) -> list[Any]:
+        """What defines the run on any machine, so without paths."""
+        instance = self.instance.name, self.instance.group.model_dump(exclude={"files", "grid"})
+        parameters = {
+            name: self.data_files.get(value, value) if isinstance(value, str) else value
+            for name, value in self.solver.parameters.items()
+        }
+        solver = self.solver.title, self.code.digest, parameters
+        return [instance, solver, self.seed, self.time_limit, self.iterations]
+
+
+def list_runs(suite: Suite) -> list[RunSpec]:
+    """Every run, with the solvers on one instance and seed next to each other."""
+    for label, uses in Counter(solver.title for solver in suite.solvers).items():
+        if uses > 1:
+            raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
+    solvers = [(solver, SolverCode.of(solver), _named_files(solver)) for solver in suite.solvers]
+    # Checked twice, since even listing a billion seeds would take too long.
+    _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
+    instances = list_instances(suite)
+    _check_count(suite, len(instances))
+    return [
+        RunSpec(instance, solver, code, files, seed, **_limits(solver, instance.group, suite))
+        for instance in instances
+        for seed in range(suite.seed, suite.seed + suite.repetitions)
+        for solver, code, files in solvers
+    ]
+
+
+def _named_files(solver: SolverEntry) -> dict[str, str]:
+    texts = (text for text in solver.parameters.values() if isinstance(text, str))
+    return {file: file_digest(Path(file)) for file in filter(os.path.isfile, texts)}
+
+
+def _limits(solver: SolverEntry, group: InstanceGroup, suite: Suite) -> dict[str, Any]:
+    budgets = [(table.time_limit, table.iterations) for table in (solver, group, suite)]
+    time_limit, iterations = next(filter(any, budgets), (DEFAULT_TIME_LIMIT, None))
+    return {
+        "time_limit": time_limit,
+        "iterations": iterations,
+        "deadline": allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline,
+        "memory_mb": suite.memory_mb,
+        "cores": suite.cores,
+    }
+
+
+def _check_count(suite: Suite, instances: int) -> None:
+    if (runs := instances * suite.repetitions * len(suite.solvers)) > MAX_RUNS:
+        raise InputError(f"the suite is too large: {runs:,} runs, and the limit is {MAX_RUNS:,}")
