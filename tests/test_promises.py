@@ -167,6 +167,15 @@ def test_suites_of_version_3():
     }
 
 
+def test_suites_of_version_4():
+    rows = [
+        job.row({"status": "error"}) for job in plan_jobs(load_suite(SAMPLES / "suite-v4.toml"))
+    ]
+    assert [row.iteration_limit for row in rows] == [40, 40, 7, 9, 9, 7]
+    assert [row.group for row in rows] == ["any tenure", "any tenure", None] * 2
+    assert rows[0].axes == {"meters": "20", "ratio": "1.5", "reach": "long"}
+
+
 def test_a_history_of_version_1():
     assert mean_gaps(read_history(SAMPLES / "history-v1.jsonl")) == {"ls": [0.625, 0.125]}
 

@@ -110,7 +110,8 @@ def _each_once(found: list[_Found]) -> list[_Found]:
 
 def _difference(one: Row, other: Row) -> str | None:
     """What sets two rows of one run apart, if more than their timing."""
-    for field in ("fingerprint", "time_limit", "iteration_limit", "cost", "status", "lower_bound"):
+    conditions = "fingerprint", "group", "time_limit", "iteration_limit"
+    for field in (*conditions, "cost", "status", "lower_bound"):
         if (mine := getattr(one, field)) != (theirs := getattr(other, field)):
             return f"its {field} is {mine} and {theirs}"
     if one.key != other.key:

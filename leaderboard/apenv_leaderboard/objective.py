@@ -28,6 +28,7 @@ def score(
     against: Sequence[str | Mapping[str, Any]] = ("hybrid",),
     time_limit: float | None = None,
     iterations: int | None = None,
+    steps_per_site: float | None = None,
     repetitions: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -44,6 +45,7 @@ def score(
             no record.
         time_limit: Seconds for a run, in place of the suite's.
         iterations: Likewise.
+        steps_per_site: Likewise: so many iterations for each site of an instance.
         repetitions: Runs on each instance.
         seed: That of the first.
         workers: Processes; by default as many as have cores.
@@ -57,8 +59,8 @@ def score(
         InputError: For a solver or a suite that cannot be loaded.
     """
     suite = suite if isinstance(suite, Suite) else load_suite(suite)
-    if time_limit is not None or iterations is not None:
-        suite = suite.with_budget(time_limit, iterations)
+    if (time_limit, iterations, steps_per_site) != (None, None, None):
+        suite = suite.with_budget(time_limit, iterations, steps_per_site)
     suite = suite.changed(fresh=fresh, repetitions=repetitions, seed=seed)
 
     def run(solvers: list[Any]) -> list[Row]:

@@ -56,16 +56,18 @@ class Row(BaseModel):
     Attributes:
         version: Of the format.
         solver: Its label. With `instance`, `family`, `seed` and `suite`, it says which run this is.
+        group: The name under which it is ranked together with other entries, if it is.
         cpu_seconds: Of the run and all its processes. Older rows lack this and the next two.
         setup_seconds: What was off the clock.
         peak_mb: The most memory that they took.
         machine: Hardware and versions. `time_limit`, `iteration_limit`, `cores`, `fresh` and
             `parameters` are the other conditions.
         fingerprint: The instance's.
+        sites: The instance's number of them, with `meters` and `links`. Older rows lack all three.
         best_known: Its published cost, with `best_known_proven` and `best_known_bound`.
         record: Its record on that day.
         source: A suite's group with this instance alone, so that its plan can be verified later.
-        axes: Its place in the suite's design.
+        axes: Its place in the suite's design. A number is stored as its text.
         fallback: The index of the site that is no AP, if there is one.
         layout: Coordinates for a map, on each family's first instance.
         shard: The run's place in a split benchmark, until all shards are merged.
@@ -89,9 +91,13 @@ class Row(BaseModel):
     iterations: int = 0
     message: str = ""
     declined: bool = False
+    group: str | None = None
     family: str = "all"
     axes: dict[str, str] = {}
     fingerprint: str = ""
+    sites: NonNegativeInt | None = None
+    meters: NonNegativeInt | None = None
+    links: NonNegativeInt | None = None
     best_known: NonNegativeFloat | None = None
     best_known_proven: bool = False
     best_known_bound: NonNegativeFloat | None = None

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     NonNegativeInt,
     PositiveFloat,
@@ -24,8 +25,8 @@ from apenv.harness.files import Document, check_version, folded, read_text, vali
 from apenv.solving.programs import program_solver
 
 # Version 2 added `name` and `axes` to a group of instances, and 3 `cores`, `fresh`, `command`,
-# `format` and `vary`.
-VERSION = 3
+# `format` and `vary`. Version 4 added `steps_per_site`, `group`, and numbers as the values of axes.
+VERSION = 4
 BUILT_IN = {path.stem: path for path in Path(__file__).with_name("suites").glob("*.toml")}
 MAX_RUNS = 1_000_000
 _MOST_COMBINATIONS = 1000
@@ -34,9 +35,33 @@ _Name = Annotated[str, Field(min_length=1)]
 _Count = Annotated[int, Field(gt=0, le=MAX_RUNS)]
 
 
+def _number_as_text(value: Any) -> Any:
+    """An axis has labels, so 2, 2.0 and "2" are one and the same value."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return value
+    return f"{value}".removesuffix(".0")
+
+
+_AxisValue = Annotated[_Name, BeforeValidator(_number_as_text)]
+
+
 class _Table(Document):
+    """Every level of a suite may have a budget."""
+
     time_limit: PositiveFloat | None = None
     iterations: PositiveInt | None = None
+    steps_per_site: Annotated[float, Field(gt=0, le=1e12)] | None = None
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether this level gives one."""
+        return bool(self.time_limit or self.iterations or self.steps_per_site)
+
+    @model_validator(mode="after")
+    def _one_count_of_iterations(self) -> Self:
+        if self.iterations and self.steps_per_site:
+            raise ValueError("give iterations or steps_per_site, not both")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -58,8 +83,8 @@ class InstanceGroup(_Table):
         family: The group's name, under which it gets a ranking of its own; by default the scenario
             or the folder.
         name: For a group of one instance.
-        axes: Where the group lies in the suite's design, such as `{ reach = "short" }`. The report
-            ranks by each axis.
+        axes: Where the group lies in the suite's design, such as `{ reach = "short", hops = 2 }`.
+            The report ranks by each axis.
     """
 
     scenario: _Name | None = None
@@ -71,7 +96,7 @@ class InstanceGroup(_Table):
     parameters: dict[str, Any] = Field(default_factory=dict)
     family: _Name | None = None
     name: _Name | None = None
-    axes: dict[_Name, _Name] = Field(default_factory=dict)
+    axes: dict[_Name, _AxisValue] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -98,6 +123,8 @@ class SolverEntry(_Table):
     Attributes:
         name: The solver's, or `file.py:function`.
         label: What the report calls it.
+        group: Entries of one group are ranked as one, under this name. It suits the training seeds
+            of a policy.
         parameters: The solver's.
         vary: An entry for each combination of values, as in `{ tenure = [4, 8, 16] }`.
         command: A program, which `name` then labels.
@@ -106,6 +133,7 @@ class SolverEntry(_Table):
 
     name: _Name
     label: _Name | None = None
+    group: _Name | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     command: str | list[str] | None = None
@@ -155,7 +183,8 @@ def _with_settings(name: str, settings: dict[str, Any]) -> str:
 class Suite(_Table):
     """The keys of a suite's TOML file.
 
-    `time_limit` and `iterations` may stand at any level. A solver's budget overrides its
+    A budget is `time_limit`, `iterations` or `steps_per_site`, which gives so many iterations for
+    each site of an instance, rounded up. It may stand at any level. A solver's budget overrides its
     instances', which overrides the suite's. A flag overrides them all.
 
     Attributes:
@@ -193,12 +222,14 @@ class Suite(_Table):
         given = {key: value for key, value in changes.items() if value is not None}
         return validate(Suite, self.model_dump(exclude_unset=True) | given)
 
-    def with_budget(self, time_limit: float | None, iterations: int | None) -> "Suite":
+    def with_budget(
+        self, time_limit: float | None, iterations: int | None, steps_per_site: float | None = None
+    ) -> "Suite":
         """The suite with one budget in place of all of its own."""
         document = self.model_dump(exclude_unset=True)
-        document.update(time_limit=time_limit, iterations=iterations)
+        document.update(time_limit=time_limit, iterations=iterations, steps_per_site=steps_per_site)
         for table in (*document["instances"], *document["solvers"]):
-            table.update(time_limit=None, iterations=None)
+            table.update(time_limit=None, iterations=None, steps_per_site=None)
         return validate(Suite, document)
 
 

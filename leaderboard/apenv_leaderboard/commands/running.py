@@ -64,13 +64,16 @@ def bench(
     ] = None,
     history: HistoryOption = None,
     commit: Commit = None,
+    steps_per_site: Annotated[
+        float | None, Option(help="In place of --iterations: so many for each site.")
+    ] = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
     from apenv_leaderboard.running.shards import Shard
 
     suite = suite_of(sources or ["paper"], format, capacity)
-    if time_limit is not None or iterations is not None:
-        suite = suite.with_budget(time_limit, iterations)
+    if (time_limit, iterations, steps_per_site) != (None, None, None):
+        suite = suite.with_budget(time_limit, iterations, steps_per_site)
     programs = map(named_command, dict.fromkeys(program or ()))
     entries = [*dict.fromkeys(solver or ()), *({"name": n, "command": c} for n, c in programs)]
     limits = {"memory_mb": memory_mb, "deadline": deadline, "cores": cores}

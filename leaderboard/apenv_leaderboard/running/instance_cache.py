@@ -36,6 +36,7 @@ class CachedInstance:
     id: str
     offset: int
     size: int
+    sites: int
     links: int
     # A solver may look at coordinates too, though they are no part of the fingerprint.
     coordinates_digest: str
@@ -73,6 +74,7 @@ class InstanceCache:
             id=uuid.uuid4().hex,
             offset=offset,
             size=size,
+            sites=instance.n_sites,
             links=len(instance.links),
             coordinates_digest=_coordinates_digest(instance),
             about=_about(instance, spec.group),
@@ -105,6 +107,9 @@ def _about(instance: Instance, group: InstanceGroup) -> dict[str, Any]:
         "record": record and record.mark,
         "source": group.model_dump(mode="json", include=_SOURCE, exclude_defaults=True),
         "fingerprint": instance.fingerprint,
+        "sites": instance.n_sites,
+        "meters": instance.n_meters,
+        "links": len(instance.links),
         "fallback": instance.fallback,
         "best_known": known and known.cost,
         "best_known_proven": bool(known and known.proven),

@@ -112,6 +112,7 @@ def _digest(identity: list[Any]) -> str:
 
 
 def _job(suite: Suite, spec: RunSpec, cached: CachedInstance, part: Part | None) -> Job:
+    spec = replace(spec, iterations=spec.iterations_for(cached.sites))
     if "memory_mb" not in suite.model_fields_set:
         further_mb = max(cached.links - _LINKS_INCLUDED, 0) * _BYTES_PER_FURTHER_LINK // 2**20
         spec = replace(spec, memory_mb=spec.memory_mb + further_mb)
@@ -130,6 +131,7 @@ def _job(suite: Suite, spec: RunSpec, cached: CachedInstance, part: Part | None)
     inputs = [cached.coordinates_digest, spec.code.digest, [*spec.data_files.values()]]
     # These only describe a run, so a stored row stays good when they change.
     description = {
+        "group": spec.solver.group,
         "shard": part,
         "suite": suite.name,
         "fresh": suite.fresh,

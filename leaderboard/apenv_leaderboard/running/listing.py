@@ -28,6 +28,12 @@ class InstanceSpec:
     place: str
     first_of_family: bool
 
+    @property
+    def expected_sites(self) -> int:
+        """A scenario's number of sites, and a guess for a file, which would have to be read."""
+        group = self.group
+        return configure(group.scenario, group.parameters).sites if group.scenario else 100
+
     def load(self) -> Instance:
         """Generate, read or import the instance."""
         with nullcontext() if self.group.files else located(self.place):

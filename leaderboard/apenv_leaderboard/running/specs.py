@@ -1,8 +1,10 @@
 """The runs of a suite, before any instance is loaded."""
 
+import math
 import os
 from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -30,16 +32,27 @@ class RunSpec:
     data_files: dict[str, str]
     seed: int
     time_limit: float | None
+    # With `steps_per_site`, this is known only once the instance is loaded.
     iterations: int | None
+    steps_per_site: float | None
     # The seconds after which the run is killed.
     deadline: float
     memory_mb: int
     cores: int
 
+    def iterations_for(self, sites: int) -> int | None:
+        """The budget of iterations on an instance with so many sites."""
+        if self.steps_per_site is None:
+            return self.iterations
+        # As a decimal, or 1.1 steps for each of 50 sites would be rounded up to 56.
+        return math.ceil(Decimal(repr(self.steps_per_site)) * sites)
+
     @property
     def expected_seconds(self) -> float:
         """The budget, roughly."""
-        return self.time_limit or _SECONDS_PER_ITERATION * (self.iterations or 0)
+        if self.time_limit:
+            return self.time_limit
+        return _SECONDS_PER_ITERATION * (self.iterations_for(self.instance.expected_sites) or 0)
 
     @property
     def portable_identity(self) -> list[Any]:
@@ -49,15 +62,13 @@ class RunSpec:
             name: self.data_files.get(value, value) if isinstance(value, str) else value
             for name, value in self.solver.parameters.items()
         }
-        solver = self.solver.title, self.code.digest, parameters
-        return [instance, solver, self.seed, self.time_limit, self.iterations]
+        solver = self.solver.title, self.solver.group, self.code.digest, parameters
+        return [instance, solver, self.seed, self.time_limit, self.iterations, self.steps_per_site]
 
 
 def list_runs(suite: Suite) -> list[RunSpec]:
     """Every run, with the solvers on one instance and seed next to each other."""
-    for label, uses in Counter(solver.title for solver in suite.solvers).items():
-        if uses > 1:
-            raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
+    _check_labels(suite.solvers)
     solvers = [(solver, SolverCode.of(solver), _named_files(solver)) for solver in suite.solvers]
     # Checked twice, since even listing a billion seeds would take too long.
     _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
@@ -77,15 +88,26 @@ def _named_files(solver: SolverEntry) -> dict[str, str]:
 
 
 def _limits(solver: SolverEntry, group: InstanceGroup, suite: Suite) -> dict[str, Any]:
-    budgets = [(table.time_limit, table.iterations) for table in (solver, group, suite)]
-    time_limit, iterations = next(filter(any, budgets), (DEFAULT_TIME_LIMIT, None))
+    budget = next((table for table in (solver, group) if table.has_budget), suite)
+    time_limit = budget.time_limit if budget.has_budget else DEFAULT_TIME_LIMIT
     return {
         "time_limit": time_limit,
-        "iterations": iterations,
+        "iterations": budget.iterations,
+        "steps_per_site": budget.steps_per_site,
         "deadline": allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline,
         "memory_mb": suite.memory_mb,
         "cores": suite.cores,
     }
+
+
+def _check_labels(solvers: list[SolverEntry]) -> None:
+    for label, uses in Counter(solver.title for solver in solvers).items():
+        if uses > 1:
+            raise InputError(f"{uses} solvers are labelled {label!r}; give each a label of its own")
+    groups = {solver.group for solver in solvers}
+    for solver in solvers:
+        if solver.title in groups and solver.group != solver.title:
+            raise InputError(f"{solver.title!r} names both a group and a solver outside that group")
 
 
 def _check_count(suite: Suite, instances: int) -> None:

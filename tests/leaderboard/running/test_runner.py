@@ -144,6 +144,25 @@ def test_a_change_to_anything_that_matters_changes_the_key(folder):
     assert len(set(keys)) == len(keys)
 
 
+def test_steps_per_site_grow_with_the_instance_and_yield_to_a_flag(folder):
+    apenv.write(instance := apenv.generate("urban", sites=50), "own.json")
+    plan = suite(instances=[{"files": "own.json", "steps_per_site": 1.1}, {"scenario": "plc"}])
+
+    def budgets(plan):
+        return [(job.time_limit, job.iterations) for job in plan_jobs(plan)]
+
+    assert budgets(plan) == [(None, 55), (None, 5)]
+    assert budgets(plan.with_budget(2, None, 0.001)) == [(2, 1), (2, 1)]
+    assert budgets(plan.with_budget(None, 9)) == [(None, 9), (None, 9)]
+    row = plan_jobs(plan)[0].row({"status": "error"})
+    assert (row.sites, row.meters, row.links) == (50, instance.n_meters, len(instance.links))
+
+
+def test_one_number_is_one_value_of_an_axis_however_it_is_written():
+    groups = [{"scenario": "rural", "axes": {"size": value}} for value in (20, 20.0, "20", 2e1)]
+    assert {group.axes["size"] for group in suite(instances=groups).instances} == {"20"}
+
+
 @pytest.mark.slow
 def test_superseded_rows_are_kept_and_forged_ones_rerun(folder):
     first = run_suite(suite(), "out", workers=1)
@@ -190,7 +209,10 @@ GOOD = 'solvers = ["ls"]\n[[instances]]\nscenario = "rural"\n'
         (GOOD + "seeds = [1, 1]", "2 instances are named"),
         (GOOD + "seeds = 999999999", "seeds"),
         (GOOD + 'seeds = 2\nname = "one"', "a name is for one instance, and here are 2"),
-        (GOOD + "axes = { reach = 3 }", "axes.reach: input should be a valid string"),
+        (GOOD + "axes = { reach = [3] }", "axes.reach: input should be a valid string"),
+        (GOOD + "iterations = 5\nsteps_per_site = 2", "iterations or steps_per_site, not both"),
+        (GOOD + "steps_per_site = 0", "steps_per_site: input should be greater than 0"),
+        (GOOD.replace('"ls"', '"ls", { name = "tabu", group = "ls" }'), "both a group and"),
         ("time_limit = -1\n" + GOOD, "time_limit"),
         ("version = 9\n" + GOOD, "version 9"),
         (GOOD.replace('"ls"', '"ls", "ls"'), "2 solvers are labelled"),
