@@ -74,7 +74,7 @@ def _narrowly_missed(old: Row, new: Row | None) -> bool:
     return late and new.seconds >= 0.9 * new.time_limit
 
 
-def _yardstick(old: Row) -> float:
+def _cost_on_slower_machine(old: Row) -> float:
     """The cost that the old solver would surely have reached on a slower machine, if any plan."""
     if old.time_limit is None:
         return old.final_cost
@@ -84,8 +84,10 @@ def _yardstick(old: Row) -> float:
 def _worse(pairs: list[tuple[Row, Row]], tolerance: float) -> bool:
     losses = defaultdict(list)
     for old, new in pairs:
-        # Between the yardstick and the old final cost, a difference may be down to timing.
-        nearest = min(max(new.final_cost, old.final_cost), max(_yardstick(old), old.final_cost))
+        # Between the old final cost and a slower machine's, a difference may be down to timing.
+        nearest = min(
+            max(new.final_cost, old.final_cost), max(_cost_on_slower_machine(old), old.final_cost)
+        )
         losses[old.instance].append(_excess(new.final_cost, nearest))
     means = np.array([np.mean(values) for values in losses.values()])
     repeatable = all(row.time_limit is None for pair in pairs for row in pair)

@@ -15,7 +15,7 @@ from apenv.harness.commands import located
 from apenv.harness.files import check_version, parse_json_lines, read_text, validate, write_text
 from apenv_leaderboard.merging import missing_shards
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import FAILURE_GAP, Reference, contests_of
+from apenv_leaderboard.scoring import FAILURE_GAP, Reference, score_instances
 
 VERSION = 1
 
@@ -85,7 +85,7 @@ def check_whole(rows: list[Row]) -> None:
     if missing := missing_shards(rows):
         raise InputError(f"{missing.removesuffix('.')}, and cannot enter a history")
     if not all(
-        one.row for c in contests_of(rows) for scores in c.scores.values() for one in scores
+        one.row for c in score_instances(rows) for scores in c.scores.values() for one in scores
     ):
         raise InputError("some runs are missing; finish the benchmark before it enters a history")
 
@@ -93,16 +93,16 @@ def check_whole(rows: list[Row]) -> None:
 def entry_of(rows: list[Row], commit: str) -> Entry:
     """The line for a benchmark that has just been run."""
     instances = {
-        contest.name: Costs(
-            fingerprint=contest.runs[0][0].fingerprint or contest.name,
-            reference=contest.reference.cost if contest.reference else None,
+        instance.name: Costs(
+            fingerprint=instance.runs[0][0].fingerprint or instance.name,
+            reference=instance.reference.cost if instance.reference else None,
             costs={
                 solver: [one.row.cost if one.row and one.valid else None for one in scores]
-                for solver, scores in contest.scores.items()
+                for solver, scores in instance.scores.items()
             },
         )
-        for contest in contests_of(rows)
-        if contest.ranked
+        for instance in score_instances(rows)
+        if instance.ranked
     }
     return Entry(
         commit=commit,

@@ -8,7 +8,7 @@ from pathlib import Path
 from apenv import InputError
 from apenv_leaderboard.checking import checked, without_refuted_claims
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 from apenv_leaderboard.store import read_finished_rows
 
 # A row, and the place that it came from.
@@ -38,7 +38,7 @@ def merge_rows(places: Iterable[str | Path]) -> list[Row]:
         for file in names:
             if file.endswith(".py"):
                 raise InputError(f"the rows of {solver} come from different code: {file} differs")
-    contests_of(rows)  # It refuses two instances under one name.
+    score_instances(rows)  # It refuses two instances under one name.
     return rows
 
 

@@ -11,7 +11,7 @@ from apenv.solving.registry import Solver, address
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.bench import run_suite
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 from apenv_leaderboard.suite import Suite, load_suite
 
 _SCORED = "the scored solver"
@@ -80,6 +80,6 @@ def score(
         if (key := repr([against, budgets, [row.instance for row in rows]])) not in _rivals:
             _rivals[key] = run([against] if isinstance(against, str) else list(against))
         rows += _rivals[key]
-    if not (boards := rank(contests_of(rows))):
+    if not (boards := rank(score_instances(rows))):
         raise InputError("no instance of the suite has a plan")
-    return 100 * boards[0].line_of(_SCORED).mean_gap
+    return 100 * boards[0].standing_of(_SCORED).mean_gap

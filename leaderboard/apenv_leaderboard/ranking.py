@@ -4,36 +4,46 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
+from operator import attrgetter
 from statistics import fmean, median
 
 import numpy as np
 
+from apenv.errors import counted
 from apenv.harness.costs import COST_TOLERANCE
 from apenv.toolkit import Floats, Ints, Mask
-from apenv_leaderboard.scoring import Contest
-from apenv_leaderboard.statistics import APART, mean_interval, sign_p, signed_rank_p, significant
+from apenv_leaderboard.scoring import ScoredInstance
+from apenv_leaderboard.statistics import (
+    SIGN_TEST_LEVEL,
+    mean_interval,
+    sign_p,
+    signed_rank_p,
+    significant,
+)
 
 
 @dataclass
 class Standing:
-    """One solver's line.
-
-    On each instance, `valid` has its share of plans, `costs` their mean cost and `gaps` its mean
-    gap. A run without a plan is either `declined` or `failed`; a missing run counts as failed.
-    `tied_with` has the ranks from which a signed-rank test on the gaps cannot separate it.
-    """
+    """One solver's line in a ranking. The arrays have a value for each instance."""
 
     solver: str
     runs: int
+    # The share of its runs that gave a plan.
     valid: Floats
+    # The mean cost of those plans, or `inf`.
     costs: Floats
+    # The mean gap, with runs without a plan charged.
     gaps: Floats
+    # The runs that reached the reference.
     hits: int
+    # A run without a plan is either declined or failed. A missing run counts as failed.
     declined: int
     failed: int
+    # The median time at which a run found its final plan.
     seconds_to_best: float | None
     primal_integral: float
     rank: int = 0
+    # The ranks from which a signed-rank test on the gaps cannot separate it.
     tied_with: set[int] = field(default_factory=set)
 
     @property
@@ -42,7 +52,7 @@ class Standing:
         return float(self.valid.mean())
 
     @property
-    def unplanned(self) -> int:
+    def without_plan(self) -> int:
         """The number of runs without a plan."""
         return self.declined + self.failed
 
@@ -66,6 +76,9 @@ class Standing:
         """What decides the rank; less is better."""
         return round(-self.valid_share, 12), round(self.mean_gap, 12)
 
+    # Its name in earlier releases.
+    unplanned = without_plan
+
 
 @dataclass(frozen=True)
 class Board:
@@ -76,7 +89,7 @@ class Board:
     """
 
     family: str | None
-    contests: list[Contest]
+    instances: list[ScoredInstance]
     standings: list[Standing]
     axis: str | None = None
 
@@ -103,8 +116,8 @@ class Board:
 
     @cached_property
     def ahead(self) -> Mask:
-        """Whether the row's solver is apart from the column's, and is the one with more wins."""
-        return (self.p_values <= APART) & (self.wins > self.wins.T)
+        """Whether the row's solver beats the column's significantly more often than it loses."""
+        return (self.p_values <= SIGN_TEST_LEVEL) & (self.wins > self.wins.T)
 
     @property
     def winner(self) -> Standing | None:
@@ -112,14 +125,16 @@ class Board:
         first, *others = self.standings
         return first if others and others[0].rank > 1 and self.ahead[0, 1:].all() else None
 
-    def line_of(self, solver: str) -> Standing:
+    def standing_of(self, solver: str) -> Standing:
         """A solver's standing."""
         return next(line for line in self.standings if line.solver == solver)
 
     @property
     def references(self) -> str:
         """What the gaps refer to, in words."""
-        kinds = Counter(contest.reference.kind for contest in self.contests if contest.reference)
+        kinds = Counter(
+            instance.reference.kind for instance in self.instances if instance.reference
+        )
         words = {"optimum": "the optimum", "best known": "the record"}
         parts = [
             f"{words.get(kind, 'the best cost found here')} on {count:,}"
@@ -127,41 +142,46 @@ class Board:
         ]
         if not parts:
             return "No solver found a valid plan."
-        count = len(self.contests)
-        return f"Gaps are to {', '.join(parts)} of {count:,} instance{'s' * (count > 1)}."
+        return f"Gaps are to {', '.join(parts)} of {counted(len(self.instances), 'instance')}."
+
+    # Their names in earlier releases.
+    contests = property(attrgetter("instances"))
+    line_of = standing_of
 
 
-def rank(contests: list[Contest]) -> list[Board]:
+def rank(instances: list[ScoredInstance]) -> list[Board]:
     """The overall board and, where there are several families, a board for each."""
-    ranked = [contest for contest in contests if contest.ranked]
+    ranked = [instance for instance in instances if instance.ranked]
     families = defaultdict(list)
-    for contest in ranked:
-        families[contest.family].append(contest)
+    for instance in ranked:
+        families[instance.family].append(instance)
     boards = [_board(None, ranked)] if ranked else []
-    return boards + [_board(*family) for family in families.items() if len(families) > 1]
+    if len(families) > 1:
+        boards += [_board(family, members) for family, members in families.items()]
+    return boards
 
 
-def rank_by_axis(contests: list[Contest]) -> list[Board]:
+def rank_by_axis(instances: list[ScoredInstance]) -> list[Board]:
     """A board for each value of each design axis on which the instances differ."""
-    ranked = [contest for contest in contests if contest.ranked]
-    axes: defaultdict[str, dict[str, list[Contest]]] = defaultdict(dict)
-    for contest in ranked:
-        for axis, value in contest.axes.items():
-            axes[axis].setdefault(value, []).append(contest)
+    ranked = [instance for instance in instances if instance.ranked]
+    axes: defaultdict[str, dict[str, list[ScoredInstance]]] = defaultdict(dict)
+    for instance in ranked:
+        for axis, value in instance.axes.items():
+            axes[axis].setdefault(value, []).append(instance)
     return [
-        _board(value, groups[value], axis)
-        for axis, groups in axes.items()
-        for value in _in_order(list(groups))
-        if len(groups[value]) < len(ranked)
+        _board(value, by_value[value], axis)
+        for axis, by_value in axes.items()
+        for value in _in_order(list(by_value))
+        if len(by_value[value]) < len(ranked)
     ]
 
 
 def rank_among(solvers: list[str], board: Board) -> Board:
     """A board with only some of its solvers. Their gaps stay as they are."""
-    contests = [
-        replace(c, scores={name: c.scores[name] for name in solvers}) for c in board.contests
+    instances = [
+        replace(c, scores={name: c.scores[name] for name in solvers}) for c in board.instances
     ]
-    return _board(board.family, contests, board.axis)
+    return _board(board.family, instances, board.axis)
 
 
 def _in_order(values: list[str]) -> list[str]:
@@ -172,8 +192,8 @@ def _in_order(values: list[str]) -> list[str]:
         return values
 
 
-def _board(family: str | None, contests: list[Contest], axis: str | None = None) -> Board:
-    standings = [_standing(solver, contests) for solver in contests[0].scores]
+def _board(family: str | None, instances: list[ScoredInstance], axis: str | None = None) -> Board:
+    standings = [_standing(solver, instances) for solver in instances[0].scores]
     standings.sort(key=lambda standing: (standing.merit, standing.primal_integral))
     merits = [standing.merit for standing in standings]
     for standing in standings:
@@ -184,24 +204,24 @@ def _board(family: str | None, contests: list[Contest], axis: str | None = None)
         if not separated:
             one.tied_with.add(other.rank)
             other.tied_with.add(one.rank)
-    return Board(family, contests, standings, axis)
+    return Board(family, instances, standings, axis)
 
 
-def _standing(solver: str, contests: list[Contest]) -> Standing:
-    groups = [contest.scores[solver] for contest in contests]
-    scores = [score for group in groups for score in group]
-    costs = [[s.row.final_cost for s in group if s.row and s.valid] for group in groups]
+def _standing(solver: str, instances: list[ScoredInstance]) -> Standing:
+    by_instance = [instance.scores[solver] for instance in instances]
+    scores = [score for runs in by_instance for score in runs]
+    costs = [[s.row.final_cost for s in runs if s.row and s.valid] for runs in by_instance]
     times = [score.row.history[-1][0] for score in scores if score.row and score.valid]
     declined = sum(score.row.declined for score in scores if score.row and not score.valid)
     return Standing(
         solver,
         runs=len(scores),
-        valid=np.array([fmean([score.valid for score in group]) for group in groups]),
+        valid=np.array([fmean([score.valid for score in runs]) for runs in by_instance]),
         costs=np.array([fmean(own or [np.inf]) for own in costs]),
-        gaps=np.array([fmean([score.gap for score in group]) for group in groups]),
+        gaps=np.array([fmean([score.gap for score in runs]) for runs in by_instance]),
         hits=sum(score.gap == 0 for score in scores),
         declined=declined,
         failed=len(scores) - len(times) - declined,
         seconds_to_best=median(times) if times else None,
-        primal_integral=fmean([fmean([s.primal_integral for s in group]) for group in groups]),
+        primal_integral=fmean([fmean([s.primal_integral for s in runs]) for runs in by_instance]),
     )

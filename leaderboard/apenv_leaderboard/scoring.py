@@ -16,10 +16,12 @@ FAILURE_GAP = 1.0
 
 
 class Reference(NamedTuple):
-    """The cost that gaps refer to. `kind` is "optimum", "best known" or "best found"."""
+    """The cost that gaps refer to."""
 
     cost: float
+    # "optimum", "best known" or "best found".
     kind: str
+    # Who found or proved it, in words.
     origin: str
 
     def gap(self, cost: float) -> float:
@@ -29,7 +31,7 @@ class Reference(NamedTuple):
         return cost / self.cost - 1 if self.cost else FAILURE_GAP
 
 
-class Score(NamedTuple):
+class ScoredRun(NamedTuple):
     """One solver on one instance with one seed. `row` is `None` where the run is missing."""
 
     row: Row | None
@@ -43,20 +45,28 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Contest:
-    """All runs on one instance. `reference` is `None` where no plan is known."""
+class ScoredInstance:
+    """All runs on one instance, and what they are measured against."""
 
     name: str
     family: str
+    # `None` where no plan is known.
     reference: Reference | None
+    # The longest time limit in seconds or, without limits, the longest run.
     horizon: float
-    scores: dict[str, list[Score]]
+    # By solver, a run for each seed.
+    scores: dict[str, list[ScoredRun]]
     record: Mark | None = None
 
     @property
     def beats_record(self) -> bool:
         """Whether a run is below the record. Its cost is then the reference."""
         return bool(self.record and self.reference and self.record.beaten_by(self.reference.cost))
+
+    @property
+    def best_run(self) -> Row:
+        """The run with the lowest cost."""
+        return min((row for row, _ in self.runs), key=lambda row: row.final_cost)
 
     @property
     def axes(self) -> dict[str, str]:
@@ -86,20 +96,25 @@ class Contest:
         return [(s.row, s.gap) for scores in self.scores.values() for s in scores if s.row]
 
 
-def contests_of(rows: list[Row]) -> list[Contest]:
-    """A contest for each instance, in which every solver has a score for every seed."""
+def score_instances(rows: list[Row]) -> list[ScoredInstance]:
+    """The rows by instance. Every solver gets a score for every seed, even for a missing run."""
     solvers = sorted({row.solver for row in rows})
     by_instance: defaultdict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in without_refuted_claims(rows):
         by_instance[row.family, row.instance].append(row)
-    return [_contest(by_instance[key], solvers) for key in sorted(by_instance, key=_natural)]
+    return [
+        _score_instance(by_instance[key], solvers)
+        for key in sorted(by_instance, key=_natural_order)
+    ]
 
 
-def _natural(key: tuple[str, str]) -> tuple[str, int, str]:
-    return key[0], len(key[1]), key[1]
+def _natural_order(key: tuple[str, str]) -> tuple[str, int, str]:
+    """Shorter names first, so that p9 comes before p10."""
+    family, name = key
+    return family, len(name), name
 
 
-def _contest(rows: list[Row], solvers: list[str]) -> Contest:
+def _score_instance(rows: list[Row], solvers: list[str]) -> ScoredInstance:
     name, runs = rows[0].instance, {(row.solver, row.seed): row for row in rows}
     if len(runs) < len(rows) or len({row.fingerprint for row in rows}) > 1:
         raise InputError(f"the results mix several runs on {name!r} under one solver and seed")
@@ -109,21 +124,20 @@ def _contest(rows: list[Row], solvers: list[str]) -> Contest:
     gaps = {key: reference.gap(r.final_cost) for key, r in runs.items() if reference and r.valid}
     penalty = max([FAILURE_GAP, *gaps.values()])
 
-    def one(key: tuple[str, int]) -> Score:
+    def scored(key: tuple[str, int]) -> ScoredRun:
         if reference is None or key not in gaps:
-            return Score(runs.get(key), penalty, 1.0)
-        return Score(runs[key], gaps[key], _primal_integral(runs[key], reference, horizon))
+            return ScoredRun(runs.get(key), penalty, 1.0)
+        return ScoredRun(runs[key], gaps[key], _primal_integral(runs[key], reference, horizon))
 
     seeds = sorted({row.seed for row in rows})
-    scores = {solver: [one((solver, seed)) for seed in seeds] for solver in solvers}
-    return Contest(name, rows[0].family, reference, horizon, scores, record)
+    scores = {solver: [scored((solver, seed)) for seed in seeds] for solver in solvers}
+    return ScoredInstance(name, rows[0].family, reference, horizon, scores, record)
 
 
 def _record(rows: list[Row]) -> Mark | None:
     """The best of the records that the rows were run against, and of the one installed today."""
-    marks = list(
-        filter(None, [record_by_fingerprint(rows[0].fingerprint), *(row.mark for row in rows)])
-    )
+    today = record_by_fingerprint(rows[0].fingerprint)
+    marks = [mark for mark in (today, *(row.mark for row in rows)) if mark]
     if not marks:
         return None
     return min(marks, key=lambda mark: mark.cost).with_bound_of(*marks)
@@ -141,8 +155,9 @@ def _reference(rows: list[Row], record: Mark | None) -> Reference | None:
         reference = Reference(found, "best found", f"in this benchmark{below}")
     else:
         return None
-    prover = reference.kind != "optimum" and _prover(reference.cost, rows, record)
-    return Reference(reference.cost, "optimum", f"by {prover}") if prover else reference
+    if reference.kind != "optimum" and (prover := _prover(reference.cost, rows, record)):
+        return Reference(reference.cost, "optimum", f"by {prover}")
+    return reference
 
 
 def _prover(cost: float, rows: list[Row], record: Mark | None) -> str | None:

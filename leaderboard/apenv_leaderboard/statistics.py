@@ -7,10 +7,10 @@ from scipy import stats
 
 from apenv.toolkit import Floats, Ints
 
-# Two solvers are apart if the sign test says so at this level.
-APART = 0.01
+# Two solvers differ significantly if the sign test says so at this level.
+SIGN_TEST_LEVEL = 0.01
 # With fewer instances than this, even winning them all is not enough.
-FEWEST_TO_PART = math.ceil(math.log2(2 / APART))
+FEWEST_SIGNIFICANT_WINS = math.ceil(math.log2(2 / SIGN_TEST_LEVEL))
 SIGNIFICANCE = 0.05
 RESAMPLES = 2000
 # Gaps closer than this are equal.
@@ -53,8 +53,8 @@ def signed_rank_p(differences: Floats, alternative: str = "two-sided") -> float:
 def _whole_ranks(sizes: Floats) -> Ints:
     """The mean ranks, scaled to the smallest whole numbers."""
     ordered = np.sort(sizes)
-    apart = np.diff(ordered) > _ROUNDING * np.maximum(ordered[1:], 1.0)
-    groups = np.searchsorted(ordered[1:][apart], sizes, side="right")
+    is_larger = np.diff(ordered) > _ROUNDING * np.maximum(ordered[1:], 1.0)
+    groups = np.searchsorted(ordered[1:][is_larger], sizes, side="right")
     doubled = np.rint(2 * stats.rankdata(groups)).astype(np.int64)
     return doubled // np.gcd.reduce(doubled)
 

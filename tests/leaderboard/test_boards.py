@@ -4,12 +4,12 @@ from scipy import stats
 
 from apenv_leaderboard.ranking import rank, rank_by_axis
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 from made_up import rows
 
 
 def overall(results):
-    return rank(contests_of(results))[0]
+    return rank(score_instances(results))[0]
 
 
 @pytest.mark.parametrize(
@@ -26,9 +26,14 @@ def test_a_pair_is_apart_by_the_two_sided_sign_test_at_one_percent(wins, losses,
     assert bool(board.winner) == apart
 
 
+def test_a_board_keeps_the_names_of_earlier_releases():
+    board = overall(rows({"a": [1, 1], "b": [2, None]}))
+    assert board.contests is board.instances and board.line_of("b").unplanned == 1
+
+
 def test_rounding_wins_nothing_and_the_worst_plan_beats_none():
     board = overall(rows({"best": [1, 1], "poor": [2, 50], "brittle": [2 + 1e-12, None]}))
-    assert board.line_of("poor").gaps[1] == board.line_of("brittle").gaps[1]
+    assert board.standing_of("poor").gaps[1] == board.standing_of("brittle").gaps[1]
     assert board.wins[1:, 1:].tolist() == [[0, 1], [0, 0]]
 
 
@@ -62,13 +67,13 @@ def test_each_axis_has_a_ranking_for_each_value():
     for size, costs in {"1,000": (1, 2), "200": (2, 1), "30": (2, 1)}.items():
         axes = {"size": size, "same": "everywhere", "reach": "long" if size == "30" else "short"}
         results += rows({"a": costs[:1], "b": costs[1:]}, axes=axes, prefix=size)
-    boards = rank_by_axis(contests_of(results))
+    boards = rank_by_axis(score_instances(results))
     assert [(board.name, board.standings[0].solver) for board in boards[:3]] == [
         ("size = 30", "b"),
         ("size = 200", "b"),
         ("size = 1,000", "a"),
     ]
-    assert {board.name: len(board.contests) for board in boards[3:]} == {
+    assert {board.name: len(board.instances) for board in boards[3:]} == {
         "reach = long": 1,
         "reach = short": 2,
     }

@@ -4,7 +4,7 @@ import apenv
 from apenv_leaderboard.history import entry_of, extended, mean_gaps, read_history, write_history
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 
 
 def rows(**costs):
@@ -19,7 +19,7 @@ def rows(**costs):
 
 def test_one_commit_has_the_gaps_of_its_ranking():
     results = rows(steady=[110, 300, None], brittle=[100, None, None], best=[100, 100, None])
-    ranked = {line.solver: [line.mean_gap] for line in rank(contests_of(results))[0].standings}
+    ranked = {line.solver: [line.mean_gap] for line in rank(score_instances(results))[0].standings}
     gaps = mean_gaps([entry_of(results, "a")])
     assert gaps == {solver: pytest.approx(gap) for solver, gap in ranked.items()}
 

@@ -12,14 +12,14 @@ from apenv.records.best_known import best_known
 from apenv_leaderboard.comparison import compare
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.report.tables import failures_table
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 from apenv_leaderboard.statistics import signed_rank_p, significant
 from made_up import rows
 from support import cli
 
 
 def standings(results):
-    return {line.solver: line for line in rank(contests_of(results))[0].standings}
+    return {line.solver: line for line in rank(score_instances(results))[0].standings}
 
 
 @given(st.data())
@@ -55,13 +55,13 @@ def test_a_failed_or_missing_run_is_charged():
     ],
 )
 def test_the_reference_says_what_it_is(fields, reference):
-    assert contests_of(rows({"a": [100]}, **fields))[0].reference[:2] == reference
+    assert score_instances(rows({"a": [100]}, **fields))[0].reference[:2] == reference
 
 
 @pytest.mark.parametrize(("published", "own", "bound"), [(90, 80, 90), (90, 95, 95), (103, 80, 80)])
 def test_the_bound_is_the_highest_that_stands(published, own, bound):
     results = rows({"a": [100]}, best_known=105, best_known_bound=published, lower_bound=own)
-    assert contests_of(results)[0].lower_bound == bound
+    assert score_instances(results)[0].lower_bound == bound
 
 
 def test_every_published_cost_and_bound_is_shipped(shared):
@@ -151,7 +151,7 @@ def test_a_benchmark_never_regresses_against_itself():
 
 def test_a_refuted_claim_is_listed_with_the_failures():
     results = rows({"liar": [12]}, lower_bound=12) + rows({"honest": [7]})
-    [line] = failures_table(contests_of(results)).rows
+    [line] = failures_table(score_instances(results)).rows
     assert (line[0].text, line[-1].text) == ("liar", "its bound is wrong: a valid plan costs 7")
 
 

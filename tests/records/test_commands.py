@@ -8,7 +8,7 @@ import apenv
 from apenv.records import Claim, Recipe, claim_records, find_record, list_records
 from apenv_leaderboard.commands import claim, records, report
 from apenv_leaderboard.running.jobs import plan_jobs
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import load_suite
 from support import cli
@@ -46,7 +46,7 @@ def test_a_benchmark_beats_a_record_and_claims_it(tmp_path, capsys):
     report(tmp_path / "my results")
     said = capsys.readouterr()
     assert "1 record(s) are newer" in said.err and "beat" not in said.out
-    assert contests_of(rows)[0].reference.kind == "best known"
+    assert score_instances(rows)[0].reference.kind == "best known"
 
     with pytest.raises(apenv.InputError, match=r"no run is better.*1 instance\(s\) have none"):
         claim("my results")

@@ -5,15 +5,15 @@ import pytest
 import apenv
 from apenv.records import Claim, Mark, claim_records
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 
 RECORD = Mark(cost=30, found_by="hybrid", lower_bound=27, bound_by="milp")
 
 
-def contest(cost, record=RECORD, **fields):
+def scored(cost, record=RECORD, **fields):
     status = "error" if cost is None else "feasible"
     row = Row(solver="a", instance="i", seed=0, status=status, cost=cost, record=record, **fields)
-    return contests_of([Row.model_validate_json(row.model_dump_json())])[0]
+    return score_instances([Row.model_validate_json(row.model_dump_json())])[0]
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def contest(cost, record=RECORD, **fields):
     ],
 )
 def test_the_reference_is_the_record_until_a_run_beats_it(cost, bound, reference):
-    one = contest(cost, lower_bound=bound)
+    one = scored(cost, lower_bound=bound)
     assert one.reference == reference and one.beats_record == (reference[0] < 30)
     assert one.lower_bound == (None if cost == 26 else bound or 27)
 
@@ -39,4 +39,4 @@ def test_the_reference_is_the_record_until_a_run_beats_it(cost, bound, reference
 def test_the_better_of_the_rows_record_and_todays_counts(own_records, in_the_row, reference):
     instance = apenv.Instance([20], [1], [1], [[0]], name="i")
     claim_records([Claim(instance, [0], "today")], "mine")
-    assert contest(33, in_the_row, fingerprint=instance.fingerprint).reference.cost == reference
+    assert scored(33, in_the_row, fingerprint=instance.fingerprint).reference.cost == reference

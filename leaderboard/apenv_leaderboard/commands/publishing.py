@@ -1,12 +1,12 @@
 """How a benchmark ends: its reports, and a summary in the terminal."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from apenv.harness.commands import printable
+from apenv.harness.commands import listing, printable
 from apenv_leaderboard.commands.history_file import HistoryFile
-from apenv_leaderboard.commands.news import print_record_news
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
@@ -40,3 +40,25 @@ def print_failures(rows: list["Row"]) -> None:
             row, share = lacking[0], f"{len(lacking)} of {len(rows)} runs"
             why = row.message if declined else f"{row.status}, {row.message}"
             print(printable(f"{share} {verb}, such as {row.solver} on {row.instance}: {why}"))
+
+
+def print_record_news(rows: list["Row"], results: Path) -> None:
+    """Name the runs that beat a record, and say if records have fallen since the runs."""
+    from apenv_leaderboard.scoring import score_instances
+
+    beaten, newer = [], 0
+    for instance in score_instances(rows):
+        best = instance.best_run
+        if instance.record and instance.beats_record:
+            costs = f"{best.cost:.10g} against {instance.record.cost:.10g}"
+            beaten.append(printable(f"{best.solver} on {best.instance}: {costs}"))
+        then = best.record.cost if best.record else best.best_known
+        if instance.record and instance.record.cost != then:
+            newer += 1
+    if newer:
+        note = f"{newer} record(s) are newer than these runs; gaps are to the newer costs."
+        print(note, file=sys.stderr)
+    if beaten:
+        lines = listing(beaten, 10, "\n  ")
+        print(f"\nThese runs beat {len(beaten)} record(s):\n  {lines}")
+        print(f"To enter them, run:\napenv claim {printable(shlex.quote(str(results)))}")

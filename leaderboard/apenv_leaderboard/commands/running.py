@@ -18,8 +18,7 @@ from apenv.harness.commands import (
 )
 from apenv_leaderboard.commands.arguments import suite_of
 from apenv_leaderboard.commands.history_file import Commit, HistoryFile, HistoryOption
-from apenv_leaderboard.commands.news import print_record_news
-from apenv_leaderboard.commands.publishing import print_failures, publish
+from apenv_leaderboard.commands.publishing import print_failures, print_record_news, publish
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row

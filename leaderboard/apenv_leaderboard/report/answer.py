@@ -3,15 +3,15 @@
 from apenv.errors import counted
 from apenv_leaderboard.ranking import Board, Standing, rank_among
 from apenv_leaderboard.report.wording import contrasted, joined, percent
-from apenv_leaderboard.statistics import FEWEST_TO_PART
+from apenv_leaderboard.statistics import FEWEST_SIGNIFICANT_WINS
 
 
-def answer(overall: Board | None, groups: list[Board]) -> str:
-    """The verdict of the overall board. `groups` are those of the families and the axes."""
+def answer(overall: Board | None, subsets: list[Board]) -> str:
+    """The verdict of the overall board. `subsets` are those of the families and the axes."""
     if overall is None:
         return "No instance here has a plan, so there is nothing to rank."
     first, *others = overall.standings
-    count = len(overall.contests)
+    count = len(overall.instances)
     instances = "the one instance" if count == 1 else f"these {count:,} instances"
     if not first.valid_share:
         return f"No solver gave a valid plan on {instances}."
@@ -22,7 +22,7 @@ def answer(overall: Board | None, groups: list[Board]) -> str:
         return f"{names} share first place on {instances}, with {_result(first)}."
     verb = "wins" if overall.winner else "ranks first"
     verdict = f"{first.solver} {verb} on {instances}, with {_margin(first, others[0])}"
-    return f"{verdict}{_doubt(overall)}{_where(first.solver, groups)}."
+    return f"{verdict}{_doubt(overall)}{_where(first.solver, subsets)}."
 
 
 def answer_by_steps(overall: Board | None) -> str | None:
@@ -30,7 +30,7 @@ def answer_by_steps(overall: Board | None) -> str | None:
     if overall is None:
         return None
     timed = {
-        row.solver for contest in overall.contests for row, _ in contest.runs if row.time_limit
+        row.solver for instance in overall.instances for row, _ in instance.runs if row.time_limit
     }
     stepping = [line.solver for line in overall.standings if line.solver not in timed]
     if not timed or len(stepping) < 2:
@@ -44,9 +44,9 @@ def answer_by_steps(overall: Board | None) -> str | None:
 
 
 def _result(line: Standing) -> str:
-    if not line.unplanned:
+    if not line.without_plan:
         return f"{_gap(line.runs)} of {percent(line.mean_gap)}"
-    return f"a plan in {line.runs - line.unplanned:,} of {line.runs:,} runs"
+    return f"a plan in {line.runs - line.without_plan:,} of {line.runs:,} runs"
 
 
 def _gap(count: int) -> str:
@@ -60,8 +60,8 @@ def _margin(first: Standing, second: Standing) -> str:
         own, other = contrasted(first.mean_gap, second.mean_gap)
         return f"{_gap(first.runs)} of {own} against {other} for {second.solver}"
     plans = (
-        f"a plan in {first.runs - first.unplanned:,} of {counted(first.runs, 'run')} "
-        f"against {second.runs - second.unplanned:,} for {second.solver}"
+        f"a plan in {first.runs - first.without_plan:,} of {counted(first.runs, 'run')} "
+        f"against {second.runs - second.without_plan:,} for {second.solver}"
     )
     if not both.any():
         return plans
@@ -73,8 +73,8 @@ def _doubt(board: Board) -> str:
     """Why the first solver is no clear winner."""
     if board.winner:
         return ""
-    if len(board.contests) < FEWEST_TO_PART:
-        return f", but it takes {FEWEST_TO_PART} instances to tell a winner from luck"
+    if len(board.instances) < FEWEST_SIGNIFICANT_WINS:
+        return f", but it takes {FEWEST_SIGNIFICANT_WINS} instances to tell a winner from luck"
     names = [line.solver for line in board.standings]
     if above := [name for name, ahead in zip(names, board.ahead[:, 0], strict=True) if ahead]:
         return f", but it loses to {joined(above)} more often than it wins"
@@ -82,25 +82,29 @@ def _doubt(board: Board) -> str:
     return f", but it is not clearly ahead of {joined(level[1:], 'or')}"
 
 
-def telling_group(solver: str, groups: list[Board]) -> Board:
+def most_telling_subset(solver: str, subsets: list[Board]) -> Board:
     """The group in which the solver is furthest behind or, if there is none, furthest ahead."""
-    if lost := _lost(solver, groups):
-        return max(lost, key=lambda board: _lead(board.standings[0], board.line_of(solver)))
-    return max(groups, key=lambda board: _lead(*board.standings[:2]))
+    if lost := _lost(solver, subsets):
+        return max(lost, key=lambda board: _lead(board.standings[0], board.standing_of(solver)))
+    return max(subsets, key=lambda board: _lead(*board.standings[:2]))
 
 
-def _lost(solver: str, groups: list[Board]) -> list[Board]:
-    return [board for board in groups if board.line_of(solver).rank > 1]
+def _lost(solver: str, subsets: list[Board]) -> list[Board]:
+    return [board for board in subsets if board.standing_of(solver).rank > 1]
 
 
-def _where(solver: str, groups: list[Board]) -> str:
-    if not groups:
+def _where(solver: str, subsets: list[Board]) -> str:
+    if not subsets:
         return ""
-    board = telling_group(solver, groups)
+    board = most_telling_subset(solver, subsets)
     first, second = board.standings[:2]
-    if lost := _lost(solver, groups):
-        figures = _briefly(board.line_of(solver), first)
-        more = f", and is not first in {counted(len(lost) - 1, 'other group')}" if lost[1:] else ""
+    if lost := _lost(solver, subsets):
+        figures = _briefly(board.standing_of(solver), first)
+        more = (
+            f", and is not first in {counted(len(lost) - 1, 'other group')}"
+            if len(lost) > 1
+            else ""
+        )
         return f"; it trails {first.solver} {_place(board)} ({figures}){more}"
     if second.rank == 1:
         return "; it shares first place in every group"
@@ -119,9 +123,9 @@ def _place(board: Board) -> str:
 
 
 def _briefly(one: Standing, other: Standing) -> str:
-    if one.unplanned != other.unplanned:
-        plans = counted(one.runs - one.unplanned, "plan")
-        return f"{plans} against {other.runs - other.unplanned:,}"
+    if one.without_plan != other.without_plan:
+        plans = counted(one.runs - one.without_plan, "plan")
+        return f"{plans} against {other.runs - other.without_plan:,}"
     # If both lack the same plans, the gaps of the others say more.
     kept = one.valid > 0 if (one.valid == other.valid).all() else slice(None)
     return " against ".join(contrasted(one.gaps[kept].mean(), other.gaps[kept].mean()))

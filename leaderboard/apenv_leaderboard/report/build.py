@@ -10,7 +10,7 @@ from apenv_leaderboard.ranking import Board
 from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.latex import latex_document
 from apenv_leaderboard.report.markdown import markdown_page
-from apenv_leaderboard.report.opening import opening_chart
+from apenv_leaderboard.report.overview import overview_chart
 from apenv_leaderboard.report.page import html_page
 from apenv_leaderboard.report.spreadsheets import write_spreadsheets
 from apenv_leaderboard.row import Row
@@ -43,7 +43,7 @@ def write_findings(findings: Findings, folder: Path) -> None:
     write_text(folder / "leaderboard.md", markdown_page(findings, CHART))
     write_text(folder / "results.tex", latex_document(findings))
     write_spreadsheets(findings, folder)
-    chart = opening_chart(findings.overall, findings.groups) if findings.overall else None
+    chart = overview_chart(findings.overall, findings.subsets) if findings.overall else None
     if chart:
         with replacing(folder / CHART) as draft:
             draft.write_bytes(chart)

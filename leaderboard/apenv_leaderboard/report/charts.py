@@ -12,11 +12,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apenv_leaderboard.report.progress import Curves
+from apenv_leaderboard.report.convergence import Curves
 from apenv_leaderboard.report.scales import set_gap_scale
 from apenv_leaderboard.report.wording import shortened
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import Contest
+from apenv_leaderboard.scoring import ScoredInstance
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 _DASHES = ((), (4, 2), (1, 1.5))
@@ -30,10 +30,10 @@ class Style(NamedTuple):
     dashes: tuple[float, ...]
 
 
-Look = dict[str, Style]
+Styles = dict[str, Style]
 
 
-def styles(solvers: list[str]) -> Look:
+def styles(solvers: list[str]) -> Styles:
     """A style for each solver."""
     return {
         solver: Style(_COLOURS[index % len(_COLOURS)], _DASHES[index % len(_DASHES)])
@@ -41,7 +41,7 @@ def styles(solvers: list[str]) -> Look:
     }
 
 
-def gap_curves(curves: Curves, unit: str, look: Look) -> str:
+def gap_curves(curves: Curves, unit: str, look: Styles) -> str:
     """The mean gap of the best plan so far."""
     axes = _axes(unit, "mean gap")
     for solver, gaps in curves.gaps.items():
@@ -51,22 +51,22 @@ def gap_curves(curves: Curves, unit: str, look: Look) -> str:
     return _svg(axes)
 
 
-def quality_profile(contests: list[Contest], look: Look) -> str:
+def quality_profile(instances: list[ScoredInstance], look: Styles) -> str:
     """The share of runs that end within each gap."""
     limits = np.concatenate([np.linspace(0, 1e-5, 5), np.geomspace(1e-5, 1, 120)])
     axes = _axes("gap", "runs within this gap (%)")
     for solver, style in look.items():
-        gaps = [s.gap if s.valid else np.inf for c in contests for s in c.scores[solver]]
+        gaps = [s.gap if s.valid else np.inf for c in instances for s in c.scores[solver]]
         _line(axes, 100 * limits, _share_within(gaps, limits), style)
     set_gap_scale(axes, "x", np.array([1e-5, 1]), 6)
     axes.set(xlim=(0, 100), ylim=(-2, 102))
     return _svg(axes)
 
 
-def time_profile(contests: list[Contest], look: Look) -> str:
+def time_profile(instances: list[ScoredInstance], look: Styles) -> str:
     """Dolan and Moré's profile of the time to come within 1% of the reference."""
     times = np.array(
-        [[_time_to_near(c, s.row) for c in contests for s in c.scores[solver]] for solver in look]
+        [[_time_to_near(c, s.row) for c in instances for s in c.scores[solver]] for solver in look]
     )
     fastest = times.min(axis=0)
     ratios = times / np.where(np.isfinite(fastest), fastest, 1.0)
@@ -83,7 +83,7 @@ def gaps_by_commit(
     commits: list[str],
     gaps: dict[str, list[float | None]],
     breaks: list[int],
-    look: Look,
+    look: Styles,
     narrow: bool,
 ) -> str:
     """A point for each commit and solver, and an upright line before each of the `breaks`."""
@@ -107,8 +107,8 @@ def embedded(image: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
 
 
-def _time_to_near(contest: Contest, row: Row | None) -> float:
-    history, reference = row.history if row else [], contest.reference
+def _time_to_near(instance: ScoredInstance, row: Row | None) -> float:
+    history, reference = row.history if row else [], instance.reference
     near = (seconds for seconds, cost in history if reference and reference.gap(cost) <= _NEAR)
     return max(next(near, np.inf), 1e-6)
 

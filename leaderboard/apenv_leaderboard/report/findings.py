@@ -7,37 +7,40 @@ from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.history import Entry
 from apenv_leaderboard.ranking import rank, rank_by_axis
 from apenv_leaderboard.report.answer import answer, answer_by_steps
-from apenv_leaderboard.report.conditions import METHOD, caveats, freshness, provenance
-from apenv_leaderboard.report.progress import Progress
-from apenv_leaderboard.report.resources import MARK, excesses
+from apenv_leaderboard.report.caveats import caveats, violations
+from apenv_leaderboard.report.convergence import Convergence
+from apenv_leaderboard.report.method import METHOD, freshness, provenance
 from apenv_leaderboard.report.timeline import Timeline
+from apenv_leaderboard.report.wording import DAGGER
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 
 
 class Findings:
-    """`overall` is `None` if no instance has a plan. `groups` are the families and the axes."""
+    """`overall` is `None` if no instance has a plan. `subsets` are the families and the axes."""
 
     def __init__(self, rows: list[Row], history: Sequence[Entry] = ()) -> None:
-        self.rows, self.contests = without_refuted_claims(rows), contests_of(rows)
-        self.marked = excesses(rows)
-        self.boards, self.axes = rank(self.contests), rank_by_axis(self.contests)
+        self.rows, self.instances = without_refuted_claims(rows), score_instances(rows)
+        self.violations = violations(rows)
+        self.boards, self.axes = rank(self.instances), rank_by_axis(self.instances)
         self.overall, self.families = next(iter(self.boards), None), self.boards[1:]
         # An axis that only repeats the families would say everything twice.
-        families = {(board.family, *map(id, board.contests)) for board in self.families}
-        self.groups = self.families + [
-            board for board in self.axes if (board.family, *map(id, board.contests)) not in families
+        families = {(board.family, *map(id, board.instances)) for board in self.families}
+        self.subsets = self.families + [
+            board
+            for board in self.axes
+            if (board.family, *map(id, board.instances)) not in families
         ]
-        self.progress = Progress(self.contests)
+        self.convergence = Convergence(self.instances)
         self.timeline = Timeline(history, self.solvers) if history else None
         self.title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
-        self.answer = answer(self.overall, self.groups)
-        beaten = sum(contest.beats_record for contest in self.contests)
+        self.answer = answer(self.overall, self.subsets)
+        beaten = sum(instance.beats_record for instance in self.instances)
         news = f"This benchmark beats {counted(beaten, 'record')}." if beaten else None
-        fresh = freshness(rows, self.contests)
+        fresh = freshness(rows, self.instances)
         self.remarks = [line for line in (answer_by_steps(self.overall), news, fresh) if line]
-        self.caveats = caveats(rows, self.contests)
-        self.caveats += [f"{name}{MARK} {deed}." for name, deed in self.marked.items()]
+        self.caveats = caveats(rows, self.instances)
+        self.caveats += [f"{name}{DAGGER} {what}." for name, what in self.violations.items()]
         self.method = [*METHOD, *provenance(rows)]
 
     @property
@@ -45,10 +48,14 @@ class Findings:
         """The solvers, from the first down."""
         if self.overall:
             return [line.solver for line in self.overall.standings]
-        return list(self.contests[0].scores)
+        return list(self.instances[0].scores)
 
     @property
     def counts(self) -> str:
         """The size of the benchmark, in words."""
-        sizes = {"solver": len(self.solvers), "instance": len(self.contests), "run": len(self.rows)}
+        sizes = {
+            "solver": len(self.solvers),
+            "instance": len(self.instances),
+            "run": len(self.rows),
+        }
         return ", ".join(counted(size, noun) for noun, size in sizes.items())

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from statistics import fmean, stdev
 
 from apenv_leaderboard.report.findings import Findings
-from apenv_leaderboard.scoring import Contest
+from apenv_leaderboard.scoring import ScoredInstance
 
 _NAMED = {"\\": "textbackslash", "^": "textasciicircum", "~": "textasciitilde", "|": "textbar"}
 _NAMED |= {"<": "textless", ">": "textgreater", "`": "textasciigrave"}
@@ -54,30 +54,33 @@ def _letter(letter: str) -> str:
 
 def latex_document(findings: Findings) -> str:
     """A line for each instance and solver."""
-    lines = (line for contest in findings.contests for line in _lines(contest, findings))
-    marks = "".join(rf" \dag~{escape(f'{name} {deed}.')}" for name, deed in findings.marked.items())
+    lines = (line for instance in findings.instances for line in _lines(instance, findings))
+    marks = "".join(
+        rf" \dag~{escape(f'{name} {what}.')}" for name, what in findings.violations.items()
+    )
     return _DOCUMENT % (escape(findings.title), marks, "\n".join(lines))
 
 
-def _lines(contest: Contest, findings: Findings) -> Iterator[str]:
+def _lines(instance: ScoredInstance, findings: Findings) -> Iterator[str]:
     runs = {
-        solver: [one.row for one in contest.scores[solver] if one.row and one.valid]
+        solver: [one.row for one in instance.scores[solver] if one.row and one.valid]
         for solver in findings.solvers
     }
     means = {solver: fmean(row.final_cost for row in own) for solver, own in runs.items() if own}
     for place, (solver, own) in enumerate(runs.items()):
         cells = [
-            escape(contest.name[:_LONGEST_NAME]) * (place == 0),
+            escape(instance.name[:_LONGEST_NAME]) if place == 0 else "",
             escape(solver[:_LONGEST_NAME]),
         ]
-        cells[1] += r"\dag" * (solver in findings.marked)
-        cells += [f"{len(own)}/{len(contest.scores[solver])}"]
-        if own and contest.reference:
+        if solver in findings.violations:
+            cells[1] += r"\dag"
+        cells += [f"{len(own)}/{len(instance.scores[solver])}"]
+        if own and instance.reference:
             costs, mean = [row.final_cost for row in own], f"{means[solver]:.7g}"
             lowest = mean == f"{min(means.values()):.7g}"
             cells += [f"{min(costs):.7g}", rf"\textbf{{{mean}}}" if lowest else mean]
             cells += [f"{stdev(costs):.3g}" if own[1:] else "--"]
-            cells += [f"{100 * contest.reference.gap(means[solver]):.3f}"]
+            cells += [f"{100 * instance.reference.gap(means[solver]):.3f}"]
             cells += [f"{fmean(row.history[-1][0] for row in own):.2f}"]
         yield " & ".join(cells + ["--"] * (8 - len(cells))) + r" \\"
     yield r"\hline"

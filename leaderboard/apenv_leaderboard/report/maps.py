@@ -8,17 +8,17 @@ from matplotlib.figure import Figure
 from apenv.harness.pictures import draw_map
 from apenv_leaderboard.report.charts import embedded
 from apenv_leaderboard.row import Coordinates, Row
-from apenv_leaderboard.scoring import Contest
+from apenv_leaderboard.scoring import ScoredInstance
 
 # Pictures are slow to draw and large to embed.
 _MOST_MAPS = 12
 
 
-def maps(contests: list[Contest], solvers: list[str]) -> list[tuple[str, str]]:
+def maps(instances: list[ScoredInstance], solvers: list[str]) -> list[tuple[str, str]]:
     """The caption and the picture of the best and the worst plan on each instance with a layout."""
     pictures: list[tuple[str, str]] = []
-    for contest in contests:
-        rows = (score.row for solver in solvers for score in contest.scores[solver])
+    for instance in instances:
+        rows = (score.row for solver in solvers for score in instance.scores[solver])
         by_cost: dict[float, Row] = {}
         for row in rows:
             if row and row.layout and row.valid:

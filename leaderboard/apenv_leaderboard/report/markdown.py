@@ -56,12 +56,12 @@ def markdown_page(findings: Findings, chart: str) -> str:
 
 def _tables(findings: Findings) -> Iterator[ReportTable]:
     yield from boards.main_tables(findings)
-    if (records := records_table(findings.contests)).rows:
+    if (records := records_table(findings.instances)).rows:
         yield records
     for board in findings.families[:_MOST_FAMILIES]:
-        yield boards.standings_table(board, findings.marked)
-        if board.standings[1:]:
+        yield boards.standings_table(board, findings.violations)
+        if len(board.standings) > 1:
             yield boards.wins_table(board)._replace(title=f"Wins on {board.name}")
-    if (declined := declined_table(findings.contests)).rows:
+    if (declined := declined_table(findings.instances)).rows:
         yield declined
-    yield failures_table(findings.contests)
+    yield failures_table(findings.instances)

@@ -7,8 +7,8 @@ from pathlib import Path
 from apenv.harness.commands import printable
 from apenv.harness.files import write_table
 from apenv_leaderboard.ranking import Board
+from apenv_leaderboard.report.convergence import CHECKPOINTS, Convergence
 from apenv_leaderboard.report.findings import Findings
-from apenv_leaderboard.report.progress import CHECKPOINTS, Progress
 
 _Lines = Iterator[Sequence[object]]
 _STANDINGS = (
@@ -24,15 +24,15 @@ _RUNS = (
 
 def write_spreadsheets(findings: Findings, folder: Path) -> None:
     """Write leaderboard.csv, axes.csv, wins.csv, curves.csv and results.csv."""
-    boards, progress = findings.boards, findings.progress
+    boards, convergence = findings.boards, findings.convergence
     families = (
         (_family(board), *line, *gaps)
         for board in boards
-        for line, gaps in zip(_standings(board), _checkpoints(board, progress), strict=True)
+        for line, gaps in zip(_standings(board), _checkpoints(board, convergence), strict=True)
     )
     axes = ((b.axis, b.family, *line) for b in findings.axes for line in _standings(b))
     wins = ((_family(board), *line) for board in boards for line in _wins(board))
-    curves = ((_family(board), *line) for board in boards for line in _curves(board, progress))
+    curves = ((_family(board), *line) for board in boards for line in _curves(board, convergence))
     _write(folder / "leaderboard.csv", f"family {_STANDINGS} {_CHECKPOINTS}", families)
     _write(folder / "axes.csv", f"axis value {_STANDINGS}", axes)
     _write(folder / "wins.csv", "family solver rival wins losses draws p_value", wins)
@@ -60,35 +60,38 @@ def _standings(board: Board) -> _Lines:
         )
 
 
-def _checkpoints(board: Board, progress: Progress) -> _Lines:
-    held = progress.held(board.contests, "budget", CHECKPOINTS)
+def _checkpoints(board: Board, convergence: Convergence) -> _Lines:
+    incumbents = convergence.incumbent_gaps(board.instances, "budget", CHECKPOINTS)
     for line in board.standings:
-        *early, last = held[line.solver].gaps.mean(axis=0).tolist()
-        yield (*(gap if progress.follows(line.solver) else None for gap in early), last)
+        *early, last = incumbents[line.solver].gaps.mean(axis=0).tolist()
+        yield (
+            *(gap if convergence.is_dated_in_budget(line.solver) else None for gap in early),
+            last,
+        )
 
 
 def _wins(board: Board) -> _Lines:
     for one, other in permutations(range(len(board.standings)), 2):
         wins, losses = int(board.wins[one, other]), int(board.wins[other, one])
         names = board.standings[one].solver, board.standings[other].solver
-        draws = len(board.contests) - wins - losses
+        draws = len(board.instances) - wins - losses
         yield (*names, wins, losses, draws, float(board.p_values[one, other]))
 
 
-def _curves(board: Board, progress: Progress) -> _Lines:
-    for clock, curves in progress.curves(board).items():
+def _curves(board: Board, convergence: Convergence) -> _Lines:
+    for clock, curves in convergence.curves(board).items():
         for solver, gaps in curves.gaps.items():
             for moment, gap in zip(curves.moments.tolist(), gaps.tolist(), strict=True):
                 yield solver, clock, moment, gap
 
 
 def _runs(findings: Findings) -> _Lines:
-    for contest in findings.contests:
-        for row, gap in contest.runs:
+    for instance in findings.instances:
+        for row, gap in instance.runs:
             yield (
                 *(row.family, row.instance, row.solver, row.seed, str(row.status)),
                 *((row.cost, gap) if row.valid else (None, None)),
-                *(contest.reference[:2] if contest.reference else (None, None)),
+                *(instance.reference[:2] if instance.reference else (None, None)),
                 *(row.lower_bound, row.seconds, row.iterations, row.message, int(row.declined)),
                 *(row.cpu_seconds, row.setup_seconds, row.peak_mb),
             )

@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Container
 from statistics import fmean
 from typing import NamedTuple
 
 from apenv.errors import counted
 from apenv.harness.commands import listing
-from apenv_leaderboard.report.wording import percent
+from apenv_leaderboard.report.wording import flagged, percent
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import Contest, Score
+from apenv_leaderboard.scoring import ScoredInstance, ScoredRun
 
 # Longer lists would make the page large and slow. results.csv has every run.
 _MOST_INSTANCES = 250
@@ -61,59 +62,61 @@ def gap_cell(gap: float) -> Cell:
     return Cell("<0.001%" if 0 < gap < 5e-6 else f"{gap:.3%}", gap)
 
 
-def instances_table(contests: list[Contest], solvers: list[str]) -> ReportTable:
+def instances_table(instances: list[ScoredInstance], solvers: list[str]) -> ReportTable:
     """Each solver's mean gap on each instance."""
     note = "The mean gap over repetitions, or why there is no plan."
-    if len(contests) > _MOST_INSTANCES:
+    if len(instances) > _MOST_INSTANCES:
         note += (
-            f" These are the {_MOST_INSTANCES} of {len(contests):,} instances on which "
+            f" These are the {_MOST_INSTANCES} of {len(instances):,} instances on which "
             f"{solvers[0]} does worst; results.csv has all."
         )
-        contests = sorted(contests, key=lambda c: -fmean(s.gap for s in c.scores[solvers[0]]))
+        instances = sorted(instances, key=lambda c: -fmean(s.gap for s in c.scores[solvers[0]]))
     rows = []
-    for contest in sorted(contests[:_MOST_INSTANCES], key=_by_name):
-        if reference := contest.reference:
+    for instance in sorted(instances[:_MOST_INSTANCES], key=_by_name):
+        if reference := instance.reference:
             about = [_cost_cell(reference.cost), Cell(f"{reference.kind}, {reference.origin}")]
         else:
-            about = [BLANK, Cell("no plan found" if contest.ranked else "has no plan")]
-        gaps = [_outcome_cell(contest.scores[solver]) for solver in solvers]
-        bound = _cost_cell(contest.lower_bound)
-        rows.append([Cell(contest.name), Cell(contest.family), *gaps, *about, bound])
+            about = [BLANK, Cell("no plan found" if instance.ranked else "has no plan")]
+        gaps = [_outcome_cell(instance.scores[solver]) for solver in solvers]
+        bound = _cost_cell(instance.lower_bound)
+        rows.append([Cell(instance.name), Cell(instance.family), *gaps, *about, bound])
     header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
     return ReportTable("Instances", note, header, rows)
 
 
-def _by_name(contest: Contest) -> tuple[str, str]:
+def _by_name(instance: ScoredInstance) -> tuple[str, str]:
     """Numbers within a name go by their size."""
-    return contest.family, re.sub(r"\d+", lambda number: number[0].zfill(20), contest.name)
+    return instance.family, re.sub(r"\d+", lambda number: number[0].zfill(20), instance.name)
 
 
 def _cost_cell(cost: float | None) -> Cell:
     return BLANK if cost is None else Cell(f"{cost:,.10g}", cost)
 
 
-def _outcome_cell(scores: list[Score]) -> Cell:
+def _outcome_cell(scores: list[ScoredRun]) -> Cell:
     lacking = Counter(_ending(score.row) for score in scores if not score.valid)
     if not lacking:
         return gap_cell(fmean(score.gap for score in scores))
-    share = f" ({{}}/{len(scores)})" if scores[1:] else ""
+    share = f" ({{}}/{len(scores)})" if len(scores) > 1 else ""
     return Cell(", ".join(word + share.format(count) for word, count in lacking.items()), _LAST)
 
 
 def _ending(row: Row | None) -> str:
-    return "missing" if row is None else "declined" if row.declined else str(row.status)
+    if row is None:
+        return "missing"
+    return "declined" if row.declined else str(row.status)
 
 
-def records_table(contests: list[Contest]) -> ReportTable:
+def records_table(instances: list[ScoredInstance]) -> ReportTable:
     """The runs that are cheaper than their instance's record."""
     rows = []
-    for contest in contests:
-        if (record := contest.record) and contest.beats_record:
-            best = min((row for row, _ in contest.runs), key=lambda row: row.final_cost)
+    for instance in instances:
+        if (record := instance.record) and instance.beats_record:
+            best = instance.best_run
             saving = 1 - best.final_cost / record.cost
             rows.append(
                 [
-                    Cell(contest.name),
+                    Cell(instance.name),
                     Cell(best.solver),
                     Cell(percent(saving), saving),
                     _cost_cell(best.cost),
@@ -126,10 +129,10 @@ def records_table(contests: list[Contest]) -> ReportTable:
     return ReportTable("Beaten records", note, header, rows)
 
 
-def declined_table(contests: list[Contest]) -> ReportTable:
+def declined_table(instances: list[ScoredInstance]) -> ReportTable:
     """The solvers that chose not to try some instances."""
     by_solver = defaultdict(list)
-    for row in (row for contest in contests for row, _ in contest.runs if row.declined):
+    for row in (row for instance in instances for row, _ in instance.runs if row.declined):
         by_solver[row.solver].append(row)
     cells = [
         [
@@ -144,9 +147,9 @@ def declined_table(contests: list[Contest]) -> ReportTable:
     return ReportTable("Declined", note, ["Solver", "Runs", "Instances", "First reason"], cells)
 
 
-def failures_table(contests: list[Contest]) -> ReportTable:
+def failures_table(instances: list[ScoredInstance]) -> ReportTable:
     """The runs that tried and gave no valid plan, or had a plan or a claim rejected."""
-    runs = [row for contest in contests for row, _ in contest.runs]
+    runs = [row for instance in instances for row, _ in instance.runs]
     tried = [row for row in runs if not row.declined]
     cells, listed = [], Counter[str]()
     for row in tried:
@@ -160,3 +163,21 @@ def failures_table(contests: list[Contest]) -> ReportTable:
     if listed.total() > len(cells):
         note += f" Each solver's first {_MOST_FAILURES_PER_SOLVER} are here; results.csv has all."
     return ReportTable("Failures", note, ["Solver", "Instance", "Seed", "Status", "Message"], cells)
+
+
+def resources_table(rows: list[Row], solvers: list[str], violators: Container[str]) -> ReportTable:
+    """Each solver's use of the machine, over the runs that record it."""
+    lines = []
+    for solver in solvers:
+        runs = [row for row in rows if row.solver == solver and row.cpu_seconds is not None]
+        if not runs:
+            continue
+        clock = fmean(row.seconds for row in runs)
+        processor = fmean(row.cpu_seconds or 0.0 for row in runs)
+        setup = fmean(row.setup_seconds or 0.0 for row in runs)
+        peak = max(row.peak_mb or 0.0 for row in runs)
+        times = [Cell(f"{seconds:.2f} s", seconds) for seconds in (clock, processor, setup)]
+        lines.append([Cell(flagged(solver, violators)), *times, Cell(f"{peak:,.0f} MB", peak)])
+    note = "The mean times of a run and all its processes, and the most memory in any run."
+    header = ["Solver", "Clock", "Processor", "Set-up", "Memory"]
+    return ReportTable("Resources", note, header, lines)

@@ -23,26 +23,24 @@ class Timeline:
 
     def table(self) -> ReportTable:
         """The latest commits, newest first."""
-        rows = [
-            [
-                Cell(_short(entry)),
-                Cell(f"{entry.date:%Y-%m-%d}"),
-                *(
-                    BLANK if (gap := own[at]) is None else gap_cell(gap)
-                    for own in self.gaps.values()
-                ),
-                *[Cell(self._changes[at])] * any(self._changes),
-            ]
-            for at, entry in list(enumerate(self._history))[: -_COMMITS_LISTED - 1 : -1]
-        ]
+        header = ["Commit", "Date", *self.gaps]
+        if any(self._changes):
+            header.append("Changed")
+        rows = []
+        for at in reversed(range(len(self._history))[-_COMMITS_LISTED:]):
+            entry, gaps = self._history[at], [own[at] for own in self.gaps.values()]
+            cells = [Cell(_short(entry)), Cell(f"{entry.date:%Y-%m-%d}")]
+            cells += [BLANK if gap is None else gap_cell(gap) for gap in gaps]
+            if any(self._changes):
+                cells.append(Cell(self._changes[at]))
+            rows.append(cells)
         note = (
             f"The mean gap over {counted(len(self._history), 'commit')}. All are measured against "
             "the lowest references that any of them knew."
         )
-        header = ["Commit", "Date", *self.gaps, *["Changed"] * any(self._changes)]
         return ReportTable("History", note, header, rows)
 
-    def chart(self, look: charts.Look, narrow: bool = False) -> str:
+    def chart(self, look: charts.Styles, narrow: bool = False) -> str:
         """A point for each commit and solver."""
         commits = [_short(entry) for entry in self._history]
         breaks = [at for at, change in enumerate(self._changes) if change]

@@ -1,8 +1,13 @@
 """Numbers and names as the report writes them."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from apenv_leaderboard.ranking import Standing
+
+# After the name of a solver that had an unfair advantage.
+DAGGER = " †"
 
 
 def percent(share: float, digits: int = 2) -> str:
@@ -23,10 +28,17 @@ def contrasted(one: float, other: float) -> tuple[str, str]:
 
 def starred_mean(line: Standing) -> str:
     """A mean gap, with a star if it holds the charge for runs without a plan."""
-    return percent(line.mean_gap) + "*" * bool(line.unplanned) if line.valid_share else "no plan"
+    if not line.valid_share:
+        return "no plan"
+    return f"{percent(line.mean_gap)}*" if line.without_plan else percent(line.mean_gap)
 
 
-def lacking_runs(line: Standing) -> list[str]:
+def flagged(solver: str, violators: Container[str]) -> str:
+    """A solver's name, with a dagger if it had an unfair advantage."""
+    return solver + DAGGER if solver in violators else solver
+
+
+def runs_without_plan(line: Standing) -> list[str]:
     """Such as "3 declined" and "1 failed"."""
     counts = {"declined": line.declined, "failed": line.failed}
     return [f"{count:,} {kind}" for kind, count in counts.items() if count]
@@ -36,7 +48,7 @@ def joined(names: list[str], last: str = "and", most: int = 4) -> str:
     """Such as "a, b and c", or "a, b, c and 7 others"."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
-    return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else names[0]
 
 
 def shortened(name: str, most: int) -> str:

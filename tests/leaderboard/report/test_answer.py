@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from apenv_leaderboard.ranking import rank, rank_by_axis
 from apenv_leaderboard.report.answer import answer, answer_by_steps
 from apenv_leaderboard.report.wording import contrasted, percent
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 from made_up import rows
 
 
 def answer_to(results):
-    contests = contests_of(results)
-    boards = rank(contests)
-    return answer(next(iter(boards), None), boards[1:] + rank_by_axis(contests))
+    instances = score_instances(results)
+    boards = rank(instances)
+    return answer(next(iter(boards), None), boards[1:] + rank_by_axis(instances))
 
 
 @pytest.mark.parametrize(
@@ -72,11 +72,11 @@ def test_the_answer_says_where():
 def test_policies_get_an_answer_of_their_own_beside_timed_solvers():
     policies = rows({"learned": [101] * 8, "rule": [103] * 8}, iteration_limit=40)
     timed = rows({"hybrid": [100] * 8}, time_limit=1)
-    assert answer_by_steps(rank(contests_of(policies + timed))[0]) == (
+    assert answer_by_steps(rank(score_instances(policies + timed))[0]) == (
         "Among those with a budget of steps, learned wins on these 8 instances, "
         "with a mean gap of 1% against 3% for rule."
     )
-    assert answer_by_steps(rank(contests_of(policies))[0]) is None
+    assert answer_by_steps(rank(score_instances(policies))[0]) is None
 
 
 def test_instances_without_a_plan_leave_nothing_to_rank():

@@ -3,7 +3,7 @@
 import apenv
 from apenv_leaderboard.report.maps import maps
 from apenv_leaderboard.running.jobs import plan_jobs
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.scoring import score_instances
 from apenv_leaderboard.suite import load_suite
 
 
@@ -13,5 +13,5 @@ def test_a_row_and_its_map(street, tmp_path):
     suite.write_text('[[solvers]]\nname = "ls"\n[[instances]]\nfiles = "street.json"\n')
     (job,) = plan_jobs(load_suite(suite))
     row = job.row(apenv.solve(street, lambda _, run: run.submit([0, 0, 0, 1, 1, 4])).to_dict())
-    ((caption, _),) = maps(contests_of([row]), ["ls"])
+    ((caption, _),) = maps(score_instances([row]), ["ls"])
     assert row.aps == 2 and caption.endswith("with 2 APs, 1 meter(s) on the fallback")

@@ -66,9 +66,9 @@ def test_the_tables_of_a_benchmark_with_two_seeds():
         ["no plan", "no plan", "6.2% (median 5%)"],
         ["no plan", "no plan", "52%* (median 55%, no plan in 3 runs)"],
     ]
-    assert texts(declined_table(findings.contests)) == [["b", "2", "l0", "too large"]]
-    assert texts(failures_table(findings.contests)) == [["b", "i1", "1", "error", ""]]
-    assert texts(records_table(findings.contests)) == [
+    assert texts(declined_table(findings.instances)) == [["b", "2", "l0", "too large"]]
+    assert texts(failures_table(findings.instances)) == [["b", "i1", "1", "error", ""]]
+    assert texts(records_table(findings.instances)) == [
         ["l0", "a", "20%", "80", "100", "tabu, seed 3"]
     ]
 
@@ -194,7 +194,7 @@ def test_the_history_is_measured_against_the_lowest_reference():
 def test_instances_are_listed_by_the_numbers_in_their_names():
     names = ["n-100-cheap-", "n-300-dear-", "n-1000-dear-"]
     results = [row for name in reversed(names) for row in rows({"a": [1]}, prefix=name)]
-    listed = texts(instances_table(Findings(results).contests, ["a"]))
+    listed = texts(instances_table(Findings(results).instances, ["a"]))
     assert [line[0] for line in listed] == [f"{name}0" for name in names]
 
 

@@ -4,11 +4,9 @@ from collections import defaultdict
 from statistics import fmean
 
 from apenv.errors import listing
-from apenv_leaderboard.machines import unlike_machines
-from apenv_leaderboard.merging import differing_code, missing_shards
 from apenv_leaderboard.row import Row
-from apenv_leaderboard.scoring import Contest
-from apenv_leaderboard.statistics import APART, FEWEST_TO_PART, RESAMPLES
+from apenv_leaderboard.scoring import ScoredInstance
+from apenv_leaderboard.statistics import FEWEST_SIGNIFICANT_WINS, RESAMPLES, SIGN_TEST_LEVEL
 
 METHOD = (
     "Every plan is verified by the harness, which also computes its cost. A gap is the cost's "
@@ -26,9 +24,9 @@ METHOD = (
     f"is a 95% percentile bootstrap over instances, with {RESAMPLES:,} resamples.",
     "A solver beats another on an instance by more valid plans, or else by a cost that is lower by "
     "more than one part in ten million. Two solvers are apart if the exact two-sided sign test on "
-    f"these wins, without the draws, gives p ≤ {APART:.0%}. Each pair is tested on its own, and it "
-    f"takes at least {FEWEST_TO_PART} wins. A solver is a clear winner only if it ranks first and "
-    "is apart from, and ahead of, every other.",
+    f"these wins, without the draws, gives p ≤ {SIGN_TEST_LEVEL:.0%}. Each pair is tested on its "
+    f"own, and it takes at least {FEWEST_SIGNIFICANT_WINS} wins. A solver is a clear winner only "
+    "if it ranks first and is apart from, and ahead of, every other.",
     "Over the budget, a run with no plan yet counts as a gap of 100%, or as the worst plan that a "
     "run on its instance holds from then on if that is worse.",
     "'Hits' counts the runs that reach the reference. 'To best' is the median time to a valid "
@@ -38,43 +36,28 @@ METHOD = (
 _MOST_BUDGETS = 6
 
 
-def caveats(rows: list[Row], contests: list[Contest]) -> list[str]:
-    """What a reader must know before trusting the ranking."""
-    lines = [missing_shards(rows) or _missing_runs(contests), unlike_machines(rows)]
-    if any(len({_budget_of(row) for row, _ in contest.runs}) > 1 for contest in contests):
-        lines.append("The solvers had different budgets, so compare them against seconds too.")
-    for solver, files in differing_code(rows).items():
-        lines.append(f"The runs of {solver} had different builds of {listing(files, 3)}.")
-    return [line for line in lines if line]
-
-
-def freshness(rows: list[Row], contests: list[Contest]) -> str | None:
+def freshness(rows: list[Row], instances: list[ScoredInstance]) -> str | None:
     """For instances that were drawn anew: that they were, and how good their best plans are."""
     if not (keys := sorted({row.fresh for row in rows if row.fresh})):
         return None
     words = (
         f"The instances are fresh, drawn with the key {listing([*map(repr, keys)], 3)}, so gaps "
+        "are to the best plan found here."
     )
-    words += "are to the best plan found here."
-    gaps = [c.reference.cost / c.lower_bound - 1 for c in contests if c.reference and c.lower_bound]
+    gaps = [
+        c.reference.cost / c.lower_bound - 1 for c in instances if c.reference and c.lower_bound
+    ]
     if not gaps:
         return f"{words} No solver gave a bound."
-    where = "" if len(gaps) == len(contests) else f", on the {len(gaps):,} that have one"
+    where = "" if len(gaps) == len(instances) else f", on the {len(gaps):,} that have one"
     return f"{words} That is on average {fmean(gaps):.2%} above the best bound{where}."
-
-
-def _missing_runs(contests: list[Contest]) -> str | None:
-    scores = [score for contest in contests for own in contest.scores.values() for score in own]
-    if missing := sum(score.row is None for score in scores):
-        return f"The results lack {missing:,} of {len(scores):,} runs, which count as failed."
-    return None
 
 
 def provenance(rows: list[Row]) -> list[str]:
     """The budgets, parameters, hardware and versions behind the rows."""
     budgets: defaultdict[str, set[tuple[float, int]]] = defaultdict(set)
     for row in rows:
-        budgets[row.solver].add(_budget_of(row))
+        budgets[row.solver].add((row.time_limit or 0, row.iteration_limit or 0))
     solvers = defaultdict(list)
     for solver, own in sorted(budgets.items()):
         solvers[_budgets(sorted(own))].append(solver)
@@ -91,15 +74,15 @@ def provenance(rows: list[Row]) -> list[str]:
     )
 
 
-def _budget_of(row: Row) -> tuple[float, int]:
-    return row.time_limit or 0, row.iteration_limit or 0
-
-
 def _budgets(budgets: list[tuple[float, int]]) -> str:
     words = [_budget(*budget) for budget in budgets]
     return "; ".join(words) if len(words) <= _MOST_BUDGETS else f"from {words[0]} to {words[-1]}"
 
 
 def _budget(seconds: float, iterations: int) -> str:
-    parts = [f"{seconds:g} s"] * bool(seconds) + [f"{iterations} iterations"] * bool(iterations)
+    parts = []
+    if seconds:
+        parts.append(f"{seconds:g} s")
+    if iterations:
+        parts.append(f"{iterations} iterations")
     return " and ".join(parts)

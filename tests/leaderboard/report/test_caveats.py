@@ -1,6 +1,6 @@
 import pytest
 
-from apenv_leaderboard.machines import unlike_machines
+from apenv_leaderboard.report.caveats import unlike_machines
 from apenv_leaderboard.row import Row
 
 HERE = {"cpu": "Fast", "cores": "2", "system": "Linux", "python": "3.11"}

@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from apenv.errors import counted
 from apenv.harness.commands import printable
 from apenv_leaderboard.ranking import Board, Standing
-from apenv_leaderboard.report.answer import telling_group
+from apenv_leaderboard.report.answer import most_telling_subset
 from apenv_leaderboard.report.scales import HEAT, heat, set_gap_scale
-from apenv_leaderboard.report.wording import lacking_runs, shortened, starred_mean
+from apenv_leaderboard.report.wording import runs_without_plan, shortened, starred_mean
 
 _MOST_SOLVERS = 16
 _MOST_GROUPS = 8
@@ -25,12 +25,12 @@ _ROW, _COLUMN, _STRIPS, _MEANS, _LETTER = 0.44, 0.76, 4.4, 1.3, 0.11
 _DOTS_PER_INCH = 180
 
 
-def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> bytes:
+def overview_chart(board: Board, subsets: list[Board], narrow: bool = False) -> bytes:
     """A PNG with each solver's gap on every instance and, beside that, its mean in each group.
 
     The narrow one is for a phone, and leaves the groups to the page.
     """
-    lines, columns = board.standings[:_MOST_SOLVERS], [] if narrow else _columns(board, groups)
+    lines, columns = board.standings[:_MOST_SOLVERS], [] if narrow else _columns(board, subsets)
     grid_width = _COLUMN * len(columns)
     labels = _MEANS + _LETTER * max(len(_label(line.solver, _LONGEST_NAME)) for line in lines)
     width = _NARROW if narrow else max(_WIDE, _STRIPS + labels + grid_width)
@@ -38,16 +38,18 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
     if columns:
         ratios = (width - labels - grid_width, grid_width)
         strips, grid = figure.subplots(1, 2, width_ratios=ratios)
-        _draw_groups(grid, columns, lines)
+        _draw_subsets(grid, columns, lines)
     else:
         strips = figure.subplots()
     _draw_strips(strips, lines, narrow)
     shown = f"\nfor the first {len(lines)} solvers" if len(lines) < len(board.standings) else ""
-    best = "known cost" if any(contest.record for contest in board.contests) else "cost found here"
+    best = (
+        "known cost" if any(instance.record for instance in board.instances) else "cost found here"
+    )
     gap = "Gap" if narrow else f"Gap to the best {best}"
-    _entitle(strips, f"{gap} on {counted(len(board.contests), 'instance')}{shown}")
+    _entitle(strips, f"{gap} on {counted(len(board.instances), 'instance')}{shown}")
     marks = [_mark("o", _OTHERS, 5, "an instance"), _mark("D", _INK, 6, "mean")]
-    if any(line.unplanned and line.valid_share for line in lines):
+    if any(line.without_plan and line.valid_share for line in lines):
         marks += [_mark("", _INK, 0, "* no plan counts as 100% or more")]
     spacing = {
         "handletextpad": 0,
@@ -60,12 +62,12 @@ def opening_chart(board: Board, groups: list[Board], narrow: bool = False) -> by
     return image.getvalue()
 
 
-def _columns(overall: Board, groups: list[Board]) -> list[Board]:
+def _columns(overall: Board, subsets: list[Board]) -> list[Board]:
     """The groups along the axis that the answer names, or else another with few enough to label."""
     first, *rivals = overall.standings
-    named = [telling_group(first.solver, groups)] if groups and rivals else []
-    for axis in dict.fromkeys(board.axis for board in named + groups):
-        boards = [board for board in groups if board.axis == axis]
+    named = [most_telling_subset(first.solver, subsets)] if subsets and rivals else []
+    for axis in dict.fromkeys(board.axis for board in named + subsets):
+        boards = [board for board in subsets if board.axis == axis]
         if 1 < len(boards) <= _MOST_GROUPS:
             return boards
     return []
@@ -106,7 +108,7 @@ def _draw_strips(axes: Axes, lines: list[Standing], narrow: bool) -> None:
 def _annotate(axes: Axes, place: int, line: Standing) -> None:
     """Beside a row: its mean, and how many runs without a plan have gone into that."""
     edge = axes.get_yaxis_transform()
-    notes = lacking_runs(line)
+    notes = runs_without_plan(line)
     texts = [(starred_mean(line), _INK, 10), *((note, _WARNING, 8) for note in notes)]
     for index, (text, colour, size) in enumerate(texts):
         offset = (5, 9.5 * (len(notes) / 2 - index))
@@ -115,8 +117,8 @@ def _annotate(axes: Axes, place: int, line: Standing) -> None:
         )
 
 
-def _draw_groups(axes: Axes, columns: list[Board], lines: list[Standing]) -> None:
-    cells = [[board.line_of(line.solver) for board in columns] for line in lines]
+def _draw_subsets(axes: Axes, columns: list[Board], lines: list[Standing]) -> None:
+    cells = [[board.standing_of(line.solver) for board in columns] for line in lines]
     edges = np.arange(len(columns) + 1) - 0.5, np.arange(len(lines) + 1) - 0.5
     shades = [[heat(cell.mean_gap) for cell in row] for row in cells]
     colours = ListedColormap(HEAT)

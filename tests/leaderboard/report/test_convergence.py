@@ -1,8 +1,8 @@
 import pytest
 
 from apenv_leaderboard.ranking import rank
-from apenv_leaderboard.report.progress import CHECKPOINTS, Progress
-from apenv_leaderboard.scoring import contests_of
+from apenv_leaderboard.report.convergence import CHECKPOINTS, Convergence
+from apenv_leaderboard.scoring import score_instances
 from made_up import rows
 
 STEPS = {"iteration_limit": 200, "iterations": 200}
@@ -10,9 +10,11 @@ TRACE = [(0.1, 150), (0.2, 110), (0.3, 100)]
 
 
 def at_checkpoints(results):
-    contests = contests_of(results)
-    held = Progress(contests).held(contests, "budget", CHECKPOINTS)
-    return {solver: pytest.approx(own.gaps.mean(axis=0).tolist()) for solver, own in held.items()}
+    instances = score_instances(results)
+    incumbents = Convergence(instances).incumbent_gaps(instances, "budget", CHECKPOINTS)
+    return {
+        solver: pytest.approx(own.gaps.mean(axis=0).tolist()) for solver, own in incumbents.items()
+    }
 
 
 @pytest.mark.parametrize(
@@ -41,10 +43,10 @@ def test_no_plan_yet_is_never_better_than_a_poor_plan():
 
 def test_the_whole_budget_gives_the_gap_of_the_ranking():
     results = rows({"a": [100, 350, None], "b": [120, 100, 7]}, time_limit=1, seconds=1.2)
-    board = rank(contests := contests_of(results))[0]
-    held = Progress(contests).held(contests, "budget", CHECKPOINTS)
+    board = rank(instances := score_instances(results))[0]
+    incumbents = Convergence(instances).incumbent_gaps(instances, "budget", CHECKPOINTS)
     for line in board.standings:
-        assert held[line.solver].gaps[:, -1] == pytest.approx(line.gaps)
+        assert incumbents[line.solver].gaps[:, -1] == pytest.approx(line.gaps)
 
 
 def test_only_solvers_that_count_their_steps_are_shown_against_them():
@@ -54,9 +56,12 @@ def test_only_solvers_that_count_their_steps_are_shown_against_them():
         *rows({"older": [100]}, trace=TRACE, **STEPS),
         *rows({"timed": [100]}, trace=TRACE, trace_iterations=[1, 2, 3], time_limit=1),
     ]
-    progress = Progress(contests := contests_of(results))
-    curves = progress.curves(rank(contests)[0])
-    assert set(filter(progress.follows, curves["seconds"].gaps)) == {"policy", "timed"}
+    convergence = Convergence(instances := score_instances(results))
+    curves = convergence.curves(rank(instances)[0])
+    assert set(filter(convergence.is_dated_in_budget, curves["seconds"].gaps)) == {
+        "policy",
+        "timed",
+    }
     steps, gaps = curves["iterations"]
     assert list(gaps) == ["policy"] and (steps[0], steps[-1]) == (1, 200)
     expected = [0.5 if step < 20 else 0.1 if step < 200 else 0 for step in steps]
