@@ -50,6 +50,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def flag(option: str) -> str:
+    """A keyword as the command line spells it."""
+    return "--" + option.replace("_", "-")
+
+
 def check_number(
     name: str, value: object, *, positive: bool = False, most: float = math.inf
 ) -> float:

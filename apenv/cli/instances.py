@@ -10,9 +10,11 @@ from typer import Argument, Option
 
 import apenv
 from apenv.cli import options
-from apenv.cli.import_options import ImportOptions, with_import_options
+from apenv.cli.import_options import with_import_options
 from apenv.cli.stages import stages
 from apenv.errors import printable
+from apenv.formats.importers import import_either
+from apenv.formats.importers.options import FILES
 from apenv.formats.text import check_output
 from apenv.generators.scenarios import SCENARIOS
 from apenv.problem.diagnosis import why_infeasible
@@ -44,16 +46,16 @@ def generate(
 
 @with_import_options
 def import_(
-    given: ImportOptions,
+    given: dict[str, Any],
     out: Annotated[Path, Option(help="The instance to write: .json or .npz.")],
 ) -> None:
     """Make an instance from a planner's tables or from a pandapower network."""
-    check_output(out, *given.files)
+    check_output(out, *map(given.get, FILES))
     with stages("Importing"):
-        instance = given.instance(out.stem)
+        instance = import_either(name=out.stem, **given)
         _write(instance, out)
     _report(instance, out)
-    if (nearest := given.nearest) and nearest < instance.n_sites - (instance.fallback is not None):
+    if (nearest := given.get("nearest")) and nearest < _real_sites(instance):
         print(
             f"--nearest {nearest} changes the problem: each meter may use only its {nearest} "
             "nearest sites, so its optimum and bounds need not hold without that limit."
@@ -72,10 +74,14 @@ def _write(instance: Instance, path: Path) -> None:
     apenv.write(instance, path)
 
 
+def _real_sites(instance: Instance) -> int:
+    return instance.n_sites if instance.fallback is None else instance.n_sites - 1
+
+
 def _report(instance: Instance, path: Path) -> None:
-    sites, meters, links = instance.n_sites, instance.n_meters, len(instance.links)
+    sites, meters, links = _real_sites(instance), instance.n_meters, len(instance.links)
     if instance.fallback is not None:
-        sites, links = sites - 1, links - meters
+        links -= meters
     print(f"Wrote {path}: {sites:,} sites, {meters:,} meters, {links:,} links.")
     if instance.fallback is not None:
         stranded = np.count_nonzero(np.diff(instance.links.by_meter.start) == 1)

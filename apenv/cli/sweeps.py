@@ -13,7 +13,7 @@ from typer import Argument, Option
 import apenv
 from apenv.cli import options
 from apenv.cli.display import print_table
-from apenv.cli.import_options import ImportOptions, with_import_options
+from apenv.cli.import_options import with_import_options
 from apenv.cli.stages import stages
 from apenv.errors import InputError, printable
 from apenv.formats.text import check_output
@@ -28,7 +28,7 @@ _LONGEST_NOTE = 120
 
 @with_import_options
 def sweep(
-    given: ImportOptions,
+    keywords: dict[str, Any],
     vary: Annotated[
         list[str],
         Option(metavar="OPTION=A,B,...", help="reach, hops, capacity or install-cost."),
@@ -48,7 +48,7 @@ def sweep(
     format: options.Format = None,
 ) -> None:
     """Solve for each value of one option, in 10 seconds each unless told otherwise."""
-    varied, keywords = _varied(vary), given.keywords
+    varied = _varied(vary)
     if source:
         for path in filter(None, (out, plot)):
             check_output(path, source)

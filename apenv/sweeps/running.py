@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from apenv.errors import InputError, describe
+from apenv.formats.importers.options import FILES
 from apenv.formats.text import FilePath, check_output
 from apenv.plots import figures
 from apenv.problem.instance import Instance
@@ -17,7 +18,6 @@ from apenv.solving.solve import DEFAULT_SOLVER, solve
 from apenv.sweeps.outcome import Sweep, check_ending
 from apenv.sweeps.variation import Variation
 
-_FILES = ("sites", "meters", "links", "grid")
 _log = logging.getLogger(__name__)
 
 
@@ -70,7 +70,7 @@ def sweep(
 
 
 def _check_outputs(out: FilePath | None, plot: FilePath | None, importing: dict[str, Any]) -> None:
-    inputs = [value for value in map(importing.get, _FILES) if isinstance(value, str | PathLike)]
+    inputs = [value for value in map(importing.get, FILES) if isinstance(value, str | PathLike)]
     for path, check in ((out, check_ending), (plot, figures.check_ending)):
         if path is not None:
             check(path)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from apenv.errors import InputError, check_count, check_number, unknown
-from apenv.formats.importers.either import import_either
+from apenv.errors import InputError, check_count, check_number, flag, unknown
+from apenv.formats.importers import import_either
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_VALUE
 
@@ -25,7 +25,7 @@ class Variation:
         if instance is not None:
             self._check_nothing_is_imported()
         elif self.option in importing:
-            warnings.warn(f"{_flag(self.option)} is not used, since it is varied", stacklevel=3)
+            warnings.warn(f"{flag(self.option)} is not used, since it is varied", stacklevel=3)
 
     def instance(self, value: float) -> Instance:
         """The instance for one value. A site's value overrules its table."""
@@ -43,7 +43,7 @@ class Variation:
                 "--meters, or --grid, in its place"
             )
         for option in self._importing:
-            raise InputError(f"{_flag(option)} belongs to an import, but an instance is given")
+            raise InputError(f"{flag(option)} belongs to an import, but an instance is given")
 
     def _imported(self, value: float) -> Instance:
         options = self._importing | {self.option: value}
@@ -51,7 +51,7 @@ class Variation:
             options.pop("relay_reach", None)
         with warnings.catch_warnings(record=True) as caught:
             # The importer prefers a column, but a sweep overrules it afterwards.
-            warnings.filterwarnings("ignore", f".*{_flag(self.option)} is not used")
+            warnings.filterwarnings("ignore", f".*{flag(self.option)} is not used")
             instance = import_either(**options)
         for warning in caught:
             if str(warning.message) not in self._said:
@@ -71,7 +71,3 @@ def _checked(vary: object) -> tuple[str, list[float]]:
     if option == "hops":
         return option, [check_count(option, value) for value in values]
     return option, [check_number(option, value, most=MAX_VALUE) for value in values]
-
-
-def _flag(option: str) -> str:
-    return "--" + option.replace("_", "-")

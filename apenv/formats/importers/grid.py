@@ -15,10 +15,11 @@ from apenv.formats.documents import parse_json
 from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
 from apenv.formats.importers.grid_elements import extract, warn_of_the_rest
 from apenv.formats.importers.grid_places import place, warn_if_schematic
-from apenv.formats.importers.linking import Linking
+from apenv.formats.importers.options import GridOptions, takes
 from apenv.formats.importers.places import check_system, could_be_degrees, fibre_costs
 from apenv.formats.importers.relaying import Relaying
-from apenv.formats.importers.schemas import Picks, systems
+from apenv.formats.importers.schemas import systems
+from apenv.formats.tables.reference_systems import System
 from apenv.formats.tables.units import metres_in
 from apenv.formats.text import FilePath, read_text
 from apenv.problem.arrays import frozen_floats
@@ -27,50 +28,14 @@ from apenv.problem.instance import Instance
 _log = logging.getLogger(__name__)
 
 
-def import_grid(
-    network: Any,
-    *,
-    junctions: bool = False,
-    max_kv: float | None = None,
-    reach: float | None = None,
-    nearest: int | None = None,
-    hops: int = 1,
-    relay_reach: float | None = None,
-    hop_cost: float = 0.0,
-    fallback_cost: float | None = None,
-    cost_per_metre: float | None = None,
-    control_centre: tuple[float, float] | None = None,
-    fibre_cost: float | None = None,
-    frequency: float | None = None,
-    loss_budget: float | None = None,
-    delay_limit: float | None = None,
-    capacity: float | None = None,
-    install_cost: float = 1.0,
-    demand: float = 1.0,
-    column: Picks = None,
-    crs: Picks = None,
-    unit: str | None = None,
-    coordinates: str | None = None,
-    encoding: str | None = None,
-    name: str = "",
-) -> Instance:
-    """Make an instance from a pandapower network. Needs the `grid` extra.
+@takes(GridOptions)
+def import_grid(options: GridOptions) -> Instance:
+    """Make an instance from a pandapower network, or from its JSON file. Needs the `grid` extra.
 
     Loads are meters, and the transformers' busbars are sites. A signal takes the shortest path over
     lines in service and closed switches, and every limit on a length goes by that path.
 
-    `reach`, `nearest`, `hops`, `relay_reach`, `hop_cost`, `fallback_cost`, `cost_per_metre`,
-    `control_centre`, `fibre_cost`, `frequency`, `loss_budget`, `delay_limit`, `crs`, `unit`,
-    `coordinates`, `encoding` and `name` are as in `import_csv`.
-
-    Args:
-        network: The network, or its JSON file.
-        junctions: Every bus with cables to three or more others is a site too.
-        max_kv: Leave out the buses of a higher voltage, with their loads.
-        capacity: Of each site; by default enough for every meter.
-        install_cost: Of each site.
-        demand: Of each meter.
-        column: `{"sites.existing": HEADING}` names the buses' column that marks existing APs.
+    By default each meter has a demand of 1, and each site costs 1 and has room for every meter.
 
     Returns:
         An `Instance`, which may have no plan.
@@ -78,22 +43,15 @@ def import_grid(
     Raises:
         InputError: If the network cannot be read, or has no site or no load.
     """
-    linking = Linking.from_options(
-        cost_per_metre, reach, nearest, frequency, loss_budget, delay_limit
-    )
-    relaying = Relaying.from_options(linking, hops, relay_reach, hop_cost, listed=False)
-    check_fallback_cost(fallback_cost)
-    check_system(coordinates)
-    if (scale := metres_in(unit)) and coordinates == "lonlat":
-        raise InputError("--unit is that of the buses' x and y, so they cannot be lonlat")
-    given = systems(crs)
-    if given.keys() - {""} or (given and (unit or coordinates)):
-        raise InputError("for a grid, --crs takes one system, and no --unit or --coordinates")
-    if system := given.get(""):
-        coordinates = "xy" if system.metres else "lonlat"
-    if junctions not in (True, False):
-        raise InputError(f"junctions must be true or false, got {junctions!r}")
-    most_kv = math.inf if max_kv is None else check_number("max_kv", max_kv, positive=True)
+    relaying = Relaying.from_options(options, listed=False)
+    check_fallback_cost(options.fallback_cost)
+    system, coordinates, scale = _reference_system(options)
+    if options.junctions not in (True, False):
+        raise InputError(f"junctions must be true or false, got {options.junctions!r}")
+    most_kv = math.inf
+    if options.max_kv is not None:
+        most_kv = check_number("max_kv", options.max_kv, positive=True)
+    network, encoding, control_centre = options.network, options.encoding, options.control_centre
     from_file = isinstance(network, str | os.PathLike)
     if encoding and not from_file:
         warnings.warn("the encoding is not used: the network is not a file", stacklevel=2)
@@ -102,7 +60,7 @@ def import_grid(
     with located(network if from_file else "the network"):
         net = _read(network, encoding) if from_file else network
         try:
-            grid = extract(net, junctions, most_kv, column)
+            grid = extract(net, options.junctions, most_kv, options.column)
             cables, geographic = place(*grid[:3], coordinates, scale) or (None, False)
             warn_of_the_rest(net)
         except InputError:
@@ -124,17 +82,17 @@ def import_grid(
     site_xy = cables.node_xy[cables.site_node] if cables else None
     meter_xy = cables.node_xy[cables.meter_node] if cables else None
     backhaul = np.zeros(sites) + fibre_costs(
-        site_xy, meter_xy, control_centre, geographic, fibre_cost
+        site_xy, meter_xy, control_centre, geographic, options.fibre_cost
     )
-    if cables and fibre_cost:
+    if cables and options.fibre_cost:
         warn_if_schematic(cables, geographic)
-    demand = check_number("demand", demand)
-    capacity = demand * meters if capacity is None else check_number("capacity", capacity)
+    demand = _given_or(1.0, "demand", options.demand)
+    capacity = _given_or(demand * meters, "capacity", options.capacity)
     _log.info("Following the cables")
     # Cut at their bends, the cables would add up to lengths that differ in the last bit.
     links, relays = relaying.along(grid.cables)
     instance = Instance(
-        np.full(sites, check_number("install_cost", install_cost)),
+        np.full(sites, _given_or(1.0, "install_cost", options.install_cost)),
         np.full(sites, capacity),
         np.full(meters, demand),
         links,
@@ -148,9 +106,26 @@ def import_grid(
         existing=grid.existing,
         site_ids=grid.site_ids,
         meter_ids=grid.meter_ids,
-        name=name or (Path(network).stem if from_file else str(net.name)),
+        name=options.name or (Path(network).stem if from_file else str(net.name)),
     )
-    return with_fallback(instance, fallback_cost)
+    return with_fallback(instance, options.fallback_cost)
+
+
+def _reference_system(options: GridOptions) -> tuple[System | None, str | None, float | None]:
+    """What the options say of the buses' places: their system, their kind and their unit."""
+    coordinates, given = options.coordinates, systems(options.crs)
+    check_system(coordinates)
+    if (scale := metres_in(options.unit)) and coordinates == "lonlat":
+        raise InputError("--unit is that of the buses' x and y, so they cannot be lonlat")
+    if given.keys() - {""} or (given and (scale or coordinates)):
+        raise InputError("for a grid, --crs takes one system, and no --unit or --coordinates")
+    if system := given.get(""):
+        coordinates = "xy" if system.metres else "lonlat"
+    return system, coordinates, scale
+
+
+def _given_or(default: float, option: str, value: float | None) -> float:
+    return default if value is None else check_number(option, value)
 
 
 def _read(path: FilePath, encoding: str | None) -> Any:

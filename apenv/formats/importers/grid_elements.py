@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apenv.errors import InputError, listing, unknown
-from apenv.formats.importers.schemas import Picks, choices
+from apenv.formats.importers.options import Picks
+from apenv.formats.importers.schemas import choices
 from apenv.formats.tables.headings import chosen
 from apenv.formats.tables.numbers import as_cell
 from apenv.formats.tables.schema import Reading, Schema

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apenv.errors import InputError, check_count, check_number
+from apenv.formats.importers.options import Options
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.cables import Cables
 from apenv.problem.channel import Channel
@@ -26,26 +27,17 @@ class Linking:
     nearest: int | None
 
     @classmethod
-    def from_options(
-        cls,
-        cost_per_metre: float | None,
-        reach: float | None,
-        nearest: int | None,
-        frequency: float | None,
-        loss_budget: float | None,
-        delay_limit: float | None,
-    ) -> "Linking":
+    def from_options(cls, options: Options) -> "Linking":
         """Check the user's options. Every limit that is given holds."""
-        hertz = Channel.frequency if frequency is None else frequency
-        channel = Channel(hertz, loss_budget, delay_limit)
-        if frequency is not None and loss_budget is None:
+        hertz = Channel.frequency if options.frequency is None else options.frequency
+        reach = Channel(hertz, options.loss_budget, options.delay_limit).reach
+        if options.frequency is not None and options.loss_budget is None:
             warnings.warn("--frequency has no effect without --loss-budget", stacklevel=3)
-        rate = COST_PER_METRE if cost_per_metre is None else cost_per_metre
-        return cls(
-            check_number("cost_per_metre", rate),
-            min(channel.reach, math.inf if reach is None else check_number("reach", reach)),
-            None if nearest is None else check_count("nearest", nearest),
-        )
+        rate = COST_PER_METRE if options.cost_per_metre is None else options.cost_per_metre
+        if options.reach is not None:
+            reach = min(reach, check_number("reach", options.reach))
+        nearest = None if options.nearest is None else check_count("nearest", options.nearest)
+        return cls(check_number("cost_per_metre", rate), reach, nearest)
 
     def check_limited(self, sites: int, meters: int, pairs: int) -> None:
         """Refuse this many pairs if they are too many and nothing limits them."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from apenv.errors import InputError, check_count, check_number
 from apenv.formats.importers.linking import Linking
+from apenv.formats.importers.options import Options
 from apenv.formats.importers.relay_chains import Chains, Neighbours, cheapest_chains, relays_of
 from apenv.problem.arrays import Floats
 from apenv.problem.cables import Cables
@@ -40,11 +41,10 @@ class Relaying:
     hop_cost: float
 
     @classmethod
-    def from_options(
-        cls, direct: Linking, hops: int, relay_reach: float | None, hop_cost: float, listed: bool
-    ) -> "Relaying":
+    def from_options(cls, options: Options, listed: bool) -> "Relaying":
         """Check the user's options. `listed` says that a table gives the direct links."""
-        hops = check_count("hops", hops)
+        direct, relay_reach = Linking.from_options(options), options.relay_reach
+        hops = check_count("hops", options.hops)
         reach = direct.reach if relay_reach is None else check_number("relay_reach", relay_reach)
         if hops == 1 and relay_reach is not None:
             warnings.warn("--relay-reach has no effect without --hops 2 or more", stacklevel=3)
@@ -56,7 +56,7 @@ class Relaying:
             message = "--hops has no effect without --reach or --loss-budget: every link is direct"
             warnings.warn(message, stacklevel=3)
             hops = 1
-        return cls(direct, hops, reach, check_number("hop_cost", hop_cost, most=MAX_VALUE))
+        return cls(direct, hops, reach, check_number("hop_cost", options.hop_cost, most=MAX_VALUE))
 
     def in_straight_lines(self, site_xy: Floats, meter_xy: Floats, geographic: bool) -> Linked:
         """The links between points."""

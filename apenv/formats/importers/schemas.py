@@ -1,16 +1,14 @@
 """The columns of a planner's three tables, and the headings that the user gives them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from apenv.errors import InputError, located, unknown
+from apenv.formats.importers.options import Picks
 from apenv.formats.tables.headings import letters
 from apenv.formats.tables.reference_systems import System, system_named
 from apenv.formats.tables.schema import Schema
 from apenv.problem.limits import MAX_LINKS, MAX_METERS, MAX_SITES
-
-# A repeatable option: {"sites.id": "Pole"} or, as on the command line, ["sites.id=Pole"].
-Picks = Mapping[str, str] | Sequence[str] | str | None
 
 # As the heading of the ids: number the rows.
 ROW_NUMBERS = "@row"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.errors import InputError, check_number, located
+from apenv.errors import InputError, check_number, flag, located
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import Unit
 from apenv.problem.arrays import Floats
@@ -23,18 +23,22 @@ class Quantity(NamedTuple):
 
 def column_or_option(table: Table, column: str, option: float | None) -> Quantity | None:
     """A column of the table, or else the option's value in every row, or else `None`."""
-    heading, flag = table.headings.get(column), "--" + column.replace("_", "-")
+    heading = table.headings.get(column)
     value = None if option is None else check_number(column, option)
     if heading and (heading.exact or value is None):
         if value is not None:
-            table.warn(f"{flag} is not used, since the column {heading.text!r} gives the values")
+            table.warn(
+                f"{flag(column)} is not used, since the column {heading.text!r} gives the values"
+            )
         with located(table.source):
             return Quantity(table.numbers(column), heading.unit, repr(heading.text), heading.note)
     stem = column.partition("_")[0]
     for text in [heading.text] if heading else table.unused:
         if stem in text.lower():
             table.warn(f"the column {text!r} is not read; is it {column!r}?")
-    return None if value is None else Quantity(np.full(len(table.rows), value), Unit(), flag)
+    return (
+        None if value is None else Quantity(np.full(len(table.rows), value), Unit(), flag(column))
+    )
 
 
 def required(table: Table, column: str, option: float | None) -> Quantity:
@@ -43,7 +47,7 @@ def required(table: Table, column: str, option: float | None) -> Quantity:
         return quantity
     raise InputError(
         f"{table.source}: there is no column {column!r}; {table.how_to_name(column)}, "
-        f"or give one value with --{column.replace('_', '-')}"
+        f"or give one value with {flag(column)}"
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import apenv
 from apenv import InputError
-from apenv.cli.import_options import ImportOptions
+from apenv.cli.instances import import_
 from support import cli
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -107,8 +107,9 @@ def test_a_label_in_the_title_is_no_header(import_texts, title):
 def test_every_flag_is_a_keyword():
     flags, tables, grid = (
         set(inspect.signature(one).parameters)
-        for one in (ImportOptions, apenv.import_csv, apenv.import_grid)
+        for one in (import_, apenv.import_csv, apenv.import_grid)
     )
+    flags.remove("out")
     assert flags - tables == {"grid", "junctions", "max_kv"}
     assert flags - grid == {
         "grid",
