@@ -1,33 +1,32 @@
 """A plan as GeoJSON features: a point for each AP, and a line from each meter to its AP."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from apenv.errors import InputError
 from apenv.formats.documents import folded
-from apenv.formats.meter_columns import meter_columns
-from apenv.problem.arrays import Ints
-from apenv.problem.instance import Instance
 from apenv.problem.plans.routes import Routes
 from apenv.problem.plans.summary import ap_rows
 
+# For each property of a meter, every meter's value.
+Columns = dict[str, Iterable[Any]]
 
-def pieces(heading: dict[str, Any], instance: Instance, plan: Ints) -> Iterator[str]:
+
+def pieces(heading: dict[str, Any], routes: Routes, columns: Columns) -> Iterator[str]:
     """The text of a feature collection that starts with the keys of `heading`, a feature a line."""
     encode = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
-    routes = Routes(instance, plan)
-    if instance.relays is not None:
+    if routes.instance.relays is not None:
         heading = heading | {"relaying": routes.counts()}
     yield encode(heading | {"type": "FeatureCollection"})[:-1] + ', "features": ['
-    for number, (kind, points, properties) in enumerate(_features(routes)):
+    for number, (kind, points, properties) in enumerate(_features(routes, columns)):
         geometry = None if points is None else {"type": kind, "coordinates": points.tolist()}
         feature = {"type": "Feature", "geometry": geometry, "properties": properties}
         yield (",\n" if number else "\n") + encode(feature)
     yield "\n]}\n"
 
 
-def _features(routes: Routes) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def _features(routes: Routes, columns: Columns) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     """Each feature's kind of geometry, its points if there are coordinates, and its properties."""
     instance, plan, roles = routes.instance, routes.plan, routes.roles
     site_xy: Any = [None] * instance.n_sites
@@ -40,7 +39,6 @@ def _features(routes: Routes) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     for index in roles.unused:
         unused = {"kind": "unused", "site": instance.site_id(index), "status": "unused"}
         yield "Point", site_xy[index], unused
-    columns = meter_columns(routes)
     for meter, row in enumerate(zip(*columns.values(), strict=True)):
         properties = dict(zip(columns, row, strict=True))
         if roles.on_fallback[meter]:

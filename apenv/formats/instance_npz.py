@@ -12,10 +12,15 @@ import numpy as np
 from numpy.lib import format as npy
 
 from apenv.errors import InputError, unknown
-from apenv.formats.archives import check_unpacking
 from apenv.formats.documents import parse_json, validate
 from apenv.formats.instance_json import Description, fields_of, is_plain, long_columns, recognised
-from apenv.formats.text import MAX_FILE_BYTES, MAX_INSTANCE_BYTES, FilePath, replacing
+from apenv.formats.text import (
+    MAX_FILE_BYTES,
+    MAX_INSTANCE_BYTES,
+    FilePath,
+    check_unpacking,
+    replacing,
+)
 from apenv.problem.instance import Instance
 from apenv.problem.limits import MAX_LINKS, check_size
 

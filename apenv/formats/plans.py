@@ -14,7 +14,6 @@ from apenv.errors import InputError, located, unknown
 from apenv.formats import geojson
 from apenv.formats.documents import check_version, folded, parse_json
 from apenv.formats.instance_json import is_plain
-from apenv.formats.meter_columns import meter_columns
 from apenv.formats.spreadsheet import guarded, inert, write_table
 from apenv.formats.tables.csv_files import parse_table
 from apenv.formats.tables.ids import Ids
@@ -83,12 +82,33 @@ def write_plan(instance: Instance, assignment: ArrayLike, path: FilePath) -> Non
         message = f"{path} has the instance's x and y in metres; set their system in your GIS"
         message += ", or import with --crs"
         warnings.warn(message, stacklevel=2)
-    write_pieces(path, geojson.pieces(document | {"cost": check.cost}, instance, plan))
+    routes = Routes(instance, plan)
+    write_pieces(
+        path, geojson.pieces(document | {"cost": check.cost}, routes, _meter_columns(routes))
+    )
+
+
+def _meter_columns(routes: Routes) -> dict[str, Iterable[Any]]:
+    """What CSV and GeoJSON say of each meter: each column's heading and values."""
+    instance, plan = routes.instance, routes.plan
+    meters, sites = range(len(plan)), plan.tolist()
+    columns: dict[str, Iterable[Any]] = {
+        "meter": map(instance.meter_id, meters),
+        "site": map(instance.site_id, sites),
+        "demand": instance.demand.tolist(),
+        "link_cost": instance.links.cost_of(plan, np.arange(len(plan))).tolist(),
+    }
+    if instance.existing is not None or instance.fallback is not None:
+        columns["status"] = map(routes.roles.status, sites)
+    if instance.relays is not None:
+        columns |= {"hops": routes.hops.tolist(), "route": map(routes.relay_ids, meters)}
+        columns["relays_elsewhere"] = routes.relays_elsewhere
+    return columns
 
 
 def _write_csv(routes: Routes, version: int, path: FilePath) -> None:
     _check_spellings(routes.instance)
-    columns = meter_columns(routes)
+    columns = _meter_columns(routes)
     if "route" in columns:
         columns["route"] = map(_as_cell, columns["route"])
     rows = ((*row, version) for row in zip(*columns.values(), strict=True))

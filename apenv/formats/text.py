@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,8 @@ FilePath = str | os.PathLike[str]
 MAX_INSTANCE_BYTES = 3_000_000_000
 # For tables, plans, suites and networks.
 MAX_FILE_BYTES = 256_000_000
+# An archive may unpack to this many bytes, or to this many times its own size.
+_FREE_BYTES, _MOST_RATIO = 64_000_000, 100
 _HEAD_BYTES = 65_536
 _ZIP = b"PK\x03\x04"
 _MARKS = (
@@ -75,6 +78,20 @@ def is_archive(path: FilePath, limit: int) -> bool:
     """Whether a file starts as a zip archive does."""
     with checked_file(path, limit).open("rb") as file:
         return file.read(len(_ZIP)) == _ZIP
+
+
+def check_unpacking(archive: zipfile.ZipFile, file_bytes: int, limit: int) -> None:
+    """Refuse an archive that would unpack to too much, before any of it is unpacked."""
+    unpacked = sum(member.file_size for member in archive.infolist())
+    if unpacked > (most := min(max(_FREE_BYTES, _MOST_RATIO * file_bytes), limit)):
+        raise InputError(
+            f"too large: the archive would unpack to {unpacked:,} bytes, "
+            f"and the limit for one of its size is {most:,}"
+        )
+    for member in archive.infolist():
+        # zipfile bounds what it unpacks at a time only for these, which NumPy and Excel use.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"{member.filename!r:.60} is compressed in a way that is not read")
 
 
 def _reads_as(data: bytes, encoding: str, text: str) -> bool:

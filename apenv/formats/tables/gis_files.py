@@ -15,8 +15,7 @@ from typing import IO, NamedTuple
 from xml.etree.ElementTree import ParseError, iterparse
 
 from apenv.errors import InputError, located
-from apenv.formats.archives import check_unpacking
-from apenv.formats.text import MAX_FILE_BYTES, checked_file
+from apenv.formats.text import MAX_FILE_BYTES, check_unpacking, checked_file
 
 _MARKS = {b"\x00\x00\x27\x0a": ".shp", b"SQLite format 3": ".gpkg", b"fgb\x03fgb": ".fgb"}
 # The files that belong with one of these endings. A database may keep recent edits beside it.

@@ -10,14 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from apenv.errors import InputError, listing, located, unknown
-from apenv.formats.archives import check_unpacking
 from apenv.formats.tables.headings import Heading, chosen, letters, trimmed
 from apenv.formats.tables.numbers import as_cell, as_shown
 from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
-from apenv.formats.tables.sheet_markup import Markup, read_markup
 from apenv.formats.tables.table import Table
-from apenv.formats.tables.workbook_parts import plain_copy
-from apenv.formats.text import MAX_FILE_BYTES, FilePath
+from apenv.formats.tables.workbook_parts import Markup, plain_copy, read_markup
+from apenv.formats.text import MAX_FILE_BYTES, FilePath, check_unpacking
 
 _EXCELS_ROWS = 1 << 20
 
