@@ -4,6 +4,7 @@ import difflib
 import importlib
 import math
 import numbers
+import re
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -113,6 +114,19 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"this needs the '{extra}' extra ({error}); run: "
-            f'pip install "apenv[{extra}]", or in a clone: pip install ".[{extra}]"'
+            f"this needs the '{extra}' extra ({error}); {_how_to_install(extra)}"
         ) from None
+
+
+def _how_to_install(extra: str) -> str:
+    """Name the extra's own packages. apenv is on no index, where its name may be a stranger's."""
+    from importlib.metadata import PackageNotFoundError, requires
+
+    try:
+        requirements = [line.partition(";") for line in requires("apenv") or []]
+    except PackageNotFoundError:
+        requirements = []
+    marker = re.compile(rf"extra == .{extra}\b")
+    packages = [f'"{name.strip()}"' for name, _, when in requirements if marker.search(when)]
+    in_a_clone = f'in a clone of apenv, run: pip install ".[{extra}]"'
+    return f"run: pip install {' '.join(packages)}; or, {in_a_clone}" if packages else in_a_clone

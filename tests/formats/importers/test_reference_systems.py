@@ -186,4 +186,6 @@ apenv.import_csv("town.kml", "town.kml")
     assert (
         done.stdout.split() == ["100", "100"] and "is not used: this needs the 'gis'" in done.stderr
     )
-    assert done.stderr.splitlines()[-1].endswith('pip install ".[gis]"')
+    advice = done.stderr.splitlines()[-1]
+    assert 'pip install "pyogrio>=' in advice and advice.endswith('pip install ".[gis]"')
+    assert "apenv[" not in done.stderr
