@@ -94,7 +94,7 @@ def entry_of(rows: list[Row], commit: str) -> Entry:
     """The line for a benchmark that has just been run."""
     instances = {
         instance.name: Costs(
-            fingerprint=instance.runs[0][0].fingerprint or instance.name,
+            fingerprint=instance.fingerprint or instance.name,
             reference=instance.reference.cost if instance.reference else None,
             costs={
                 solver: [one.row.cost if one.row and one.valid else None for one in scores]

@@ -12,13 +12,15 @@ import numpy as np
 from apenv.errors import counted
 from apenv.harness.costs import COST_TOLERANCE
 from apenv.toolkit import Floats, Ints, Mask
-from apenv_leaderboard.scoring import ScoredInstance
+from apenv_leaderboard.scoring import ScoredInstance, ScoredRun, clusters_of
 from apenv_leaderboard.statistics import (
     SIGN_TEST_LEVEL,
+    SIGNIFICANCE,
+    allowing_for_entries,
+    holm,
     mean_interval,
     sign_p,
     signed_rank_p,
-    significant,
 )
 
 
@@ -34,6 +36,10 @@ class Standing:
     costs: Floats
     # The mean gap, with runs without a plan charged.
     gaps: Floats
+    # A number that an instance shares only with its copies.
+    clusters: Ints
+    # The mean gap of each entry, by its label. Only a group has several.
+    entries: dict[str, float]
     # The runs that reached the reference.
     hits: int
     # A run without a plan is either declined or failed. A missing run counts as failed.
@@ -68,8 +74,13 @@ class Standing:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        """The 95% interval of the mean gap."""
-        return mean_interval(self.gaps)
+        """The 95% interval of the mean gap, over other such instances and entries."""
+        return mean_interval(self.gaps, self.clusters, self.entry_means)
+
+    @property
+    def entry_means(self) -> Floats:
+        """The mean gaps of the entries."""
+        return np.array(list(self.entries.values()))
 
     @property
     def merit(self) -> tuple[float, float]:
@@ -100,19 +111,46 @@ class Board:
             return "Overall"
         return self.family if self.axis is None else f"{self.axis} = {self.family}"
 
+    @property
+    def distinct_instances(self) -> int:
+        """The number of instances, with copies counted once."""
+        return int(self.standings[0].clusters.max()) + 1
+
     @cached_property
     def wins(self) -> Ints:
-        """On how many instances the row's solver beats the column's."""
+        """On how many instances the row's solver beats the column's. Copies count as one."""
         valid = np.array([line.valid for line in self.standings])
         # Not the gaps, which are all alike above a reference of zero.
         costs = np.array([line.costs for line in self.standings])
         cheaper = costs[:, None] * (1 + COST_TOLERANCE) < costs
-        return np.where(valid[:, None] == valid, cheaper, valid[:, None] > valid).sum(axis=2)
+        beats = np.where(valid[:, None] == valid, cheaper, valid[:, None] > valid).astype(int)
+        # Among copies, the majority decides.
+        net_wins = np.zeros((self.distinct_instances, *beats.shape[:2]), int)
+        np.add.at(
+            net_wins, self.standings[0].clusters, (beats - beats.swapaxes(0, 1)).transpose(2, 0, 1)
+        )
+        return (net_wins > 0).sum(axis=0)
 
     @cached_property
     def p_values(self) -> Floats:
-        """The sign test of each pair."""
-        return sign_p(self.wins, self.wins.T)
+        """The sign test of each pair, allowing for the variation between a group's entries."""
+        p_values = sign_p(self.wins, self.wins.T)
+        for better, worse in np.argwhere(self.wins > self.wins.T):
+            one, other = self.standings[better], self.standings[worse]
+            p_values[better, worse] = p_values[worse, better] = allowing_for_entries(
+                p_values[better, worse],
+                other.mean_gap - one.mean_gap,
+                [one.entry_means, other.entry_means],
+            )
+        return p_values
+
+    @cached_property
+    def corrected_p_values(self) -> Floats:
+        """`p_values`, after Holm's correction for the number of pairs."""
+        pairs = np.triu_indices(len(self.standings), 1)
+        corrected = np.ones_like(self.p_values)
+        corrected[pairs] = corrected.T[pairs] = holm(self.p_values[pairs])
+        return corrected
 
     @cached_property
     def ahead(self) -> Mask:
@@ -193,21 +231,30 @@ def _in_order(values: list[str]) -> list[str]:
 
 
 def _board(family: str | None, instances: list[ScoredInstance], axis: str | None = None) -> Board:
-    standings = [_standing(solver, instances) for solver in instances[0].scores]
+    clusters = clusters_of(instances)
+    standings = [_standing(solver, instances, clusters) for solver in instances[0].scores]
     standings.sort(key=lambda standing: (standing.merit, standing.primal_integral))
     merits = [standing.merit for standing in standings]
     for standing in standings:
         standing.rank = 1 + merits.index(standing.merit)
     pairs = list(combinations(standings, 2))
-    verdicts = significant([signed_rank_p(one.gaps - other.gaps) for one, other in pairs])
-    for (one, other), separated in zip(pairs, verdicts, strict=True):
-        if not separated:
+    p_values = holm(np.array([_signed_rank_p(one, other) for one, other in pairs]))
+    for (one, other), p_value in zip(pairs, p_values, strict=True):
+        if p_value > SIGNIFICANCE:
             one.tied_with.add(other.rank)
             other.tied_with.add(one.rank)
     return Board(family, instances, standings, axis)
 
 
-def _standing(solver: str, instances: list[ScoredInstance]) -> Standing:
+def _signed_rank_p(one: Standing, other: Standing) -> float:
+    differences = np.bincount(one.clusters, one.gaps - other.gaps) / np.bincount(one.clusters)
+    lead = abs(one.mean_gap - other.mean_gap)
+    return allowing_for_entries(
+        signed_rank_p(differences), lead, [one.entry_means, other.entry_means]
+    )
+
+
+def _standing(solver: str, instances: list[ScoredInstance], clusters: Ints) -> Standing:
     by_instance = [instance.scores[solver] for instance in instances]
     scores = [score for runs in by_instance for score in runs]
     costs = [[s.row.final_cost for s in runs if s.row and s.valid] for runs in by_instance]
@@ -219,9 +266,21 @@ def _standing(solver: str, instances: list[ScoredInstance]) -> Standing:
         valid=np.array([fmean([score.valid for score in runs]) for runs in by_instance]),
         costs=np.array([fmean(own or [np.inf]) for own in costs]),
         gaps=np.array([fmean([score.gap for score in runs]) for runs in by_instance]),
+        clusters=clusters,
+        entries=_entry_gaps(by_instance),
         hits=sum(score.gap == 0 for score in scores),
         declined=declined,
         failed=len(scores) - len(times) - declined,
         seconds_to_best=median(times) if times else None,
         primal_integral=fmean([fmean([s.primal_integral for s in runs]) for runs in by_instance]),
     )
+
+
+def _entry_gaps(by_instance: list[list[ScoredRun]]) -> dict[str, float]:
+    """Each entry's mean gap, with every instance weighing the same."""
+    return {
+        entry: fmean(
+            [fmean([run.gap for run in runs if run.entry == entry]) for runs in by_instance]
+        )
+        for entry in dict.fromkeys(run.entry for run in by_instance[0])
+    }

@@ -3,11 +3,15 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from apenv import InputError, Status
 from apenv.harness.costs import COST_TOLERANCE
 from apenv.records import Mark, record_by_fingerprint
+from apenv.toolkit import Ints
 from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.row import Row
 
@@ -32,8 +36,12 @@ class Reference(NamedTuple):
 
 
 class ScoredRun(NamedTuple):
-    """One solver on one instance with one seed. `row` is `None` where the run is missing."""
+    """One entry of the suite on one instance with one seed."""
 
+    # The entry's label.
+    entry: str
+    seed: int
+    # `None` where the run is missing.
     row: Row | None
     gap: float
     primal_integral: float
@@ -54,7 +62,7 @@ class ScoredInstance:
     reference: Reference | None
     # The longest time limit in seconds or, without limits, the longest run.
     horizon: float
-    # By solver, a run for each seed.
+    # By solver, a run for each seed. A group is one solver, with the runs of all its entries.
     scores: dict[str, list[ScoredRun]]
     record: Mark | None = None
 
@@ -67,6 +75,11 @@ class ScoredInstance:
     def best_run(self) -> Row:
         """The run with the lowest cost."""
         return min((row for row, _ in self.runs), key=lambda row: row.final_cost)
+
+    @property
+    def fingerprint(self) -> str:
+        """What the instance shares with its copies. It is empty if the rows do not say."""
+        return self.runs[0][0].fingerprint
 
     @property
     def axes(self) -> dict[str, str]:
@@ -90,7 +103,7 @@ class ScoredInstance:
         bounds += [self.record.lower_bound] if self.record else []
         return max((bound for bound in bounds if bound and not reference.gap(bound)), default=None)
 
-    @property
+    @cached_property
     def runs(self) -> list[tuple[Row, float]]:
         """Each run that is not missing, with its gap."""
         return [(s.row, s.gap) for scores in self.scores.values() for s in scores if s.row]
@@ -98,7 +111,7 @@ class ScoredInstance:
 
 def score_instances(rows: list[Row]) -> list[ScoredInstance]:
     """The rows by instance. Every solver gets a score for every seed, even for a missing run."""
-    solvers = sorted({row.solver for row in rows})
+    solvers = entries_by_solver(rows)
     by_instance: defaultdict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in without_refuted_claims(rows):
         by_instance[row.family, row.instance].append(row)
@@ -108,13 +121,31 @@ def score_instances(rows: list[Row]) -> list[ScoredInstance]:
     ]
 
 
+def clusters_of(instances: list[ScoredInstance]) -> Ints:
+    """For each instance, a number from 0 up that it shares only with its copies."""
+    numbers: dict[object, int] = {}
+    keys = (one.fingerprint or (one.family, one.name) for one in instances)
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def entries_by_solver(rows: list[Row]) -> dict[str, list[str]]:
+    """The names that are ranked, each with the labels of its entries. Only a group has several."""
+    groups = {row.solver: row.group for row in rows}
+    entries = defaultdict(list)
+    for label, group in sorted(groups.items()):
+        if group in groups and not groups[group]:
+            raise InputError(f"{group!r} names both a group and a solver that is not in it")
+        entries[group or label].append(label)
+    return dict(sorted(entries.items()))
+
+
 def _natural_order(key: tuple[str, str]) -> tuple[str, int, str]:
     """Shorter names first, so that p9 comes before p10."""
     family, name = key
     return family, len(name), name
 
 
-def _score_instance(rows: list[Row], solvers: list[str]) -> ScoredInstance:
+def _score_instance(rows: list[Row], solvers: dict[str, list[str]]) -> ScoredInstance:
     name, runs = rows[0].instance, {(row.solver, row.seed): row for row in rows}
     if len(runs) < len(rows) or len({row.fingerprint for row in rows}) > 1:
         raise InputError(f"the results mix several runs on {name!r} under one solver and seed")
@@ -126,11 +157,16 @@ def _score_instance(rows: list[Row], solvers: list[str]) -> ScoredInstance:
 
     def scored(key: tuple[str, int]) -> ScoredRun:
         if reference is None or key not in gaps:
-            return ScoredRun(runs.get(key), penalty, 1.0)
-        return ScoredRun(runs[key], gaps[key], _primal_integral(runs[key], reference, horizon))
+            return ScoredRun(*key, runs.get(key), penalty, 1.0)
+        return ScoredRun(
+            *key, runs[key], gaps[key], _primal_integral(runs[key], reference, horizon)
+        )
 
     seeds = sorted({row.seed for row in rows})
-    scores = {solver: [scored((solver, seed)) for seed in seeds] for solver in solvers}
+    scores = {
+        solver: [scored((entry, seed)) for entry in entries for seed in seeds]
+        for solver, entries in solvers.items()
+    }
     return ScoredInstance(name, rows[0].family, reference, horizon, scores, record)
 
 

@@ -31,6 +31,13 @@ def test_a_board_keeps_the_names_of_earlier_releases():
     assert board.contests is board.instances and board.line_of("b").unplanned == 1
 
 
+def test_p_values_are_corrected_for_the_number_of_pairs():
+    board = overall(rows({"a": [1] * 8, "b": [2] * 7 + [4], "c": [3] * 8}))
+    whole, seven = 2 / 2**8, 2 * 9 / 2**8
+    expected = [[1, 3 * whole, 3 * whole], [3 * whole, 1, seven], [3 * whole, seven, 1]]
+    assert board.corrected_p_values == pytest.approx(np.array(expected))
+
+
 def test_rounding_wins_nothing_and_the_worst_plan_beats_none():
     board = overall(rows({"best": [1, 1], "poor": [2, 50], "brittle": [2 + 1e-12, None]}))
     assert board.standing_of("poor").gaps[1] == board.standing_of("brittle").gaps[1]

@@ -13,7 +13,7 @@ from apenv_leaderboard.comparison import compare
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.report.tables import failures_table
 from apenv_leaderboard.scoring import score_instances
-from apenv_leaderboard.statistics import signed_rank_p, significant
+from apenv_leaderboard.statistics import holm, signed_rank_p
 from made_up import rows
 from support import cli
 
@@ -105,7 +105,7 @@ def test_ties_and_intervals():
     low, high = lines["c"].interval
     assert low < lines["c"].mean_gap < high
     assert high - low == pytest.approx(3.92 * lines["c"].gaps.std() / 30**0.5, rel=0.15)
-    assert significant([0.04, 0.001, 0.03]) == [False, True, False]
+    assert holm(np.array([0.04, 0.001, 0.03])) == pytest.approx([0.06, 0.003, 0.06])
 
 
 def test_the_primal_integral_and_the_time_to_best():

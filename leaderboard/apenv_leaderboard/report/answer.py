@@ -1,9 +1,11 @@
-"""The sentence that a report opens with: who wins, by how much, and where."""
+"""The words that a report opens with: who wins, by how much, how surely, and where."""
+
+import numpy as np
 
 from apenv.errors import counted
 from apenv_leaderboard.ranking import Board, Standing, rank_among
 from apenv_leaderboard.report.wording import contrasted, joined, percent
-from apenv_leaderboard.statistics import FEWEST_SIGNIFICANT_WINS
+from apenv_leaderboard.statistics import FEWEST_SIGNIFICANT_WINS, SIGN_TEST_LEVEL
 
 
 def answer(overall: Board | None, subsets: list[Board]) -> str:
@@ -22,7 +24,7 @@ def answer(overall: Board | None, subsets: list[Board]) -> str:
         return f"{names} share first place on {instances}, with {_result(first)}."
     verb = "wins" if overall.winner else "ranks first"
     verdict = f"{first.solver} {verb} on {instances}, with {_margin(first, others[0])}"
-    return f"{verdict}{_doubt(overall)}{_where(first.solver, subsets)}."
+    return f"{verdict}{_significance(overall)}.{_where(first.solver, subsets)}"
 
 
 def answer_by_steps(overall: Board | None) -> str | None:
@@ -30,7 +32,10 @@ def answer_by_steps(overall: Board | None) -> str | None:
     if overall is None:
         return None
     timed = {
-        row.solver for instance in overall.instances for row, _ in instance.runs if row.time_limit
+        row.group or row.solver
+        for instance in overall.instances
+        for row, _ in instance.runs
+        if row.time_limit
     }
     stepping = [line.solver for line in overall.standings if line.solver not in timed]
     if not timed or len(stepping) < 2:
@@ -69,17 +74,26 @@ def _margin(first: Standing, second: Standing) -> str:
     return f"{plans}, and {_gap(both.sum())} of {own} against {other} where both have plans"
 
 
-def _doubt(board: Board) -> str:
-    """Why the first solver is no clear winner."""
+def _significance(board: Board) -> str:
+    """Whether the first solver's lead is more than luck, and if not, why."""
+    names, p_values = [line.solver for line in board.standings], board.p_values[0]
     if board.winner:
-        return ""
-    if len(board.instances) < FEWEST_SIGNIFICANT_WINS:
-        return f", but it takes {FEWEST_SIGNIFICANT_WINS} instances to tell a winner from luck"
-    names = [line.solver for line in board.standings]
-    if above := [name for name, ahead in zip(names, board.ahead[:, 0], strict=True) if ahead]:
-        return f", but it loses to {joined(above)} more often than it wins"
-    level = [name for name, ahead in zip(names, board.ahead[0], strict=True) if not ahead]
-    return f", but it is not clearly ahead of {joined(level[1:], 'or')}"
+        relation = "=" if len(names) == 2 else "≤"
+        return f", and the win is statistically significant (p {relation} {p_values[1:].max():.2g})"
+    if board.distinct_instances < FEWEST_SIGNIFICANT_WINS:
+        distinct = "distinct " if board.distinct_instances < len(board.instances) else ""
+        return (
+            ", but its lead is not statistically significant, which takes at least "
+            f"{FEWEST_SIGNIFICANT_WINS} {distinct}instances"
+        )
+    if above := [names[rival] for rival in np.flatnonzero(board.ahead[:, 0])]:
+        return f", but it loses to {joined(above)} significantly more often than it wins"
+    level = [rival for rival in range(1, len(names)) if not board.ahead[0, rival]]
+    relation = "=" if len(level) == 1 else "≥"
+    return (
+        f", but its lead over {joined([names[rival] for rival in level])} is not statistically "
+        f"significant at {SIGN_TEST_LEVEL:.0%} (p {relation} {p_values[level].min():.2g})"
+    )
 
 
 def most_telling_subset(solver: str, subsets: list[Board]) -> Board:
@@ -105,12 +119,12 @@ def _where(solver: str, subsets: list[Board]) -> str:
             if len(lost) > 1
             else ""
         )
-        return f"; it trails {first.solver} {_place(board)} ({figures}){more}"
+        return f" It trails {first.solver} {_place(board)} ({figures}){more}."
     if second.rank == 1:
-        return "; it shares first place in every group"
+        return " It shares first place in every group of instances."
     return (
-        f"; no group puts it behind, and it leads most {_place(board)} "
-        f"({_briefly(first, second)} for {second.solver})"
+        f" No group of instances puts it behind, and it leads most {_place(board)} "
+        f"({_briefly(first, second)} for {second.solver})."
     )
 
 

@@ -18,7 +18,7 @@ from apenv_leaderboard.report.tables import (
     resources_table,
 )
 from apenv_leaderboard.report.wording import flagged, percent, runs_without_plan, starred_mean
-from apenv_leaderboard.statistics import SIGN_TEST_LEVEL, SIGNIFICANCE, significant
+from apenv_leaderboard.statistics import SIGN_TEST_LEVEL, SIGNIFICANCE
 
 # A table with a column for each solver shows this many. The CSV files have all.
 _MOST_COLUMNS = 20
@@ -29,12 +29,16 @@ def main_tables(findings: Findings) -> Iterator[ReportTable]:
     """The tables about the whole benchmark, without those that would say nothing."""
     if overall := findings.overall:
         yield standings_table(overall, findings.violations)
+        if (entries := entries_table(overall)).rows:
+            yield entries
         if len(overall.standings) > 1:
             yield wins_table(overall)
         if findings.subsets:
             yield subsets_table(overall, findings.subsets)
         yield budget_table(overall, findings.convergence)
-    if (resources := resources_table(findings.rows, findings.solvers, findings.violations)).rows:
+    if (
+        resources := resources_table(findings.instances, findings.solvers, findings.violations)
+    ).rows:
         yield resources
     if findings.timeline:
         yield findings.timeline.table()
@@ -66,6 +70,21 @@ def standings_table(board: Board, violators: Container[str] = ()) -> ReportTable
     return ReportTable(board.name, board.references, header, rows)
 
 
+def entries_table(board: Board) -> ReportTable:
+    """The entries that are pooled, each on its own."""
+    rows = [
+        [Cell(entry), Cell(line.solver), gap_cell(gap)]
+        for line in board.standings
+        if list(line.entries) != [line.solver]
+        for entry, gap in line.entries.items()
+    ]
+    note = (
+        "The entries of a group are ranked as one solver. The more they differ, and the fewer they "
+        "are, the wider its interval."
+    )
+    return ReportTable("Pooled entries", note, ["Entry", "Ranked as", "Mean gap"], rows)
+
+
 def wins_table(board: Board) -> ReportTable:
     """Each solver's wins and losses against each other, with the pairs that are apart marked."""
     names, headings = _headings(board)
@@ -74,14 +93,18 @@ def wins_table(board: Board) -> ReportTable:
         for one, name in enumerate(names)
     ]
     pairs = np.triu_indices(len(board.standings), 1)
-    p_values = board.p_values[pairs]
-    apart, corrected = p_values <= SIGN_TEST_LEVEL, np.array(significant(p_values.tolist()), bool)
+    apart = board.p_values[pairs] <= SIGN_TEST_LEVEL
+    corrected = board.corrected_p_values[pairs] <= SIGNIFICANCE
     note = (
         "Instances won–lost by the row's solver. ▲ and ▼ mark the pairs that a two-sided sign "
         f"test tells apart at {SIGN_TEST_LEVEL:.0%}: {apart.sum():,} of {len(apart):,}."
     )
     if doubtful := (apart & ~corrected).sum():
         note += f" Holm's correction for that many pairs, at {SIGNIFICANCE:.0%}, drops {doubtful}."
+    if board.distinct_instances < len(board.instances):
+        note += " Copies of an instance count as one."
+    if any(len(line.entries) > 1 for line in board.standings):
+        note += " The test allows for the variation between pooled entries."
     return ReportTable("Wins", note + _left_out(board), ["Solver", *headings], rows)
 
 

@@ -2,16 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from statistics import fmean
 
 from apenv.errors import counted, listing
 from apenv_leaderboard.merging import differing_code, missing_shards
 from apenv_leaderboard.report.wording import joined
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.dependencies import RECORDS
-from apenv_leaderboard.scoring import ScoredInstance
+from apenv_leaderboard.scoring import ScoredInstance, clusters_of
 
 # The system counts processor time in ticks, and we measure it around the run and not within.
 _SLACK_SHARE, _SLACK_SECONDS = 1.1, 0.1
+# A run is starved if it had less than this share of a core, by more than a few of those ticks.
+_STARVED_SHARE, _STARVED_SECONDS = 0.75, 0.03
 
 
 def caveats(rows: list[Row], instances: list[ScoredInstance]) -> list[str]:
@@ -19,7 +22,9 @@ def caveats(rows: list[Row], instances: list[ScoredInstance]) -> list[str]:
     lines = [
         missing_shards(rows) or _missing_runs(instances),
         unlike_machines(rows),
+        starved_runs(rows),
         _unlike_budgets(instances),
+        _copies(instances),
     ]
     for solver, files in differing_code(rows).items():
         lines.append(f"The runs of {solver} had different builds of {listing(files, 3)}.")
@@ -57,12 +62,48 @@ def _hardware(machine: dict[str, str]) -> str:
     return f"{cpu} ({cores} cores, {system})"
 
 
+def starved_runs(rows: list[Row]) -> str | None:
+    """A warning if runs spent their seconds waiting for a core. Iterations are not hurt by that."""
+    timed = [row for row in rows if row.time_limit]
+    starved = [row for row in timed if _is_starved(row)]
+    if not starved:
+        return None
+    share = fmean((row.cpu_seconds or 0.0) / row.seconds for row in starved)
+    counts = Counter(row.solver for row in starved)
+    solvers = [f"{runs:,} of {solver}" for solver, runs in counts.most_common()]
+    return (
+        f"{len(starved):,} of {counted(len(timed), 'run')} with a time limit had on average only "
+        f"{share:.0%} of a core: {listing(solvers, 4)}. Unless the solver waits by design, they "
+        "were starved by a busy machine, and should be run again on a quiet one."
+    )
+
+
+def _is_starved(row: Row) -> bool:
+    if row.cpu_seconds is None:
+        return False
+    return row.cpu_seconds + _STARVED_SECONDS < _STARVED_SHARE * row.seconds
+
+
+def _copies(instances: list[ScoredInstance]) -> str | None:
+    by_cluster = defaultdict(list)
+    for cluster, instance in zip(clusters_of(instances), instances, strict=True):
+        by_cluster[cluster].append(instance.name)
+    copies = [joined(names) for names in by_cluster.values() if len(names) > 1]
+    if not copies:
+        return None
+    return (
+        f"Some instances are copies, with identical numbers: {listing(copies, 3, '; ')}. "
+        "Every copy counts in the means, but wins, tests and intervals rest on the "
+        f"{counted(len(by_cluster), 'distinct instance')}."
+    )
+
+
 def violations(rows: list[Row]) -> dict[str, str]:
     """For each solver that had an unfair advantage, what it did."""
     counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for row in rows:
         for violation in _violations_in(row):
-            counts[row.solver][violation] += 1
+            counts[row.group or row.solver][violation] += 1
     return {
         solver: joined([f"{what} in {counted(runs, 'run')}" for what, runs in own.items()])
         for solver, own in sorted(counts.items())

@@ -1,5 +1,6 @@
 """The gap of the best plan so far, against seconds, iterations or the share of the budget."""
 
+from collections.abc import Container
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -52,9 +53,8 @@ class Convergence:
         }
         self._rows: dict[str, list[Row]] = {solver: [] for solver in instances[0].scores}
         for instance in instances:
-            for row, _ in instance.runs:
-                if row.valid:
-                    self._rows[row.solver].append(row)
+            for solver, runs in instance.scores.items():
+                self._rows[solver] += [run.row for run in runs if run.row and run.valid]
         self._counting = {solver for solver, rows in self._rows.items() if _counts_iterations(rows)}
         self._curves: dict[tuple[str | None, str | None], dict[Clock, Curves]] = {}
 
@@ -62,6 +62,18 @@ class Convergence:
         """Whether the solver's plans are dated in the unit of its budget."""
         counts = solver in self._counting
         return all(row.time_limit or (counts and row.iteration_limit) for row in self._rows[solver])
+
+    def step_limits(self, board: Board) -> dict[str, int]:
+        """The largest budget of iterations of each solver that always has one and counts them."""
+        limits = {}
+        for line in board.standings:
+            rows = [
+                run.row for one in board.instances for run in one.scores[line.solver] if run.row
+            ]
+            own = [row.iteration_limit or 0 for row in rows]
+            if line.solver in self._counting and own and all(own):
+                limits[line.solver] = max(own)
+        return limits
 
     def incumbent_gaps(
         self, instances: list[ScoredInstance], clock: Clock, moments: Floats
@@ -81,15 +93,14 @@ class Convergence:
             first = min((row.history[0][0] for row in rows if row.valid), default=last)
             seconds = np.geomspace(np.clip(first, last / 1e5, last / 100), last, _POINTS)
             curves: dict[Clock, Curves] = {"seconds": self._means(board, "seconds", seconds)}
-            stepping = self._counting - {row.solver for row in rows if not row.iteration_limit}
-            if limits := [row.iteration_limit or 0 for row in rows if row.solver in stepping]:
-                steps = np.unique(np.rint(np.geomspace(1, max(*limits, 2), _POINTS)))
-                curves["iterations"] = self._means(board, "iterations", steps, stepping)
+            if limits := self.step_limits(board):
+                steps = np.unique(np.rint(np.geomspace(1, max(*limits.values(), 2), _POINTS)))
+                curves["iterations"] = self._means(board, "iterations", steps, limits)
             self._curves[key] = curves
         return self._curves[key]
 
     def _means(
-        self, board: Board, clock: Clock, moments: Floats, only: set[str] | None = None
+        self, board: Board, clock: Clock, moments: Floats, only: Container[str] | None = None
     ) -> Curves:
         incumbents = self.incumbent_gaps(board.instances, clock, moments)
         solvers = [line.solver for line in board.standings if not only or line.solver in only]
@@ -135,5 +146,6 @@ def _incumbent_gaps(
     latest = np.maximum(found - 1, 0)
     gaps = np.array([run.gaps[own] for run, own in zip(runs, latest, strict=True)])
     gaps = np.where(found > 0, gaps, np.maximum(gaps.max(axis=0), FAILURE_GAP))
-    by_seed = (len(trajectories), -1, len(moments))
-    return gaps.reshape(by_seed).mean(axis=1), (found == 0).reshape(by_seed).sum(axis=1)
+    counts = np.array([len(own) for own in trajectories.values()])
+    firsts = np.cumsum(counts) - counts
+    return np.add.reduceat(gaps, firsts) / counts[:, None], np.add.reduceat(found == 0, firsts)

@@ -27,6 +27,9 @@ METHOD = (
     f"these wins, without the draws, gives p ≤ {SIGN_TEST_LEVEL:.0%}. Each pair is tested on its "
     f"own, and it takes at least {FEWEST_SIGNIFICANT_WINS} wins. A solver is a clear winner only "
     "if it ranks first and is apart from, and ahead of, every other.",
+    "The entries of a group are pooled like repetitions. Student's margin of error for the mean of "
+    "their mean gaps is added, in squares, to the margin over instances, both in the interval and "
+    "in the tests. Copies of an instance count as one in wins, tests and intervals.",
     "Over the budget, a run with no plan yet counts as a gap of 100%, or as the worst plan that a "
     "run on its instance holds from then on if that is worse.",
     "'Hits' counts the runs that reach the reference. 'To best' is the median time to a valid "

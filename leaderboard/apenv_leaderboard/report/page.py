@@ -38,7 +38,7 @@ def html_page(findings: Findings, chart: bytes | None) -> str:
         chart=chart and charts.embedded(chart, "png"),
         records=tables.records_table(instances),
         instances=tables.instances_table(instances, solvers),
-        resources=tables.resources_table(findings.rows, solvers, findings.violations),
+        resources=tables.resources_table(instances, solvers, findings.violations),
         maps=maps(instances, solvers),
         declined=tables.declined_table(instances),
         failures=tables.failures_table(instances),
@@ -53,6 +53,7 @@ def _ranking(findings: Findings, overall: Board, look: charts.Styles) -> dict[st
     return {
         "narrow_chart": charts.embedded(overview_chart(overall, [], narrow=True), "png"),
         "standings": boards.standings_table(overall, findings.violations),
+        "entries": boards.entries_table(overall),
         "wins": rivals and boards.wins_table(overall),
         "groups": findings.subsets and boards.subsets_table(overall, findings.subsets),
         "families": [

@@ -35,7 +35,7 @@ def write_spreadsheets(findings: Findings, folder: Path) -> None:
     curves = ((_family(board), *line) for board in boards for line in _curves(board, convergence))
     _write(folder / "leaderboard.csv", f"family {_STANDINGS} {_CHECKPOINTS}", families)
     _write(folder / "axes.csv", f"axis value {_STANDINGS}", axes)
-    _write(folder / "wins.csv", "family solver rival wins losses draws p_value", wins)
+    _write(folder / "wins.csv", "family solver rival wins losses draws p_value p_holm", wins)
     _write(folder / "curves.csv", "family solver unit at mean_gap", curves)
     _write(folder / "results.csv", _RUNS, _runs(findings))
 
@@ -74,8 +74,9 @@ def _wins(board: Board) -> _Lines:
     for one, other in permutations(range(len(board.standings)), 2):
         wins, losses = int(board.wins[one, other]), int(board.wins[other, one])
         names = board.standings[one].solver, board.standings[other].solver
-        draws = len(board.instances) - wins - losses
-        yield (*names, wins, losses, draws, float(board.p_values[one, other]))
+        draws = board.distinct_instances - wins - losses
+        p_values = board.p_values[one, other], board.corrected_p_values[one, other]
+        yield (*names, wins, losses, draws, *map(float, p_values))
 
 
 def _curves(board: Board, convergence: Convergence) -> _Lines:

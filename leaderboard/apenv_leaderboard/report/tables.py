@@ -165,11 +165,14 @@ def failures_table(instances: list[ScoredInstance]) -> ReportTable:
     return ReportTable("Failures", note, ["Solver", "Instance", "Seed", "Status", "Message"], cells)
 
 
-def resources_table(rows: list[Row], solvers: list[str], violators: Container[str]) -> ReportTable:
+def resources_table(
+    instances: list[ScoredInstance], solvers: list[str], violators: Container[str]
+) -> ReportTable:
     """Each solver's use of the machine, over the runs that record it."""
     lines = []
     for solver in solvers:
-        runs = [row for row in rows if row.solver == solver and row.cpu_seconds is not None]
+        rows = (run.row for instance in instances for run in instance.scores[solver])
+        runs = [row for row in rows if row and row.cpu_seconds is not None]
         if not runs:
             continue
         clock = fmean(row.seconds for row in runs)

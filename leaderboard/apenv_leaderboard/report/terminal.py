@@ -13,7 +13,7 @@ from apenv_leaderboard.report.tables import ReportTable
 from apenv_leaderboard.report.wording import joined
 
 _MOST_ROWS = 40
-_IN_ASCII = str.maketrans("▲▼–†", "^v-+")
+_IN_ASCII = str.maketrans({"▲": "^", "▼": "v", "–": "-", "†": "+", "≤": "<=", "≥": ">="})
 # In letters, as `print_table` lays them out. Longer names wrap.
 _WIDEST_COLUMN, _PADDING, _PIPE_WIDTH = 24, 2, 160
 

@@ -20,32 +20,34 @@ def answer_to(results):
     [
         (
             {"a": [100] * 8, "b": [101] * 8, "c": [150] * 8},
-            "a wins on these 8 instances, with a mean gap of 0% against 1% for b.",
+            "a wins on these 8 instances, with a mean gap of 0% against 1% for b, "
+            "and the win is statistically significant (p ≤ 0.0078).",
         ),
         (
             {"a": [100], "b": [100.001]},
             "a ranks first on the one instance, with a gap of 0% against 0.001% for b, "
-            "but it takes 8 instances to tell a winner from luck.",
+            "but its lead is not statistically significant, which takes at least 8 instances.",
         ),
         (
             {"a": [100] * 8, "b": [108] + [100] * 7, "c": [102] * 8},
             "a ranks first on these 8 instances, with a mean gap of 0% against 1% for b, "
-            "but it is not clearly ahead of b.",
+            "but its lead over b is not statistically significant at 1% (p = 1).",
         ),
         (
             {"a": [101] * 19 + [100], "b": [100] * 19 + [140]},
             "a ranks first on these 20 instances, with a mean gap of 0.95% against 2% for b, "
-            "but it loses to b more often than it wins.",
+            "but it loses to b significantly more often than it wins.",
         ),
         (
             {"a": [101] * 10, "b": [100] * 9 + ["declined"]},
             "a ranks first on these 10 instances, with a plan in 10 of 10 runs against 9 for b, "
-            "and a mean gap of 1% against 0% where both have plans, but it is not clearly ahead "
-            "of b.",
+            "and a mean gap of 1% against 0% where both have plans, but its lead over b is "
+            "not statistically significant at 1% (p = 0.021).",
         ),
         (
             {"a": [1] * 8, "b": [None] * 8},
-            "a wins on these 8 instances, with a plan in 8 of 8 runs against 0 for b.",
+            "a wins on these 8 instances, with a plan in 8 of 8 runs against 0 for b, "
+            "and the win is statistically significant (p = 0.0078).",
         ),
         (
             {"a": [1, 1], "b": [1, 1], "c": [2, 1]},
@@ -65,7 +67,7 @@ def test_the_answer_says_where():
         rows({"a": [cost], "b": [101]}, axes={"reach": "long"}, prefix="l")
         for cost in (102.01, 100)
     )
-    assert answer_to(short + behind).endswith("; it trails b where reach = long (1% against 0%).")
+    assert answer_to(short + behind).endswith(". It trails b where reach = long (1% against 0%).")
     assert answer_to(short + ahead).endswith("where reach = short (0% against 3% for b).")
 
 
@@ -74,7 +76,8 @@ def test_policies_get_an_answer_of_their_own_beside_timed_solvers():
     timed = rows({"hybrid": [100] * 8}, time_limit=1)
     assert answer_by_steps(rank(score_instances(policies + timed))[0]) == (
         "Among those with a budget of steps, learned wins on these 8 instances, "
-        "with a mean gap of 1% against 3% for rule."
+        "with a mean gap of 1% against 3% for rule, "
+        "and the win is statistically significant (p = 0.0078)."
     )
     assert answer_by_steps(rank(score_instances(policies))[0]) is None
 

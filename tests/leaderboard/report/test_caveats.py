@@ -1,7 +1,8 @@
 import pytest
 
-from apenv_leaderboard.report.caveats import unlike_machines
+from apenv_leaderboard.report.caveats import starved_runs, unlike_machines
 from apenv_leaderboard.row import Row
+from made_up import rows
 
 HERE = {"cpu": "Fast", "cores": "2", "system": "Linux", "python": "3.11"}
 
@@ -14,3 +15,20 @@ def test_only_seconds_on_other_hardware_are_flagged(there, time_limit, flagged):
     run = {"solver": "ls", "instance": "i", "seed": 0, "status": "error", "time_limit": time_limit}
     warning = unlike_machines([Row(**run, machine=HERE), Row(**run, machine=HERE | there)])
     assert "1 run(s) on Slow (2 cores, Linux)" in warning if flagged else warning is None
+
+
+@pytest.mark.parametrize(
+    ("run", "share"),
+    [
+        ({"time_limit": 1, "seconds": 1, "cpu_seconds": 0.2}, "20%"),
+        ({"time_limit": 1, "seconds": 1, "cpu_seconds": 0.5, "cores": 4}, "50%"),
+        ({"time_limit": 1, "seconds": 1, "cpu_seconds": 0.9}, None),
+        ({"time_limit": 1, "seconds": 1, "cpu_seconds": 1.0, "cores": 4}, None),
+        ({"time_limit": 1, "seconds": 0.02, "cpu_seconds": 0.0}, None),
+        ({"time_limit": 1, "seconds": 1}, None),
+        ({"iteration_limit": 9, "seconds": 1, "cpu_seconds": 0.2}, None),
+    ],
+)
+def test_only_timed_runs_that_waited_for_a_core_are_called_starved(run, share):
+    warning = starved_runs(rows({"mine": [1]}, **run))
+    assert f"only {share} of a core: 1 of mine" in warning if share else warning is None

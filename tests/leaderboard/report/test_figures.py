@@ -87,7 +87,7 @@ def test_every_format_has_the_same_figures(tmp_path, capsys):
     by_size = [float(line["mean_gap"]) for line in read_csv(tmp_path / "axes.csv")]
     assert by_size == pytest.approx([0.03, 0.275, 0.125, 1])
     duel = read_csv(tmp_path / "wins.csv")[0]
-    assert list(duel.values()) == ["overall", "a", "b", "2", "1", "0", "1.0"]
+    assert list(duel.values()) == ["overall", "a", "b", "2", "1", "0", "1.0", "1.0"]
     end = read_csv(tmp_path / "curves.csv")[-1]
     assert (float(end["at"]), float(end["mean_gap"])) == pytest.approx((10, 1.55 / 3))
 
