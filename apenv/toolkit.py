@@ -23,7 +23,7 @@ from apenv.evaluation.regions import Seating
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
-from apenv.kernels.jit import kernel, subroutine
+from apenv.kernels.jit import kernel, routine, subroutine
 from apenv.kernels.structs import ArrayOf, Fields, Index, Struct, struct_of
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
@@ -94,6 +94,7 @@ __all__ = [
     "read_text",
     "recombine",
     "record",
+    "routine",
     "struct_of",
     "subroutine",
     "unite",
