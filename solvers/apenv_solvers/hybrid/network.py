@@ -1,6 +1,7 @@
-"""A problem as the kernels read it, and the cutting of a smaller one out of it."""
+"""An instance as the kernels read it, and the subproblems that are extracted from it."""
 
-from typing import NamedTuple, cast
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from apenv_solvers.hybrid.tuning import WORK
 
 # One operation's rounding error is at most half this share of its result.
 EPSILON = 2.0**-52
-# numba compiles a function again for a plain literal, so counters start from these.
-ZERO, NOWHERE = cast(int, np.int64(0)), cast(int, np.int64(-1))
-# The largest number that an instance may hold.
-LARGEST = 1e30
+# The least number above 0, and the largest that an instance may hold.
+SMALLEST, LARGEST = 5e-324, 1e30
+# In place of a site or a meter: none.
+NOWHERE = -1
+# The numbers in `Rows` are unsigned. A kernel that mixed one with NOWHERE would get a float.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 class Stopped(Exception):
@@ -27,30 +30,34 @@ def heed(alarm: Ints) -> None:
 
 
 class Network(NamedTuple):
-    """An instance, or a piece of one. Its plans are valid under the same rule as `verify`'s.
+    """An instance, or a subproblem. Its plans are valid under the same rule as `verify`'s."""
 
-    No valid plan loads a site above its `room`, even in exact arithmetic, so bounds use that.
-    An `ample` site can serve all the meters in its reach at once. All the pieces of an instance
-    share one `alarm` and one count of `work`, which stands in for time because it repeats.
-    """
-
-    by_site: Rows
-    by_meter: Rows
-    opening: Floats
+    by_site: Rows  # Each site's links, by rising meter.
+    by_meter: Rows  # Each meter's links, by rising cost.
+    opening: Floats  # Each site's opening cost.
     capacity: Floats
     demand: Floats
-    room: Floats
-    ample: Mask
-    alarm: Ints
-    work: Floats
+    room: Floats  # No valid plan loads a site more, even in exact arithmetic. Bounds use this.
+    ample: Mask  # Whether a site can serve all the meters in its reach at once.
+    # An instance shares these two with all its subproblems. Each has one element.
+    alarm: Ints  # Not 0 once time has run out.
+    work: Floats  # The work done, which stands in for time because it repeats.
 
     @classmethod
     def of(cls, instance: Instance, alarm: Ints) -> "Network":
         """The whole instance, whose links are not copied."""
-        links, blank = instance.links, np.zeros(0)
-        numbers = (blank, blank, instance.demand, blank, blank > 0)
-        network = cls(links.by_site, links.by_meter, *numbers, alarm, np.zeros(1))
-        return network.with_sites(instance.opening_cost, instance.capacity)
+        without_sites = cls(
+            by_site=instance.links.by_site,
+            by_meter=instance.links.by_meter,
+            opening=np.zeros(0),
+            capacity=np.zeros(0),
+            demand=instance.demand,
+            room=np.zeros(0),
+            ample=np.zeros(0, bool),
+            alarm=alarm,
+            work=np.zeros(1),
+        )
+        return without_sites.with_sites(instance.opening_cost, instance.capacity)
 
     def with_sites(self, opening: Floats, capacity: Floats) -> "Network":
         """The same links and meters, with these opening costs and capacities."""
@@ -90,19 +97,21 @@ class Network(NamedTuple):
         """The same problem. With `outside`, a last site serves any meters for just those costs."""
         links = Links.of_rows(self.by_site, self.by_meter)
         opening, capacity = self.opening, np.minimum(self.capacity, self.room)
+        work = WORK.instance
         if outside is not None:
             site = np.append(links.site, np.full(self.n_meters, self.n_sites))
             meter = np.append(links.meter, np.arange(self.n_meters))
-            links = Links(
-                site, meter, np.append(links.cost, outside), (self.n_sites + 1, self.n_meters)
-            )
-            opening, capacity = np.append(opening, 0), np.append(capacity, 2 * self.demand.sum())
-        self.spend(WORK.instance + WORK.instance_link * self.n_links * (outside is not None))
+            cost = np.append(links.cost, outside)
+            links = Links(site, meter, cost, (self.n_sites + 1, self.n_meters))
+            opening = np.append(opening, 0)
+            capacity = np.append(capacity, 2 * self.demand.sum())
+            work += WORK.instance_link * self.n_links
+        self.spend(work)
         return Instance(opening, capacity.clip(max=LARGEST), self.demand, links)
 
 
-class Piece(NamedTuple):
-    """A network cut from a larger one, and the numbers that its sites and meters have there."""
+class Subproblem(NamedTuple):
+    """A network taken from a larger one, and the numbers that its sites and meters have there."""
 
     network: Network
     sites: Ints
@@ -116,14 +125,14 @@ class Piece(NamedTuple):
         return np.where(self.sites[place] == wanted, place, NOWHERE)
 
 
-def cut(
+def extract(
     network: Network,
     meters: Ints | None = None,
     sites: Mask | None = None,
     links: Mask | None = None,
     nearest: int | None = None,
-) -> Piece:
-    """The piece on these meters, in time that grows with their links.
+) -> Subproblem:
+    """The subproblem on these meters, in time that grows with their links.
 
     It keeps the marked `sites` and `links` of `by_meter`, but only a meter's `nearest` few, and no
     site that is left without a link. Sites are numbered as the meters come to them.
@@ -132,26 +141,31 @@ def cut(
     sites = np.ones(network.n_sites, bool) if sites is None else sites
     links = np.zeros(0, bool) if links is None else links
     nearest = int(nearest or np.count_nonzero(sites))
-    start = network.by_meter.start
-    read = int((start[meters + 1] - start[meters]).sum())
-    by_meter = _empty_rows(len(meters), min(read, nearest * len(meters)) + 1)
-    reached = np.zeros(network.n_sites, np.uint32)
-    kept = np.empty(network.n_sites, np.int64)
-    count, met = _filter(network, meters, sites, links, nearest, by_meter, reached, kept)
-    network.spend(WORK.call + WORK.link * (read + 3 * count))
 
-    kept = kept[:met].copy()
-    by_site = _empty_rows(len(kept), count)
-    by_site.start[1:] = reached[kept].cumsum()
-    reached[kept] = np.arange(len(kept))
-    _transpose(by_meter, reached, by_site, by_site.start.copy(), network.alarm)
-    heed(network.alarm)
-    piece = network._replace(
+    source, alarm = network.by_meter, network.alarm
+    read = int((source.start[meters + 1] - source.start[meters]).sum())
+    by_meter = _empty_rows(len(meters), min(read, nearest * len(meters)) + 1)
+    links_at = np.zeros(network.n_sites, np.uint32)
+    kept = np.empty(network.n_sites, np.int64)
+    n_links, n_sites = _filter(
+        source, meters, sites, links, nearest, by_meter, links_at, kept, alarm
+    )
+    network.spend(WORK.call + WORK.link * (read + 3 * n_links))
+
+    kept = kept[:n_sites].copy()
+    new_number = np.empty(network.n_sites, np.uint32)
+    new_number[kept] = np.arange(n_sites)
+    by_site = _empty_rows(n_sites, n_links)
+    by_site.start[1:] = links_at[kept].cumsum()
+    _transpose(by_meter, new_number, by_site, by_site.start.copy(), alarm)
+    heed(alarm)
+    smaller = network._replace(
         by_site=Rows(*_frozen(*by_site)),
-        by_meter=Rows(*_frozen(by_meter.start, by_meter.other[:count], by_meter.cost[:count])),
+        by_meter=Rows(*_frozen(by_meter.start, by_meter.other[:n_links], by_meter.cost[:n_links])),
         demand=network.demand[meters],
     )
-    return Piece(piece.with_sites(network.opening[kept], network.capacity[kept]), kept, meters)
+    smaller = smaller.with_sites(network.opening[kept], network.capacity[kept])
+    return Subproblem(smaller, kept, meters)
 
 
 def _empty_rows(rows: int, links: int) -> Rows:
@@ -169,52 +183,59 @@ def _frozen(*arrays: np.ndarray) -> tuple[np.ndarray, ...]:
 def _measure(
     by_site: Rows, capacity: Floats, demand: Floats, room: Floats, ample: Mask, alarm: Ints
 ) -> None:
-    whole = True
+    """Fill `room` and `ample`."""
+    whole_demands = True
     for amount in demand:
-        whole &= amount == np.floor(amount)
+        if amount != np.floor(amount):
+            whole_demands = False
     for site in range(len(capacity)):
         if alarm[0]:
             return
-        meters = by_site.other[by_site.start[site] : by_site.start[site + 1]]
+        first, end = by_site.start[site], by_site.start[site + 1]
         in_reach = 0.0
-        for meter in meters:
-            in_reach += demand[meter]
+        for link in range(first, end):
+            in_reach += demand[by_site.other[link]]
         ample[site] = in_reach <= capacity[site]
         # `verify` sums in floating point, and so may see less than the exact load.
         most = min(in_reach, capacity[site] * (1 + CAPACITY_TOLERANCE))
-        most *= 1 + EPSILON * (len(meters) + 2)
-        room[site] = np.floor(most) if whole else most
+        most *= 1 + EPSILON * (end - first + 2)
+        room[site] = np.floor(most) if whole_demands else most
 
 
 @kernel
 def _filter(
-    network: Network,
+    source: Rows,
     meters: Ints,
     sites: Mask,
     links: Mask,
     nearest: int,
     by_meter: Rows,
-    reached: Indices,
+    links_at: Indices,
     kept: Ints,
+    alarm: Ints,
 ) -> tuple[int, int]:
-    """Copy what stays of the meters' rows, and count each site's links. Return both totals."""
-    source, count, met = network.by_meter, 0, 0
+    """Copy what stays of the meters' rows, list the sites `kept`, and count the links at each.
+
+    Return the numbers of links and sites. An empty `links` stands for all.
+    """
+    n_links = n_sites = 0
     for place in range(len(meters)):
-        if network.alarm[0]:
+        if alarm[0]:
             break
-        full = count + nearest
-        for link in range(source.start[meters[place]], source.start[meters[place] + 1]):
+        meter, full = meters[place], n_links + nearest
+        for link in range(source.start[meter], source.start[meter + 1]):
             site = source.other[link]
             if sites[site] and (len(links) == 0 or links[link]):
-                by_meter.other[count], by_meter.cost[count] = site, source.cost[link]
-                if not reached[site]:
-                    kept[met], met = site, met + 1
-                reached[site] += 1
-                count += 1
-                if count == full:
+                if links_at[site] == 0:
+                    kept[n_sites] = site
+                    n_sites += 1
+                links_at[site] += 1
+                by_meter.other[n_links], by_meter.cost[n_links] = site, source.cost[link]
+                n_links += 1
+                if n_links == full:
                     break
-        by_meter.start[place + 1] = count
-    return count, met
+        by_meter.start[place + 1] = n_links
+    return n_links, n_sites
 
 
 @kernel
@@ -231,7 +252,7 @@ def _transpose(by_meter: Rows, number: Indices, by_site: Rows, end: Indices, ala
 
 @kernel
 def join(group: Ints, first: Ints, second: Ints) -> None:
-    """Unite these pairs, and point every member straight at its group's least."""
+    """Union-find: unite these pairs, and point every member straight at its group's least."""
     for pair in range(len(first)):
         unite(group, first[pair], second[pair])
     for member in range(len(group)):

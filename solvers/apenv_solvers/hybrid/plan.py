@@ -1,11 +1,11 @@
-"""A plan with its loads and costs, and a quick way to finish one."""
+"""A plan with its loads and costs, its greedy completion, and the recombination of two."""
 
 from functools import cached_property
 
 import numpy as np
 
-from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Seating, kernel, subroutine
-from apenv_solvers.hybrid.network import NOWHERE, ZERO, Network, Piece, join
+from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask, Rows, Seating, kernel, subroutine
+from apenv_solvers.hybrid.network import NOWHERE, Network, Subproblem, join, signed
 from apenv_solvers.hybrid.tuning import WORK
 
 # Half of what `verify` allows, so that summing in another order cannot change the verdict.
@@ -21,7 +21,8 @@ class Plan:
         self.link_cost = np.empty(network.n_meters)
         self.load = np.zeros(network.n_sites)
         self.used = np.zeros(network.n_sites, bool)
-        valid = _tally(network, assignment, self.link_cost, self.load, self.used)
+        problem = (network.by_meter, network.demand, network.capacity)
+        valid = _tally(*problem, assignment, self.link_cost, self.load, self.used)
         network.work[0] += WORK.call + WORK.row * network.n_meters
         self.cost = self._total() if valid else np.inf
 
@@ -38,14 +39,14 @@ class Plan:
         network = self.network
         return Seating.of(network.by_meter, network.demand, network.room, self.assignment)
 
-    def patch(self, piece: Piece, better: "Plan", freed: Ints) -> None:
-        """Take a piece's plan for its meters, which are all those of the `freed` sites."""
-        self.seating.reseat(freed, piece.meters, piece.sites[better.assignment])
+    def patch(self, subproblem: Subproblem, better: "Plan", freed: Ints) -> None:
+        """Take a subproblem's plan for its meters, which are all those of the `freed` sites."""
+        self.seating.reseat(freed, subproblem.meters, subproblem.sites[better.assignment])
         self.load[freed], self.used[freed] = 0.0, False
-        self.load[piece.sites] += better.load
-        self.used[piece.sites] |= better.used
-        self.link_cost[piece.meters] = better.link_cost
-        self.assignment[piece.meters] = piece.sites[better.assignment]
+        self.load[subproblem.sites] += better.load
+        self.used[subproblem.sites] |= better.used
+        self.link_cost[subproblem.meters] = better.link_cost
+        self.assignment[subproblem.meters] = subproblem.sites[better.assignment]
         # Summed afresh: taking away a huge cost would leave its rounding error behind.
         self.cost = self._total()
 
@@ -56,8 +57,8 @@ class Plan:
 def recombined(first: Plan, second: Plan) -> Plan:
     """The best plan that takes each cluster of meters whole from one of the two.
 
-    A meter ties its site in one plan to its site in the other. Tied sites must follow the same
-    plan, and each group of them can follow the cheaper.
+    This is partition crossover. A meter ties its site in one plan to its site in the other. Tied
+    sites must follow the same plan, and each group of them can follow the cheaper.
     """
     network = first.network
     group = np.arange(network.n_sites)
@@ -65,7 +66,7 @@ def recombined(first: Plan, second: Plan) -> Plan:
     of_meter = group[first.assignment]
     costs = [
         np.bincount(of_meter, plan.link_cost, network.n_sites)
-        + np.bincount(group, network.opening * plan.used, network.n_sites)
+        + np.bincount(group, np.where(plan.used, network.opening, 0.0), network.n_sites)
         for plan in (first, second)
     ]
     from_first = (costs[0] < costs[1])[of_meter]
@@ -74,80 +75,97 @@ def recombined(first: Plan, second: Plan) -> Plan:
 
 @kernel
 def _tally(
-    network: Network, assignment: Ints, link_cost: Floats, load: Floats, used: np.ndarray
+    rows: Rows,
+    demand: Floats,
+    capacity: Floats,
+    assignment: Ints,
+    link_cost: Floats,
+    load: Floats,
+    used: Mask,
 ) -> bool:
-    """Fill the arrays, and say whether the plan is valid. Loads are summed as `verify` does."""
-    rows = network.by_meter
+    """Fill the last three, and say whether the plan is valid. Loads are summed as `verify` does."""
     for meter in range(len(assignment)):
-        site, link = assignment[meter], np.int64(rows.start[meter])
-        while link < rows.start[meter + 1] and rows.other[link] != site:
-            link += 1
-        if link == rows.start[meter + 1]:
+        site = assignment[meter]
+        link = _link_between(rows, meter, site)
+        if link == NOWHERE:
             return False
-        link_cost[meter], used[site] = rows.cost[link], True
-        load[site] += network.demand[meter]
-        if load[site] > network.capacity[site] * (1 + CAPACITY_TOLERANCE):
+        link_cost[meter] = rows.cost[link]
+        used[site] = True
+        load[site] += demand[meter]
+        if load[site] > capacity[site] * (1 + CAPACITY_TOLERANCE):
             return False
     return True
 
 
+@subroutine
+def _link_between(by_meter: Rows, meter: int, site: int) -> int:
+    for link in range(by_meter.start[meter], by_meter.start[meter + 1]):
+        if by_meter.other[link] == site:
+            return signed(link)
+    return NOWHERE
+
+
 @kernel
-def _place(network: Network, assignment: Ints, entry: Floats, load: Floats) -> None:
-    """Give each meter without a usable site the cheapest that has room, until one finds none."""
-    rows = network.by_meter
+def _place(network: Network, assignment: Ints, unpaid: Floats, load: Floats) -> None:
+    """Give each meter without a usable site the cheapest that has room, until one finds none.
+
+    `unpaid` is each site's opening cost, and becomes 0 with its first meter.
+    """
     for meter in range(len(assignment)):
-        wanted, assignment[meter] = assignment[meter], NOWHERE
-        if wanted != NOWHERE:
-            for site in rows.other[rows.start[meter] : rows.start[meter + 1]]:
-                if site == wanted:
-                    assignment[meter], entry[site] = site, 0.0
-                    load[site] += network.demand[meter]
-                    break
+        site = assignment[meter]
+        if site != NOWHERE and _link_between(network.by_meter, meter, site) != NOWHERE:
+            unpaid[site] = 0.0
+            load[site] += network.demand[meter]
+        else:
+            assignment[meter] = NOWHERE
     for meter in range(len(assignment)):
         if assignment[meter] == NOWHERE and not network.alarm[0]:
-            moved, site = meter, _cheapest_with_room(network, meter, entry, load)
+            moved, site = meter, _cheapest_with_room(network, meter, unpaid, load)
             if site == NOWHERE:
-                moved, site = _make_way(network, meter, assignment, entry, load)
+                moved, site = _eject(network, meter, assignment, unpaid, load)
             if site == NOWHERE:
                 return
-            assignment[moved], entry[site] = site, 0.0
+            assignment[moved] = site
+            unpaid[site] = 0.0
             load[site] += network.demand[moved]
 
 
 @subroutine
-def _cheapest_with_room(network: Network, meter: int, entry: Floats, load: Floats) -> int:
-    """The first meter at a site pays more than its share of the entry, as the site may not fill."""
-    rows, demand, best, least = network.by_meter, network.demand[meter], NOWHERE, np.inf
+def _cheapest_with_room(network: Network, meter: int, unpaid: Floats, load: Floats) -> int:
+    """The first meter at a site pays more than its share of opening it, as it may not fill."""
+    rows, demand = network.by_meter, network.demand[meter]
+    best, least = NOWHERE, np.inf
     for link in range(rows.start[meter], rows.start[meter + 1]):
         site, cost = rows.other[link], rows.cost[link]
         if cost >= least:
             break
         if load[site] + demand <= network.capacity[site] * LENIENCY:
-            cost += entry[site] * (np.sqrt(demand / network.room[site]) if demand else 1.0)
+            share = np.sqrt(demand / network.room[site]) if demand else 1.0
+            cost += unpaid[site] * share
             if cost < least:
                 best, least = site, cost
     return best
 
 
 @subroutine
-def _make_way(
-    network: Network, meter: int, assignment: Ints, entry: Floats, load: Floats
+def _eject(
+    network: Network, meter: int, assignment: Ints, unpaid: Floats, load: Floats
 ) -> tuple[int, int]:
     """Put the meter in the place of one that can go elsewhere. Return that one, and where to."""
     rows, by_site = network.by_meter, network.by_site
-    for site in rows.other[rows.start[meter] : rows.start[meter + 1]]:
+    for link in range(rows.start[meter], rows.start[meter + 1]):
+        site = rows.other[link]
         before = load[site]
-        for other in by_site.other[by_site.start[site] : by_site.start[site + 1]]:
+        for back in range(by_site.start[site], by_site.start[site + 1]):
+            other = by_site.other[back]
             after = before + network.demand[meter] - network.demand[other]
-            if (
-                assignment[other] == site
-                and after <= network.capacity[site]
-                and not network.alarm[0]
-            ):
-                load[site] = np.inf
-                refuge = _cheapest_with_room(network, ZERO + other, entry, load)
-                load[site] = before if refuge == NOWHERE else after
-                if refuge != NOWHERE:
-                    assignment[meter] = site
-                    return ZERO + other, refuge
+            if assignment[other] != site or after > network.capacity[site] or network.alarm[0]:
+                continue
+            load[site] = np.inf  # So that the other does not come straight back.
+            refuge = _cheapest_with_room(network, other, unpaid, load)
+            if refuge != NOWHERE:
+                assignment[meter] = site
+                load[site] = after
+                return signed(other), refuge
+            load[site] = before
     return NOWHERE, NOWHERE

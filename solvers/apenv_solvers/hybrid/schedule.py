@@ -1,4 +1,4 @@
-"""Who works next."""
+"""Who works next: stride scheduling, with shares that adapt to each activity's recent savings."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ class Activity:
 
     steps: Iterator[None]
     share: float
-    charged: float = 0.0
+    charged: float = 0.0  # Its work divided by its share. The least charged goes next.
     # Both fade, so that their ratio is the recent saving per unit of work.
     saving: float = 0.0
     work: float = 1.0
@@ -29,11 +29,14 @@ def take_turns(search: Search, offered: Iterable[Activity]) -> Iterator[None]:
         next(activity.steps, None)
         work = max(float(clock[0] - began), WORK.idle)
         total += work
+
         fading = (1 - work / total) ** SHARING.forgetting
         for other in activities:
-            other.saving, other.work = other.saving * fading, other.work * fading + 1
+            other.saving *= fading
+            other.work = other.work * fading + 1
         activity.saving += cost - search.cost + SHARING.bound_worth * (search.bound - bound)
         activity.work += work
+
         rates = sum(other.saving / other.work for other in activities)
         rates += SHARING.trifle * max(search.cost - search.bound, 0.0) / total
         merit = activity.saving / activity.work / rates if rates > 0 else 0.0

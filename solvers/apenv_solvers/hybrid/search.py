@@ -1,11 +1,11 @@
-"""What the activities share while they work on one network."""
+"""The incumbent and the lower bound, which the activities share while they work on one network."""
 
 import math
 import sys
 from functools import cached_property
 
 from apenv import Evaluator, Run
-from apenv.toolkit import Mask, kernel
+from apenv.toolkit import Floats, Ints, Mask, kernel
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.tuning import WORK
@@ -28,9 +28,10 @@ class Search:
             dearest = network.by_meter.cost[network.by_meter.start[1:] - 1]
             cost_to_beat = 2 * float(network.opening.sum() + dearest.sum()) or 1.0
         self._ceiling = cost_to_beat
-        grain = _grain(network)
-        # A share of a grain this small would be rounded to a whole one.
-        self._grain = grain if grain >= sys.float_info.min else 0.0
+        unit = _common_divisor(network.opening, network.by_meter.cost, network.alarm)
+        # Every plan costs a multiple of this, unless it is 0.
+        # A share of a unit this small would be rounded to a whole one.
+        self._cost_unit = unit if unit >= sys.float_info.min else 0.0
 
     @property
     def cost(self) -> float:
@@ -42,8 +43,8 @@ class Search:
         """No better plan lies where a bound reaches this."""
         cost = self.cost
         nearly = cost * (1 - PROOF)
-        if self._grain and self.plan:
-            return min(nearly, cost * (1 + PROOF) - 0.999 * self._grain)
+        if self._cost_unit and self.plan:
+            return min(nearly, cost * (1 + PROOF) - 0.999 * self._cost_unit)
         return nearly
 
     @property
@@ -57,8 +58,10 @@ class Search:
         if self.finished and not self.plan:
             return math.inf
         bound = min(self.bound, self.cutoff)
-        if self._grain and bound < 2**50 * self._grain:
-            bound = max(bound, self._grain * math.ceil(bound / self._grain * (1 - PROOF / 1000)))
+        if self._cost_unit and bound < 2**50 * self._cost_unit:
+            bound = max(
+                bound, self._cost_unit * math.ceil(bound / self._cost_unit * (1 - PROOF / 1000))
+            )
         return min(bound, self.cost)
 
     @cached_property
@@ -86,7 +89,8 @@ class Search:
 
     def evaluate(self, sites: Mask, polish: int | None = None) -> tuple[float, Plan | None]:
         """An open set's LP, which proves nothing. With `polish`, offer a plan if it may pay."""
-        cutoff, before = 0.0 if polish is None else self.cutoff, self.evaluator.work
+        cutoff = 0.0 if polish is None else self.cutoff
+        before = self.evaluator.work
         seed = int(self.run.rng.integers(2**31)) if polish else 0
         lp_cost, _, found, _ = self.evaluator.evaluate(
             sites, cutoff=cutoff, polish=polish or 0, seed=seed
@@ -96,15 +100,15 @@ class Search:
 
 
 @kernel
-def _grain(network: Network) -> float:
+def _common_divisor(opening: Floats, link_costs: Floats, alarm: Ints) -> float:
     """A number of which every cost is an exact multiple, or 0 if there is none to speak of."""
-    grain = 0.0
-    for costs in (network.opening, network.by_meter.cost):
+    divisor = 0.0
+    for costs in (opening, link_costs):
         for cost in costs:
-            if cost == grain or cost == 0:
+            if cost == divisor or cost == 0:
                 continue
-            if network.alarm[0] or (grain and (cost % 1 or grain % 1)):
+            if alarm[0] or (divisor and (cost % 1 or divisor % 1)):
                 return 0.0
-            while grain != 1 and cost:
-                grain, cost = cost, grain % cost
-    return grain
+            while divisor != 1 and cost:  # Euclid's algorithm.
+                divisor, cost = cost, divisor % cost
+    return divisor

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
-from itertools import chain, count, islice
+from itertools import count, islice
 
 import numpy as np
 
@@ -17,11 +17,10 @@ from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.bound.tree import prove
 from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
 from apenv_solvers.hybrid.improve.dive import dive
-from apenv_solvers.hybrid.improve.regions import RegionMethod, Regions
+from apenv_solvers.hybrid.improve.regions import RegionMethod, Regions, by_polish, by_tree
 from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules, race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
-from apenv_solvers.hybrid.improve.subproblems import by_polish, by_tree
-from apenv_solvers.hybrid.improve.walking import start_quickly, tabu
+from apenv_solvers.hybrid.improve.site_moves import drop_from_nearest, tabu
 from apenv_solvers.hybrid.network import NOWHERE, Network, Stopped
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.loose_parts import solve_apart
@@ -65,8 +64,9 @@ def hybrid(instance: Instance, run: Run) -> None:
         greedy = Plan.completed(network, np.full(instance.n_meters, NOWHERE))
         if greedy.cost < math.inf:
             run.submit(greedy.assignment)
-        best, method = run.best_assignment, partial(solve_part, instance.n_meters)
-        parts = Parts(greedy if best is None else Plan(network, best), run, method)
+        best = run.best_assignment
+        start = greedy if best is None else Plan(network, best)
+        parts = Parts(start, run, partial(solve_part, instance.n_meters))
         try:
             while not parts.finished and not run.exhausted():
                 until = network.work[0] + WORK.iteration * network.n_meters
@@ -79,7 +79,7 @@ def hybrid(instance: Instance, run: Run) -> None:
 
 def solve_part(all_meters: int, search: Search) -> Iterator[None]:
     """Improve the plan and the bound of one connected network. The caller decides when to stop."""
-    yield from start_quickly(search, all_meters)
+    yield from drop_from_nearest(search, all_meters)
     root = Root(search)
     yield from root.run(ROOT.first_chunks, (0.0, 1.0))
     yield from solve_apart(search, root.dual, partial(solve_part, all_meters))
@@ -90,23 +90,35 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
 def _activities(search: Search, root: Root) -> Iterator[Activity]:
     def regions(size: RegionSize, solve: RegionMethod) -> Iterator[None]:
         rebuild = Regions(search, size, solve).rebuild
-        return (rebuild(search.plan, root.dual) for _ in count())
+        while True:
+            rebuild(search.plan, root.dual)
+            yield
 
     def dives() -> Iterator[None]:
         while True:
             plan = yield from dive(search, root.settled, DIVING.steps, varied=True)
             if plan and few_sites:
-                shortlist.consider(plan.used, root.dual.rewards)
+                shortlist.consider(plan.used, root.dual.multipliers)
+
+    def ever_longer_cutting() -> Iterator[None]:
+        for length in count(1):
+            yield from root.tighten(length)
+
+    def deepening() -> Iterator[None]:
+        while True:
+            shortlist.deepen()
+            yield
 
     few_sites = root.open_sites <= BRANCHING.most_open or not search.plan
     yield Activity(regions(SMALL_REGION, by_tree), SHARING.small_regions)
     yield Activity(dives(), SHARING.dives)
-    if covering := bool(search.plan and opening_costs_rule(search.plan)):
+    covering = search.plan is not None and opening_costs_rule(search.plan)
+    if covering:
         yield Activity(cover(search), SHARING.cover)
     if root.open_sites > FIXED_REGION.sites[1]:
         yield Activity(regions(FIXED_REGION, by_polish), SHARING.fixed_regions)
     if not few_sites:
-        yield Activity(chain.from_iterable(map(root.tighten, count(1))), SHARING.bound)
+        yield Activity(ever_longer_cutting(), SHARING.bound)
         return
     shortlist = Shortlist(search, SHORTLISTING.rounds)
     yield Activity(prove(search, root, shortlist.consider), SHARING.bound)
@@ -116,7 +128,7 @@ def _activities(search: Search, root: Root) -> Iterator[Activity]:
         yield Activity(anneal_best(search), SHARING.annealing)
         yield Activity(race(search, shortlist), SHARING.rivals)
     else:
-        yield Activity(iter(shortlist.deepen, True), SHARING.deepen)
+        yield Activity(deepening(), SHARING.deepen)
 
 
 def _publish(parts: Parts, run: Run) -> None:

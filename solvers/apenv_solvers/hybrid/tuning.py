@@ -11,7 +11,7 @@ class Splitting(NamedTuple):
 
     # Reductions repeat while a pass removes this share of the links; later passes rarely pay.
     least_shrinkage: float = 0.005
-    # A link dearer than this many times its meter's reward is hardly ever used.
+    # A link dearer than this many times its meter's multiplier is hardly ever used.
     tempting: float = 1.5
     # Groups joined by more than this many such links stay together.
     few_links: int = 3
@@ -22,32 +22,32 @@ class Splitting(NamedTuple):
     most_crossing: int = 500_000
 
 
-class Smooth(NamedTuple):
-    """Smooth steps. A pair runs from the start of the schedule to its end."""
+class PrimalDualSteps(NamedTuple):
+    """Primal-dual steps. A pair runs from the start of the schedule to its end."""
 
-    # The limits of a meter's pace: the share by which its reward changes in one step.
-    slowest: tuple[float, float] = (0.1, 0.003)
-    fastest: tuple[float, float] = (0.8, 0.08)
-    # A meter's pace falls by up to this share when it overshoots, and else grows by this factor.
+    # The limits of a multiplier's step size: the share by which it changes in one step.
+    least_step: tuple[float, float] = (0.1, 0.003)
+    most_step: tuple[float, float] = (0.8, 0.08)
+    # A step size falls by up to this share after an overshoot, and else grows by this factor.
     braking: float = 0.5
     quickening: float = 1.1
-    # Sites speed up as meters slow down. With both fast, they would swing each other up.
-    site_pace: tuple[float, float] = (1.5, 6.0)
+    # Sites speed up as multipliers slow down. With both fast, they would swing each other up.
+    site_step: tuple[float, float] = (1.5, 6.0)
     # Changes are shares of a value plus this much, so that it can grow from nothing.
-    ajar: float = 0.05
+    least_openness: float = 0.05
     least_scale: float = 0.1
     # A meter that many sites take at once counts as taken only this many times too often.
     most_excess: float = 3.0
-    # If meters are taken this much too often on average, all rewards shrink at this pace.
+    # If meters are taken this much too often on average, all multipliers shrink at this rate.
     usual_surplus: float = 0.1
     deflating: float = 0.4
 
 
-class Aimed(NamedTuple):
-    """Aimed steps."""
+class PolyakSteps(NamedTuple):
+    """Polyak's subgradient steps."""
 
     # The first step is this share of the one that would reach the target.
-    pace: float = 0.3
+    step_size: float = 0.3
     # Steps shrink by this factor after so many failures, and one more for so many steps allowed.
     slowing: float = 0.66
     patience: int = 4
@@ -59,7 +59,7 @@ class Aimed(NamedTuple):
     # But it is at most this share above the bound, taken as at least that share of the gap.
     ambition: float = 0.1
     least_rise: float = 0.2
-    # A meter moves in proportion to its reward, plus this share of the mean.
+    # A multiplier moves in proportion to its height above its least, plus this share of the mean.
     least_scale: float = 0.2
     # Along the ridge, steps grow and fade by these factors, up to this many times their length.
     boosting: float = 1.5
@@ -89,15 +89,15 @@ class Rooting(NamedTuple):
     stretch: tuple[float, float] = (0.7, 1.3)
     # Runs of one kind end when the last two have closed less than this share of the gap.
     stalled: float = 0.04
-    # The steps and ambition of the aimed ascents that prepare a tree.
-    aimed_rounds: tuple[tuple[int, float], ...] = ((40, 0.02), (60, 0.005))
+    # The steps and ambition of the Polyak ascents that prepare a tree.
+    polyak_rounds: tuple[tuple[int, float], ...] = ((40, 0.02), (60, 0.005))
 
 
 class Cutting(NamedTuple):
     """Cuts."""
 
     # Less usage of a link counts as none, and a site this near to 0 or 1 as decided.
-    trace: float = 0.005
+    least_usage: float = 0.005
     doubt: float = 0.05
     # A cluster grows to one of these sizes, in an order that chance blurs by this share.
     sizes: tuple[int, ...] = (6, 16, 50)
@@ -107,28 +107,28 @@ class Cutting(NamedTuple):
     # It tries the meters with more than these shares inside, and so many rooms as the unit.
     shares: tuple[float, ...] = (0.2, 0.5, 0.8, 0.96)
     units: int = 5
-    # The mean plan is not exact, so a cut must lack this much.
-    least_lack: float = 0.02
-    # A closed site joins if the meters give it this share of its income, times the need's part.
+    # The mean plan is not exact, so a cut must be violated by this much.
+    least_violation: float = 0.02
+    # A closed site joins if the meters give it this share of its profit, times the row's fraction.
     dependent: float = 0.6
-    # A reward grows from this share of an opening cost, or of so many times its meters' rewards.
+    # A multiplier grows from this share of an opening cost, or of so many times its meters' own.
     scale: float = 0.05
     dearest: float = 4.0
     # Cuts start from nothing, so they move this much faster than meters, in steps of either kind.
-    haste: float = 2.0
+    speed: float = 2.0
 
 
 class Diving(NamedTuple):
     """Dives."""
 
-    # Smooth steps between two rounds of opening. The first dive is hurried, to have a good plan.
+    # Primal-dual steps between two rounds of opening. The first dive hurries to a good plan.
     first_steps: int = 3
     steps: int = 10
     # Their stretch of the schedule: calm, since each round disturbs little.
     stretch: tuple[float, float] = (0.65, 0.9)
     # A site this far open is opened at once.
     sure: float = 0.9
-    # Another waits while surer sites claim this share of its income, or if it lags the surest so.
+    # Another waits while surer sites claim this share of its profit, or if it lags the surest so.
     contested: float = 0.1
     lag: float = 0.6
     # Once a round adds under this share of the open sites, the rest lie far apart and need not lag.
@@ -204,12 +204,12 @@ class Branching(NamedTuple):
     # With so few, this many nodes often end the search before cuts are needed.
     few_open: int = 12
     first_nodes: int = 20
-    # A child starts from its parent's rewards, and needs few steps. One in so many is on links.
+    # A child starts from its parent's multipliers, and needs few steps. One in so many is on links.
     steps: int = 30
     links_every: int = 4
     # Among sites equally in doubt, the more open is branched on.
     favour_open: float = 0.02
-    # Opening disturbs more than closing, so the dive opens a site even at this openness.
+    # Opening disturbs more than closing, so a plunge opens a site even at this openness.
     likely_open: float = 0.3
     # A queue larger than this forgets its worse half, and the bound stops there.
     most_bytes: float = 2e8
@@ -218,7 +218,7 @@ class Branching(NamedTuple):
 class Shortlisting(NamedTuple):
     """The search for plans on given open sets."""
 
-    # Aimed steps that may rule a set out before any plan is made.
+    # Polyak steps that may rule a set out before any plan is made.
     steps: int = 20
     # The first rounds of polish. They double with each return, up to so many times as long.
     rounds: int = 60
@@ -311,10 +311,21 @@ class Work(NamedTuple):
     grace_seconds: float = 0.1
 
 
-SPLITTING, SMOOTH, AIMED, KNAPSACK, ROOT = Splitting(), Smooth(), Aimed(), Knapsacks(), Rooting()
-CUTTING, DIVING, WALKING, COVERING, GROWTH = Cutting(), Diving(), Walking(), Covering(), Growth()
-BRANCHING, SHORTLISTING, REPACKING = Branching(), Shortlisting(), Repacking()
-SHARING, WORK = Sharing(), Work()
+SPLITTING = Splitting()
+PRIMAL_DUAL = PrimalDualSteps()
+POLYAK = PolyakSteps()
+KNAPSACK = Knapsacks()
+ROOT = Rooting()
+CUTTING = Cutting()
+DIVING = Diving()
+WALKING = Walking()
+COVERING = Covering()
+GROWTH = Growth()
+BRANCHING = Branching()
+SHORTLISTING = Shortlisting()
+REPACKING = Repacking()
+SHARING = Sharing()
+WORK = Work()
 # A tree nearly solves a few sites. With no new sites, all the work goes into packing the meters.
 SMALL_REGION = RegionSize(sites=(3, 8), meters=(30, 70), newcomers=1.0)
 FIXED_REGION = RegionSize(sites=(4, 14), meters=(40, 120), newcomers=0.0)

@@ -34,9 +34,9 @@ def test_every_valid_plan_fulfils_every_cut():
         valid &= np.isfinite(instance.link_cost[plans, np.arange(meters)]).all(axis=1)
         for cut in tightened(instance, 12)[0]._cuts:
             inside = served[valid][:, cut.sites]
-            credit = inside.any(axis=2) @ cut.site_credit
-            credit += ~inside[:, :, cut.meters].any(axis=1) @ cut.meter_credit
-            assert credit.min() >= cut.need
+            left_side = inside.any(axis=2) @ cut.site_coefficients
+            left_side += ~inside[:, :, cut.meters].any(axis=1) @ cut.meter_coefficients
+            assert left_side.min() >= cut.right_side
             checked += 1
     assert checked >= 20
 

@@ -15,7 +15,7 @@ from apenv.records.best_known import best_known
 from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan, recombined
-from apenv_solvers.hybrid.presolve.connection import independent_groups
+from apenv_solvers.hybrid.presolve.components import independent_groups
 from apenv_solvers.hybrid.presolve.reduction import Reduction
 from apenv_solvers.hybrid.solver import hybrid
 from networks import feeders, nearly_full, town
@@ -190,7 +190,7 @@ def test_the_knapsack_is_exact_or_gives_a_bound(items, room, unit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["uniform", "feeders"])
-def test_rewards_do_not_run_away_where_half_of_all_sites_must_be_full(scenario):
+def test_multipliers_do_not_run_away_where_half_of_all_sites_must_be_full(scenario):
     even = {"demand": 20, "demand_spread": 10}
     instance = apenv.generate(scenario, 11, install_cost=10, capacity_ratio=2, **even)
     result = apenv.solve(instance, iterations=25)

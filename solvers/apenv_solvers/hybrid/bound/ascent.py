@@ -1,201 +1,210 @@
-"""Two ways to raise the relaxation's bound by changing the rewards.
+"""Two subgradient methods that raise the Lagrangian bound.
 
-`aimed` steps follow the subgradient, with momentum, as far as would close the gap to a target. They
-need few steps from a good start, so the tree uses them. But on a large network, or where many
-sites are alike, sites flicker between open and closed and the steps must be tiny. `smooth` steps
-let each site open gradually, and give each meter a pace of its own. They converge at any size, and
-leave a fractional plan from which to dive.
+Polyak's steps follow a deflected subgradient as far as would close the gap to a target. They need
+few steps from a good start, so the tree uses them. But on a large network, or where many sites are
+alike, sites flicker between open and closed and the steps must be tiny.
+
+Primal-dual steps are Arrow and Hurwicz's method, with the extrapolation of Chambolle and Pock's.
+Each site opens gradually while the multipliers move, and each multiplier adapts a step size of its
+own, as in Rprop. They work at any size, and leave a fractional plan from which to dive.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from apenv.toolkit import Floats, Struct, kernel, subroutine
+from apenv.toolkit import ArrayOf, Floats, kernel, subroutine
+from apenv_solvers.hybrid.bound.cuts import Multiplier
 from apenv_solvers.hybrid.bound.relaxation import (
     FIXED_CLOSED,
     FIXED_OPEN,
     Relaxation,
-    find_unserved,
-    relax,
+    Site,
+    find_subgradient,
+    solve_relaxation,
 )
 from apenv_solvers.hybrid.network import Network
-from apenv_solvers.hybrid.tuning import AIMED, CUTTING, SMOOTH
+from apenv_solvers.hybrid.tuning import CUTTING, POLYAK, PRIMAL_DUAL, WORK
 
-# No reward goes higher, so that nothing overflows.
-_MOST_REWARD = 1e60
+# No multiplier goes higher, so that nothing overflows.
+_LARGEST_MULTIPLIER = 1e60
+
+Multipliers = ArrayOf[Multiplier]
 
 
-class Course(NamedTuple):
-    """How to ascend. It ends after `steps`, or when the bound reaches `cutoff`.
-
-    Aimed steps go for the cutoff, but no higher than a share `ambition` above the bound. With an
-    ambition of 0 the steps are smooth, and cover the stretch from `start` to `end` of their
-    schedule, which runs from 0 to 1. A knapsack gets `most_nodes`, and is fractional with none.
-    """
+class Ascent(NamedTuple):
+    """How to ascend."""
 
     steps: int
-    cutoff: float
-    most_nodes: int
-    ambition: float = 0.0
-    start: float = 0.0
-    end: float = 1.0
+    cutoff: float  # It ends early when the bound reaches this.
+    most_nodes: int  # For each knapsack. With none, the knapsacks are fractional.
+    polyak: bool = False  # If not, the steps are primal-dual.
+    ambition: float = 0.0  # Polyak's target is the cutoff, but at most this share above the bound.
+    stretch: tuple[float, float] = (0.0, 1.0)  # The part of the primal-dual schedule to cover.
+
+
+class Dual(NamedTuple):
+    """The best that an ascent found."""
+
+    bound: float
+    multipliers: Floats  # The meters', and then the cuts'.
+    fractional_bound: float  # With sites open in part, and so weaker.
+    reduced_cost: Floats  # Forcing a site against its sign adds this to `fractional_bound`.
+    price: Floats  # Of a unit of each site's room.
+    demand_price: float  # Of a unit of room anywhere, from the row for the total demand.
+    is_plan: bool  # Whether the last step served each meter once, at its multiplier's `site`.
+
+
+def ascend(network: Network, state: Relaxation, fixed: np.ndarray, ascent: Ascent) -> Dual:
+    """Step on from the state's multipliers."""
+    bound, fractional_bound, demand_price, is_plan = _ascend(network, state, fixed, ascent)
+    network.spend(WORK.call)
+    return Dual(
+        bound=bound,
+        multipliers=np.append(state.meters["best"], state.cuts.multipliers["best"]),
+        fractional_bound=fractional_bound,
+        reduced_cost=state.sites["reduced_cost"].copy(),
+        price=state.sites["price"].copy(),
+        demand_price=demand_price,
+        is_plan=is_plan,
+    )
 
 
 @kernel
-def ascend(
-    network: Network, state: Relaxation, fixed: np.ndarray, course: Course
+def _ascend(
+    network: Network, state: Relaxation, fixed: np.ndarray, ascent: Ascent
 ) -> tuple[float, float, float, bool]:
-    """Step on from the trial rewards, and keep the best ones.
-
-    Return their bound; the weaker bound to which the sites' margins add; the worth of a unit of
-    room; and whether the meters' last sites make a plan.
-    """
-    best = weak = -np.inf
-    best_worth, pace, boost, drift, failures = 0.0, AIMED.pace, 1.0, 0.0, 0
-    for step in range(course.steps):
-        bound, weaker, worth = relax(network, state, fixed, course.most_nodes)
+    sites, meters, cuts = state.sites, state.meters, state.cuts.multipliers
+    best = best_fractional = -np.inf
+    best_price, is_plan = 0.0, False
+    step_size, failures = POLYAK.step_size, 0
+    patience = POLYAK.patience + ascent.steps // POLYAK.steps_per_patience
+    boost, drift = 1.0, 0.0
+    first, last = ascent.stretch
+    for step in range(ascent.steps):
+        bound, fractional, price = solve_relaxation(network, state, fixed, ascent.most_nodes)
         if bound == np.inf or network.alarm[0]:
             return bound, bound, 0.0, False
         if bound > best:
-            best, weak, best_worth, failures = bound, weaker, worth, 0
-            _remember(network, state, worth)
+            best, best_fractional, best_price = bound, fractional, price
+            failures = 0
+            _keep_as_best(sites, meters, cuts, network.room, price)
         else:
             failures += 1
-            if failures % (AIMED.patience + course.steps // AIMED.steps_per_patience) == 0:
-                pace *= AIMED.slowing
+            if failures % patience == 0:
+                step_size *= POLYAK.slowing
 
-        progress = course.start + (course.end - course.start) * step / course.steps
-        blend = max(AIMED.blend, 1.0 / (step + 1))
-        if course.ambition:
-            _open_wholly(state, blend)
+        progress = first + (last - first) * step / ascent.steps
+        blend = max(POLYAK.blend, 1.0 / (step + 1))
+        if ascent.polyak:
+            _open_wholly(sites, blend)
         else:
-            _open_gradually(network, state, fixed, progress)
-        find_unserved(network, state)
-        wrong = 0.0
-        for meter in state.meters:
-            wrong += abs(meter.unserved)
-        for cut in state.cuts.bidders:
-            wrong += cut.trial > 0 and abs(cut.unserved) > 1e-6
-        is_plan = wrong == 0 and course.ambition > 0
-        if is_plan or best >= course.cutoff:
-            return best, weak, best_worth, is_plan
+            _open_gradually(sites, network.opening, fixed, progress)
+        find_subgradient(state, network.by_meter, network.demand)
+        is_plan = ascent.polyak and _all_rows_hold(meters, cuts)
+        if is_plan or best >= ascent.cutoff:
+            break
 
-        if course.ambition:
-            gap = AIMED.overshoot * course.cutoff - best
-            rise = pace * min(gap, course.ambition * max(abs(best), AIMED.least_rise * gap))
-            boost, drift = _step_aimed(network.demand, state, blend, rise, boost, drift)
+        if ascent.polyak:
+            gap = POLYAK.overshoot * ascent.cutoff - best
+            rise = step_size * min(gap, ascent.ambition * max(abs(best), POLYAK.least_rise * gap))
+            boost, drift = _polyak_step(meters, cuts, network.demand, blend, rise, boost, drift)
         else:
-            _step_smoothly(state, progress)
-    return best, weak, best_worth, False
+            _dual_step(meters, cuts, progress)
+    return best, best_fractional, best_price, is_plan
 
 
 @subroutine
-def _remember(network: Network, state: Relaxation, worth: float) -> None:
-    for bidders in (state.meters, state.cuts.bidders):
-        for bidder in bidders:
-            bidder.best = bidder.trial
-    for index in range(len(state.sites)):
-        site = state.sites[index]
-        site.margin = site.net - worth * network.room[index]
-        site.best_chosen = site.chosen
+def _keep_as_best(
+    sites: ArrayOf[Site], meters: Multipliers, cuts: Multipliers, rooms: Floats, price: float
+) -> None:
+    for meter in meters:
+        meter.best = meter.value
+    for cut in cuts:
+        cut.best = cut.value
+    for index in range(len(sites)):
+        site = sites[index]
+        site.reduced_cost = site.net_cost - price * rooms[index]
+        site.chosen_at_best = site.chosen
 
 
 @subroutine
-def _open_wholly(state: Relaxation, blend: float) -> None:
-    for site in state.sites:
-        site.weight = site.chosen
-        site.openness += blend * (site.chosen - site.openness)
-        site.openness *= site.openness > AIMED.rare
+def _all_rows_hold(meters: Multipliers, cuts: Multipliers) -> bool:
+    """Whether each meter is served once, and each cut with a multiplier holds with equality."""
+    for meter in meters:
+        if meter.subgradient != 0:
+            return False
+    for cut in cuts:  # noqa: SIM110, since numba compiles no generator expression.
+        if cut.value > 0 and abs(cut.subgradient) > 1e-6:
+            return False
+    return True
 
 
 @subroutine
-def _step_aimed(
-    demand: Floats, state: Relaxation, blend: float, rise: float, boost: float, last_drift: float
+def _move_to(multiplier: Multiplier, value: float) -> None:
+    """Project a value on to the multiplier's range. This also rules out NaN."""
+    in_range = value > multiplier.least
+    multiplier.value = min(value, _LARGEST_MULTIPLIER) if in_range else multiplier.least
+
+
+# Polyak's steps.
+
+
+@subroutine
+def _open_wholly(sites: ArrayOf[Site], blend: float) -> None:
+    """Count each site as the relaxation chose it. Its openness is a running mean of that."""
+    for site in sites:
+        site.weight = 1.0 if site.chosen else 0.0
+        openness = site.openness + blend * (site.weight - site.openness)
+        site.openness = openness if openness > POLYAK.rare else 0.0
+
+
+@subroutine
+def _polyak_step(
+    meters: Multipliers,
+    cuts: Multipliers,
+    demands: Floats,
+    blend: float,
+    rise: float,
+    boost: float,
+    last_drift: float,
 ) -> tuple[float, float]:
     """Take a step that would raise a linear bound by `rise`. Return the new boost and drift."""
-    length = shortfall = drift = total = scale = 0.0
-    for bidders in (state.meters, state.cuts.bidders):
-        for bidder in bidders:
-            bidder.direction += blend * (bidder.unserved - bidder.direction)
-            if bidder.trial <= bidder.least:
-                bidder.direction = max(bidder.direction, 0.0)
-            length += bidder.direction**2 * bidder.scale
-    if length == 0:
-        return boost, drift
+    squared_length = 0.0
+    for multipliers in (meters, cuts):
+        for multiplier in multipliers:
+            multiplier.direction += blend * (multiplier.subgradient - multiplier.direction)
+            if multiplier.value <= multiplier.least:
+                multiplier.direction = max(multiplier.direction, 0.0)
+            squared_length += multiplier.direction * multiplier.direction * multiplier.scale
+    if squared_length == 0:
+        return boost, 0.0
 
-    # Where capacity is tight, the bound has a long, flat ridge along which all rewards change
-    # in proportion to demand. Steps that keep going one way along it are lengthened.
-    for number in range(len(demand)):
-        meter, size = state.meters[number], demand[number]
-        shortfall, drift = shortfall + meter.unserved * size, drift + meter.direction * size
-        total, scale = total + size, scale + meter.scale
-    steady = shortfall * drift > 0 and drift * last_drift > 0
-    boost = min(max(boost * (AIMED.boosting if steady else AIMED.fading), 1.0), AIMED.most_boost)
-    ridge = (boost - 1) * drift / total * scale if boost > 1 else 0.0
-    for number in range(len(demand)):
-        meter, along = state.meters[number], ridge * (demand[number] / total) if ridge else 0.0
-        _offer(meter, meter.trial + rise * ((meter.scale * meter.direction + along) / length))
-    for cut in state.cuts.bidders:
-        _offer(cut, cut.trial + rise * (cut.scale * cut.direction / length))
+    # Where capacity is tight, the bound has a long, flat ridge along which all multipliers change
+    # in proportion to demand. Steps that keep drifting one way along it are boosted.
+    unserved = drift = total_demand = total_scale = 0.0
+    for number in range(len(demands)):
+        meter, demand = meters[number], demands[number]
+        unserved += meter.subgradient * demand
+        drift += meter.direction * demand
+        total_demand += demand
+        total_scale += meter.scale
+    steady = unserved * drift > 0 and drift * last_drift > 0
+    boost *= POLYAK.boosting if steady else POLYAK.fading
+    boost = min(max(boost, 1.0), POLYAK.most_boost)
+    ridge = (boost - 1) * drift / total_demand * total_scale if boost > 1 else 0.0
+
+    for number in range(len(demands)):
+        meter = meters[number]
+        along_ridge = ridge * (demands[number] / total_demand) if ridge else 0.0
+        direction = meter.scale * meter.direction + along_ridge
+        _move_to(meter, meter.value + rise * (direction / squared_length))
+    for cut in cuts:
+        _move_to(cut, cut.value + rise * (cut.scale * cut.direction / squared_length))
     return boost, drift
 
 
-@subroutine
-def _open_gradually(
-    network: Network, state: Relaxation, fixed: np.ndarray, progress: float
-) -> None:
-    """Open a site further if it makes a profit, and less if not."""
-    speed = _scheduled(SMOOTH.site_pace, progress)
-    for index in range(len(fixed)):
-        site, opening = state.sites[index], network.opening[index]
-        before = site.openness
-        if fixed[index] == FIXED_OPEN or fixed[index] == FIXED_CLOSED or opening == 0:
-            before = site.openness = fixed[index] != FIXED_CLOSED
-        else:
-            loss = site.net / max(opening, site.entry - site.net)
-            site.openness = min(max(before - speed * (before + SMOOTH.ajar) * loss, 0.0), 1.0)
-        # Looking one step ahead keeps sites and rewards from circling each other.
-        site.weight = 2 * site.openness - before
-
-
-@subroutine
-def _step_smoothly(state: Relaxation, progress: float) -> None:
-    """Change each reward by a share of itself. A meter slows down when it overshoots."""
-    slowest, fastest = _scheduled(SMOOTH.slowest, progress), _scheduled(SMOOTH.fastest, progress)
-    kept = _deflation(state)
-    for meter in state.meters:
-        _bid(meter, kept, slowest, fastest)
-    for cut in state.cuts.bidders:
-        _bid(cut, 1.0, CUTTING.haste * slowest, CUTTING.haste * fastest)
-
-
-@subroutine
-def _bid(bidder: Struct, kept: float, slowest: float, fastest: float) -> None:
-    braked = 1 - SMOOTH.braking * min(abs(bidder.unserved - bidder.direction), 1.0)
-    # Arithmetic is quicker than a branch that nobody can predict.
-    overshot = bidder.unserved * bidder.direction < 0
-    pace = overshot * braked + (1 - overshot) * SMOOTH.quickening
-    bidder.pace, bidder.direction = min(max(bidder.pace * pace, slowest), fastest), bidder.unserved
-    excess = bidder.trial - bidder.least
-    excess += bidder.pace * (excess + bidder.scale) * max(bidder.unserved, -SMOOTH.most_excess)
-    _offer(bidder, bidder.least + kept * excess)
-
-
-@subroutine
-def _deflation(state: Relaxation) -> float:
-    """The share of all rewards to keep, which is under 1 where they are too high as a whole.
-
-    Full sites then all take the few meters that pay best. The others raise their rewards in turn,
-    and left to themselves the meters would outbid each other for ever.
-    """
-    total = surplus = 0.0
-    for meter in state.meters:
-        excess = meter.trial - meter.least
-        total, surplus = total + excess, surplus - excess * meter.unserved
-    if surplus <= SMOOTH.usual_surplus * total:
-        return 1.0
-    return 1 / (1 + SMOOTH.deflating * (surplus / total - SMOOTH.usual_surplus))
+# Primal-dual steps.
 
 
 @subroutine
@@ -204,6 +213,64 @@ def _scheduled(ends: tuple[float, float], progress: float) -> float:
 
 
 @subroutine
-def _offer(bidder: Struct, reward: float) -> None:
-    """A reward below the cheapest link only lowers the bound. This also rules out NaN."""
-    bidder.trial = min(reward, _MOST_REWARD) if reward > bidder.least else bidder.least
+def _open_gradually(
+    sites: ArrayOf[Site], opening: Floats, fixed: np.ndarray, progress: float
+) -> None:
+    """The primal step: open a site further if it makes a profit, and less if not."""
+    step_size = _scheduled(PRIMAL_DUAL.site_step, progress)
+    for index in range(len(sites)):
+        site = sites[index]
+        if fixed[index] == FIXED_CLOSED:
+            site.openness = site.weight = 0.0
+        elif fixed[index] == FIXED_OPEN or opening[index] == 0:
+            site.openness = site.weight = 1.0
+        else:
+            before = site.openness
+            loss = site.net_cost / max(opening[index], site.opening - site.net_cost)
+            after = before - step_size * (before + PRIMAL_DUAL.least_openness) * loss
+            site.openness = min(max(after, 0.0), 1.0)
+            # Extrapolating by one step keeps sites and multipliers from circling each other.
+            site.weight = 2 * site.openness - before
+
+
+@subroutine
+def _dual_step(meters: Multipliers, cuts: Multipliers, progress: float) -> None:
+    least = _scheduled(PRIMAL_DUAL.least_step, progress)
+    most = _scheduled(PRIMAL_DUAL.most_step, progress)
+    kept = _deflation(meters)
+    for meter in meters:
+        _adapt_and_move(meter, least, most, kept)
+    for cut in cuts:
+        _adapt_and_move(cut, CUTTING.speed * least, CUTTING.speed * most, 1.0)
+
+
+@subroutine
+def _adapt_and_move(multiplier: Multiplier, least: float, most: float, kept: float) -> None:
+    """Change a multiplier by a share of itself. That share falls when its subgradient turns."""
+    subgradient, previous = multiplier.subgradient, multiplier.direction
+    braked = 1 - PRIMAL_DUAL.braking * min(abs(subgradient - previous), 1.0)
+    factor = braked if subgradient * previous < 0 else PRIMAL_DUAL.quickening
+    multiplier.step_size = min(max(multiplier.step_size * factor, least), most)
+    multiplier.direction = subgradient
+
+    height = multiplier.value - multiplier.least
+    limited = max(subgradient, -PRIMAL_DUAL.most_excess)
+    height += multiplier.step_size * (height + multiplier.scale) * limited
+    _move_to(multiplier, multiplier.least + kept * height)
+
+
+@subroutine
+def _deflation(meters: Multipliers) -> float:
+    """The share of all multipliers to keep, which is under 1 where they are too high as a whole.
+
+    Full sites then all take the few most profitable meters. The others' multipliers rise in turn,
+    and left to themselves they would outbid each other for ever.
+    """
+    total = surplus = 0.0
+    for meter in meters:
+        height = meter.value - meter.least
+        total += height
+        surplus -= height * meter.subgradient
+    if surplus <= PRIMAL_DUAL.usual_surplus * total:
+        return 1.0
+    return 1 / (1 + PRIMAL_DUAL.deflating * (surplus / total - PRIMAL_DUAL.usual_surplus))

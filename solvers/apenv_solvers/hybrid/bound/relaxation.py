@@ -1,289 +1,400 @@
-"""The Lagrangian relaxation of the rule that each meter has one site.
+"""The Lagrangian relaxation of the assignment constraints, which give each meter one site.
 
-Every meter offers a reward for being served. Each site then packs the meters that pay it best, and
-the cheapest sites with enough room for the total demand open. Whatever the rewards, their sum
-plus the net cost of those sites is a lower bound. Only links that cost less than their meter's
-reward matter, so a pass reads just the start of each meter's row.
+Under a multiplier for each meter, a link has a profit: its meter's multiplier less its cost. Each
+site packs its most profitable links in a knapsack, and a second knapsack opens the sites of least
+net cost that have room for the total demand. Whatever the multipliers, their sum plus the net cost
+of those sites is a lower bound.
+
+Two things keep this quick. Only links with a profit matter, so a pass reads just the start of each
+meter's row. And a site's knapsack is solved only if a cheap estimate says that the site may open.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from apenv.toolkit import Floats, Mask, Struct, struct_of, subroutine
-from apenv_solvers.hybrid.bound.cuts import BIDDER, NO_CUTS, Cuts
+from apenv.toolkit import ArrayOf, Fields, Floats, Index, Ints, Mask, Rows, kernel, subroutine
+from apenv_solvers.hybrid.bound.cuts import NO_CUTS, Cuts, Multiplier
 from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
-from apenv_solvers.hybrid.network import EPSILON, ZERO, Network
+from apenv_solvers.hybrid.network import EPSILON, SMALLEST, Network
 from apenv_solvers.hybrid.tuning import WORK
 
+# What a tree or a dive has decided about a site. An array of these is called `fixed`.
 FIXED_CLOSED, FREE, FIXED_OPEN = -1, 0, 1
-
-# `net` is never more than the opening cost less the best packing; `packed` says it is that.
-# `price` is the worth of a unit of its room, and `left` the room that the packing leaves.
-# `margin` is the net cost less the worth of the site's room, under the best rewards.
-# `openness` estimates how far it is open in the LP, and `weight` is its part in the subgradient.
-# `entry` is the opening cost less what the cuts pay, and `usage` the sum of its weights so far.
-_SITE = struct_of(
-    "net price left margin openness weight entry usage", "offers packed chosen best_chosen"
-)
-# What a site would earn from a meter, and after packing how much of the meter it takes.
-_OFFER = struct_of("value", "meter link")
 # More than all underflows together can add to a bound.
 _UNDERFLOW = 1e-310
 
 
+class Site(Fields):
+    """A site in the relaxation."""
+
+    opening: float  # Its opening cost, less the cuts' multipliers times its coefficients.
+    net_cost: float  # `opening` less its knapsack's profit. Until `packed`, a lower bound on that.
+    packed: bool  # Whether its knapsack has been solved under the present multipliers.
+    price: float  # The worth of a unit of its room, in the last knapsack solved.
+    room_left: float  # By that knapsack.
+    first_link: Index  # Where its profitable links begin in `Relaxation.links`.
+    end_link: Index  # Where they end.
+    chosen: bool  # Whether the relaxation's solution opens it.
+    chosen_at_best: bool  # The same, under the multipliers of the best bound.
+    reduced_cost: float  # Under those multipliers, its net cost less the worth of its room.
+    openness: float  # An estimate of how far it is open in the LP.
+    weight: float  # How far it counts as open in the subgradient.
+    usage: float  # The sum of its weights so far.
+
+
+class ProfitableLink(Fields):
+    """A link that costs less than its meter's multiplier."""
+
+    meter: Index
+    link: Index  # Its place in the network's `by_meter`.
+    # Its profit until its site is packed, and then the share of the meter that the site takes.
+    # There is a record for every link of the network, so a field more would cost much memory.
+    value: float
+
+
 class Relaxation(NamedTuple):
-    """Scratch space and results. A site's offers begin where its row of `by_site` does.
+    """The multipliers, the solution under them, and scratch space."""
 
-    `usage` sums how far each link of `by_meter` is taken, and `barred` forbids some. Either may be
-    empty.
-    """
-
-    sites: Struct
-    meters: Struct
-    offers: Struct
+    sites: ArrayOf[Site]
+    meters: ArrayOf[Multiplier]
+    links: ArrayOf[ProfitableLink]
     sack: Knapsack
     cuts: Cuts = NO_CUTS
-    usage: Floats = np.zeros(0)
-    barred: Mask = np.zeros(0, bool)
+    # These two have an entry for each link of `by_meter`, or are empty if they are not wanted.
+    usage: Floats = np.zeros(0)  # How far it has been taken, summed over the steps.
+    barred: Mask = np.zeros(0, bool)  # Whether the tree forbids it.
 
     @classmethod
     def of(cls, network: Network) -> "Relaxation":
         """Space for this network."""
-        sites, meters = np.zeros(network.n_sites, _SITE), np.zeros(network.n_meters, BIDDER)
-        meters["least"], sack = network.cheapest, Knapsack.sized(max(len(sites), len(meters)))
-        return cls(sites, meters, np.empty(network.n_links, _OFFER), sack)
+        sites, meters = Site.zeros(network.n_sites), Multiplier.zeros(network.n_meters)
+        sites["first_link"] = network.by_site.start[:-1]
+        meters["least"] = network.cheapest
+        sack = Knapsack.sized(max(network.n_sites, network.n_meters))
+        return cls(sites, meters, ProfitableLink.empty(network.n_links), sack)
 
     def copy(self) -> "Relaxation":
         """A state to go on from, which shares the scratch space."""
-        sites, meters, cuts = self.sites.copy(), self.meters.copy(), self.cuts.copy()
-        return Relaxation(sites, meters, self.offers, self.sack, cuts)
+        sites, meters, cuts = copy(self.sites), copy(self.meters), self.cuts.copy()
+        return Relaxation(sites, meters, self.links, self.sack, cuts)
+
+
+def all_free(network: Network) -> np.ndarray:
+    """A `fixed` array in which nothing is decided."""
+    return np.full(network.n_sites, FREE, np.int8)
 
 
 @subroutine
-def relax(
+def solve_relaxation(
     network: Network, state: Relaxation, fixed: np.ndarray, most_nodes: int
 ) -> tuple[float, float, float]:
-    """Solve the relaxation under the trial rewards, with each site `fixed` or FREE.
+    """Solve it under the multipliers' present values, with `most_nodes` for each knapsack.
 
-    Return its cost, the same with sites open in part, and the worth of a unit of room.
+    Return the bound; the weaker one with sites open in part; and the price of the total demand.
     """
-    sites = state.sites
-    paid, turnover = _pay_sites(network, state)
-    rewards, demand, bonuses = _make_offers(network, state, fixed)
-    cost = worth = 0.0
-    unsettled = True
-    while unsettled and not network.alarm[0]:
+    sites, rooms, alarm, work = state.sites, network.room, network.alarm, network.work
+    cut_sum, cut_magnitude = _apply_cuts_to_sites(sites, network.opening, state.cuts)
+    meter_sum, demand, bonuses = _list_profitable_links(network, state, fixed)
+    rows = len(sites) + len(state.meters)
+
+    # Packing a site raises its estimate to its true net cost, after which others may be chosen.
+    cost = demand_price = 0.0
+    all_packed = False
+    while not all_packed and not alarm[0]:
         for index in range(len(sites)):
-            if sites[index].chosen and not sites[index].packed and not network.alarm[0]:
-                _pack_site(network, state, index, most_nodes)
-        cost, worth = _choose_sites(network, state, fixed, demand, most_nodes)
-        unsettled = False
+            site = sites[index]
+            if site.chosen and not site.packed and not alarm[0]:
+                work[0] += _pack_site(
+                    site, rooms[index], state.links, network.demand, state.sack, most_nodes
+                )
+        cost, demand_price, spent = _choose_sites(
+            sites, rooms, fixed, demand, rows, state.sack, most_nodes
+        )
+        work[0] += spent
+        all_packed = True
         for site in sites:
-            unsettled |= site.chosen > site.packed
-    if network.alarm[0]:
+            if site.chosen and not site.packed:
+                all_packed = False
+    if alarm[0]:
         return -np.inf, -np.inf, 0.0
 
-    weaker, size, credits = worth * demand, rewards + turnover + bonuses, worth * demand
+    # Large terms cancel, so each bound gives up what rounding could have added to terms so large.
+    fractional_cost = priced_magnitude = demand_price * demand
+    magnitude = meter_sum + cut_magnitude + bonuses
     for index in range(len(sites)):
         if fixed[index] != FIXED_CLOSED:
-            margin = sites[index].net - worth * network.room[index]
-            weaker += margin if fixed[index] == FIXED_OPEN else min(margin, 0.0)
-            size += abs(sites[index].net) + network.opening[index]
-            credits += worth * network.room[index]
-    # Large terms cancel, so each bound gives up what their rounding could have added.
-    error = 4 * EPSILON * (len(sites) + len(state.meters) + len(state.cuts.bidders) + 8)
-    rewards += paid - error * size - _UNDERFLOW
-    return rewards + cost, rewards + weaker - error * credits, worth
+            net_cost, room_worth = sites[index].net_cost, demand_price * rooms[index]
+            reduced_cost = net_cost - room_worth
+            if fixed[index] == FIXED_OPEN or reduced_cost < 0:
+                fractional_cost += reduced_cost
+            magnitude += abs(net_cost) + network.opening[index]
+            priced_magnitude += room_worth
+    error = 4 * EPSILON * (rows + len(state.cuts.multipliers) + 8)
+    constant = meter_sum + (cut_sum - error * magnitude - _UNDERFLOW)
+    return constant + cost, constant + fractional_cost - error * priced_magnitude, demand_price
 
 
 @subroutine
-def _pay_sites(network: Network, state: Relaxation) -> tuple[float, float]:
-    """Lower the opening costs by the cuts' rewards. Return those for the needs, and all sizes."""
-    sites, rows = state.sites, state.cuts.sites
+def _apply_cuts_to_sites(sites: ArrayOf[Site], opening: Floats, cuts: Cuts) -> tuple[float, float]:
+    """Set each site's `opening`. Return the cuts' constant term, and the magnitude of all terms."""
     for index in range(len(sites)):
-        sites[index].entry = network.opening[index]
-    paid = turnover = 0.0
-    for number in range(len(state.cuts.bidders)):
-        cut, need = state.cuts.bidders[number], state.cuts.need[number]
-        if cut.trial > 0:
-            paid, turnover = paid + cut.trial * need, turnover + cut.trial * abs(need)
-            for place in range(rows.start[number], rows.start[number + 1]):
-                sites[rows.other[place]].entry -= cut.trial * rows.cost[place]
-                turnover += cut.trial * abs(rows.cost[place])
-    return paid, turnover
+        sites[index].opening = opening[index]
+    constant = magnitude = 0.0
+    for cut in range(len(cuts.multipliers)):
+        multiplier = cuts.multipliers[cut].value
+        if multiplier > 0:
+            constant += multiplier * cuts.right_side[cut]
+            magnitude += multiplier * abs(cuts.right_side[cut])
+            for place in range(cuts.sites.start[cut], cuts.sites.start[cut + 1]):
+                coefficient = cuts.sites.cost[place]
+                sites[cuts.sites.other[place]].opening -= multiplier * coefficient
+                magnitude += multiplier * abs(coefficient)
+    return constant, magnitude
 
 
 @subroutine
-def _bonus(cuts: Cuts, meter: int, leaves: int) -> float:
-    """What the cuts pay for a link that leaves those with these bits."""
-    bonus, rows = 0.0, cuts.by_meter
-    while leaves:
-        place = rows.start[meter] + trailing_zeros(leaves)
-        bonus += cuts.bidders[rows.other[place]].trial * rows.cost[place]
-        leaves &= leaves - 1
-    return bonus
-
-
-@subroutine
-def _paying(cuts: Cuts, meter: int) -> int:
-    """The bits of a meter's cuts that have a reward."""
-    bits, rows = ZERO, cuts.by_meter
-    if len(cuts.bidders):
-        own = rows.other[rows.start[meter] : rows.start[meter + 1]]
-        for bit in range(len(own)):
-            bits |= (cuts.bidders[own[bit]].trial > 0) << bit
+def _active_cuts(by_meter: Rows, multipliers: ArrayOf[Multiplier], meter: int) -> int:
+    """The bits of those of a meter's cuts whose multiplier is above 0."""
+    bits, bit = 0, 1
+    if len(multipliers):
+        for place in range(by_meter.start[meter], by_meter.start[meter + 1]):
+            if multipliers[by_meter.other[place]].value > 0:
+                bits |= bit
+            bit *= 2
     return bits
 
 
 @subroutine
-def _make_offers(
+def _bonus(by_meter: Rows, multipliers: ArrayOf[Multiplier], meter: int, bits: int) -> float:
+    """The further profit of a link that leaves the meter's cuts with these bits."""
+    bonus = 0.0
+    while bits:
+        place = by_meter.start[meter] + trailing_zeros(bits)
+        bonus += multipliers[by_meter.other[place]].value * by_meter.cost[place]
+        bits &= bits - 1
+    return bonus
+
+
+@subroutine
+def _is_barred(barred: Mask, link: int) -> bool:
+    return len(barred) > 0 and barred[link]
+
+
+@subroutine
+def _list_profitable_links(
     network: Network, state: Relaxation, fixed: np.ndarray
 ) -> tuple[float, float, float]:
-    """List each site's offers, and bound its net cost by its knapsack's dual at its last price.
+    """List them by site, and estimate each net cost by the knapsack's dual at its last price.
 
-    Return the total reward and the total demand.
+    Return the sums of the meters' multipliers, of their demands, and of their greatest bonuses.
     """
-    sites, rows = state.sites, network.by_meter
+    sites, rows, cuts = state.sites, network.by_meter, state.cuts
     for index in range(len(sites)):
         site = sites[index]
-        site.offers, site.packed = network.by_site.start[index], 0
-        site.net = site.entry - site.price * network.room[index]
-        # The estimate will do for a site that stays closed even so.
+        site.end_link = site.first_link
+        site.packed = False
+        site.net_cost = site.opening - site.price * network.room[index]
+        # A site that has been open lately is packed at once. For the others the estimate may do.
         site.chosen = fixed[index] == FIXED_OPEN or (fixed[index] == FREE and site.openness > 0)
-    rewards = total = bonuses = 0.0
+
+    multipliers = demands = bonuses = 0.0
     read = 0
     for meter in range(len(state.meters)):
-        reward, demand = state.meters[meter].trial, network.demand[meter]
-        rewards, total = rewards + reward, total + demand
-        paying = _paying(state.cuts, meter)
-        most = _bonus(state.cuts, meter, paying)
-        bonuses += most
+        multiplier, demand = state.meters[meter].value, network.demand[meter]
+        active = _active_cuts(cuts.by_meter, cuts.multipliers, meter)
+        most_bonus = _bonus(cuts.by_meter, cuts.multipliers, meter, active)
+        multipliers += multiplier
+        demands += demand
+        bonuses += most_bonus
         for link in range(rows.start[meter], rows.start[meter + 1]):
-            profit, index = reward - rows.cost[link], rows.other[link]
-            if profit + most <= 0:
+            profit = multiplier - rows.cost[link]
+            if profit + most_bonus <= 0:
                 break
-            site, read = sites[index], read + 1
-            if paying:
-                profit += _bonus(state.cuts, meter, paying & state.cuts.leaves[link])
+            read += 1
+            if active:
+                profit += _bonus(cuts.by_meter, cuts.multipliers, meter, active & cuts.leaves[link])
                 read += 2
-            if profit <= 0 or _is_barred(state, link):
+            if profit <= 0 or _is_barred(state.barred, link):
                 continue
-            offer = state.offers[site.offers]
-            offer.value, offer.meter, offer.link = profit, meter, link
-            site.offers += 1
-            site.net -= max(profit - site.price * demand, 0.0)
+            site = sites[rows.other[link]]
+            listed = state.links[site.end_link]
+            listed.meter, listed.link, listed.value = meter, link, profit
+            site.end_link += 1
+            site.net_cost -= max(profit - site.price * demand, 0.0)
         if network.alarm[0]:
             break
     network.work[0] += WORK.link * read + WORK.row * (len(sites) + len(state.meters))
-    return rewards, total, bonuses
+    return multipliers, demands, bonuses
 
 
 @subroutine
-def _is_barred(state: Relaxation, link: int) -> bool:
-    return len(state.barred) > 0 and state.barred[link]
+def _pack_site(
+    site: Site,
+    room: float,
+    links: ArrayOf[ProfitableLink],
+    demands: Floats,
+    sack: Knapsack,
+    most_nodes: int,
+) -> float:
+    """Solve a site's knapsack. Return the work done."""
+    count, profit, load = 0, 0.0, 0.0
+    for place in range(site.first_link, site.end_link):
+        link = links[place]
+        demand = demands[link.meter]
+        if demand <= room:
+            item = sack.items[count]
+            item.profit, item.weight, item.name = link.value, demand, place
+            count += 1
+            profit += link.value
+            load += demand
+            link.value = 1.0
+        else:
+            link.value = 0.0
+    site.packed = True
+    if load <= room:
+        site.net_cost = site.opening - profit
+        site.price = 0.0
+        site.room_left = room - load
+        return 0.0
 
-
-@subroutine
-def _pack_site(network: Network, state: Relaxation, index: int, most_nodes: int) -> None:
-    site, items, room = state.sites[index], state.sack.items, network.room[index]
-    offers = state.offers[network.by_site.start[index] : site.offers]
-    count, profit, load = ZERO, 0.0, 0.0
-    for place in range(len(offers)):
-        item, offer = items[count], offers[place]
-        item.profit, item.weight, item.name = offer.value, network.demand[offer.meter], place
-        fits = item.weight <= room
-        count, profit, load = count + fits, profit + fits * item.profit, load + fits * item.weight
-        offer.value = fits
-    site.price, site.left, site.packed = 0.0, room - load, 1
-    if load > room:
-        profit, site.price, nodes = pack(state.sack, count, room, most_nodes)
-        site.left = room
-        for item in items[:count]:
-            offers[item.name].value = item.taken
-            site.left -= item.taken * item.weight * room
-        network.work[0] += WORK.item * count + WORK.node * nodes
-    site.net = site.entry - profit
+    profit, site.price, nodes = pack(sack, count, room, most_nodes)
+    site.net_cost = site.opening - profit
+    site.room_left = room
+    for place in range(count):
+        item = sack.items[place]
+        links[item.name].value = item.taken
+        site.room_left -= item.taken * item.weight * room
+    return WORK.item * count + WORK.node * nodes
 
 
 @subroutine
 def _choose_sites(
-    network: Network, state: Relaxation, fixed: np.ndarray, demand: float, most_nodes: int
-) -> tuple[float, float]:
-    """Open the cheapest sites with room for the demand: a knapsack of those that stay closed.
+    sites: ArrayOf[Site],
+    rooms: Floats,
+    fixed: np.ndarray,
+    demand: float,
+    terms: int,
+    sack: Knapsack,
+    most_nodes: int,
+) -> tuple[float, float, float]:
+    """Open the cheapest sites with room for the demand, by a knapsack of those that stay closed.
 
-    Return their net cost, and the worth of a unit of room.
+    Return their net cost, the price of a unit of demand, and the work done. The sums of rooms and
+    demands have so many `terms`, which limits their rounding error.
     """
-    sites, items = state.sites, state.sack.items
     cost = room = optional_room = 0.0
     for index in range(len(sites)):
         site = sites[index]
-        site.chosen = fixed[index] == FIXED_OPEN or (fixed[index] == FREE and site.net <= 0)
+        site.chosen = fixed[index] == FIXED_OPEN or (fixed[index] == FREE and site.net_cost <= 0)
         if site.chosen:
-            cost, room = cost + site.net, room + network.room[index]
+            cost += site.net_cost
+            room += rooms[index]
         elif fixed[index] == FREE:
-            optional_room += network.room[index]
-    # With fractions allowed, the best rewards meet the demand by themselves.
+            optional_room += rooms[index]
+    # With fractions allowed, the best multipliers meet the demand by themselves.
     if room >= demand or most_nodes == 0:
-        return cost, 0.0
-    spare = (room + optional_room) * (1 + EPSILON * (len(sites) + len(state.meters) + 4)) - demand
+        return cost, 0.0, 0.0
+    spare = (room + optional_room) * (1 + EPSILON * (terms + 4)) - demand
     if spare < 0:
-        return np.inf, 0.0
-    count = ZERO
+        return np.inf, 0.0, 0.0
+
+    count = 0
     for index in range(len(sites)):
-        if fixed[index] == FREE and not sites[index].chosen:
-            sites[index].chosen = 1
-            cost += sites[index].net
-            item = items[count]
-            item.profit, item.weight, item.name = sites[index].net, network.room[index], index
-            count += item.weight <= spare
-    saved, worth, nodes = pack(state.sack, count, spare, most_nodes)
-    for item in items[:count]:
+        site = sites[index]
+        if fixed[index] == FREE and not site.chosen:
+            site.chosen = True
+            cost += site.net_cost
+            if rooms[index] <= spare:
+                item = sack.items[count]
+                item.profit, item.weight, item.name = site.net_cost, rooms[index], index
+                count += 1
+    saved, price, nodes = pack(sack, count, spare, most_nodes)
+    for place in range(count):
+        item = sack.items[place]
         sites[item.name].chosen = item.taken < 1
-    network.work[0] += WORK.item * count + WORK.node * nodes
-    return cost - saved, worth
+    return cost - saved, price, WORK.item * count + WORK.node * nodes
 
 
 @subroutine
-def find_unserved(network: Network, state: Relaxation) -> None:
-    """Set how much of each meter the packings leave, with each site open by its `weight`."""
-    sites, rows = state.sites, network.by_meter
+def find_subgradient(state: Relaxation, by_meter: Rows, demands: Floats) -> None:
+    """Set how much of each row the packings leave unfulfilled, with sites open by `weight`."""
+    sites, cuts = state.sites, state.cuts
     for meter in state.meters:
-        meter.unserved = 1.0
-    cuts = state.cuts
-    for number in range(len(cuts.bidders)):
-        cut = cuts.bidders[number]
-        cut.unserved = cuts.need[number]
+        meter.subgradient = 1.0
+    for number in range(len(cuts.multipliers)):
+        cut = cuts.multipliers[number]
+        cut.subgradient = cuts.right_side[number]
         for place in range(cuts.sites.start[number], cuts.sites.start[number + 1]):
-            cut.unserved -= cuts.sites.cost[place] * sites[cuts.sites.other[place]].weight
+            cut.subgradient -= cuts.sites.cost[place] * sites[cuts.sites.other[place]].weight
+
     for index in range(len(sites)):
-        weight = sites[index].weight
-        sites[index].usage += weight
-        if weight != 0:
-            for offer in state.offers[network.by_site.start[index] : sites[index].offers]:
-                meter = state.meters[offer.meter]
-                meter.unserved -= weight * offer.value
-                meter.site = index if offer.value else meter.site
-                if len(state.usage):
-                    state.usage[offer.link] += weight * offer.value
-                leaves = (
-                    ZERO + cuts.leaves[offer.link] if len(cuts.bidders) and offer.value else ZERO
-                )
-                while leaves:
-                    place = cuts.by_meter.start[offer.meter] + trailing_zeros(leaves)
-                    credit = weight * offer.value * cuts.by_meter.cost[place]
-                    cuts.bidders[cuts.by_meter.other[place]].unserved -= credit
-                    leaves &= leaves - 1
-    # A reward that just pays for the cheapest link makes no offer, but any room left may take it.
-    for number in range(len(state.meters)):
-        meter, demand = state.meters[number], network.demand[number]
-        if meter.trial == meter.least:
-            for link in range(rows.start[number], rows.start[number + 1]):
-                if rows.cost[link] > meter.trial or meter.unserved == 0:
-                    break
-                site = sites[rows.other[link]]
-                if site.weight > 0 and site.left >= demand and not _is_barred(state, link):
-                    site.left -= demand
-                    meter.unserved = max(meter.unserved - site.weight, 0.0)
-                    meter.site = rows.other[link]
+        site = sites[index]
+        weight = site.weight
+        if weight == 0:
+            continue
+        site.usage += weight
+        for place in range(site.first_link, site.end_link):
+            link = state.links[place]
+            meter, served = state.meters[link.meter], weight * link.value
+            meter.subgradient -= served
+            meter.site = index if link.value else meter.site
+            if len(state.usage):
+                state.usage[link.link] += served
+            if len(cuts.multipliers) and link.value:
+                _fulfil(cuts.by_meter, cuts.multipliers, link.meter, cuts.leaves[link.link], served)
+    _take_links_without_profit(sites, state.meters, state.barred, by_meter, demands)
+
+
+@subroutine
+def _fulfil(
+    by_meter: Rows, multipliers: ArrayOf[Multiplier], meter: int, bits: int, served: float
+) -> None:
+    """Count a link towards the meter's cuts with these bits."""
+    while bits:
+        place = by_meter.start[meter] + trailing_zeros(bits)
+        multipliers[by_meter.other[place]].subgradient -= served * by_meter.cost[place]
+        bits &= bits - 1
+
+
+@subroutine
+def _take_links_without_profit(
+    sites: ArrayOf[Site], meters: ArrayOf[Multiplier], barred: Mask, rows: Rows, demands: Floats
+) -> None:
+    """A link that costs just its multiplier is in no knapsack, but any room left may take it."""
+    for number in range(len(meters)):
+        meter, demand = meters[number], demands[number]
+        if meter.value != meter.least:
+            continue
+        for link in range(rows.start[number], rows.start[number + 1]):
+            if rows.cost[link] > meter.value or meter.subgradient == 0:
+                break
+            site = sites[rows.other[link]]
+            if site.weight > 0 and site.room_left >= demand and not _is_barred(barred, link):
+                site.room_left -= demand
+                meter.subgradient = max(meter.subgradient - site.weight, 0.0)
+                meter.site = rows.other[link]
+
+
+def site_profits(network: Network, meters: Ints, multipliers: Floats, price: Floats) -> Floats:
+    """What each site would earn from these meters, after paying the `price` of its room.
+
+    It is above 0 for every site that has a link to one of them within its multiplier.
+    """
+    profits = np.zeros(network.n_sites)
+    _add_profits(network.by_meter, network.demand, meters, multipliers, price, profits)
+    return profits
+
+
+@kernel
+def _add_profits(
+    rows: Rows, demands: Floats, meters: Ints, multipliers: Floats, price: Floats, profits: Floats
+) -> None:
+    for meter in meters:
+        for link in range(rows.start[meter], rows.start[meter + 1]):
+            site, profit = rows.other[link], multipliers[meter] - rows.cost[link]
+            if profit < 0:
+                break
+            profits[site] += max(profit - price[site] * demands[meter], SMALLEST)

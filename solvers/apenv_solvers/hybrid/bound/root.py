@@ -1,30 +1,30 @@
-"""The relaxation of a whole part: its bound, and the guidance that it gives the searches."""
+"""The root node: the Lagrangian bound of a whole part, by primal-dual steps and relax-and-cut."""
 
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from apenv_solvers.hybrid.bound.ascent import Course
+from apenv.toolkit import Floats, Rows, kernel
+from apenv_solvers.hybrid.bound.ascent import Ascent, Dual, ascend
 from apenv_solvers.hybrid.bound.cuts import MOST_PER_METER, Cut, Cuts
-from apenv_solvers.hybrid.bound.duals import Dual, climb, smooth_start
-from apenv_solvers.hybrid.bound.separation import broken_cuts
+from apenv_solvers.hybrid.bound.relaxation import Relaxation, all_free
+from apenv_solvers.hybrid.bound.separation import violated_cuts
+from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import CUTTING, KNAPSACK, ROOT
+from apenv_solvers.hybrid.tuning import CUTTING, KNAPSACK, PRIMAL_DUAL, ROOT, WORK
 
 
 class Root:
-    """Runs of smooth steps. `dual` is the best without cuts, which guides regions.
+    """Runs of primal-dual steps, each of a few chunks, between which other activities may work."""
 
-    `latest` is the best of the last run, and `settled` the state at its end.
-    """
-
-    dual: Dual
-    latest: Dual
+    dual: Dual  # The best of the last run without cuts. It guides the regions.
+    latest: Dual  # The best of the last run.
+    settled: Relaxation  # The state at the end of that run, from which dives and trees start.
 
     def __init__(self, search: Search) -> None:
-        self._search, network = search, search.network
-        self._state = self.settled = smooth_start(network)
+        self._search = search
+        self._state = self.settled = _first_state(search.network)
         self._cuts: list[Cut] = []
 
     @property
@@ -32,46 +32,95 @@ class Root:
         """About how many sites a good plan uses."""
         return float(self.settled.sites["openness"].sum())
 
-    def run(self, chunks: int, stretch: tuple[float, float], nodes: int = 0) -> Iterator[None]:
+    def run(self, chunks: int, stretch: tuple[float, float], most_nodes: int = 0) -> Iterator[None]:
         """Go through a stretch of the schedule, and sum the usage over its second half."""
-        search, state, duals = self._search, self._state, list[Dual]()
-        free = np.zeros(search.network.n_sites, np.int8)
-        for chunk, (start, end) in enumerate(pairwise(np.linspace(*stretch, chunks + 1))):
+        search, state = self._search, self._state
+        fixed = all_free(search.network)
+        for chunk, part in enumerate(pairwise(np.linspace(*stretch, chunks + 1))):
             if chunk == chunks // 2:
                 state.usage[:] = state.sites["usage"] = 0
-            course = Course(ROOT.chunk, search.cutoff, nodes, 0.0, start, end)
-            duals.append(climb(search.network, state, free, course)[0])
-            duals = [max(duals, key=lambda dual: dual.bound)]
-            search.prove(duals[0].bound)
+            ascent = Ascent(ROOT.chunk, search.cutoff, most_nodes, stretch=part)
+            dual = ascend(search.network, state, fixed, ascent)
+            if chunk == 0:
+                best = dual
+            if dual.bound > best.bound:
+                best = dual
+            search.prove(best.bound)
             yield
-        self.settled, self.latest = state.copy(), duals[0]
-        self.dual = self.dual if self._cuts else self.latest
+        self.settled, self.latest = state.copy(), best
+        if not self._cuts:
+            self.dual = best
 
     def tighten(self, length: int = 1) -> Iterator[None]:
         """Add cuts after each run while they pay: first with fractional knapsacks, then exact."""
         search = self._search
         self._state = self._state._replace(usage=np.zeros(search.network.n_links))
-        for nodes, chunks in ((0, ROOT.chunks), (KNAPSACK.exact, ROOT.exact_chunks)):
-            bounds, chunks, stalled = [-np.inf] * 2, chunks * length, False
-            while not stalled:
-                yield from self.run(chunks, ROOT.stretch, nodes)
-                bounds.append(bound := self.latest.bound)
-                stalled = not bound - bounds[-3] > ROOT.stalled * abs(search.cost - bound)
-                self._renew_cuts((chunks - chunks // 2) * ROOT.chunk)
+        for most_nodes, usual_chunks in ((0, ROOT.chunks), (KNAPSACK.exact, ROOT.exact_chunks)):
+            chunks = usual_chunks * length
+            bounds = [-np.inf, -np.inf]
+            rising = True
+            while rising:
+                yield from self.run(chunks, ROOT.stretch, most_nodes)
+                bounds.append(self.latest.bound)
+                rising = bounds[-1] - bounds[-3] > ROOT.stalled * abs(search.cost - bounds[-1])
+                self._renew_cuts(steps=(chunks - chunks // 2) * ROOT.chunk)
 
     def _renew_cuts(self, steps: int) -> None:
-        """Keep the cuts that have a reward, and add those that the last run's mean plan breaks."""
-        network, state, old = self._search.network, self._state, self._state.cuts.bidders
-        kept = np.flatnonzero(np.maximum(old["trial"], old["best"]) > 0)
-        self._cuts, crowd = [self._cuts[number] for number in kept], np.zeros(network.n_meters, int)
+        """Keep the cuts with a multiplier, and add those that the recent mean plan violates."""
+        network, state = self._search.network, self._state
+        old = state.cuts.multipliers
+        kept = np.flatnonzero(np.maximum(old["value"], old["best"]) > 0)
+        self._cuts = [self._cuts[number] for number in kept]
+        cuts_per_meter = np.zeros(network.n_meters, int)
         for cut in self._cuts:
-            crowd[cut.meters] += 1
-        scales, excess = [], state.meters["best"] - network.cheapest
-        for cut in broken_cuts(network, state, steps, self._search.run.rng):
-            if crowd[cut.meters].max() < MOST_PER_METER:
-                crowd[cut.meters] += 1
+            cuts_per_meter[cut.meters] += 1
+
+        scales = []
+        height = state.meters["best"] - network.cheapest
+        for cut in violated_cuts(network, state, steps, self._search.run.rng):
+            if cuts_per_meter[cut.meters].max() < MOST_PER_METER:
+                cuts_per_meter[cut.meters] += 1
                 self._cuts.append(cut)
-                dearest = CUTTING.dearest * excess[cut.meters].sum() / cut.meter_credit.sum()
+                dearest = CUTTING.dearest * height[cut.meters].sum() / cut.meter_coefficients.sum()
                 scales.append(CUTTING.scale * min(network.opening[cut.sites].mean(), dearest))
-        self._state = state._replace(cuts=(cuts := Cuts.of(network, self._cuts)))
-        cuts.bidders[: len(kept)], cuts.bidders["scale"][len(kept) :] = old[kept], scales
+
+        cuts = Cuts.of(network, self._cuts)
+        for place, number in enumerate(kept):
+            cuts.multipliers[place] = old[number]
+        cuts.multipliers["scale"][len(kept) :] = scales
+        self._state = state._replace(cuts=cuts)
+
+
+def _first_state(network: Network) -> Relaxation:
+    """Each multiplier starts at what its meter would cost at a full site."""
+    cost = np.empty(network.n_meters)
+    _cost_at_full_site(network.by_meter, network.demand, network.opening, network.room, cost)
+    network.spend(WORK.call + WORK.row * network.n_meters)
+    height = cost - network.cheapest
+    if height.any():
+        typical = np.median(height[height > 0])
+    elif cost.any():
+        typical = np.median(cost[cost > 0])
+    else:
+        typical = network.opening.max()
+
+    state = Relaxation.of(network)
+    state.meters["value"] = cost
+    state.meters["scale"] = PRIMAL_DUAL.least_scale * np.maximum(height, typical or 1.0)
+    return state
+
+
+@kernel
+def _cost_at_full_site(
+    rows: Rows, demands: Floats, opening: Floats, rooms: Floats, costs: Floats
+) -> None:
+    """For each meter, the least of a link plus the meter's share of that site's opening cost."""
+    for meter in range(len(demands)):
+        demand, least = demands[meter], np.inf
+        for link in range(rows.start[meter], rows.start[meter + 1]):
+            site, cost = rows.other[link], rows.cost[link]
+            if cost >= least:
+                break
+            share = min(demand / rooms[site], 1.0) if demand else 0.0
+            least = min(least, cost + share * opening[site])
+        costs[meter] = least

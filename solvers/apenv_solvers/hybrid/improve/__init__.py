@@ -1,1 +1,1 @@
-"""The searches for plans, which the bound's rewards guide."""
+"""The primal heuristics: searches for plans, which the Lagrange multipliers guide."""

@@ -1,12 +1,19 @@
-"""From a fractional plan to an open set: open the surest sites, let the rest adjust, and repeat."""
+"""A Lagrangian diving heuristic: open the surest sites, let the rest adjust, and repeat."""
 
 import numpy as np
 
-from apenv.toolkit import Floats, Ints, kernel
-from apenv_solvers.hybrid.bound.ascent import Course
-from apenv_solvers.hybrid.bound.duals import climb
-from apenv_solvers.hybrid.bound.relaxation import FIXED_OPEN, FREE, Relaxation
-from apenv_solvers.hybrid.improve.walking import Steps, settle
+from apenv.toolkit import ArrayOf, Floats, Ints, kernel
+from apenv_solvers.hybrid.bound.ascent import Ascent, ascend
+from apenv_solvers.hybrid.bound.cuts import Multiplier
+from apenv_solvers.hybrid.bound.relaxation import (
+    FIXED_OPEN,
+    FREE,
+    ProfitableLink,
+    Relaxation,
+    Site,
+    all_free,
+)
+from apenv_solvers.hybrid.improve.site_moves import Steps, plan_on_sites
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import recombined
 from apenv_solvers.hybrid.search import Search
@@ -16,26 +23,32 @@ from apenv_solvers.hybrid.tuning import DIVING, WORK
 def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> Steps:
     """Make and offer a plan, unless the bound shows on the way that it would be no better.
 
-    Each round takes so many smooth `steps`. A `varied` dive makes its choices partly by chance.
+    Each round takes so many primal-dual `steps`. A `varied` dive chooses partly by chance.
     """
     rng = search.run.rng
-    network = _with_waste(search.network, root, DIVING.waste * (2 * rng.random() if varied else 1))
-    state = root.copy()
-    fixed = np.zeros(network.n_sites, np.int8)
-    course = Course(steps, np.inf, 0, 0.0, *DIVING.stretch)
-    climb(network, state, fixed, course)
+    waste = DIVING.waste * (2 * rng.random()) if varied else DIVING.waste
+    noise = DIVING.noise if varied else 0.0
+    polish = DIVING.polish if varied else 0
+    network = _with_waste(search.network, root, waste)
+    state, fixed = root.copy(), all_free(network)
+    ascent = Ascent(steps, cutoff=np.inf, most_nodes=0, stretch=DIVING.stretch)
+    ascend(network, state, fixed, ascent)
     yield
-    opened, lag, noise = 0, DIVING.lag, DIVING.noise * varied
+
+    opened, lag = 0, DIVING.lag
     while count := _open_surest(network, state, fixed, lag, noise, rng):
         opened += count
-        lag *= count >= DIVING.stragglers * opened
-        if climb(network, state, fixed, course)[0].bound >= search.cutoff and varied:
+        if count < DIVING.stragglers * opened:
+            lag = 0.0
+        bound = ascend(network, state, fixed, ascent).bound
+        if varied and bound >= search.cutoff:
             return None
         yield
+
     sites = (fixed == FIXED_OPEN) | (network.opening == 0)
-    plan = yield from settle(search, sites, DIVING.polish * varied)
+    plan = yield from plan_on_sites(search, sites, polish)
     if plan and (plan.used & ~sites).any():
-        plan = (yield from settle(search, plan.used, DIVING.polish * varied)) or plan
+        plan = (yield from plan_on_sites(search, plan.used, polish)) or plan
     if plan:
         search.offer(recombined(plan, search.plan or plan))
     return plan
@@ -44,7 +57,7 @@ def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> 
 def _with_waste(network: Network, root: Relaxation, waste: float) -> Network:
     """Less room at each site: filling it to the brim takes dear links, and a long search."""
     openness, demand = root.sites["openness"], network.demand
-    lost = waste * demand.mean() * (demand.min() < demand.max())
+    lost = waste * demand.mean() if demand.min() < demand.max() else 0.0
     least = DIVING.least_waste * min(openness.sum() / DIVING.many_sites, 1.0)
     lost = np.clip(lost, least * network.room, DIVING.most_waste * network.room)
     room = np.where(network.ample, network.room, network.room - lost)
@@ -64,16 +77,19 @@ def _open_surest(
     candidates = np.flatnonzero((fixed == FREE) & (openness > 0) & (network.opening > 0))
     sureness = openness[candidates] * (1 + noise * rng.random(len(candidates)))
     candidates = candidates[np.argsort(-sureness, kind="stable")]
-    scratch = np.zeros((2, network.n_meters))
-    count = _open_leaders(network, state, fixed, candidates, lag, *scratch)
+    need, claimed = np.zeros((2, network.n_meters))
+    solution = (state.sites, state.meters, state.links, network.by_meter.cost)
+    count = _open_leaders(*solution, fixed, candidates, lag, need, claimed)
     network.spend(WORK.call + WORK.row * network.n_meters)
     return count
 
 
 @kernel
 def _open_leaders(
-    network: Network,
-    state: Relaxation,
+    sites: ArrayOf[Site],
+    meters: ArrayOf[Multiplier],
+    links: ArrayOf[ProfitableLink],
+    link_costs: Floats,
     fixed: np.ndarray,
     candidates: Ints,
     lag: float,
@@ -82,28 +98,33 @@ def _open_leaders(
 ) -> int:
     """Open each candidate that is nearly open, or comes before its rivals for the same meters.
 
-    A meter's `need` is how much of it the candidates serve. Return how many sites were opened.
+    A meter's `need` is how much of it the candidates serve, and `claimed` the most of it that a
+    surer candidate takes. Both start at 0. Return how many sites were opened.
     """
-    rows, sites = network.by_meter, state.sites
     for index in candidates:
-        for offer in state.offers[network.by_site.start[index] : sites[index].offers]:
-            need[offer.meter] += sites[index].openness * offer.value
-    count, first_doubtful = 0, 0.0
+        site = sites[index]
+        for place in range(site.first_link, site.end_link):
+            need[links[place].meter] += site.openness * links[place].value
+
+    count, surest_in_doubt = 0, 0.0
     for index in candidates:
-        openness, income, needed, contested = sites[index].openness, 0.0, 0.0, 0.0
-        offers = state.offers[network.by_site.start[index] : sites[index].offers]
-        for offer in offers:
-            profit = offer.value * max(state.meters[offer.meter].trial - rows.cost[offer.link], 0.0)
-            income += profit
-            needed += profit * need[offer.meter]
-            contested += profit * claimed[offer.meter]
-        if openness < DIVING.sure:
-            if needed <= DIVING.least_need * income:
+        site = sites[index]
+        if site.openness < DIVING.sure:
+            total = needed = contested = 0.0
+            for place in range(site.first_link, site.end_link):
+                link = links[place]
+                profit = link.value * max(meters[link.meter].value - link_costs[link.link], 0.0)
+                total += profit
+                needed += profit * need[link.meter]
+                contested += profit * claimed[link.meter]
+            if needed <= DIVING.least_need * total:
                 continue
-            first_doubtful = first_doubtful or openness
-            for offer in offers:
-                claimed[offer.meter] = max(claimed[offer.meter], offer.value)
-            if contested > DIVING.contested * income or openness < lag * first_doubtful:
+            if surest_in_doubt == 0:
+                surest_in_doubt = site.openness
+            for place in range(site.first_link, site.end_link):
+                link = links[place]
+                claimed[link.meter] = max(claimed[link.meter], link.value)
+            if contested > DIVING.contested * total or site.openness < lag * surest_in_doubt:
                 continue
         fixed[index] = FIXED_OPEN
         count += 1

@@ -1,4 +1,4 @@
-"""Annealing of the assignment on fixed sites, for APs that are full with only a few meters each.
+"""Simulated annealing of the assignment on fixed sites, for full APs with few meters each.
 
 There a unit of idle room costs about as much as a worse link, and the best open sets leave almost
 none. Moving one meter, or a chain of single meters, rarely fits. Trading several for several does.
@@ -12,7 +12,7 @@ import numpy as np
 
 from apenv.toolkit import Mask, Packing, cool
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
-from apenv_solvers.hybrid.network import cut
+from apenv_solvers.hybrid.network import extract
 from apenv_solvers.hybrid.plan import LENIENCY, Plan, recombined
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import REPACKING, WORK
@@ -31,18 +31,21 @@ class Annealed:
 
     def __init__(self, search: Search, sites: Mask, plan: Plan | None) -> None:
         self._search = search
-        piece = cut(search.network, sites=sites)
-        self._numbers, network = piece.sites, piece.network
-        price = search.evaluator.prices(sites)[piece.sites]
+        subproblem = extract(search.network, sites=sites)
+        network = subproblem.network
+        self._numbers = subproblem.sites
+        price = search.evaluator.prices(sites)[subproblem.sites]
         packing = self._packing = Packing.sized(
             network.n_sites, network.n_meters, REPACKING.draws, REPACKING.most_exchanges
         )
+        # A link's value is its reduced cost in the LP, which is 0 at its meter's best site.
         value, rows = packing.value, network.by_site
         value.fill(np.inf)
         value[rows.owners(), rows.other] = rows.cost
         value += np.outer(price, network.demand)
         value -= value.min(axis=0)
 
+        # The median regret is the unit of temperatures and penalties.
         second_best = np.sort(value, axis=0)[1:2]
         regrets = second_best[(second_best > 0) & (second_best < np.inf)]
         self._regret = float(np.median(regrets)) if regrets.size else 1.0
@@ -51,11 +54,13 @@ class Annealed:
         self._distances = np.where(paired, 0.0, np.inf)
         visit = WORK.pair + WORK.link * 2 * network.n_meters / network.n_sites
         self._sweep_work = WORK.row * network.n_meters + visit * np.count_nonzero(paired)
+
         packing.sites["limit"] = np.minimum(network.room, network.capacity * LENIENCY)
-        packing.sites["price"], packing.demand[:] = price, network.demand
+        packing.sites["price"] = price
+        packing.demand[:] = network.demand
         packing.assignment[:] = value.argmin(axis=0)
-        packing.kept[:] = piece.inward(plan.assignment) if plan else packing.assignment
-        self.plan = Plan(search.network, piece.sites[packing.kept])
+        packing.kept[:] = subproblem.inward(plan.assignment) if plan else packing.assignment
+        self.plan = Plan(search.network, subproblem.sites[packing.kept])
         network.spend(WORK.transport * network.n_meters + WORK.row * value.size)
 
     def train(self, stage: int) -> Iterator[None]:

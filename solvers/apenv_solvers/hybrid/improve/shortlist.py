@@ -1,11 +1,11 @@
-"""Open sets that might hold a better plan, and the effort that each deserves."""
+"""A pool of open sets that might hold a better plan, and the effort that each deserves."""
 
 import heapq
 import math
 from dataclasses import dataclass, field
 
 from apenv.toolkit import Floats, Ints, Mask
-from apenv_solvers.hybrid.bound.duals import Aiming
+from apenv_solvers.hybrid.bound.polyak import Polyak
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import KNAPSACK, SHORTLISTING
@@ -13,13 +13,13 @@ from apenv_solvers.hybrid.tuning import KNAPSACK, SHORTLISTING
 
 @dataclass(order=True)
 class _Entry:
-    hope: float
+    hope: float  # The cost that a further search is expected to reach.
     mask: Mask = field(compare=False)
     bound: float = field(compare=False)
-    cost: float = field(compare=False, default=math.inf)
+    cost: float = field(compare=False, default=math.inf)  # Of its best plan.
     assignment: Ints | None = field(compare=False, default=None)
-    rounds: int = field(compare=False, default=0)
-    raced: bool = field(compare=False, default=False)
+    rounds: int = field(compare=False, default=0)  # Of its last polish.
+    raced: bool = field(compare=False, default=False)  # Whether annealing has had that plan.
 
 
 class Shortlist:
@@ -29,12 +29,12 @@ class Shortlist:
     """
 
     def __init__(self, search: Search, rounds: int) -> None:
-        self._search, self._aiming = search, Aiming(search, KNAPSACK.quick)
+        self._search, self._polyak = search, Polyak(search, KNAPSACK.quick)
         self._first_rounds = rounds
         self._tried: set[bytes] = set()
         self._entries: list[_Entry] = []
 
-    def consider(self, mask: Mask, rewards: Floats) -> None:
+    def consider(self, mask: Mask, multipliers: Floats) -> None:
         """Try a set, unless it has been tried."""
         search, key = self._search, mask.tobytes()
         if key in self._tried:
@@ -42,7 +42,9 @@ class Shortlist:
         self._tried.add(key)
         bound = search.evaluate(mask)[0]
         if bound < search.cutoff:
-            bound = max(bound, self._aiming.aim_at_set(mask, rewards, SHORTLISTING.steps).bound)
+            bound = max(
+                bound, self._polyak.ascend_on_set(mask, multipliers, SHORTLISTING.steps).bound
+            )
         if bound < search.cutoff:
             self._polish(_Entry(bound, mask, bound))
 
@@ -60,18 +62,20 @@ class Shortlist:
         entry = min(entries, key=lambda entry: entry.bound, default=None)
         if not entry or entry.bound >= self._search.cutoff:
             return None, None
-        entry.raced, found = True, entry.assignment
-        return entry.mask, None if found is None else Plan(self._search.network, found.copy())
+        entry.raced = True
+        if entry.assignment is None:
+            return entry.mask, None
+        return entry.mask, Plan(self._search.network, entry.assignment.copy())
 
     def _polish(self, entry: _Entry) -> None:
         search, first = self._search, self._first_rounds
         entry.rounds = min(max(2 * entry.rounds, first), SHORTLISTING.longest * first)
         plan = search.evaluate(entry.mask, entry.rounds)[1]
         if plan and plan.cost < entry.cost:
-            entry.cost, entry.assignment, entry.raced = plan.cost, plan.assignment.copy(), False
+            entry.cost, entry.assignment = plan.cost, plan.assignment.copy()
+            entry.raced = False
         # The longer a set has been searched, the less of the way to its bound remains in reach.
         gap = min(entry.cost - entry.bound, SHORTLISTING.widest_gap * entry.bound)
-        entry.hope = entry.bound + gap * (
-            1 - SHORTLISTING.optimism * math.sqrt(first / entry.rounds)
-        )
+        in_reach = SHORTLISTING.optimism * math.sqrt(first / entry.rounds)
+        entry.hope = entry.bound + gap * (1 - in_reach)
         heapq.heappush(self._entries, entry)

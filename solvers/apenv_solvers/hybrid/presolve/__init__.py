@@ -1,1 +1,1 @@
-"""Making a network smaller, and splitting it into parts that are solved alone."""
+"""Presolve: making a network smaller, and decomposing it into parts that are solved alone."""

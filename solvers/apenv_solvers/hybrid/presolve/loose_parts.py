@@ -1,17 +1,18 @@
-"""A split into parts that only the bound reveals."""
+"""Decomposition of a network whose parts are held together only by a few dear links."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from apenv_solvers.hybrid.bound.duals import Dual
-from apenv_solvers.hybrid.network import NOWHERE, Network, cut
+from apenv.toolkit import Floats, Ints
+from apenv_solvers.hybrid.bound.ascent import Dual
+from apenv_solvers.hybrid.network import NOWHERE, Network, extract, join
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.presolve.connection import loose_links
+from apenv_solvers.hybrid.presolve.components import components, shared_sites
 from apenv_solvers.hybrid.presolve.parts import Method, Parts
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.tuning import SPLITTING
+from apenv_solvers.hybrid.tuning import SPLITTING, WORK
 
 
 def solve_apart(search: Search, dual: Dual, method: Method) -> Iterator[None]:
@@ -22,19 +23,20 @@ def solve_apart(search: Search, dual: Dual, method: Method) -> Iterator[None]:
     network = search.network
     if network.n_meters < SPLITTING.least_meters or not search.affords(network):
         return
-    loose = loose_links(network, dual.rewards)
+    loose = _loose_links(network, dual.multipliers)
     if not len(loose):
         return
+
     rows, outside = network.by_meter, np.full(network.n_meters, np.inf)
     np.minimum.at(outside, np.searchsorted(rows.start, loose, "right") - 1, rows.cost[loose])
     kept = np.ones(network.n_links, bool)
     kept[loose] = False
-    piece = cut(network, links=kept)
-    apart = Network.of(piece.network.to_instance(outside), network.alarm)._replace(
-        work=network.work
-    )
+    subproblem = extract(network, links=kept)
+    apart = Network.of(subproblem.network.to_instance(outside), network.alarm)
+    apart = apart._replace(work=network.work)
+
     start = Plan.completed(apart, np.full(network.n_meters, NOWHERE))
-    sites = np.append(piece.sites, NOWHERE)
+    sites = np.append(subproblem.sites, NOWHERE)
     parts, taken = Parts(start, search.run, method), math.inf
     while True:
         try:
@@ -49,3 +51,26 @@ def solve_apart(search: Search, dual: Dual, method: Method) -> Iterator[None]:
         lost = search.cost * (1 - PROOF) - parts.cost
         if parts.finished or lost > parts.cost - parts.bound:
             return
+
+
+def _loose_links(network: Network, multipliers: Floats) -> Ints:
+    """A few links of `by_meter`, far too dear to tempt, that alone hold large parts together."""
+    rows, none = network.by_meter, np.zeros(0, np.int64)
+    group = components(network, SPLITTING.tempting * multipliers)[1]
+    of_meter, of_site = group[: network.n_meters], group[network.n_meters :]
+
+    def one_part_is_most() -> bool:
+        return bool(np.bincount(of_meter).max() > SPLITTING.largest_share * network.n_meters)
+
+    if one_part_is_most():
+        return none
+    at_meter, at_site = np.repeat(of_meter, np.diff(rows.start)), of_site[rows.other]
+    links = np.flatnonzero((at_meter != at_site) & ~shared_sites(network)[rows.other])
+    network.spend(WORK.row * len(links))
+    if len(links) > SPLITTING.most_crossing:
+        return none
+    # Groups with more than a few links between them belong together after all.
+    at_meter, at_site = at_meter[links], at_site[links]
+    pairs, counts = np.unique(at_meter * len(group) + at_site, return_counts=True)
+    join(group, *np.divmod(pairs[counts > SPLITTING.few_links], len(group)))
+    return none if one_part_is_most() else links[group[at_meter] != group[at_site]]

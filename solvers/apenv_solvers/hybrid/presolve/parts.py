@@ -1,22 +1,32 @@
-"""A network, reduced and split into parts that are solved side by side."""
+"""Decomposition: a network, reduced and split into components that are solved in turns."""
 
 import heapq
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from apenv import Run
 from apenv.toolkit import Ints
-from apenv_solvers.hybrid.network import EPSILON, NOWHERE, Piece, cut
+from apenv_solvers.hybrid.network import EPSILON, NOWHERE, Subproblem, extract
 from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.presolve.connection import independent_groups
+from apenv_solvers.hybrid.presolve.components import independent_groups
 from apenv_solvers.hybrid.presolve.reduction import Reduction
 from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.tuning import WORK
 
 # Improves a search's plan and bound, a step at a time.
 Method = Callable[[Search], Iterator[None]]
+
+
+class _Turn(NamedTuple):
+    """An unfinished part in the queue."""
+
+    work_per_gap: float  # The least goes next.
+    number: int
+    work: float  # That it has had so far.
+    steps: Iterator[None]
 
 
 class Parts:
@@ -26,20 +36,20 @@ class Parts:
         self._network = network = start.network
         self._reduction = Reduction(network, ceiling=start.cost * (1 + PROOF))
         self._infeasible = self._reduction.settled_cost == math.inf
-        self._parts: list[tuple[Piece, Search]] = []
-        self._queue: list[tuple[float, int, float, Iterator[None]]] = []
+        self._parts: list[tuple[Subproblem, Search]] = []
+        self._queue: list[_Turn] = []
         if self._infeasible:
             return
         rest = self._reduction.rest
         known = rest.inward(start.assignment) if rest.network.n_meters else start.assignment
         for number, meters in enumerate(independent_groups(rest.network)):
-            piece = cut(rest.network, meters)
-            search = Search(piece.network, run)
-            search.offer(Plan.completed(piece.network, piece.inward(known)))
-            search.prove(float(piece.network.cheapest.sum()) * (1 - EPSILON * len(meters)))
-            self._parts.append((piece, search))
+            subproblem = extract(rest.network, meters)
+            search = Search(subproblem.network, run)
+            search.offer(Plan.completed(subproblem.network, subproblem.inward(known)))
+            search.prove(float(subproblem.network.cheapest.sum()) * (1 - EPSILON * len(meters)))
+            self._parts.append((subproblem, search))
             if not search.finished:
-                self._queue.append((0.0, number, 0.0, method(search)))
+                self._queue.append(_Turn(0.0, number, 0.0, method(search)))
 
     @property
     def finished(self) -> bool:
@@ -60,9 +70,9 @@ class Parts:
     def assignment(self) -> Ints:
         """The best plan, which must exist."""
         assignment = np.full(self._reduction.rest.network.n_meters, NOWHERE)
-        for piece, search in self._parts:
+        for subproblem, search in self._parts:
             if search.plan:
-                assignment[piece.meters] = piece.sites[search.plan.assignment]
+                assignment[subproblem.meters] = subproblem.sites[search.plan.assignment]
         return self._reduction.outward(assignment)
 
     def advance(self) -> None:
@@ -77,8 +87,8 @@ class Parts:
             finally:
                 spent += float(clock[0] - began)
                 if not search.finished:
-                    urgency = spent / (search.cost - search.bound)
-                    heapq.heappush(self._queue, (urgency, number, spent, steps))
+                    work_per_gap = spent / (search.cost - search.bound)
+                    heapq.heappush(self._queue, _Turn(work_per_gap, number, spent, steps))
             self._infeasible = search.proven == math.inf
             if search.finished:
                 search.release()

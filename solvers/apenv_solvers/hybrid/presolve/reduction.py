@@ -1,11 +1,11 @@
-"""Take out the links, sites and meters that an optimal plan can do without."""
+"""Dominance reductions: take out the links, sites and meters that an optimum can do without."""
 
 import math
 
 import numpy as np
 
-from apenv.toolkit import Ints, Mask, kernel
-from apenv_solvers.hybrid.network import NOWHERE, Network, Piece, cut
+from apenv.toolkit import Floats, Ints, Mask, Rows, kernel, subroutine
+from apenv_solvers.hybrid.network import NOWHERE, Network, Subproblem, extract, signed
 from apenv_solvers.hybrid.tuning import SPLITTING, WORK
 
 
@@ -16,10 +16,10 @@ class Reduction:
     """
 
     def __init__(self, network: Network, ceiling: float) -> None:
-        self.rest = Piece(network, np.arange(network.n_sites), np.arange(network.n_meters))
+        self.rest = Subproblem(network, np.arange(network.n_sites), np.arange(network.n_meters))
         self.settled_cost = 0.0
-        self._site = np.full(network.n_meters, NOWHERE)
-        self._leader = np.arange(network.n_meters)
+        self._site = np.full(network.n_meters, NOWHERE)  # Of each meter that is settled.
+        self._leader = np.arange(network.n_meters)  # The meter whose site each one takes.
         before = math.inf
         while 0 < self.rest.network.n_links < before * (1 - SPLITTING.least_shrinkage):
             before = self.rest.network.n_links
@@ -64,7 +64,8 @@ class Reduction:
     def _drop_sites(self) -> None:
         network = self.rest.network
         kept = np.ones(network.n_sites, bool)
-        _unmark_dominated_sites(network, kept)
+        by_site, by_meter, opening = network.by_site, network.by_meter, network.opening
+        _unmark_dominated_sites(by_site, by_meter, opening, network.ample, kept, network.alarm)
         network.spend(WORK.link * network.n_links)
         if not kept.all():
             self._keep(sites=kept)
@@ -72,7 +73,10 @@ class Reduction:
     def _drop_followers(self) -> None:
         network, _, meters = self.rest
         leader = np.full(network.n_meters, NOWHERE)
-        _find_leaders(network, leader, np.full(network.n_sites, NOWHERE))
+        marks = np.full(network.n_sites, NOWHERE)
+        _find_leaders(
+            network.by_meter, network.by_site, network.ample, leader, marks, network.alarm
+        )
         network.spend(WORK.link * network.n_links)
         followers = np.flatnonzero(leader != NOWHERE)
         self._leader[meters[followers]] = meters[leader[followers]]
@@ -86,8 +90,8 @@ class Reduction:
             self._keep(meters=np.delete(np.arange(network.n_meters), meters))
 
     def _keep(self, **what: np.ndarray) -> None:
-        network, sites, meters = cut(self.rest.network, **what)  # type: ignore[arg-type]
-        self.rest = Piece(network, self.rest.sites[sites], self.rest.meters[meters])
+        network, sites, meters = extract(self.rest.network, **what)  # type: ignore[arg-type]
+        self.rest = Subproblem(network, self.rest.sites[sites], self.rest.meters[meters])
 
 
 @kernel
@@ -106,61 +110,88 @@ def _mark_useful_links(network: Network, ceiling: float, kept: Mask) -> None:
             kept[link] = network.demand[meter] <= network.room[site] and with_site <= ceiling
             if network.ample[site]:
                 alone = min(alone, with_site)
-                if with_site == cost and kept[link]:
+                if with_site == cost and kept[link]:  # A free and ample site wins every tie.
                     for earlier in range(rows.start[meter], link):
-                        kept[earlier] &= rows.cost[earlier] < cost
+                        if rows.cost[earlier] == cost:
+                            kept[earlier] = False
+
+
+@subroutine
+def _shortest_row(rows: Rows, across: Rows, row: int) -> tuple[int, int]:
+    """Of the rows of `across` that this row names, where the shortest starts and ends."""
+    first, end = 0, 0
+    shortest = len(across.other)
+    for link in range(rows.start[row], rows.start[row + 1]):
+        other = rows.other[link]
+        start, stop = signed(across.start[other]), signed(across.start[other + 1])
+        if stop - start <= shortest:
+            first, end = start, stop
+            shortest = end - first
+    return first, end
 
 
 @kernel
-def _unmark_dominated_sites(network: Network, kept: Mask) -> None:
+def _unmark_dominated_sites(
+    by_site: Rows, by_meter: Rows, opening: Floats, ample: Mask, kept: Mask, alarm: Ints
+) -> None:
     """A site is dominated by an ample one that can take over any of its meters for no more."""
-    rows, by_meter = network.by_site, network.by_meter
     for site in range(len(kept)):
-        first, end = np.int64(rows.start[site]), np.int64(rows.start[site + 1])
-        rivals = by_meter.other
-        for meter in rows.other[first:end]:
-            if by_meter.start[meter + 1] - by_meter.start[meter] <= len(rivals):
-                rivals = by_meter.other[by_meter.start[meter] : by_meter.start[meter + 1]]
-        for rival in rivals if first < end else rivals[:0]:
-            if network.alarm[0]:
+        # A rival must reach all the site's meters, so the one with the fewest links names them all.
+        first, end = _shortest_row(by_site, by_meter, site)
+        for link in range(first, end):
+            if alarm[0]:
                 return
-            if rival == site or not (kept[rival] and network.ample[rival]):
-                continue
-            # Both rows rise by meter, so they are merged.
-            own, other, other_end = first, np.int64(rows.start[rival]), rows.start[rival + 1]
-            cost = network.opening[rival]
-            while own < end and end - own <= other_end - other and cost <= network.opening[site]:
-                if rows.other[other] > rows.other[own]:
-                    break
-                if rows.other[other] == rows.other[own]:
-                    cost += max(rows.cost[other] - rows.cost[own], 0.0)
-                    own += 1
-                other += 1
-            if own == end and cost <= network.opening[site]:
+            rival = by_meter.other[link]
+            may_replace = rival != site and kept[rival] and ample[rival]
+            if may_replace and _dominates(by_site, opening, rival, site):
                 kept[site] = False
                 break
 
 
+@subroutine
+def _dominates(by_site: Rows, opening: Floats, rival: int, site: int) -> bool:
+    # Both rows rise by meter, so they are merged.
+    own, own_end = signed(by_site.start[site]), by_site.start[site + 1]
+    other, other_end = signed(by_site.start[rival]), by_site.start[rival + 1]
+    cost = opening[rival]
+    while own < own_end and own_end - own <= other_end - other and cost <= opening[site]:
+        if by_site.other[other] > by_site.other[own]:
+            return False
+        if by_site.other[other] == by_site.other[own]:
+            cost += max(by_site.cost[other] - by_site.cost[own], 0.0)
+            own += 1
+        other += 1
+    return own == own_end and cost <= opening[site]
+
+
 @kernel
-def _find_leaders(network: Network, leader: Ints, marked_by: Ints) -> None:
+def _find_leaders(
+    rows: Rows, by_site: Rows, ample: Mask, leader: Ints, marked_by: Ints, alarm: Ints
+) -> None:
     """A meter can follow another whose sites are all ample, and all among its own cheapest."""
-    rows, by_site = network.by_meter, network.by_site
     for meter in range(len(leader)):
-        sites = rows.other[rows.start[meter] : rows.start[meter + 1]]
-        neighbours, can_lead = by_site.other, leader[meter] == NOWHERE and len(sites) > 0
-        for site in sites if can_lead else sites[:0]:
-            marked_by[site] = meter
-            can_lead &= network.ample[site]
-            if by_site.start[site + 1] - by_site.start[site] <= len(neighbours):
-                neighbours = by_site.other[by_site.start[site] : by_site.start[site + 1]]
-        for other in neighbours if can_lead else neighbours[:0]:
-            if network.alarm[0]:
+        if leader[meter] != NOWHERE:
+            continue
+        n_sites, all_ample = 0, True
+        for link in range(rows.start[meter], rows.start[meter + 1]):
+            marked_by[rows.other[link]] = meter
+            n_sites += 1
+            if not ample[rows.other[link]]:
+                all_ample = False
+        if not all_ample:
+            continue
+        first, end = _shortest_row(rows, by_site, meter)
+        for back in range(first, end):
+            if alarm[0]:
                 return
-            link, end = np.int64(rows.start[other]), np.int64(rows.start[other + 1])
-            missing, cheapest = len(sites), rows.cost[link]
-            if other != meter and leader[other] == NOWHERE:
-                while 0 < missing <= end - link and rows.cost[link + missing - 1] == cheapest:
-                    missing -= marked_by[rows.other[link]] == meter
-                    link += 1
-                if missing == 0:
-                    leader[other] = meter
+            other = by_site.other[back]
+            if other == meter or leader[other] != NOWHERE:
+                continue
+            place, stop = signed(rows.start[other]), rows.start[other + 1]
+            missing, cheapest = n_sites, rows.cost[place]
+            while 0 < missing <= stop - place and rows.cost[place + missing - 1] == cheapest:
+                if marked_by[rows.other[place]] == meter:
+                    missing -= 1
+                place += 1
+            if missing == 0:
+                leader[other] = meter

@@ -1,4 +1,4 @@
-"""Adds, drops and swaps on a `Walk`. Unlike a region, a move has no border."""
+"""The drop heuristic and tabu search, on a `Walk`. Unlike a region, a move has no border."""
 
 import math
 from collections.abc import Generator, Iterator
@@ -8,15 +8,16 @@ import numpy as np
 
 from apenv import Walk
 from apenv.toolkit import Floats, Ints, Mask, NoPlanError, TabuSearch, drop_greedily, kernel
-from apenv_solvers.hybrid.network import LARGEST, NOWHERE, Network, Stopped, cut
+from apenv_solvers.hybrid.network import LARGEST, NOWHERE, Network, Stopped, extract
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.tuning import WALKING, WORK
 
+# Yields after each step, and returns the best plan that it made.
 Steps = Generator[None, None, Plan | None]
 
 
-def start_quickly(search: Search, all_meters: int) -> Steps:
+def drop_from_nearest(search: Search, all_meters: int) -> Steps:
     """Open every meter's nearest site, and close sites greedily.
 
     That may take longer with more meters in all the parts, since their dives are then further off.
@@ -26,25 +27,25 @@ def start_quickly(search: Search, all_meters: int) -> Steps:
     sites[network.by_meter.other[network.by_meter.start[:-1]]] = True
     walk = _walk(network, sites)
     budget = network.n_meters * all_meters
-    return _thin_out(search, walk, np.arange(network.n_sites), WALKING.fullest, budget)
+    return _drop(search, walk, np.arange(network.n_sites), WALKING.fullest, budget)
 
 
-def settle(search: Search, sites: Mask, polish: int = 0) -> Steps:
+def plan_on_sites(search: Search, sites: Mask, polish: int = 0) -> Steps:
     """Make a plan on these sites, with others for meters that find no room, and thin it out."""
     network = search.network
-    piece = cut(network, sites=sites, nearest=WALKING.nearest)
+    subproblem = extract(network, sites=sites, nearest=WALKING.nearest)
     alone = np.full(network.n_meters, np.inf)
     _price_alone(network, sites, alone)
-    if not search.affords(piece.network):
+    if not search.affords(subproblem.network):
         raise Stopped
-    every_site = np.ones(len(piece.sites) + 1, bool)
-    walk = _walk(piece.network, every_site, np.where(alone <= LARGEST, alone, np.inf))
+    every_site = np.ones(len(subproblem.sites) + 1, bool)
+    walk = _walk(subproblem.network, every_site, np.where(alone <= LARGEST, alone, np.inf))
     # The site outside counts as room for the whole demand.
     fullest = WALKING.fullest / (1 + WALKING.fullest)
-    return _thin_out(search, walk, np.append(piece.sites, NOWHERE), fullest, polish=polish)
+    return _drop(search, walk, np.append(subproblem.sites, NOWHERE), fullest, polish=polish)
 
 
-def _thin_out(
+def _drop(
     search: Search,
     walk: Walk | None,
     numbers: Ints,
@@ -52,24 +53,32 @@ def _thin_out(
     budget: float = math.inf,
     polish: int = 0,
 ) -> Steps:
-    network, best, spent, cost = search.network, None, 0.0, math.inf
+    """Close the walk's sites greedily, which have these `numbers` in the search's network.
+
+    It stops when the open sites are so full, or when it has done more work than its `budget`.
+    """
     if not walk:
         return None
-    rng = search.run.rng
+    network, rng = search.network, search.run.rng
 
     def passes() -> Iterator[int]:
+        """The moves tried in each: none for the first plan, then the drops, then the polish."""
         yield 0
         yield from drop_greedily(
             walk, network.alarm, rng, setbacks=WALKING.setbacks, fullest=fullest
         )
-        yield polish and walk.polish(polish, seed=int(rng.integers(2**31)))
+        yield walk.polish(polish, seed=int(rng.integers(2**31))) if polish else 0
 
+    best, least_cost, spent = None, math.inf, 0.0
     for tried in passes():
-        if walk.cost < cost:
-            cost, plan = walk.cost, search.offer(Plan.completed(network, numbers[walk.assignment]))
-            best = plan if plan.cost < (best.cost if best else math.inf) else best
+        if walk.cost < least_cost:
+            least_cost = walk.cost
+            plan = search.offer(Plan.completed(network, numbers[walk.assignment]))
+            if plan.cost < (best.cost if best else math.inf):
+                best = plan
         network.spend(WORK.call * tried + walk.work - spent)
-        if (spent := walk.work) > budget:
+        spent = walk.work
+        if spent > budget:
             break
         yield
     return best
@@ -84,7 +93,8 @@ def tabu(search: Search) -> Iterator[None]:
             sites[:] = search.offer(Plan(network, walk.assignment)).used
 
     while search.plan and (walk := _walk(network, search.plan.used)):
-        sites[:], spent = search.plan.used, 0.0
+        sites[:] = search.plan.used
+        spent = 0.0
         for moves, _ in enumerate(TabuSearch(search.run, walk, offer)):
             network.spend(WORK.region + walk.work - spent)
             spent = walk.work
