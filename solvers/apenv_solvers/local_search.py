@@ -1,4 +1,4 @@
-"""The local search of Li, Wang and Wang (2019)."""
+"""First-improvement local search with adds, drops and swaps, after Li, Wang and Wang (2019)."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
@@ -59,7 +59,9 @@ class _Sweeps:
     def __init__(self, walk: Walk, run: Run, epsilon: float, repair: bool) -> None:
         self._walk, self._run, self._repair = walk, run, repair
         self._least_share = epsilon / walk.instance.n_sites**2
-        self.submitter, self._thorough, self._ended = Submitter(run), False, False
+        self.submitter = Submitter(run)
+        self._thorough = False
+        self._ended = False  # Whether the budget is spent.
         self._offer()
 
     def first_that_pays(self) -> bool:
@@ -70,9 +72,11 @@ class _Sweeps:
     def sweep(self, thorough: bool) -> bool:
         """Go through all the moves once. Return whether any was made."""
         self._thorough = thorough
-        return sum(self._tries(_scattered)) > 0
+        made = list(self._tries(_scattered))
+        return any(made)
 
     def _tries(self, ordered: Callable[[Ints], Ints]) -> Iterator[bool]:
+        """Try each add, each drop and each open site's swaps. Yield whether a move was made."""
         for site in self._while_allowed(ordered(self._hopeful_flips(is_open=False))):
             yield self._made([site], [])
         for site in self._while_allowed(ordered(self._hopeful_flips(is_open=True))):
@@ -82,10 +86,11 @@ class _Sweeps:
             yield any(self._made([other], [site]) for other in rivals)
 
     def _made(self, opened: list[int], closed: list[int]) -> bool:
-        walk, self._ended = self._walk, self._run.exhausted()
-        made = not self._ended and move_if_it_pays(
-            walk, opened, closed, self._cutoff(), margin=self._least_share * walk.cost
-        )
+        self._ended = self._run.exhausted()
+        if self._ended:
+            return False
+        least_saving = self._least_share * self._walk.cost
+        made = move_if_it_pays(self._walk, opened, closed, self._cutoff(), margin=least_saving)
         if made:
             self._offer()
         return made
