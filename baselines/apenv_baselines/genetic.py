@@ -70,7 +70,8 @@ def _newcomer(sets: OpenSets, members: list[_Member]) -> Walk | None:
     share = _NEWCOMER_SURPLUS * min((member.genes.mean() for member in members), default=1.0)
     mask = Evaluator(sets.instance).cover(rng.random(sites) < share, rng.permutation(sites))
     if walk := sets.walk(mask if members else None):
-        sets.thin_out(walk, noise=rng.random() * bool(members))
+        noise = rng.random()
+        sets.thin_out(walk, noise=noise if members else 0.0)
     return walk
 
 

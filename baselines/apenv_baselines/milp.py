@@ -90,7 +90,7 @@ def _search(request: Request, run: Run) -> tuple[list[Cut], int | None]:
     with scratch as folder:
         for kind, value in findings(module, request._replace(folder=folder), run):
             if kind == "nodes":
-                nodes = nodes and max(nodes - max(value, 1), 0)
+                nodes = None if nodes is None else max(nodes - max(value, 1), 0)
             elif verify(request.instance, value).feasible:
                 run.submit(value)
             else:

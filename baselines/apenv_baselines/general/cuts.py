@@ -1,4 +1,4 @@
-"""Cuts against solutions that the model's rounded loads let through, but `verify` rejects."""
+"""Cover cuts against solutions that the model's rounded loads let through, but `verify` rejects."""
 
 import bisect
 from collections.abc import Iterator

@@ -20,22 +20,18 @@ class Cut(NamedTuple):
 
 
 class Request(NamedTuple):
-    """`ceiling` is the cost of a valid plan, or `inf`; `start` is a plan to begin from.
-
-    `deadline` is a time since the epoch, since it must hold in another process. `depth` says, for
-    each meter, how many of its cheapest links get a row y ≤ x. `folder` is for a back end's files.
-    """
+    """A model to solve, and the limits of the search."""
 
     instance: Instance
-    ceiling: float
-    deadline: float
+    ceiling: float  # The cost of a valid plan, or `inf`.
+    deadline: float  # Since the epoch, as it must hold in another process.
     backend: str = "HiGHS"
-    start: Ints | None = None
-    depth: Ints | int = 3
+    start: Ints | None = None  # A plan to begin from.
+    depth: Ints | int = 3  # For each meter, how many of its cheapest links get a row y ≤ x.
     cuts: tuple[Cut, ...] = ()
-    nodes: int | None = None
+    nodes: int | None = None  # The most that the search tree may have.
     seed: int = 0
-    folder: str = ""
+    folder: str = ""  # For a back end's files.
 
     @property
     def seconds(self) -> float:
@@ -44,14 +40,12 @@ class Request(NamedTuple):
 
 
 class Relaxed(NamedTuple):
-    """The LP's solution: how far each site is open, the links that have a share, and the duals.
+    """The solution of the LP relaxation."""
 
-    `depth` is what `Request.depth` had to grow to.
-    """
-
-    openness: Floats
+    openness: Floats  # How far each site is open.
+    # The links that it uses, and the share of its meter that each carries.
     site: Ints
     meter: Ints
     share: Floats
-    duals: Floats
-    depth: Ints
+    duals: Floats  # Of each meter's assignment constraint.
+    depth: Ints  # What `Request.depth` had to grow to.

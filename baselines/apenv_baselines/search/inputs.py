@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apenv import Instance
-from apenv_baselines.search.auction import BIDDING_METER, BIDDING_SITE, run_auction
+from apenv_baselines.search.subgradient import DualMeter, DualSite, ascend
 
 # A meter keeps its cheapest links, up to this many for each site that one AP's meters could choose.
 _LINKS_PER_SITE, _FEWEST_LINKS, _MOST_LINKS = 3, 12, 32
@@ -16,19 +16,21 @@ SITE_INPUTS, METER_INPUTS = 7, 2
 class Graph(NamedTuple):
     """Arrays of NumPy or PyTorch: columns, with a row for each link, site or meter.
 
-    A meter's `base` is its reward in the relaxation, above its cheapest link; `price` is a site's.
-    Costs are in units of a first guess at the mean reward, and demands in units of the mean demand.
+    Costs are in units of a first guess at the mean multiplier, and demands in units of their mean.
     """
 
+    # For each link.
     site: Any
     meter: Any
-    link_cost: Any
+    link_cost: Any  # Above its meter's cheapest.
+    # For each site.
     opening_cost: Any
     capacity: Any
-    price: Any
+    price: Any  # Of a unit of its capacity, in the Lagrangian relaxation.
     site_inputs: Any
+    # For each meter.
     demand: Any
-    base: Any
+    base: Any  # Its Lagrange multiplier, above its cheapest link.
     meter_inputs: Any
 
 
@@ -45,17 +47,15 @@ def graph_of(instance: Instance, hurried: Callable[[], bool] = bool) -> Graph:
     reached = np.bincount(site, demand[meter], instance.n_sites)
     crowd = np.clip(np.minimum(capacity, reached), 1.0, None)
     base = np.minimum.reduceat(cost + (instance.opening_cost / crowd)[site], first)
-    base += 0.25 * np.minimum(cost[first + (np.diff(first, append=len(cost)) > 1)], np.median(base))
+    second = np.where(np.diff(first, append=len(cost)) > 1, first + 1, first)
+    base += 0.25 * np.minimum(cost[second], np.median(base))
     unit = base.mean() or 1.0
     cost, opening_cost = cost / unit, instance.opening_cost / unit + 0.01
-    sites, meters = (
-        np.zeros(instance.n_sites, BIDDING_SITE),
-        np.zeros(instance.n_meters, BIDDING_METER),
-    )
+    sites, meters = DualSite.zeros(instance.n_sites), DualMeter.zeros(instance.n_meters)
     sites["cost"], sites["capacity"] = opening_cost, capacity
-    meters["demand"], meters["reward"] = demand, base / unit
-    run_auction((site, meter, cost), sites, meters, hurried)
-    base, price = meters["reward"] + 0.01, sites["price"]
+    meters["demand"], meters["multiplier"] = demand, base / unit
+    ascend((site, meter, cost), sites, meters, hurried)
+    base, price = meters["multiplier"] + 0.01, sites["price"]
 
     # Where APs are dear, a site must be about as large as the fewest that suffice are on average.
     fewest = np.searchsorted(np.sort(capacity)[::-1].cumsum(), instance.n_meters * (1 - 1e-9)) + 1

@@ -1,9 +1,9 @@
 """The network of `learned`: rounds of messages between sites and meters, for each site's odds.
 
-Its shape is that of an auction. In each of a few channels, a meter offers a reward for being served
-and a site asks a price for its room. A site hears what its links would earn, and a meter hears how
-often it would be taken. What each makes of that is learned, with the same weights in every round.
-Rewards and prices start from those of `auction`.
+Its shape is that of a Lagrangian relaxation. In each of a few channels, a meter has a multiplier
+and a site a price for its room. A site hears what its links would earn, and a meter hears how often
+it would be taken. What each makes of that is learned, with the same weights in every round.
+Multipliers and prices start from those of `subgradient`.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -49,9 +49,9 @@ def rounds(
     openness = sites[:, :CHANNELS]
     price = openness + graph.price
     for _ in range(ROUNDS):
-        reward = graph.base * xp.exp(meters[:, :CHANNELS].clip(-5, 5))
+        multiplier = graph.base * xp.exp(meters[:, :CHANNELS].clip(-5, 5))
         charge = graph.link_cost + rows(price, graph.site) * demand
-        gain = (rows(reward, graph.meter) - charge).clip(0)
+        gain = (rows(multiplier, graph.meter) - charge).clip(0)
         taken = gain / (gain + softness)
         earnings = by_site(gain) + price * graph.capacity
         load = by_site(taken * demand) / graph.capacity

@@ -1,6 +1,6 @@
-"""A scored rule: each legal move gets its estimated saving, corrected by the episode's past."""
+"""Tabu search as a policy: each legal move scores its estimated saving, corrected by the past."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,11 +18,11 @@ from apenv.toolkit import (
     PRICE,
     TIME_LEFT,
     UTILISATION,
+    ArrayOf,
+    Fields,
     Ints,
     Observation,
-    Struct,
     kernel,
-    struct_of,
     subroutine,
     unsquash,
 )
@@ -64,9 +64,13 @@ class Constants(NamedTuple):
     late_prior: float = 0.5
 
 
-_CONSTANTS = struct_of(" ".join(Constants._fields), "")
-# What flipping a site adds to a move: to its saving, its capacity, its score and its set's hash.
-_FLIP = np.dtype([("saving", "f8"), ("room", "f8"), ("score", "f8"), ("key", "u8")])
+class _Flip(Fields):
+    """What opening or closing one site adds to a move."""
+
+    saving: float
+    room: float  # In average sites. Negative for closing.
+    score: float
+    key: int  # Its Zobrist key: the hash of an open set is the exclusive or of its sites' keys.
 
 
 class Rule:
@@ -78,10 +82,12 @@ class Rule:
     def __init__(
         self, constants: list[Constants], priors: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self._constants = np.array([tuple(one) for one in constants], _CONSTANTS)
+        layout = [(name, float) for name in Constants._fields]
+        records = np.array([tuple(one) for one in constants], layout)
+        self._constants = cast(ArrayOf[Constants], records)
         self._priors = np.array(priors, float)
         self._visits = np.zeros((len(constants), _COUNTERS), np.uint8)
-        self._flips = np.zeros(self._priors.shape[1], _FLIP)
+        self._flips = _Flip.zeros(self._priors.shape[1])
         self._flips["key"] = rng.integers(2**63, size=len(self._flips))
 
     def __call__(self, observations: Observation) -> Ints:
@@ -100,10 +106,10 @@ def _choose(
     neighbors: np.ndarray,
     summaries: np.ndarray,
     masks: np.ndarray,
-    constants: Struct,
+    constants: ArrayOf[Constants],
     priors: np.ndarray,
     visits: np.ndarray,
-    flips: Struct,
+    flips: ArrayOf[_Flip],
     actions: Ints,
 ) -> None:
     count, width = swaps.shape[1:]
@@ -136,13 +142,18 @@ def _choose(
 
 @subroutine
 def _weigh_sites(
-    rule: Struct, sites: np.ndarray, summary: np.ndarray, prior: np.ndarray, flips: Struct
-) -> tuple[Any, float]:
+    rule: Constants,
+    sites: np.ndarray,
+    summary: np.ndarray,
+    prior: np.ndarray,
+    flips: ArrayOf[_Flip],
+) -> tuple[int, float]:
     """Fill `flips`. Return the open set's hash, and its spare capacity in average sites."""
-    here, opened, room = np.uint64(0), 0.0, 0.0
+    here, opened, room = 0, 0.0, 0.0
     for site in range(len(sites)):
         if sites[site, OPEN]:
-            here, opened = here ^ flips[site].key, opened + 1
+            here ^= flips[site].key
+            opened += 1
             room += unsquash(sites[site, CAPACITY])
     tenure, late = rule.tenure * opened**rule.spread, 1 - summary[TIME_LEFT]
     size = rule.size * summary[OPENING_SHARE] ** rule.size_onset
@@ -152,10 +163,12 @@ def _weigh_sites(
         row, flip = sites[site], flips[site]
         if not row[PRESENT]:
             break
-        sign, capacity = 1 - 2 * row[OPEN], unsquash(row[CAPACITY])
+        sign = -1.0 if row[OPEN] else 1.0
+        capacity = unsquash(row[CAPACITY])
         flip.room = sign * capacity
         flip.saving = sign * size * (capacity - 1) - rule.price * row[PRICE]
-        flip.score = sign * (homing * (2 * row[IN_BEST] - 1) + belief * prior[site])
+        towards_best = homing if row[IN_BEST] else -homing
+        flip.score = sign * (towards_best + belief * prior[site])
         if row[FLIPS]:
             tabu = rule.tabu_close if row[OPEN] else rule.tabu_open
             age = COUNT_SCALE * unsquash(row[AGE])
@@ -165,11 +178,12 @@ def _weigh_sites(
 
 @subroutine
 def _worth(
-    rule: Struct, estimate: float, bonus: float, spare: float, room: float, deficit: float
+    rule: Constants, estimate: float, bonus: float, spare: float, room: float, deficit: float
 ) -> float:
     """What a move's saving adds to its score. `deficit` is the cost above the episode's best."""
     before = 1 / (1 + rule.crowding_onset * spare)
     after = 1 / (1 + rule.crowding_onset * max(spare + room, 0.0))
     estimate -= rule.crowding * (after - before)
     saving = estimate + bonus
-    return saving / np.sqrt(abs(saving) + rule.knee) + rule.aspiration * (estimate > deficit + 1e-5)
+    worth = saving / np.sqrt(abs(saving) + rule.knee)
+    return worth + rule.aspiration if estimate > deficit + 1e-5 else worth
