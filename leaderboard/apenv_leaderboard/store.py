@@ -36,7 +36,7 @@ class NewerFormatError(InputError):
 
 def read_rows(place: str | Path) -> list[Row]:
     """The rows in a `place`, a folder or a results file, but for a last line cut short."""
-    with located(path := _results_file(place)):
+    with located(path := results_file(place)):
         lines = read_text(path, limit=_MOST_BYTES).split("\n")
         torn = _is_torn(lines[-1])
         if not (rows := parse_json_lines(lines[:-1] if torn else lines, _row)):
@@ -48,14 +48,15 @@ def read_rows(place: str | Path) -> list[Row]:
 
 def read_finished_rows(place: str | Path, *, may_be_empty: bool = False) -> list[Row]:
     """The same where every line must be whole."""
-    with located(path := _results_file(place)):
+    with located(path := results_file(place)):
         rows = parse_json_lines(read_text(path, limit=_MOST_BYTES).split("\n"), _row)
         if not (rows or may_be_empty):
             raise InputError("there are no results")
     return rows
 
 
-def _results_file(place: str | Path) -> Path:
+def results_file(place: str | Path) -> Path:
+    """The file that a `place` stands for: itself, or the results in that folder."""
     return Path(place) / RESULTS if os.path.isdir(place) else Path(place)  # noqa: PTH112 - any text
 
 
