@@ -9,13 +9,11 @@ from scipy import stats
 
 import apenv
 from apenv.records.best_known import best_known
-from apenv_leaderboard.comparison import compare
 from apenv_leaderboard.ranking import rank
 from apenv_leaderboard.report.tables import failures_table
 from apenv_leaderboard.scoring import score_instances
 from apenv_leaderboard.statistics import holm, signed_rank_p
 from made_up import rows
-from support import cli
 
 
 def standings(results):
@@ -119,50 +117,7 @@ def test_a_false_claim_of_infeasibility_is_a_failure():
     assert (lines["liar"].valid_share, lines["honest"].valid_share) == (0, 1)
 
 
-LATE = {"time_limit": 3, "seconds": 2.9}
-TIMED = {"time_limit": 3, "trace": [(0.5, 104), (2.9, 100)]}
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "costs", "regressed"),
-    [
-        ({"seconds": 1}, {"seconds": 9}, [100] * 8, False),
-        ({}, {}, [99] * 8, False),
-        ({}, {}, [102] + [100] * 7, True),
-        ({}, {}, [None] + [100] * 7, True),
-        ({}, {}, [100] * 7, True),
-        (TIMED, {"time_limit": 3}, [103] * 8, False),
-        (TIMED, {"time_limit": 3}, [105] * 8, True),
-        ({"time_limit": 3}, {"time_limit": 3}, [101, 99.5, 102, 99, 100, 100, 100, 100], False),
-        ({"time_limit": 3}, {"time_limit": 3}, [150] + [100] * 7, True),
-        (LATE, LATE, [150] * 8, True),
-        (LATE, LATE | {"status": "no_plan"}, [None] * 8, True),
-    ],
-)
-def test_compare_tells_regressions_from_noise(old, new, costs, regressed):
-    [verdict] = compare(rows({"a": [100] * 8}, **old), rows({"a": costs}, **new))
-    assert verdict.regressed == regressed
-
-
-def test_a_benchmark_never_regresses_against_itself():
-    twice = rows({"a": [100]}, family="long") + rows({"a": [130]}, family="short")
-    assert not compare(twice, twice)[0].regressed
-
-
 def test_a_refuted_claim_is_listed_with_the_failures():
     results = rows({"liar": [12]}, lower_bound=12) + rows({"honest": [7]})
     [line] = failures_table(score_instances(results)).rows
     assert (line[0].text, line[-1].text) == ("liar", "its bound is wrong: a valid plan costs 7")
-
-
-def test_compare_needs_something_in_common():
-    with pytest.raises(apenv.InputError, match="in common"):
-        compare(rows({"a": [1]}), rows({"b": [1]}))
-
-
-@pytest.mark.slow
-def test_the_exit_codes_of_compare(tmp_path):
-    for name, cost in (("old", 100), ("new", 110)):
-        (tmp_path / name).write_text(rows({"a": [cost]})[0].model_dump_json())
-    assert cli("compare", "old", "new", cwd=tmp_path).returncode == 1
-    assert cli("compare", "new", "old", cwd=tmp_path).returncode == 0

@@ -1,14 +1,19 @@
 """The commands that work on stored results."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from apenv.harness.commands import located, print_table, unknown
+from apenv import InputError
+from apenv.harness.commands import check_output, located, print_table, printable, unknown
 from apenv_leaderboard.commands.history_file import Commit, HistoryFile, HistoryOption
 from apenv_leaderboard.commands.publishing import publish
+
+if TYPE_CHECKING:
+    from apenv_leaderboard.row import Row
 
 
 def report(
@@ -51,17 +56,49 @@ def compare(
     new: Annotated[Path, Argument(help="The benchmark to judge.")],
     tolerance: Annotated[float, Option(help="The share by which mean cost may rise.")] = 0.001,
     solver: Annotated[list[str] | None, Option(help="Judge only these solvers.")] = None,
+    markdown: Annotated[
+        Path | None, Option(metavar="FILE.md", help="Write the verdict, for a pull request.")
+    ] = None,
 ) -> None:
-    """Exit 1 if a solver has really got worse, and not for timing noise."""
+    """Exit 1 if a solver has really got worse, or if the baseline no longer fits the suite."""
+    from apenv.harness.files import write_text
     from apenv_leaderboard import comparison
-    from apenv_leaderboard.store import read_finished_rows
+    from apenv_leaderboard.report.verdict import accepting_command, timing_caveats, verdict_page
+    from apenv_leaderboard.store import read_finished_rows, results_file
 
+    files = results_file(old), results_file(new)
+    if markdown:
+        check_output(markdown, *files)
     baseline = read_finished_rows(old)
-    for name in sorted(set(solver or ()) - (known := {row.solver for row in baseline})):
-        with located(old):
-            raise unknown("solver", name, known)
-    guarded = [row for row in baseline if not solver or row.solver in solver]
-    verdicts = comparison.compare(guarded, read_finished_rows(new), tolerance)
-    lines = [(v.solver, "REGRESSION" if v.regressed else "ok", v.reason) for v in verdicts]
+    with located(old):
+        baseline = _rows_of(solver, baseline)
+    results = read_finished_rows(new)
+    verdicts = comparison.compare(baseline, results, tolerance)
+    changes = comparison.suite_changes(baseline, results, verdicts)
+    if markdown:
+        write_text(markdown, verdict_page(verdicts, changes, *files))
+    if not any(verdict.pairs for verdict in verdicts):
+        cause = ["the two benchmarks have no solver, instance and seed in common."]
+        if changes:
+            cause += ["The suite has changed.", *changes]
+        raise InputError(" ".join(cause))
+
+    lines = [(verdict.solver, verdict.outcome, verdict.reason) for verdict in verdicts]
     print_table(("solver", "verdict", "why"), lines, left=(0, 1, 2))
-    raise typer.Exit(int(any(verdict.regressed for verdict in verdicts)))
+    if changes:
+        print(printable(" ".join(["The suite has changed.", *changes])))
+    for caveat in timing_caveats(verdicts):
+        print(f"warning: {printable(caveat)}", file=sys.stderr)
+    outcomes = {verdict.outcome for verdict in verdicts} - {comparison.Outcome.OK}
+    if outcomes and comparison.Outcome.RUNS_MISSING not in outcomes:
+        print(f"If you intend this, make it the baseline:\n{accepting_command(*files)}")
+    raise typer.Exit(1 if outcomes else 0)
+
+
+def _rows_of(solvers: list[str] | None, rows: list["Row"]) -> list["Row"]:
+    """The rows of the named solvers or groups; of all, if none is named."""
+    known = {name for row in rows for name in (row.solver, row.group) if name}
+    for name in solvers or ():
+        if name not in known:
+            raise unknown("solver", name, known)
+    return [row for row in rows if not solvers or row.solver in solvers or row.group in solvers]

@@ -40,7 +40,7 @@ def write_reports(
 @own_style()
 def write_findings(findings: Findings, folder: Path) -> None:
     """`write_reports`, for a caller that goes on to use the findings."""
-    write_text(folder / "leaderboard.md", markdown_page(findings, CHART))
+    write_text(folder / "leaderboard.md", markdown_page(findings))
     write_text(folder / "results.tex", latex_document(findings))
     write_spreadsheets(findings, folder)
     chart = overview_chart(findings.overall, findings.subsets) if findings.overall else None

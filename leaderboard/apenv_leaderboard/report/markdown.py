@@ -43,13 +43,10 @@ def markdown_table(table: ReportTable) -> str:
     return "\n".join(lines)
 
 
-def markdown_page(findings: Findings, chart: str) -> str:
-    """The whole summary. `chart` is the file of its picture."""
+def markdown_page(findings: Findings) -> str:
+    """The whole summary. It has no picture, since a job's summary cannot load one."""
     parts = [f"# {escape(findings.title)}\n", f"**{escape(findings.answer)}**\n"]
     parts += [f"{escape(line)}\n" for line in findings.remarks + findings.caveats]
-    if findings.overall:
-        # A job summary cannot load the picture, and shows these words instead.
-        parts += [f"![The chart of each solver's gaps is {chart}, in the report]({chart})\n"]
     notes = "".join(f"- {escape(line)}\n" for line in findings.method)
     return "\n".join([*parts, *map(markdown_table, _tables(findings)), f"## Method\n\n{notes}"])
 

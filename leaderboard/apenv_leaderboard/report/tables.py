@@ -62,6 +62,11 @@ def gap_cell(gap: float) -> Cell:
     return Cell("<0.001%" if 0 < gap < 5e-6 else f"{gap:.3%}", gap)
 
 
+def cost_cell(cost: float | None) -> Cell:
+    """A cost, with enough digits to tell it from a record."""
+    return BLANK if cost is None else Cell(f"{cost:,.10g}", cost)
+
+
 def instances_table(instances: list[ScoredInstance], solvers: list[str]) -> ReportTable:
     """Each solver's mean gap on each instance."""
     note = "The mean gap over repetitions, or why there is no plan."
@@ -74,11 +79,11 @@ def instances_table(instances: list[ScoredInstance], solvers: list[str]) -> Repo
     rows = []
     for instance in sorted(instances[:_MOST_INSTANCES], key=_by_name):
         if reference := instance.reference:
-            about = [_cost_cell(reference.cost), Cell(f"{reference.kind}, {reference.origin}")]
+            about = [cost_cell(reference.cost), Cell(f"{reference.kind}, {reference.origin}")]
         else:
             about = [BLANK, Cell("no plan found" if instance.ranked else "has no plan")]
         gaps = [_outcome_cell(instance.scores[solver]) for solver in solvers]
-        bound = _cost_cell(instance.lower_bound)
+        bound = cost_cell(instance.lower_bound)
         rows.append([Cell(instance.name), Cell(instance.family), *gaps, *about, bound])
     header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
     return ReportTable("Instances", note, header, rows)
@@ -87,10 +92,6 @@ def instances_table(instances: list[ScoredInstance], solvers: list[str]) -> Repo
 def _by_name(instance: ScoredInstance) -> tuple[str, str]:
     """Numbers within a name go by their size."""
     return instance.family, re.sub(r"\d+", lambda number: number[0].zfill(20), instance.name)
-
-
-def _cost_cell(cost: float | None) -> Cell:
-    return BLANK if cost is None else Cell(f"{cost:,.10g}", cost)
 
 
 def _outcome_cell(scores: list[ScoredRun]) -> Cell:
@@ -119,8 +120,8 @@ def records_table(instances: list[ScoredInstance]) -> ReportTable:
                     Cell(instance.name),
                     Cell(best.solver),
                     Cell(percent(saving), saving),
-                    _cost_cell(best.cost),
-                    _cost_cell(record.cost),
+                    cost_cell(best.cost),
+                    cost_cell(record.cost),
                     Cell("published" if record.is_published else record.found_by),
                 ]
             )
