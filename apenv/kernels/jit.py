@@ -11,8 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.compiler import Compiler
 
+from apenv.kernels.callees import CalleeCompiler
 from apenv.kernels.kernel_cache import cache_folder, enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -65,18 +65,10 @@ def direct(compiled: Function) -> Function:
     return cast(Function, call)
 
 
-class _Callee(Compiler):
-    """Leaves a function unoptimised. Each kernel optimises all that it calls once more anyway."""
-
-    def compile_extra(self, function: Function) -> Any:
-        library = self.state.targetctx.codegen().create_library(function.__qualname__)
-        library._optimize_final_module = lambda: None
-        self.state.library = library
-        return super().compile_extra(function)
-
-
 def _inner(function: Function, options: dict[str, Any]) -> Function:
-    return cast(Function, _compiled_once(numba.njit(pipeline_class=_Callee, **options)(function)))
+    return cast(
+        Function, _compiled_once(numba.njit(pipeline_class=CalleeCompiler, **options)(function))
+    )
 
 
 def _compiled_once(compiled: Any) -> Any:
