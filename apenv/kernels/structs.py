@@ -13,6 +13,7 @@ never instantiated. It gives NumPy the layout, and lets mypy check every use of 
 from collections.abc import Iterator
 from operator import getitem
 from typing import (
+    TYPE_CHECKING,
     Annotated,
     Any,
     ClassVar,
@@ -96,6 +97,16 @@ class Fields:
     def empty(cls, *shape: int) -> ArrayOf[Self]:
         """An array of such records, for a kernel that writes each before it reads it."""
         return cast(ArrayOf[Self], np.empty(shape, cls.dtype))
+
+    @classmethod
+    def one(cls) -> Self:
+        """A single record of zeros, as a field of a `Bundle`. Python reads it as `one["price"]`."""
+        return cast(Self, np.zeros((), cls.dtype))
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, field: str) -> Any: ...
+        def __setitem__(self, field: str, value: Any) -> None: ...
 
 
 # The toolkit's first way to declare records, which mypy cannot check.
