@@ -108,6 +108,6 @@ gymnasium.register(
 )
 gymnasium.register(
     "apenv/APSearch-v0",
-    entry_point="apenv.env.search.environment:APSearchEnv",
-    vector_entry_point="apenv.env.search.environment:APSearchVectorEnv",
+    entry_point="apenv.env.search_v0.environment:APSearchEnv",
+    vector_entry_point="apenv.env.search_v0.environment:APSearchVectorEnv",
 )

@@ -13,8 +13,8 @@ from apenv.env.features import (
     unsquash,
 )
 from apenv.env.policy import compile_environment, compile_search
-from apenv.env.search.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
-from apenv.env.search.move_rows import MOVE_FEATURES
+from apenv.env.search_v0.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
+from apenv.env.search_v0.move_rows import MOVE_FEATURES
 from apenv.errors import located
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite

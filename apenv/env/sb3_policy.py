@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from gymnasium import spaces
 
-from apenv.env.search.move_rows import MOVE_FEATURES, STATE
+from apenv.env.search_v0.move_rows import MOVE_FEATURES, STATE
 from apenv.errors import InputError, import_extra
 
 if not TYPE_CHECKING:

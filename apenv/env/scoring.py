@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from apenv.env.episodes import STEPS_PER_SITE
-from apenv.env.search.environment import APSearchVectorEnv
+from apenv.env.search_v0.environment import APSearchVectorEnv
 from apenv.errors import InputError, check_count, check_number
 from apenv.problem.arrays import Floats
 from apenv.problem.instance import Instance, check_instance

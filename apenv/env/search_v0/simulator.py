@@ -8,11 +8,11 @@ from gymnasium import spaces
 
 from apenv.env.batch import Advance, Simulator, State
 from apenv.env.features import Observation
-from apenv.env.search.dynamics import advance
-from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES
-from apenv.env.search.graph import Graphs
-from apenv.env.search.move_rows import MOVE_FEATURES, describe_rows, scratch_for
-from apenv.env.search.state import RULES, Searches, Terms
+from apenv.env.search_v0.dynamics import advance
+from apenv.env.search_v0.features import SITE_FEATURES, SUMMARY_FEATURES
+from apenv.env.search_v0.graph import Graphs
+from apenv.env.search_v0.move_rows import MOVE_FEATURES, describe_rows, scratch_for
+from apenv.env.search_v0.state import RULES, Searches, Terms
 from apenv.errors import InputError
 from apenv.evaluation.lp.outlook import Outlook
 from apenv.evaluation.packing.cutout import Cutout

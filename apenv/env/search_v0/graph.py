@@ -4,7 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from apenv.env.features import Observation
-from apenv.env.search.features import SITE_FEATURES
+from apenv.env.search_v0.features import SITE_FEATURES
 from apenv.errors import InputError
 from apenv.problem.instance import Instance
 

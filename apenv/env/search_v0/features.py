@@ -4,7 +4,7 @@ import numpy as np
 
 from apenv.env import features as planning
 from apenv.env.features import FLIP, Observed, describe_plan, squash
-from apenv.env.search.swaps import describe_swaps
+from apenv.env.search_v0.swaps import describe_swaps
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import subroutine

@@ -6,7 +6,7 @@ import numpy as np
 
 from apenv.env.episodes import STEPS_PER_SITE
 from apenv.env.referee import Referee
-from apenv.env.search.environment import APSearchEnv
+from apenv.env.search_v0.environment import APSearchEnv
 
 # Verifying a plan of this many meters takes about as long as a step.
 _METERS_PER_STEP = 2000

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator
 from apenv.env.episodes import EpisodeStarter
-from apenv.env.search.simulator import SearchSimulator
+from apenv.env.search_v0.simulator import SearchSimulator
 from apenv.env.single import OpenSetEnv
 from apenv.env.vector import OpenSetVectorEnv
 from apenv.errors import InputError, check_count, unknown
