@@ -17,8 +17,8 @@ from apenv.env.search_v0.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN
 from apenv.env.search_v0.move_rows import MOVE_FEATURES
 from apenv.errors import located
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
+from apenv.evaluation.packing.annealing import cool
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
-from apenv.evaluation.packing.trading import cool
 from apenv.evaluation.regions import Seating
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from apenv.env.batch import Simulator, State
+from apenv.env.simulator import Simulator, State
 from apenv.env.sources import Sampler, choose_source
 from apenv.env.starts import Start, checked_start, starting_set
 from apenv.errors import InputError, check_count, unknown

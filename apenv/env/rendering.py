@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from apenv.env.batch import Simulator
+from apenv.env.simulator import Simulator
 from apenv.errors import unknown
 from apenv.problem.verification import verify
 

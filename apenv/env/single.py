@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Self
 
 import gymnasium
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator
 from apenv.env.episodes import EpisodeStarter, restore
 from apenv.env.features import Observation
 from apenv.env.moves import Move
 from apenv.env.rendering import METADATA, checked_mode, render
+from apenv.env.simulator import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator
 from apenv.errors import InputError
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance

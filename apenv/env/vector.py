@@ -11,10 +11,10 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, SKIP, Simulator
 from apenv.env.episodes import checked_options
 from apenv.env.features import Observation
 from apenv.env.rendering import METADATA, checked_mode
+from apenv.env.simulator import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, SKIP, Simulator
 from apenv.env.single import OpenSetEnv
 from apenv.errors import InputError, check_count, unknown
 from apenv.problem.arrays import Ints, Mask, length

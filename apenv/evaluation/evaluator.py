@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count, check_limit
-from apenv.evaluation.moving import price
 from apenv.evaluation.neighbourhood import Neighbourhood, fill_savings
-from apenv.evaluation.packing.mending import NO_REPAIR
+from apenv.evaluation.packing.repair import NO_REPAIR
+from apenv.evaluation.pricing import price
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import NONE, Problem, Workspace

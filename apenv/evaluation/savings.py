@@ -11,8 +11,8 @@ is summed when asked for, so there is no table (after Resende and Werneck's swap
 
 import numpy as np
 
+from apenv.evaluation.lp.candidate_lists import near, notice_afresh, option
 from apenv.evaluation.lp.flow import useful_capacity
-from apenv.evaluation.lp.sight import near, notice_afresh, option
 from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from apenv.evaluation.journal import begin_epoch, edit_site
+from apenv.evaluation.lp.balancing import balance
 from apenv.evaluation.lp.flow import close_site, open_site, start_afresh, tally_flow
-from apenv.evaluation.lp.transport import balance
-from apenv.evaluation.packing.mending import NO_REPAIR, Haste, mend
 from apenv.evaluation.packing.plan import round_scope
+from apenv.evaluation.packing.repair import NO_REPAIR, Haste, mend
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import routine, subroutine
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count, check_limit
-from apenv.evaluation.candidates import list_around, list_moves
-from apenv.evaluation.moving import conclude, price
+from apenv.evaluation.move_lists import list_around, list_moves
 from apenv.evaluation.neighbourhood import fill_savings
-from apenv.evaluation.packing.mending import NO_REPAIR
+from apenv.evaluation.packing.repair import NO_REPAIR
+from apenv.evaluation.pricing import conclude, price
 from apenv.evaluation.regions import Region
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from apenv.env.batch import REFRESH, SKIP, problem_of
 from apenv.env.features import Observed, describe_plan
 from apenv.env.planning.features import describe_moves
 from apenv.env.planning.state import EnvStates
+from apenv.env.simulator import REFRESH, SKIP, problem_of
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import Problem, Workspace

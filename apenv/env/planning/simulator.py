@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from apenv.env.batch import Advance, Simulator, State
 from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.planning.dynamics import advance
 from apenv.env.planning.state import EnvStates
 from apenv.env.planning.swaps import nearest_sites
+from apenv.env.simulator import Advance, Simulator, State
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask

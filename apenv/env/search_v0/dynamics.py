@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from apenv.env.batch import REFRESH, SKIP, problem_of
 from apenv.env.features import Observed
-from apenv.env.search_v0.effort import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search_v0.features import describe_state, describe_time
 from apenv.env.search_v0.move_rows import place_of_set
+from apenv.env.search_v0.repair import CREDIT_PER_STEP, FIRST_CREDIT, pack_if_hopeful
 from apenv.env.search_v0.state import Searches, Terms
 from apenv.env.search_v0.swaps import outdate_swaps
-from apenv.evaluation.moving import make_move
-from apenv.evaluation.packing.cutout import Cutout
-from apenv.evaluation.packing.mending import Haste
+from apenv.env.simulator import REFRESH, SKIP, problem_of
+from apenv.evaluation.packing.repair import Haste
+from apenv.evaluation.packing.subproblem import Cutout
+from apenv.evaluation.pricing import make_move
 from apenv.evaluation.savings import refresh_savings
 from apenv.evaluation.settle import AFRESH
 from apenv.evaluation.state import NONE, Problem, Workspace

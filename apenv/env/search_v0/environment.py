@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
-from apenv.env.batch import DEFAULT_SWAP_NEIGHBORS, Simulator
 from apenv.env.episodes import EpisodeStarter
 from apenv.env.search_v0.simulator import SearchSimulator
+from apenv.env.simulator import DEFAULT_SWAP_NEIGHBORS, Simulator
 from apenv.env.single import OpenSetEnv
 from apenv.env.vector import OpenSetVectorEnv
 from apenv.errors import InputError, check_count, unknown

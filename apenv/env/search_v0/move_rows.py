@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from apenv.env import features as shared
-from apenv.env.batch import problem_of
 from apenv.env.features import Observed, squash, unsquash
 from apenv.env.search import features as own
 from apenv.env.search_v0.state import Searches, Terms
+from apenv.env.simulator import problem_of
 from apenv.evaluation.state import LP_COST, NONE, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine
 from apenv.kernels.structs import row_of

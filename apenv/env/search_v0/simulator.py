@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from apenv.env.batch import Advance, Simulator, State
 from apenv.env.features import Observation
 from apenv.env.search_v0.dynamics import advance
 from apenv.env.search_v0.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.search_v0.graph import Graphs
 from apenv.env.search_v0.move_rows import MOVE_FEATURES, describe_rows, scratch_for
 from apenv.env.search_v0.state import RULES, Searches, Terms
+from apenv.env.simulator import Advance, Simulator, State
 from apenv.errors import InputError
-from apenv.evaluation.lp.outlook import Outlook
-from apenv.evaluation.packing.cutout import Cutout
+from apenv.evaluation.lp.lagrangian import Outlook
+from apenv.evaluation.packing.subproblem import Cutout
 from apenv.evaluation.state import CHOICES, Problem, Workspace
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.packing.mending import ACCOUNT
+from apenv.evaluation.packing.repair import ACCOUNT
 from apenv.kernels.structs import Struct, struct_of
 from apenv.problem.arrays import Floats
 from apenv.problem.links import Indices

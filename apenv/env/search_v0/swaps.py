@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from apenv.env.features import SWAP, Observed, squash
-from apenv.evaluation.lp.sight import near
+from apenv.evaluation.lp.candidate_lists import near
 from apenv.evaluation.savings import (
     dismiss_rivals,
     missing_capacity,

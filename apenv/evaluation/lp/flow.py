@@ -8,7 +8,7 @@ until `transport.balance` has run.
 import numpy as np
 
 from apenv.evaluation.journal import edit_meter, edit_share, edit_site
-from apenv.evaluation.lp.sight import first_option, near, option, set_open
+from apenv.evaluation.lp.candidate_lists import first_option, near, option, set_open
 from apenv.evaluation.state import (
     EVERY,
     LEAST_DEMAND,

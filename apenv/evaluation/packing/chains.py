@@ -9,7 +9,7 @@ it passes, which prunes nearly all of them.
 
 import numpy as np
 
-from apenv.evaluation.lp.sight import option
+from apenv.evaluation.lp.candidate_lists import option
 from apenv.evaluation.packing.plan import stress_with
 from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, PER_LOOK, Problem, Workspace
 from apenv.kernels.jit import subroutine

@@ -3,7 +3,7 @@
 import numpy as np
 
 from apenv.evaluation.journal import edit_meter, edit_site
-from apenv.evaluation.lp.sight import option
+from apenv.evaluation.lp.candidate_lists import option
 from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.kernels.structs import Struct

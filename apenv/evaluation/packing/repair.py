@@ -1,162 +1,133 @@
-"""Repair and improvement of a rounded plan, by ejection chains under adaptive penalties.
+"""From the rounded LP to a valid plan: the one way in to this folder for a move or an evaluation.
 
-Overload is allowed at a penalty per site, which rises while the site is overloaded and falls when
-the whole plan is valid (after Yagiura, Ibaraki and Glover's method for generalised assignment).
-Only the sites in scope may be overloaded. A site joins the scope when a chain passes through it.
+Both methods start with shifts of single meters, and differ in what they do if overload remains.
+
+- Chains (`repair`) are the default. They take any number of sites, go on for as long as overload
+  falls, and can polish. A set that cannot be packed costs them milliseconds.
+- Trades (`trading`) are used with a `Haste`, by a search among full APs that meets many such sets.
+  They anneal a small cutout and give up soon, so they miss some plans. Chains step in where the
+  overload does not fit in a cutout.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from apenv.evaluation.journal import edit_meter
-from apenv.evaluation.lp.sight import option
-from apenv.evaluation.packing.chains import best_chain, rank_choices
-from apenv.evaluation.packing.plan import move_meter, stress_with, tally_plan
-from apenv.evaluation.state import EVERY, NONE, PROHIBITIVE, Problem, Workspace
-from apenv.kernels.jit import routine, subroutine
+from apenv.evaluation.packing.annealing import count_overloaded, relieve
+from apenv.evaluation.packing.penalty_search import STRAYS, apply_chains, keep_plan, repair
+from apenv.evaluation.packing.plan import move_meter, shift_overload, tally_plan
+from apenv.evaluation.packing.subproblem import NARROW, WIDE, Cutout, cut_out, paste
+from apenv.evaluation.state import LP_COST, NONE, Problem, Workspace
+from apenv.kernels.jit import subroutine
+from apenv.kernels.structs import Struct, struct_of
 
-# In rounds without less overload: when repair gives up, and how often it shakes the plan.
-_PATIENCE = 60
-_KICK_EVERY = 4
-# The meters that chains start from: at overloaded sites, away from their largest share, or all.
-OVERLOADED, STRAYS, ALL = range(3)
+# As the value of `polish`: keep the rounded plan even if it is overloaded.
+NO_REPAIR = -1
+# A set whose LP costs less than `hope` gets a long try, out of the `credit` in meters visited.
+ACCOUNT = struct_of("credit hope", "")
+# The sweeps after which even a hopeful set counts as impossible.
+_PATIENCE = 100
+
+
+class Haste(NamedTuple):
+    """The setting for a shorter repair. If `quick`, stray meters also stay where they are."""
+
+    cutout: Cutout
+    account: Struct
+    quick: bool
 
 
 @subroutine
-def repair(problem: Problem, work: Workspace, polish: int, seed: int) -> bool:
-    """Search until the plan is valid, and in any case for `polish` rounds.
+def mend(
+    problem: Problem,
+    work: Workspace,
+    lp_in_scope: float,
+    afresh: bool,
+    polish: int,
+    seed: int,
+    haste: Haste | None,
+) -> tuple[float, float]:
+    """Remove the scope's overload, and lead stray meters back to their largest shares.
 
-    Leave the best valid plan, and return whether there was one.
+    Return the scope's link cost and the overload that remains.
     """
-    link_cost, excess = tally_plan(problem, work)
-    scale, found = _penalty_scale(work, link_cost), excess == 0
-    if found:
+    links, excess = tally_plan(problem, work)
+    strained, meters = (work.ledger[0].peak > 0, len(problem.demand)) if afresh else _strain(work)
+    if excess > 0 and polish == 0:
+        shift_overload(problem, work, 2 * links / meters)
+        links, excess = tally_plan(problem, work)
+    if haste is not None and excess > 0 and not afresh:
+        if _trade(problem, work, lp_in_scope, haste):
+            return tally_plan(problem, work)
+        strained = False
+    if haste is not None and haste.quick:
+        strained = False
+    if polish != NO_REPAIR and (excess > 0 or (polish and strained)):
+        if afresh:
+            _list_in_order(problem, work)
+        if not repair(problem, work, polish, seed):
+            return links, excess
+        links, excess = tally_plan(problem, work)
+    if strained and not afresh and polish != NO_REPAIR:
+        apply_chains(problem, work, STRAYS, 1e-10 * links)
+        links, excess = tally_plan(problem, work)
+    # A later polish starts from the kept plan, and a search in haste never polishes.
+    if haste is None and len(work.saved_meters):
         keep_plan(work)
-    for index in work.scope[: work.journal[0].sites]:
-        site = work.sites[index]
-        site.penalty = scale * (0.1 if polish else 1.0)
-        site.stress = stress_with(site, 0.0)
-
-    noise, least_overload = np.uint64(seed), np.inf
-    rounds = stalled = 0
-    while (rounds < polish or (not found and stalled < _PATIENCE)) and not work.alarm[0]:
-        polishing = rounds < polish
-        rounds += 1
-        apply_chains(problem, work, ALL if polishing else OVERLOADED, 1e-10 * link_cost)
-        cost, excess = tally_plan(problem, work)
-        if excess == 0 and (not found or cost < _kept_cost(work)):
-            found = True
-            keep_plan(work)
-        stalled = 0 if polishing or excess < 0.99 * least_overload else stalled + 1
-        least_overload = np.inf if polishing else min(least_overload, excess)
-
-        stuck = stalled > 0 and stalled % _KICK_EVERY == 0
-        for index in work.scope[: work.journal[0].sites]:
-            site = work.sites[index]
-            if not site.open:
-                continue
-            noise = noise * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            jitter = (noise >> np.uint64(11)) * 2.0**-53
-            if stuck and site.load > site.limit:
-                _kick(problem, work, index, jitter)
-            if site.penalty == PROHIBITIVE:
-                site.penalty = scale
-            elif excess == 0:
-                site.penalty *= 0.2 + 0.6 * jitter
-            elif site.load > site.limit:
-                site.penalty *= 1.1 + 0.6 * jitter if polishing else 2.0 + 2.0 * jitter
-            elif polishing:
-                site.penalty *= 0.99
-            site.penalty = min(max(site.penalty, 1e-4 * scale), 1e30 * scale)
-            site.stress = stress_with(site, 0.0)
-    if found:
-        _return_to_kept(problem, work)
-    return found
+    return links, excess
 
 
 @subroutine
-def _penalty_scale(work: Workspace, link_cost: float) -> float:
-    """What a unit of demand is worth in the scope."""
-    demand, worth = 0.0, link_cost
-    for index in work.scope[: work.journal[0].sites]:
-        demand += work.sites[index].load
-        worth += work.sites[index].load * work.sites[index].price
-    return (worth if worth > 0 else 1.0) / max(demand, 1e-180)
+def _trade(problem: Problem, work: Workspace, lp_in_scope: float, haste: Haste) -> bool:
+    """A quick try, and a long one if the set is worth it. Return `False` if chains must step in."""
+    cutout, account, _ = haste
+    hopeful = account.credit > 0 and _estimate(work, lp_in_scope) < account.hope
+    for thorough in range(1 + hopeful):
+        sites, meters = cut_out(problem, work, cutout, WIDE if thorough else NARROW)
+        if count_overloaded(cutout, sites) != _overloaded_in_scope(work):
+            return False
+        valid, sweeps = relieve(cutout, sites, meters, _PATIENCE * thorough)
+        account.credit -= sweeps * meters
+        if valid:
+            paste(problem, work, cutout, meters)
+            break
+    return True
 
 
 @subroutine
-def keep_plan(work: Workspace) -> None:
-    """Note the plan as the best valid one."""
-    for index in work.scope[: work.journal[0].sites]:
-        site = work.sites[index]
-        site.kept_link_cost, place = site.link_cost, site.first_meter
-        while place != NONE:
-            meter = work.meters[place]
-            if meter.kept != index or meter.kept_cost != meter.cost:
-                edit_meter(work, place)
-                meter.kept, meter.kept_cost = index, meter.cost
-            place = meter.next
+def _estimate(work: Workspace, lp_in_scope: float) -> float:
+    """The whole LP's cost after the move, less that of the sites which only the plan has touched.
 
-
-@subroutine
-def _kept_cost(work: Workspace) -> float:
-    cost = 0.0
-    for index in work.scope[: work.journal[0].sites]:
-        cost += work.sites[index].kept_link_cost
-    return cost
-
-
-@subroutine
-def _return_to_kept(problem: Problem, work: Workspace) -> None:
-    for index in work.scope[: work.journal[0].sites]:
-        site = work.sites[index]
-        site.penalty, place = PROHIBITIVE, site.first_meter
-        while place != NONE:
-            meter, following = work.meters[place], work.meters[place].next
-            if meter.kept != index:
-                move_meter(problem, work, place, meter.kept, meter.kept_cost)
-            place = following
-
-
-@routine
-def apply_chains(problem: Problem, work: Workspace, starts: int, least_gain: float) -> None:
-    """Apply an improving chain from each meter in scope that is among the `starts`."""
-    scope, top_stress = work.scope[: work.journal[0].sites], 0.0
-    for index in scope[: len(scope) * (starts != OVERLOADED)]:
-        top_stress = max(top_stress, work.sites[index].stress)
-    for index in scope:
-        site = work.sites[index]
-        meter = site.first_meter
-        while meter != NONE and not work.alarm[0]:
-            if starts == OVERLOADED and site.load <= site.limit:
-                break
-            # A chain takes no other meter from this site, so `following` stays in the list.
-            following = work.meters[meter].next
-            if starts != STRAYS or work.meters[meter].rounded != index:
-                steps = best_chain(problem, work, meter, top_stress, least_gain)
-                for step in work.chains[1, :steps]:
-                    move_meter(problem, work, step.meter, step.site, step.cost)
-            meter = following
-
-
-@routine
-def _kick(problem: Problem, work: Workspace, home: int, jitter: float) -> None:
-    """Trade a random meter of the site for two of another site's.
-
-    Chains trade one meter for one, which cannot fill every tight packing.
+    So a set whose overload spreads counts as more hopeful. Released episodes depend on this.
     """
-    meter = first = work.sites[home].first_meter
-    for _ in range(int(jitter * 61)):
-        meter = first if work.meters[meter].next == NONE else work.meters[meter].next
-    ranking = work.choices[meter, : rank_choices(problem, work, meter)]
-    target = ranking[int(jitter * 7919) % min(len(ranking), 4)].site if len(ranking) else home
-    for turn in range(3 if target != home else 0):
-        moved, destination = meter, target
-        if turn < 2:
-            moved, destination = work.sites[target].first_meter, home
-        for rank in range(EVERY * (moved != NONE)):
-            link = option(problem, work, moved, rank, np.inf)
-            if link == NONE:
-                break
-            if problem.site[link] == destination:
-                move_meter(problem, work, moved, destination, problem.cost[link])
-                break
+    lp_cost = work.totals[1, LP_COST] + lp_in_scope
+    for before in work.saved_sites[: work.journal[0].sites]:
+        lp_cost -= before.lp_cost
+    return lp_cost
+
+
+@subroutine
+def _overloaded_in_scope(work: Workspace) -> int:
+    count = 0
+    for index in work.scope[: work.journal[0].sites]:
+        count += work.sites[index].load > work.sites[index].limit
+    return count
+
+
+@subroutine
+def _strain(work: Workspace) -> tuple[bool, int]:
+    """Whether the plan in scope could be better than it is, and its number of meters."""
+    strained, count = False, 0
+    for index in work.scope[: work.journal[0].sites]:
+        strained |= work.sites[index].price > 0
+        place = work.sites[index].first_meter
+        while place != NONE:
+            strained |= work.meters[place].rounded != index
+            place, count = work.meters[place].next, count + 1
+    return strained, count
+
+
+@subroutine
+def _list_in_order(problem: Problem, work: Workspace) -> None:
+    """Repair follows the lists, so it starts from an order that no earlier step has a say in."""
+    for index in range(len(problem.demand)):
+        meter = work.meters[index]
+        move_meter(problem, work, index, meter.site, meter.cost)

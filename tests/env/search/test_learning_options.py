@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import apenv
 from apenv.env.features import FLIP, LOAD
 from apenv.env.search.move_rows import MOVE_FEATURES, STATE
-from apenv.evaluation.lp.outlook import Outlook
+from apenv.evaluation.lp.lagrangian import Outlook
 from apenv.records import list_records
 from proofs import mixed_instance, optimum_of
 from support import SEARCH, brute_force, instances, recomputed_cost

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.packing.cutout import Cutout
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine
+from apenv.evaluation.packing.subproblem import Cutout
 from apenv.kernels.jit import kernel, routine, subroutine
 from apenv.kernels.structs import Struct
 from apenv.problem.arrays import Floats, Ints

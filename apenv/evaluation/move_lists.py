@@ -1,6 +1,6 @@
 """Where a search should look: the moves with the best bounds, and the sites around a site."""
 
-from apenv.evaluation.lp.sight import near
+from apenv.evaluation.lp.candidate_lists import near
 from apenv.evaluation.regions import IN_ORDER, Region, empty, grow, seating_of, take
 from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
 from apenv.evaluation.state import NONE, Problem, Workspace

@@ -8,9 +8,9 @@ every cost that had ever been in it.
 import numpy as np
 
 from apenv.evaluation.journal import restore_records
+from apenv.evaluation.lp.candidate_lists import set_open
 from apenv.evaluation.lp.flow import useful_capacity
-from apenv.evaluation.lp.sight import set_open
-from apenv.evaluation.packing.mending import Haste
+from apenv.evaluation.packing.repair import Haste
 from apenv.evaluation.settle import AFRESH, settle
 from apenv.evaluation.state import LP_COST, PLAN_COST, ROOM, Problem, Workspace
 from apenv.kernels.jit import kernel, subroutine

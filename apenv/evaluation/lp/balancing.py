@@ -10,8 +10,8 @@ its value is least, and a search goes no further than the nearest end that it kn
 import numpy as np
 
 from apenv.evaluation.journal import edit_site
+from apenv.evaluation.lp.candidate_lists import near, option
 from apenv.evaluation.lp.flow import best_elsewhere, move_share, weight
-from apenv.evaluation.lp.sight import near, option
 from apenv.evaluation.state import EVERY, NONE, PER_LOOK, Problem, Workspace
 from apenv.kernels.jit import subroutine
 from apenv.kernels.structs import Struct

@@ -6,11 +6,11 @@ work to spend on that, so the mean time of a step stays bounded. Work is counted
 """
 
 from apenv.evaluation.journal import begin_epoch
-from apenv.evaluation.moving import conclude
-from apenv.evaluation.packing.cutout import WIDE, cut_out, paste
-from apenv.evaluation.packing.mending import Haste
+from apenv.evaluation.packing.annealing import MOST_HOPE, anneal
 from apenv.evaluation.packing.plan import tally_plan
-from apenv.evaluation.packing.trading import MOST_HOPE, anneal
+from apenv.evaluation.packing.repair import Haste
+from apenv.evaluation.packing.subproblem import WIDE, cut_out, paste
+from apenv.evaluation.pricing import conclude
 from apenv.evaluation.savings import flip_saving
 from apenv.evaluation.state import Problem, Workspace
 from apenv.kernels.jit import subroutine
