@@ -28,8 +28,10 @@ def _if_known(**options: bool) -> dict[str, bool]:
 
 
 _COMMON = {"nogil": True, **_if_known(no_cfunc_wrapper=True)}
-_SERIAL = {"error_model": "numpy", **_COMMON, **_if_known(_nrt=False)}
-_INLINED = {**_SERIAL, **_if_known(no_cpython_wrapper=True, forceinline=True)}
+# A function that does not set `forceinline` would inherit it from its first caller.
+_SERIAL = {"error_model": "numpy", **_COMMON, **_if_known(_nrt=False, forceinline=False)}
+_CALLED = {**_SERIAL, **_if_known(no_cpython_wrapper=True)}
+_INLINED = {**_CALLED, **_if_known(forceinline=True)}
 # Each kernel, and whether it has a cache.
 _KERNELS: dict[object, bool] = {}
 
@@ -41,7 +43,12 @@ def subroutine(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """The same without inlining, for a long function that is called from several places."""
-    return _inner(function, _SERIAL | _if_known(no_cpython_wrapper=True))
+    return _inner(function, _CALLED)
+
+
+def view(function: Function) -> Function:
+    """A subroutine that returns part of an array, which only inlining its source code allows."""
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def kernel(function: Function) -> Function:
