@@ -19,7 +19,7 @@ from apenv.errors import located
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.packing.annealing import cool
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
-from apenv.evaluation.regions import Seating
+from apenv.evaluation.regions import Assignment
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
@@ -37,6 +37,8 @@ from apenv.solving.tabu_search import TabuSearch
 
 # Their first names, which `apenv.records` has a better claim to.
 Record, record = Struct, struct_of
+# Its first name.
+Seating = Assignment
 
 __all__ = [
     "ABOVE_BEST",
@@ -56,6 +58,7 @@ __all__ = [
     "TIME_LEFT",
     "UTILISATION",
     "ArrayOf",
+    "Assignment",
     "Candidate",
     "Child",
     "Document",

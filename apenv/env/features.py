@@ -1,11 +1,11 @@
 """What both environments show of a state. docs/environment.md describes each feature."""
 
-from typing import NamedTuple
-
 import numpy as np
 from gymnasium import spaces
 
-from apenv.evaluation.state import Problem, Workspace
+from apenv.evaluation.state.problem import Problem
+from apenv.evaluation.state.workspace import Workspace
+from apenv.kernels.bundles import Bundle, arrays_in
 from apenv.kernels.jit import subroutine
 
 Observation = dict[str, np.ndarray]
@@ -26,14 +26,18 @@ SUMMARY_FEATURES = ("open_share", "utilisation", "opening_share", "rounding_loss
 OPEN_SHARE, UTILISATION, OPENING_SHARE, ROUNDING_LOSS = range(len(SUMMARY_FEATURES))
 
 
-class Observed(NamedTuple):
-    """What one environment's agent sees."""
+class Observed(Bundle):
+    """What an agent sees, or with one more axis in front, what a batch of them do."""
 
-    sites: np.ndarray
-    swaps: np.ndarray
-    neighbors: np.ndarray
-    summary: np.ndarray
+    sites: np.ndarray  # A row of features for each site.
+    swaps: np.ndarray  # For each site, the estimated savings of its swaps.
+    neighbors: np.ndarray  # For each site, those that its swaps open.
+    summary: np.ndarray  # The features of the whole plan.
     action_mask: np.ndarray
+
+    def row(self, env: int) -> "Observed":
+        """One environment of a batch, on the same memory."""
+        return Observed(*(array[env] for array in arrays_in(self)))
 
 
 def observation_space(sites: int, neighbors: int, columns: int, summary: int) -> spaces.Dict:
@@ -53,29 +57,44 @@ def describe_plan(
     problem: Problem, work: Workspace, lp_cost: float, cost: float, view: Observed
 ) -> float:
     """Write the features of the plan just priced. Return the unit of cost that they use."""
-    sites, open_mask = len(problem.capacity), work.open_mask
-    count, capacity, open_capacity, opening_cost = 0, 1e-200, 1e-200, 0.0
-    for site in range(sites):
-        count += open_mask[site]
+    n_sites, n_open = len(problem.capacity), 0
+    capacity, open_capacity, opening_cost = 1e-200, 1e-200, 0.0
+    for site in range(n_sites):
         capacity += problem.capacity[site]
-        open_capacity += problem.capacity[site] * open_mask[site]
-        opening_cost += problem.opening_cost[site] * open_mask[site]
-    unit = max(cost / count, 1e-200)
+        if work.open_mask[site]:
+            n_open += 1
+            open_capacity += problem.capacity[site]
+            opening_cost += problem.opening_cost[site]
+    unit = max(cost / n_open, 1e-200)
 
-    for index in range(sites):
-        site, row = work.sites[index], view.sites[index]
-        row[PRESENT], row[OPEN] = 1.0, open_mask[index]
-        row[LOAD] = min(site.load / max(site.capacity, 1e-200), 1.0)
-        row[PRICE] = squash(site.price * site.capacity, unit)
-        row[OPENING] = squash(problem.opening_cost[index], unit)
-        row[CAPACITY] = squash(site.capacity, capacity / sites)
-        row[LINKS] = squash(site.link_cost, unit)
+    for site in range(n_sites):
+        in_plan, row = work.plan.sites[site], view.sites[site]
+        row[PRESENT] = 1.0
+        row[OPEN] = work.open_mask[site]
+        row[LOAD] = min(in_plan.load / max(problem.capacity[site], 1e-200), 1.0)
+        row[PRICE] = squash(work.flow.sites[site].price * problem.capacity[site], unit)
+        row[OPENING] = squash(problem.opening_cost[site], unit)
+        row[CAPACITY] = squash(problem.capacity[site], capacity / n_sites)
+        row[LINKS] = squash(in_plan.link_cost, unit)
 
-    view.summary[OPEN_SHARE] = count / sites
-    view.summary[UTILISATION] = min(work.ledger[0].demand / open_capacity, 1.0)
-    view.summary[OPENING_SHARE] = min(opening_cost / (unit * count), 1.0)
+    view.summary[OPEN_SHARE] = n_open / n_sites
+    view.summary[UTILISATION] = min(work.flow.totals.demand / open_capacity, 1.0)
+    view.summary[OPENING_SHARE] = min(opening_cost / (unit * n_open), 1.0)
     view.summary[ROUNDING_LOSS] = squash(max(cost - lp_cost, 0.0), unit)
     return unit
+
+
+@subroutine
+def write_features(row: np.ndarray, start: int, features: tuple[float, ...]) -> None:
+    """Copy a named tuple of floats into a row, from the column `start` on."""
+    for column in range(len(features)):
+        row[start + column] = features[column]
+
+
+@subroutine
+def squash_saving(saving: float, unit: float) -> float:
+    """`squash`, which gives −1 for the `-inf` of a move that cannot work."""
+    return squash(max(saving, -1e100 * unit), unit)
 
 
 @subroutine

@@ -24,10 +24,14 @@ class Actions:
     neighbors: np.ndarray
     stop: bool = True
 
+    @property
+    def _first_move(self) -> int:
+        return 1 if self.stop else 0
+
     def encode(self, kind: str, site: int | None = None, other: int | None = None) -> int:
         """The action for a move."""
         sites, width = self.neighbors.shape
-        kinds = ("stop",) * self.stop + ("open", "close", "swap")
+        kinds = ("stop", "open", "close", "swap") if self.stop else ("open", "close", "swap")
         if kind not in kinds:
             raise unknown("move", kind, kinds)
         if kind == "stop":
@@ -36,18 +40,18 @@ class Actions:
         if index >= sites:
             raise InputError(f"site must be below {sites}, got {index}")
         if kind != "swap":
-            return self.stop + index + (sites if kind == "close" else 0)
+            return self._first_move + index + (sites if kind == "close" else 0)
         near = self.neighbors[index].astype(int).tolist()
         if other not in near:
             raise InputError(f"site {index} can be swapped only for one of {near}, not {other}")
-        return self.stop + 2 * sites + width * index + near.index(other)
+        return self._first_move + 2 * sites + width * index + near.index(other)
 
     def decode(self, action: int) -> Move:
         """The move behind an action."""
         sites, width = self.neighbors.shape
-        number, moves = check_count("action", action, 0) - self.stop, sites * (2 + width)
+        number, moves = check_count("action", action, 0) - self._first_move, sites * (2 + width)
         if number >= moves:
-            raise InputError(f"action must be at most {moves + self.stop - 1}, got {action}")
+            raise InputError(f"action must be at most {moves + self._first_move - 1}, got {action}")
         if number < 0:
             return Move("stop")
         if number < 2 * sites:

@@ -25,7 +25,9 @@ def render(batch: Simulator, env: int, mode: str | None) -> str | np.ndarray | N
         return None
     instance, open_mask, plan = batch.instances[env], batch.open_set(env), batch.plan(env)
     check, steps = verify(instance, plan, open_mask), batch.episodes[env]["steps"]
-    aps = open_mask.sum() - (instance.fallback is not None and open_mask[instance.fallback])
+    aps = open_mask.sum()
+    if instance.fallback is not None and open_mask[instance.fallback]:
+        aps -= 1
     title = f"step {steps}: cost {check.cost:.6g}, {aps} sites open"
     if mode == "rgb_array":
         from apenv.plots.figures import to_pixels

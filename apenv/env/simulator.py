@@ -11,22 +11,36 @@ from apenv.env.features import Observation, Observed, observation_space
 from apenv.env.moves import Actions
 from apenv.env.threads import run_together
 from apenv.errors import InputError, check_count
-from apenv.evaluation.state import Problem
-from apenv.kernels.jit import subroutine
-from apenv.kernels.structs import Struct, row_of
-from apenv.problem.arrays import Ints, Mask, read_only
+from apenv.evaluation.state.problem import Problem
+from apenv.kernels.bundles import Bundles
+from apenv.kernels.structs import Fields
+from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 
 DEFAULT_SWAP_NEIGHBORS = 8
-# Values of `action` beside the agent's: one that is not legal, one that prices the open set from
-# nothing, and one that leaves the environment alone.
-ILLEGAL, REFRESH, SKIP = -1, -2, -3
-EPISODE = np.dtype(
-    [(name, "f8") for name in ("cost", "best_cost", "reward", "reward_scale")]
-    + [(name, "i8") for name in ("sites", "meters", "action", "steps", "max_steps", "best_step")]
-    + [(name, "?") for name in ("accepted", "terminated", "truncated")],
-    align=True,
-)
+# Values of `action` beside the agent's: one that is not legal, one that prices the first open set,
+# and one that leaves the environment alone.
+ILLEGAL, START, SKIP = -1, -2, -3
+
+
+class Episode(Fields):
+    """What passes between Python and the compiled step of one environment."""
+
+    action: int  # What the next step is to do.
+    max_steps: int
+    meters: int  # Of its instance.
+    reward_scale: float  # Savings are divided by this.
+
+    steps: int  # So far.
+    cost: float  # Of the present plan.
+    best_cost: float  # In a search, of the best plan.
+    best_step: int  # When that was found.
+
+    reward: float  # Of the last step.
+    accepted: bool  # Its move was made.
+    terminated: bool
+    truncated: bool
+
 
 # Carries out the `action` of the episodes from a first to a last, which it leaves out.
 Advance = Callable[[int, int], None]
@@ -66,11 +80,12 @@ class Simulator(ABC):
     ) -> None:
         wanted = sites if swap_neighbors is None else check_count("swap_neighbors", swap_neighbors)
         width = max(min(wanted, sites - 1), 1)
-        self.sites, self.width, self.n_actions = sites, width, self.has_stop + sites * (2 + width)
+        self.sites, self.width = sites, width
+        self.n_actions = sites * (2 + width) + (1 if self.has_stop else 0)
         features = (self.site_features, self.summary_features)
         self.observation_space: Any = observation_space(sites, width, *features)
         self.instances: dict[int, Instance] = {}
-        self.episodes = np.zeros(count, EPISODE)
+        self.episodes = Episode.zeros(count)
         self.views = Observed(
             sites=np.zeros((count, sites, self.site_features), np.float32),
             swaps=np.zeros((count, sites, width), np.float32),
@@ -92,11 +107,11 @@ class Simulator(ABC):
 
     @abstractmethod
     def _place(self, env: int, state: State) -> bool:
-        """Write the open set, ready for `REFRESH`. Return `False` if the alarm stopped that."""
+        """Write the open set, ready for `START`. Return `False` if the alarm stopped that."""
 
     @abstractmethod
-    def _prepare(self, problems: Problem) -> list[Advance]:
-        """Make room for these problems, keeping all states. Return each thread's compiled step."""
+    def _prepare(self, meters: int, links: int) -> list[Advance]:
+        """Make room for this size, keeping all states. Return each thread's compiled step."""
 
     def step(self) -> None:
         """Carry out every episode's `action`."""
@@ -112,7 +127,7 @@ class Simulator(ABC):
             return False
         episode = self.episodes[env]
         episode["steps"], episode["max_steps"] = state.steps, state.max_steps
-        episode["reward_scale"], episode["action"] = state.reward_scale, REFRESH
+        episode["reward_scale"], episode["action"] = state.reward_scale, START
         self.step_one(env)
         return bool(episode["accepted"])
 
@@ -152,6 +167,7 @@ class Simulator(ABC):
 
     def _change_instance(self, env: int, instance: Instance) -> None:
         self.instances[env] = instance
+        self.episodes[env]["meters"] = instance.n_meters
         if instance.n_meters > self._most_meters or len(instance.links) > self._most_links:
             # A little to spare, since the number of links differs from draw to draw.
             spare = 0 if instance.links.complete else len(instance.links) // 8 + 1
@@ -159,45 +175,31 @@ class Simulator(ABC):
             self._most_links = max(len(instance.links) + spare, self._most_links)
             self._allocate()
         else:
-            self._copy_numbers(env, instance)
+            self._problems[env] = Problem.of(instance)
         self.views.sites[env] = self.views.action_mask[env] = 0
         self.views.swaps[env] = -1
         # A missing neighbour is the site itself, for which no swap is ever legal.
         self.views.neighbors[env] = np.arange(self.sites, dtype=np.float32)[:, None]
 
-    def _copy_numbers(self, env: int, instance: Instance) -> None:
-        episode = self.episodes[env]
-        episode["sites"], episode["meters"] = instance.n_sites, instance.n_meters
-        pairs: Any = zip(self._numbers, Problem.of(instance), strict=True)
-        for padded, own in pairs:
-            padded[env, : len(own)] = own
-
     def _allocate(self) -> None:
         count = len(self.episodes)
-        self._numbers = Problem.stacked(count, self.sites, self._most_meters, self._most_links)
+        # An environment that has no instance yet is never stepped, so any problem can stand in.
+        self._problems = Bundles([Problem.of(next(iter(self.instances.values())))] * count)
         for env, instance in self.instances.items():
-            self._copy_numbers(env, instance)
-        # Read-only, like an instance's own arrays, so that the evaluator's kernels are reused.
-        self.problems = Problem._make(read_only(array.view()) for array in self._numbers)
-        steps = self._prepare(self.problems)
+            self._problems[env] = Problem.of(instance)
+        self._view_rows = Bundles([self.views.row(env) for env in range(count)])
+        steps = self._prepare(self._most_meters, self._most_links)
         cuts = [thread * count // self.threads for thread in range(self.threads + 1)]
         self._serial = steps[0]
         self._shares = [partial(step, *cuts[i : i + 2]) for i, step in enumerate(steps)]
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = {"_numbers", "problems", "_serial", "_shares"}
+        derived = {"_problems", "_view_rows", "_serial", "_shares"}
         return {key: value for key, value in vars(self).items() if key not in derived}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
-        self._allocate()
-
-
-@subroutine
-def problem_of(problems: Problem, env: int, episode: Struct) -> Problem:
-    """One environment's numbers, without their padding."""
-    start, site, cost, site_start, opening, capacity, demand = row_of(problems, env)
-    sites, meters = episode.sites, episode.meters
-    return Problem(
-        start, site, cost, site_start, opening[:sites], capacity[:sites], demand[:meters]
-    )
+        if self.instances:
+            self._allocate()
+        else:
+            self._most_meters = self._most_links = 0

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from apenv.errors import InputError, check_count, check_limit
 from apenv.evaluation.neighbourhood import Neighbourhood, fill_savings
 from apenv.evaluation.packing.repair import NO_REPAIR
-from apenv.evaluation.pricing import price
+from apenv.evaluation.pricing import FROM_SCRATCH, price
 from apenv.evaluation.savings import refresh_savings
-from apenv.evaluation.settle import AFRESH
-from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.jit import direct, kernel
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask, as_sites
 from apenv.problem.instance import Instance, check_instance
@@ -55,7 +55,7 @@ class Evaluator:
     @property
     def work(self) -> float:
         """The effort so far, in about nanoseconds. It is counted, so a budget of it repeats."""
-        return float(self._work.ledger["work"][0])
+        return float(self._work.status["effort"])
 
     def evaluate(
         self, open_mask: ArrayLike, *, cutoff: float = math.inf, polish: int = 0, seed: int = 0
@@ -77,10 +77,11 @@ class Evaluator:
         if polish != 0 or seed != 0:
             polish, seed = check_count("polish", polish, 0), check_count("seed", seed, 0) % 2**63
         rounds = polish if self._repair else NO_REPAIR
+        cutoff = check_limit("cutoff", cutoff)
         lp_cost, cost, feasible = _price(
-            self._problem, work, AFRESH, 0, check_limit("cutoff", cutoff), int(rounds), int(seed)
+            self._problem, work, FROM_SCRATCH, 0, cutoff, int(rounds), int(seed)
         )
-        assignment = work.meters["site"].astype(np.int64) if cost < math.inf else None
+        assignment = work.plan.meters["site"].astype(np.int64) if cost < math.inf else None
         return Evaluation(lp_cost, cost, assignment, feasible)
 
     def lp_cost(self, open_mask: ArrayLike) -> float:
@@ -90,7 +91,7 @@ class Evaluator:
     def prices(self, open_mask: ArrayLike) -> Floats:
         """What a unit of capacity would save at each site in the LP of an `open_mask`."""
         solved = self.lp_cost(open_mask) < math.inf
-        return self._work.sites["price"].copy() if solved else np.zeros(self.instance.n_sites)
+        return self._work.flow.sites["price"].copy() if solved else np.zeros(self.instance.n_sites)
 
     def neighbourhood(self, open_mask: ArrayLike) -> Neighbourhood:
         """Every add, drop and swap from an `open_mask`, each with a lower bound on its cost."""

@@ -1,4 +1,4 @@
-"""The two steps that searches on a `Walk` share: a move that must pay, and the greedy drop."""
+"""The two steps that local searches share: an improving move, and the drop heuristic."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -78,5 +78,6 @@ def drop_greedily(
             hopeful[site] = False
             dropped = move_if_it_pays(walk, (), (site,), walk.lp_cost)
             behind = max(behind - 1, 0) if dropped else behind + 1
-            open_room -= room[site] * dropped
+            if dropped:
+                open_room -= room[site]
         yield len(best)

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count, check_limit
-from apenv.evaluation.savings import dismiss_rivals, flip_saving, swap_saving, tally_rivals
-from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.evaluation.savings import dismiss_rivals, find_rivals, flip_saving, swap_saving
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.jit import kernel
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask
 
@@ -56,7 +57,7 @@ def fill_savings(problem: Problem, work: Workspace, closed: Ints, table: Floats)
             for other in range(len(problem.capacity)):
                 table[row, other] = flip_saving(problem, work, other)
         else:
-            rivals = tally_rivals(problem, work, site)
+            rivals = find_rivals(problem, work, site)
             for other in range(len(problem.capacity)):
                 table[row, other] = swap_saving(problem, work, site, other)
             dismiss_rivals(work, rivals)

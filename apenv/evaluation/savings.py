@@ -4,17 +4,24 @@ Keep the prices, and let every meter choose again by link cost plus price. By we
 result is no more than the new LP's cost, so a move that does not pay here cannot pay at all. Where
 no capacity binds, the bounds are exact.
 
-Each meter keeps its best and second-best value, and each site the saving of its flip. A swap saves
-what its two flips do, plus an extra where the new site softens the closure for some meters. That
-is summed when asked for, so there is no table (after Resende and Werneck's swap search).
+The bookkeeping is that of Resende and Werneck's fast swap search. Each meter keeps its best and
+second-best value, and each site the saving of its flip. A swap saves what its two flips do, plus an
+extra where the new site is a *rival*: one that softens the closure for some meters. The extra is
+summed when asked for, so there is no table of all swaps.
 """
 
 import numpy as np
 
-from apenv.evaluation.lp.candidate_lists import near, notice_afresh, option
+from apenv.evaluation.lp.candidate_lists import (
+    ANY_RANK,
+    candidate,
+    inverse_list,
+    rebuild_inverse,
+)
 from apenv.evaluation.lp.flow import useful_capacity
-from apenv.evaluation.state import EVERY, NONE, Problem, Workspace
-from apenv.kernels.jit import kernel, subroutine
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import Workspace
+from apenv.kernels.jit import kernel, routine, subroutine
 
 _PRICE_GUESSES = 6
 # Huge terms may cancel, so a saving is raised by this share of their sizes.
@@ -23,183 +30,210 @@ _ROUNDING = 1e-14
 
 @kernel
 def refresh_savings(problem: Problem, work: Workspace, everywhere: bool) -> int:
-    """Bring the savings up to date: all, or those around the sites that are listed as stale.
+    """Bring the savings up to date: all, or those around the sites that moves have touched.
 
-    The sites whose savings were summed again are left in the queue. Return their number.
+    Return how many sites were summed again. They are listed in `work.savings.changed`.
     """
-    ledger, margins, dirty = work.ledger[0], work.margins, 0
-    ledger.refreshes += 1
+    savings, n_changed = work.savings, 0
+    savings.counts.refreshes += 1
     if everywhere:
         for meter in range(len(problem.demand)):
             if work.alarm[0]:
                 return 0
-            _rank(problem, work, meter)
-        notice_afresh(problem, work)
-        for dirty in range(len(problem.capacity)):
-            work.queue[dirty] = dirty
-        dirty = len(problem.capacity)
+            _find_best_two(problem, work, meter)
+        rebuild_inverse(problem, work)
+        n_changed = len(problem.capacity)
+        for site in range(n_changed):
+            savings.changed[site] = site
 
-    for site in work.stale[: ledger.stale]:
-        margins[site].stale = False
-        if everywhere or margins[site].ranked_price == _price(work, site):
-            continue
-        dirty = _soil(work, site, dirty)
-        for entry in work.near[near(problem, work, site)]:
-            sight = work.sights[entry.meter]
-            before = (sight.best, sight.second, sight.best_site)
-            if entry.cost > sight.second or sight.refreshed == ledger.refreshes:
-                continue
-            sight.refreshed = ledger.refreshes
-            _rank(problem, work, entry.meter)
-            if (sight.best, sight.second, sight.best_site) != before:
-                for link in range(problem.start[entry.meter], sight.noticed):
-                    if problem.cost[link] > max(sight.second, before[1]):
-                        break
-                    dirty = _soil(work, problem.site[link], dirty)
-    ledger.stale = 0
+    for site in savings.touched[: savings.counts.touched]:
+        savings.sites[site].touched = False
+        if not everywhere and savings.sites[site].known_price != _price(work, site):
+            n_changed = _follow_new_price(problem, work, site, n_changed)
+    savings.counts.touched = 0
 
-    for site in work.queue[:dirty]:
-        margins[site].dirty, margins[site].ranked_price = False, _price(work, site)
-        margins[site].rival = NONE
+    for site in savings.changed[:n_changed]:
+        savings.sites[site].changed = False
+        savings.sites[site].known_price = _price(work, site)
         if work.open_mask[site]:
-            _tally_closure(problem, work, site)
+            _sum_drop_saving(problem, work, site)
         else:
-            _tally_newcomer(problem, work, site)
-    return dirty
+            _sum_add_saving(problem, work, site)
+    return n_changed
 
 
 @subroutine
 def _price(work: Workspace, site: int) -> float:
-    return work.sites[site].price if work.open_mask[site] else np.inf
+    return work.flow.sites[site].price if work.open_mask[site] else np.inf
 
 
 @subroutine
-def _soil(work: Workspace, site: int, dirty: int) -> int:
-    """Queue a site whose saving must be tallied again. Return the queue's length."""
-    if work.margins[site].dirty:
-        return dirty
-    work.margins[site].dirty, work.queue[dirty] = True, site
-    return dirty + 1
+def _follow_new_price(problem: Problem, work: Workspace, site: int, n_changed: int) -> int:
+    """Let the site's meters choose again, and list the sites that this affects.
+
+    Return the new length of that list.
+    """
+    savings = work.savings
+    n_changed = _list_as_changed(work, site, n_changed)
+    for entry in work.candidates.inverse[inverse_list(problem, work, site)]:
+        meter, values = entry.meter, savings.meters[entry.meter]
+        if entry.cost > values.second or values.refresh == savings.counts.refreshes:
+            continue
+        values.refresh = savings.counts.refreshes
+        best, second, best_site = values.best, values.second, values.best_site
+        _find_best_two(problem, work, meter)
+        if values.best == best and values.second == second and values.best_site == best_site:
+            continue
+        for link in range(problem.start[meter], work.candidates.cursors[meter].listed_until):
+            if problem.cost[link] > max(values.second, second):
+                break
+            n_changed = _list_as_changed(work, problem.site[link], n_changed)
+    return n_changed
 
 
 @subroutine
-def _rank(problem: Problem, work: Workspace, meter: int) -> None:
+def _list_as_changed(work: Workspace, site: int, n_changed: int) -> int:
+    if work.savings.sites[site].changed:
+        return n_changed
+    work.savings.sites[site].changed = True
+    work.savings.changed[n_changed] = site
+    return n_changed + 1
+
+
+@routine
+def _find_best_two(problem: Problem, work: Workspace, meter: int) -> None:
     """Find the meter's two least values, and the site of the least."""
-    best, second, holder = np.inf, np.inf, NONE
-    for rank in range(EVERY):
-        link = option(problem, work, meter, rank, second)
+    best, second, best_site = np.inf, np.inf, NONE
+    for rank in range(ANY_RANK):
+        link = candidate(problem, work, meter, rank, second)
         if link == NONE:
             break
         site = problem.site[link]
-        value = problem.cost[link] + work.sites[site].price * problem.demand[meter]
-        second, holder = min(second, max(value, best)), site if value < best else holder
-        best = min(best, value)
-    sight = work.sights[meter]
-    sight.best, sight.second, sight.best_site = best, second, holder
+        value = problem.cost[link] + work.flow.sites[site].price * problem.demand[meter]
+        second = min(second, max(value, best))
+        if value < best:
+            best, best_site = value, site
+    values = work.savings.meters[meter]
+    values.best, values.second, values.best_site = best, second, best_site
 
 
 @subroutine
-def _tally_closure(problem: Problem, work: Workspace, site: int) -> None:
+def _sum_drop_saving(problem: Problem, work: Workspace, site: int) -> None:
     """What closing saves, apart from the captives: the meters that reach no other open site."""
-    saving = problem.opening_cost[site] - work.sites[site].price * problem.capacity[site]
+    saving = problem.opening_cost[site] - work.flow.sites[site].price * problem.capacity[site]
     captives = 0
-    for entry in work.near[near(problem, work, site)]:
-        sight = work.sights[entry.meter]
-        own, captive = sight.best_site == site, sight.second == np.inf
-        captives += own & captive
-        saving -= sight.second - sight.best if own and not captive else 0.0
-    work.margins[site].saving, work.margins[site].captives = saving, captives
+    for entry in work.candidates.inverse[inverse_list(problem, work, site)]:
+        values = work.savings.meters[entry.meter]
+        if values.best_site != site:
+            continue
+        if values.second == np.inf:
+            captives += 1
+        else:
+            saving -= values.second - values.best
+    work.savings.sites[site].saving = saving
+    work.savings.sites[site].captives = captives
 
 
-@subroutine
-def _tally_newcomer(problem: Problem, work: Workspace, site: int) -> None:
+@routine
+def _sum_add_saving(problem: Problem, work: Workspace, site: int) -> None:
     """What opening saves. Any price gives a bound; a tight one turns away what does not fit."""
-    capacity, price, gain = problem.capacity[site], 0.0, np.inf
-    trial = too_low = 0.0
-    too_high, count = np.inf, 0
-    for entry in work.near[near(problem, work, site)]:
-        margin = work.sights[entry.meter].best - entry.cost
-        work.leavers[count].price, work.leavers[count].meter = margin, entry.meter
-        count += margin > 0
+    bidders, n_bidders = work.rivalry.bidders, 0
+    for entry in work.candidates.inverse[inverse_list(problem, work, site)]:
+        gain = work.savings.meters[entry.meter].best - entry.cost
+        bidders[n_bidders].meter, bidders[n_bidders].gain = entry.meter, gain
+        if gain > 0:
+            n_bidders += 1
+
+    capacity = problem.capacity[site]
+    best_price, least_bound = 0.0, np.inf
+    price, too_low, too_high = 0.0, 0.0, np.inf
     for _ in range(_PRICE_GUESSES):
-        trial_gain = drawn = 0.0
-        for leaver in work.leavers[:count]:
-            demand = problem.demand[leaver.meter]
-            margin = leaver.price - trial * demand
-            trial_gain += max(margin, 0.0)
-            drawn += demand * (margin > 0)
-        if trial_gain + trial * capacity < gain:
-            price, gain = trial, trial_gain + trial * capacity
-        if drawn > capacity:
-            too_low = trial
-            trial = min(trial + trial_gain / drawn, (trial + too_high) / 2)
-        elif trial == 0:
+        all_gains = attracted = 0.0
+        for bidder in bidders[:n_bidders]:
+            demand = problem.demand[bidder.meter]
+            gain = bidder.gain - price * demand
+            all_gains += gain if gain > 0 else 0.0
+            attracted += demand if gain > 0 else 0.0
+        if all_gains + price * capacity < least_bound:
+            best_price, least_bound = price, all_gains + price * capacity
+        if attracted > capacity:
+            too_low = price
+            price = min(price + all_gains / attracted, (price + too_high) / 2)
+        elif price == 0:
             break
         else:
-            too_high, trial = trial, (trial + too_low) / 2
-    work.margins[site].saving, work.margins[site].price = gain - problem.opening_cost[site], price
+            too_high = price
+            price = (price + too_low) / 2
+    work.savings.sites[site].saving = least_bound - problem.opening_cost[site]
+    work.savings.sites[site].entry_price = best_price
 
 
 @subroutine
 def flip_saving(problem: Problem, work: Workspace, site: int) -> float:
     """For opening or closing a site; `-inf` where that strands a meter or lacks capacity."""
-    margin = work.margins[site]
-    hopeless = work.open_mask[site] and (
-        margin.captives or missing_capacity(problem, work, site) > 0
-    )
-    return -np.inf if hopeless else margin.saving + _ROUNDING * abs(margin.saving)
+    own = work.savings.sites[site]
+    if work.open_mask[site] and (own.captives > 0 or missing_capacity(problem, work, site) > 0):
+        return -np.inf
+    return own.saving + _ROUNDING * abs(own.saving)
 
 
-@subroutine
-def tally_rivals(problem: Problem, work: Workspace, site: int) -> int:
-    """Queue the closed sites that would soften this one's closure, and return their number.
+@routine
+def find_rivals(problem: Problem, work: Workspace, site: int) -> int:
+    """List an open site's rivals in `work.rivalry.rivals`, and return their number.
 
     `swap_saving` then holds for this site, until `dismiss_rivals`.
     """
-    count = 0
-    for entry in work.near[near(problem, work, site)]:
-        sight, demand = work.sights[entry.meter], problem.demand[entry.meter]
-        for link in range(problem.start[entry.meter], sight.noticed * (sight.best_site == site)):
-            if problem.cost[link] >= sight.second:
+    rivalry, count = work.rivalry, 0
+    for entry in work.candidates.inverse[inverse_list(problem, work, site)]:
+        meter, values = entry.meter, work.savings.meters[entry.meter]
+        if values.best_site != site:
+            continue
+        best, second, demand = values.best, values.second, problem.demand[meter]
+        for link in range(problem.start[meter], work.candidates.cursors[meter].listed_until):
+            rival, cost = problem.site[link], problem.cost[link]
+            if cost >= second:
                 break
-            if work.open_mask[problem.site[link]]:
+            if work.open_mask[rival]:
                 continue
-            margin = work.margins[problem.site[link]]
-            if margin.rival == NONE:
-                margin.rival, margin.extra, margin.rescued = site, 0.0, 0
-                work.queue[count] = problem.site[link]
+            terms = rivalry.terms[rival]
+            if terms.replaces == NONE:
+                terms.replaces, terms.extra, terms.rescued = site, 0.0, 0
+                rivalry.rivals[count] = rival
                 count += 1
-            fallback = max(problem.cost[link] + margin.price * demand, sight.best)
-            if sight.second == np.inf:
-                margin.rescued += 1
-                margin.extra -= fallback - sight.best
+            # What the meter gains below its best value is already in the rival's own saving.
+            value = max(cost + work.savings.sites[rival].entry_price * demand, best)
+            if second == np.inf:
+                terms.rescued += 1
+                terms.extra -= value - best
             else:
-                margin.extra += max(sight.second - fallback, 0.0)
+                terms.extra += max(second - value, 0.0)
     return count
 
 
 @subroutine
 def dismiss_rivals(work: Workspace, count: int) -> None:
-    """Undo `tally_rivals`."""
-    for rival in work.queue[:count]:
-        work.margins[rival].rival = NONE
+    """Undo `find_rivals`."""
+    for rival in work.rivalry.rivals[:count]:
+        work.rivalry.terms[rival].replaces = NONE
 
 
 @subroutine
 def swap_saving(problem: Problem, work: Workspace, site: int, other: int) -> float:
     """For closing `site` and opening `other`; `-inf` where that cannot work."""
-    leaving, entering = work.margins[site], work.margins[other]
-    is_rival = entering.rival == site
-    hopeless = work.open_mask[other] | (entering.rescued * is_rival < leaving.captives)
-    hopeless |= useful_capacity(problem, work, other) < missing_capacity(problem, work, site)
-    extra = entering.extra if is_rival else 0.0
+    leaving, entering = work.savings.sites[site], work.savings.sites[other]
+    terms = work.rivalry.terms[other]
+    extra, rescued = 0.0, 0
+    if terms.replaces == site:
+        extra, rescued = terms.extra, terms.rescued
+    too_small = useful_capacity(problem, work, other) < missing_capacity(problem, work, site)
+    if work.open_mask[other] or rescued < leaving.captives or too_small:
+        return -np.inf
     size = abs(extra) + abs(entering.saving) + abs(leaving.saving)
-    saving = extra + entering.saving + leaving.saving + _ROUNDING * size
-    return -np.inf if hopeless else saving
+    return extra + entering.saving + leaving.saving + _ROUNDING * size
 
 
 @subroutine
 def missing_capacity(problem: Problem, work: Workspace, site: int) -> float:
     """The capacity that would be missing without an open site."""
-    ledger = work.ledger[0]
-    return ledger.demand - ledger.noise - (ledger.room - useful_capacity(problem, work, site))
+    totals = work.flow.totals
+    return totals.demand - totals.noise - (totals.room - useful_capacity(problem, work, site))

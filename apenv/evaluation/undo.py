@@ -1,54 +1,164 @@
-"""A walk's past moves, as copies of the workspace's journal, within a limit on their memory."""
+"""The undo log, in which every change to the flow or the plan is entered first.
+
+An epoch is one evaluation or one move. The first `edit_...` of a record in an epoch saves a copy of
+it, and `roll_back` puts all the copies back. The sites that have been edited are the epoch's
+*scope*. Rounding, repair and the sums visit only those, which is what makes a move local.
+
+The log holds one epoch. `UndoStack` keeps copies of it, so that a walk can undo many moves.
+"""
 
 from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from apenv.evaluation.state import Workspace
+from apenv.evaluation.state.lp import FlowSite, Share
+from apenv.evaluation.state.plan import PlanMeter
+from apenv.evaluation.state.undo_log import UndoLog
+from apenv.evaluation.state.workspace import Workspace
+from apenv.kernels.jit import subroutine, view
+from apenv.kernels.structs import copy_record
+from apenv.problem.links import Indices
 
 MOST_BYTES = 128 * 2**20
-# What Python itself needs for an entry.
+# What Python itself needs for an entry of the stack.
 _OVERHEAD = 400
 
 
-class _Entry(NamedTuple):
-    journal: tuple[Any, ...]
-    records: tuple[bytes, ...]
+@subroutine
+def begin_epoch(work: Workspace) -> None:
+    """Start with nothing changed."""
+    head, totals = work.log.head, work.flow.totals
+    work.status.epoch += 1
+    head.sites = head.meters = head.shares = 0
+    head.first_unused = totals.first_unused
+    head.first_free = totals.first_free
+    head.highest_worth = totals.highest_worth
 
-    @property
-    def size(self) -> int:
-        return _OVERHEAD + sum(map(len, self.records))
+
+@view
+def scope(work: Workspace) -> Indices:
+    """The sites that this epoch has edited so far. A loop misses those added meanwhile."""
+    return work.log.scope[: work.log.head.sites]
+
+
+@subroutine
+def edit_site(work: Workspace, site: int) -> FlowSite:
+    """Bring a site into scope, before it is changed in the flow or the plan. Return the former."""
+    log = work.log
+    if log.site_epochs[site] != work.status.epoch:
+        log.site_epochs[site] = work.status.epoch
+        place = log.head.sites
+        log.head.sites += 1
+        log.scope[place] = site
+        if work.status.incremental:
+            copy_record(log.flow_sites[place], work.flow.sites[site])
+            copy_record(log.plan_sites[place], work.plan.sites[site])
+    return work.flow.sites[site]
+
+
+@subroutine
+def edit_meter(work: Workspace, meter: int) -> PlanMeter:
+    """Log a meter, before it is changed in the flow or the plan. Return its record in the plan."""
+    log = work.log
+    if work.status.incremental and log.meter_epochs[meter] != work.status.epoch:
+        log.meter_epochs[meter] = work.status.epoch
+        place = log.head.meters
+        log.head.meters += 1
+        log.meters[place].meter = meter
+        log.meters[place].first_share = work.flow.first_share[meter]
+        copy_record(log.plan_meters[place], work.plan.meters[meter])
+    return work.plan.meters[meter]
+
+
+@subroutine
+def edit_share(work: Workspace, share: int) -> Share:
+    """Log a share before it is changed, and return it."""
+    log = work.log
+    if work.status.incremental and log.share_epochs[share] != work.status.epoch:
+        log.share_epochs[share] = work.status.epoch
+        place = log.head.shares
+        log.head.shares += 1
+        log.share_numbers[place] = share
+        copy_record(log.shares[place], work.flow.shares[share])
+    return work.flow.shares[share]
+
+
+@subroutine
+def roll_back(work: Workspace) -> None:
+    """Put the flow and the plan back as they were before the logged epoch."""
+    log, flow, plan = work.log, work.flow, work.plan
+    flow.totals.first_unused = log.head.first_unused
+    flow.totals.first_free = log.head.first_free
+    flow.totals.highest_worth = log.head.highest_worth
+    for place in range(log.head.sites):
+        site = log.scope[place]
+        copy_record(flow.sites[site], log.flow_sites[place])
+        copy_record(plan.sites[site], log.plan_sites[place])
+    for place in range(log.head.meters):
+        logged = log.meters[place]
+        flow.first_share[logged.meter] = logged.first_share
+        copy_record(plan.meters[logged.meter], log.plan_meters[place])
+    for place in range(log.head.shares):
+        copy_record(flow.shares[log.share_numbers[place]], log.shares[place])
+
+
+class _Entry(NamedTuple):
+    """A copy of the log."""
+
+    head: bytes
+    lists: list[bytes]  # NumPy would copy records field by field, which is far slower.
+    size: int
 
 
 class UndoStack:
-    """A stack that drops its oldest entries when it is too large, but never its newest."""
+    """The logs of past moves. When it is too large it drops its oldest, but never its newest."""
 
-    def __init__(self) -> None:
+    def __init__(self, log: UndoLog) -> None:
+        self._log = log
         self._entries: deque[_Entry] = deque()
         self._bytes = 0
 
-    def push(self, work: Workspace) -> None:
-        """Copy what the last epoch saved."""
-        journal = _, sites, meters, shares, *_ = work.journal.item()
-        records = (
-            work.saved_sites[:sites].tobytes(),
-            work.saved_meters[:meters].tobytes(),
-            work.saved_shares[:shares].tobytes(),
-        )
-        self._entries.append(entry := _Entry(journal, records))
+    def push(self) -> None:
+        """Copy the log."""
+        head: Any = self._log.head
+        lists = [part.tobytes() for part in self._lists()]
+        entry = _Entry(head.tobytes(), lists, _OVERHEAD + sum(map(len, lists)))
+        self._entries.append(entry)
         self._bytes += entry.size
         while self._bytes > MOST_BYTES and len(self._entries) > 1:
             self._bytes -= self._entries.popleft().size
 
-    def pop(self, work: Workspace) -> None:
-        """Put the newest copy back into the workspace's journal."""
+    def pop(self) -> None:
+        """Write the newest copy back into the log, ready for `roll_back`."""
         entry = self._entries.pop()
         self._bytes -= entry.size
-        work.journal[0] = entry.journal
-        saved = (work.saved_sites, work.saved_meters, work.saved_shares)
-        for array, copy in zip(saved, entry.records, strict=True):
-            np.ndarray(len(copy), np.uint8, array).data[:] = copy
+        _overwrite(self._log.head, entry.head)
+        for part, copy in zip(self._lists(), entry.lists, strict=True):
+            _overwrite(part, copy)
+
+    def clear(self) -> None:
+        """Drop all copies."""
+        self._entries.clear()
+        self._bytes = 0
 
     def __len__(self) -> int:
         return len(self._entries)
+
+    def _lists(self) -> tuple[Any, ...]:
+        """The parts of the log's arrays that are in use."""
+        log = self._log
+        sites, meters, shares = (log.head[name].item() for name in ("sites", "meters", "shares"))
+        return (
+            log.scope[:sites],
+            log.flow_sites[:sites],
+            log.plan_sites[:sites],
+            log.meters[:meters],
+            log.plan_meters[:meters],
+            log.share_numbers[:shares],
+            log.shares[:shares],
+        )
+
+
+def _overwrite(array: Any, content: bytes) -> None:
+    np.ndarray(len(content), np.uint8, array).data[:] = content

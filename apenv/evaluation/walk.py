@@ -10,20 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apenv.errors import InputError, check_count, check_limit
-from apenv.evaluation.move_lists import list_around, list_moves
+from apenv.evaluation.move_lists import ListedMove, list_around, list_moves
 from apenv.evaluation.neighbourhood import fill_savings
 from apenv.evaluation.packing.repair import NO_REPAIR
-from apenv.evaluation.pricing import conclude, price
+from apenv.evaluation.pricing import FROM_SCRATCH, price, take_back
 from apenv.evaluation.regions import Region
 from apenv.evaluation.savings import refresh_savings
-from apenv.evaluation.settle import AFRESH
-from apenv.evaluation.state import MOVE, NONE, Problem, Workspace
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import Workspace
 from apenv.evaluation.undo import UndoStack
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask, as_sites
 from apenv.problem.instance import Instance, check_instance
 
-_price, _conclude, _refresh_savings = direct(price), direct(conclude), direct(refresh_savings)
+_price, _take_back, _refresh_savings = direct(price), direct(take_back), direct(refresh_savings)
 _list_moves, _list_around = direct(list_moves), direct(list_around)
 _fill_savings = direct(fill_savings)
 
@@ -70,18 +70,17 @@ class Walk:
         alarm: Ints | None = None,
     ) -> None:
         self.instance = check_instance(instance)
-        mask, sites = as_mask(open_mask, instance.n_sites), instance.n_sites
-        self._problem = problem = Problem.of(instance)
-        work = Workspace.sized(sites, instance.n_meters, len(instance.links), alarm, undo=True)
-        work.ledger["tracking"], work.open_mask[:] = True, mask
-        work.margins["near_end"], work.sights["noticed"] = (
-            problem.site_start[:-1],
-            problem.start[:-1],
-        )
-        self._work, self._history = work, UndoStack()
-        self._repair, self._ceilings = repair, np.empty(sites)
-        self._savings_known = self._savings_current = False
-        if not self._made((), AFRESH, math.inf, self._rounds(0), 0):
+        mask = as_mask(open_mask, instance.n_sites)
+        size = instance.n_sites, instance.n_meters, len(instance.links)
+        self._problem = Problem.of(instance)
+        self._work = Workspace.sized(*size, alarm, incremental=True)
+        self._work.open_mask[:] = mask
+        self._history = UndoStack(self._work.log)
+        self._repair = repair
+        self._ceilings = np.empty(instance.n_sites)
+        self._savings_known = False  # They have been summed once, and only need updating.
+        self._savings_current = False  # No move has been made since.
+        if not self._made((), FROM_SCRATCH, math.inf, self._rounds(0), 0):
             raise NoPlanError(f"found no valid plan for this open set of {instance!r}")
 
     @property
@@ -92,17 +91,17 @@ class Walk:
     @property
     def assignment(self) -> Ints:
         """The plan: a site for each meter."""
-        return self._work.meters["site"].astype(np.int64)
+        return self._work.plan.meters["site"].astype(np.int64)
 
     @property
     def prices(self) -> Floats:
         """What one more unit of capacity would save in the LP at each site; 0 if it is closed."""
-        return self._work.sites["price"].copy()
+        return self._work.flow.sites["price"].copy()
 
     @property
     def work(self) -> float:
         """The effort so far, in about nanoseconds. It is counted, so a budget of it repeats."""
-        return float(self._work.ledger["work"][0])
+        return float(self._work.status["effort"])
 
     @property
     def depth(self) -> int:
@@ -143,12 +142,12 @@ class Walk:
         """Take back the latest move that was made and is not yet undone."""
         if not self._history:
             raise InputError("there is no move to undo")
-        self._history.pop(self._work)
+        self._history.pop()
         self._take_back()
 
     def forget(self) -> None:
         """Make the moves so far final, which frees their memory."""
-        self._history = UndoStack()
+        self._history.clear()
 
     def flip_bounds(self) -> Floats:
         """For each site, a lower bound on the cost after opening or closing it.
@@ -174,7 +173,7 @@ class Walk:
         With `sites`, only those are flipped, or swapped for one another or for a site nearby. With
         `ceilings`, one number per site, a move's bound must also be under those of its sites.
         """
-        chosen, moves = self._indices(sites), np.empty(check_count("count", count), MOVE)
+        chosen, moves = self._indices(sites), ListedMove.empty(check_count("count", count))
         try:
             self._ceilings[:] = (
                 np.inf if ceilings is None else np.reshape(ceilings, len(self._ceilings))
@@ -183,13 +182,13 @@ class Walk:
             raise InputError(f"ceilings must be one number for each site: {error}") from None
         if not self._refreshed():
             return []
-        chosen = chosen[np.argsort(-self._work.margins["saving"][chosen], kind="stable")]
-        terms = (chosen, self._ceilings, self.lp_cost, check_limit("below", below), moves)
+        savings = self._work.savings.sites["saving"][chosen]
+        chosen = chosen[np.argsort(-savings, kind="stable")]
+        limits = self._ceilings, self.lp_cost, check_limit("below", below)
+        listed: Any = moves[: _list_moves(self._problem, self._work, chosen, *limits, moves)]
         return [
-            Candidate(bound, (opened,) * (opened != NONE), (closed,) * (closed != NONE))
-            for bound, closed, opened in moves[
-                : _list_moves(self._problem, self._work, *terms)
-            ].tolist()
+            Candidate(bound, _none_or_one(opened), _none_or_one(closed))
+            for bound, closed, opened in listed.tolist()
         ]
 
     def around(self, site: int, count: int) -> Ints:
@@ -202,27 +201,34 @@ class Walk:
             raise InputError(f"sites run from 0 to {self.instance.n_sites - 1}, got {site}")
         if not self._refreshed():
             return np.array([centre])
-        found = _list_around(self._problem, self._work, self._region, centre, min(count, NONE))
-        return self._work.queue[:found].astype(np.int64)
+        region, listed, found = self._space_around
+        wanted = min(count, self.instance.n_sites)
+        length = _list_around(self._problem, self._work, region, listed, centre, wanted, found)
+        return found[:length].copy()
 
     @cached_property
-    def _region(self) -> Region:
-        return Region.sized(self.instance.n_sites, self.instance.n_meters, self.instance.n_sites)
+    def _space_around(self) -> tuple[Region, Mask, Ints]:
+        sites = self.instance.n_sites
+        region = Region.sized(sites, self.instance.n_meters, sites)
+        return region, np.zeros(sites, bool), np.empty(sites, np.int64)
 
     def _step(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
+        """Make a move that can be undone."""
         if made := self._made(sites, flips, cutoff, rounds, seed):
-            self._history.push(self._work)
+            self._history.push()
         return made
 
     def _made(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
-        self._work.queue[: len(sites)], self._savings_current = sites, False
+        """Try a move, and return whether it was kept. `pricing.price` has the arguments."""
+        self._work.named_sites[: len(sites)] = sites
+        self._savings_current = False
         self.lp_cost, self.cost, made = _price(
             self._problem, self._work, flips, len(sites), cutoff, rounds, seed
         )
         return made
 
     def _take_back(self) -> None:
-        self.lp_cost, self.cost = _conclude(self._problem, self._work, False)
+        self.lp_cost, self.cost = _take_back(self._problem, self._work)
         self._savings_current = False
 
     def _rounds(self, polish: int) -> int:
@@ -269,3 +275,7 @@ class Walk:
     def _indices(self, sites: ArrayLike | None) -> Ints:
         count = self.instance.n_sites
         return np.arange(count) if sites is None else as_sites(sites, count)
+
+
+def _none_or_one(site: int) -> tuple[int, ...]:
+    return () if site == NONE else (site,)

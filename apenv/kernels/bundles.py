@@ -101,11 +101,10 @@ def arrays_in(part: Any) -> Iterator[np.ndarray]:
 def _enter(part: Any, words: list[int]) -> Any:
     """Append a field's words to a table, and return its layout."""
     if isinstance(part, np.ndarray):
-        flags = part.flags
-        if not flags.c_contiguous:
+        if not part.flags.c_contiguous:
             raise TypeError("a bundle holds only contiguous arrays")
         words += (part.ctypes.data, *part.shape)
-        return np.ndarray, part.dtype, part.ndim, flags.writeable
+        return np.ndarray, part.dtype, part.ndim
     if isinstance(part, Bundle):
         words += vars(part)["_words"]
         return vars(part)["_layout"]
@@ -118,10 +117,10 @@ def _enter(part: Any, words: list[int]) -> Any:
 def _type_of(layout: Any) -> Any:
     kind, *details = layout
     if kind is np.ndarray:
-        dtype, dimensions, writable = details
+        dtype, dimensions = details
         if dimensions == 0 and dtype.fields:
             return numba.from_dtype(dtype)
-        return types.Array(numba.from_dtype(dtype), dimensions, "C", readonly=not writable)
+        return types.Array(numba.from_dtype(dtype), dimensions, "C")
     if kind is tuple:
         return types.BaseTuple.from_types([*map(_type_of, details[1:])], details[0])
     return _BundleType(kind.__name__, {name: _type_of(inner) for name, inner in details})
@@ -191,8 +190,9 @@ def _length(kind: Any) -> int:
 def _read(context: Any, builder: Any, kind: Any, table: Any, start: int) -> Any:
     """Code for the value of a field whose words begin at `start`."""
 
-    def word(offset: int) -> Any:
-        value = builder.load(builder.gep(table, [_WORD(start + offset)], inbounds=True))
+    def word(offset: int, read_as: Any = _WORD) -> Any:
+        place = builder.gep(table, [_WORD(start + offset)], inbounds=True)
+        value = builder.load(builder.bitcast(place, read_as.as_pointer()))
         # A table never changes, so LLVM may move this load out of any loop.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
@@ -200,7 +200,7 @@ def _read(context: Any, builder: Any, kind: Any, table: Any, start: int) -> Any:
     if isinstance(kind, _BundleType):
         return builder.gep(table, [_WORD(start)], inbounds=True)
     if isinstance(kind, types.Record):
-        return builder.inttoptr(word(0), context.get_value_type(kind))
+        return word(0, context.get_value_type(kind))
     if isinstance(kind, types.BaseTuple):
         values = []
         for inner in kind:
@@ -213,7 +213,7 @@ def _read(context: Any, builder: Any, kind: Any, table: Any, start: int) -> Any:
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    data = builder.inttoptr(word(0), array.data.type)
+    data = word(0, array.data.type)
     populate_array(array, data, shape, strides, strides[-1], meminfo=None)
     return array._getvalue()
 

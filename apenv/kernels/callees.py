@@ -23,12 +23,14 @@ class CalleeCompiler(Compiler):
 
 
 class _LinkedOnly(JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         """Each kernel optimises all that it calls."""
 
     def _finalize_final_module(self) -> None:
         """Assemble only the variables in which numba notes each function's Python environment."""
-        code: Any = self._final_module
+        code = self._final_module
         variables = [str(one) for one in code.global_variables if "NumbaEnv" in one.name]
         self._final_module = self._assembled = binding.parse_assembly("\n".join(variables))
         try:

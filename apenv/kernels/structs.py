@@ -11,7 +11,6 @@ never instantiated. It gives NumPy the layout, and lets mypy check every use of 
 """
 
 from collections.abc import Iterator
-from operator import getitem
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -27,9 +26,8 @@ from typing import (
 )
 
 import numpy as np
-from numba.core.cgutils import unpack_tuple
-from numba.core.types import BaseTuple
-from numba.extending import intrinsic
+from numba import extending, types
+from numba.core import cgutils
 
 # A place in an array, or a count. It is unsigned, which spares numba its test for negative ones.
 Index = Annotated[int, np.uint32]
@@ -109,6 +107,21 @@ class Fields:
         def __setitem__(self, field: str, value: Any) -> None: ...
 
 
+@extending.intrinsic
+def copy_record(_: Any, target: Any, source: Any) -> Any:
+    """In a kernel: `copy_record(sites[i], sites[j])` does what `sites[i] = sites[j]` would.
+
+    numba writes the latter as a load and a store for every byte, which takes LLVM long to tidy.
+    """
+
+    def build(context: Any, builder: Any, _: Any, records: Any) -> Any:
+        size = context.get_constant(types.intp, source.size)
+        cgutils.raw_memcpy(builder, *records, size, 1)
+        return context.get_dummy_value()
+
+    return (types.void(target, source), build) if target == source else None
+
+
 # The toolkit's first way to declare records, which mypy cannot check.
 Struct = Any
 
@@ -117,23 +130,3 @@ def struct_of(floats: str, ints: str) -> np.dtype:
     """A structured type with the named float64 and uint32 fields. `Fields` is the better way."""
     fields = [(name, "f8") for name in floats.split()] + [(name, "u4") for name in ints.split()]
     return np.dtype(fields, align=True)
-
-
-@intrinsic
-def row_of(typing: Any, stacked: Any, row: Any) -> Any:
-    """In a kernel: a named tuple with one row of each array in `stacked`. All share the `alarm`."""
-    calls = [
-        None if name == "alarm" else typing.resolve_function_type(getitem, (part, row), {})
-        for name, part in zip(stacked.fields, stacked, strict=True)
-    ]
-    kinds = [call.return_type if call else part for call, part in zip(calls, stacked, strict=True)]
-    result = BaseTuple.from_types(kinds, stacked.instance_class)
-
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        parts = [
-            context.get_function(getitem, call)(builder, (part, arguments[1])) if call else part
-            for call, part in zip(calls, unpack_tuple(builder, arguments[0]), strict=True)
-        ]
-        return context.make_tuple(builder, result, parts)
-
-    return result(stacked, row), build

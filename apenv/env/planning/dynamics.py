@@ -2,66 +2,129 @@
 
 import numpy as np
 
-from apenv.env.features import Observed, describe_plan
-from apenv.env.planning.features import describe_moves
-from apenv.env.planning.state import EnvStates
-from apenv.env.simulator import REFRESH, SKIP, problem_of
-from apenv.evaluation.savings import refresh_savings
-from apenv.evaluation.settle import AFRESH, settle
-from apenv.evaluation.state import Problem, Workspace
-from apenv.kernels.jit import kernel
-from apenv.kernels.structs import row_of
+from apenv.env.features import FLIP, SWAP, Observed, describe_plan, squash, squash_saving
+from apenv.env.simulator import SKIP, START, Episode
+from apenv.evaluation.pricing import evaluate
+from apenv.evaluation.savings import (
+    dismiss_rivals,
+    find_rivals,
+    flip_saving,
+    refresh_savings,
+    swap_saving,
+)
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import Workspace
+from apenv.kernels.bundles import Bundle, Bundles
+from apenv.kernels.jit import kernel, subroutine
+from apenv.kernels.structs import ArrayOf
+from apenv.problem.arrays import Ints, Mask
+from apenv.problem.links import Indices
+
+_STOP = 0
+
+
+class Solutions(Bundle):
+    """The state of every environment, padded to one size. The first axis is the environment."""
+
+    open_mask: Mask
+    assignment: Ints  # Each meter's site.
+    neighbors: Indices  # For each site, those that it can be swapped for.
 
 
 @kernel
 def advance(
-    problems: Problem,
-    states: EnvStates,
-    views: Observed,
+    problems: Bundles[Problem],
+    episodes: ArrayOf[Episode],
+    solutions: Solutions,
+    views: Bundles[Observed],
     work: Workspace,
     start: int,
     stop: int,
 ) -> None:
     """Apply the `action` of each episode from `start` to `stop`, and update what its agent sees."""
-    padded, width = states.neighbors.shape[1:]
     for env in range(start, stop):
-        episode, open_mask = states.episodes[env], states.open_mask[env]
-        action, sites, meters = episode.action, episode.sites, episode.meters
+        episode, view = episodes[env], views[env]
+        action = episode.action
         if action == SKIP:
             continue
-        episode.steps += action != REFRESH
+        starting = action == START
+        if not starting:
+            episode.steps += 1
         episode.reward = 0.0
-        episode.accepted = episode.terminated = action == 0
-        episode.truncated = action != REFRESH and episode.steps >= episode.max_steps
-        legal = 0 < action < views.action_mask.shape[1] and views.action_mask[env, action] != 0
-        if not legal and action != REFRESH:
+        episode.accepted = episode.terminated = action == _STOP
+        episode.truncated = not starting and episode.steps >= episode.max_steps
+        legal = _STOP < action < len(view.action_mask) and view.action_mask[action] != 0
+        if not legal and not starting:
             continue
 
-        first = second = -1
-        if action > 2 * padded:
-            first, rank = divmod(action - 1 - 2 * padded, width)
-            second = states.neighbors[env, first, rank]
-        elif legal:
-            first = (action - 1) % padded
-        for site in (first, second):
-            if site >= 0:
-                open_mask[site] = not open_mask[site]
-
-        problem, view = problem_of(problems, env, episode), row_of(views, env)
-        for site in range(sites):
+        problem, open_mask = problems[env], solutions.open_mask[env]
+        for site in range(len(problem.capacity)):
             work.open_mask[site] = open_mask[site]
-        lp_cost, cost, episode.accepted = settle(problem, work, AFRESH, 0, np.inf, 0, 0, None)
+        if legal:
+            for site in _flipped_by(action, solutions.neighbors[env]):
+                if site != NONE:
+                    work.open_mask[site] = not open_mask[site]
+        lp_cost, cost, episode.accepted = evaluate(problem, work, np.inf, 0, 0)
         if not episode.accepted:
-            for site in (first, second):
-                if site >= 0:
-                    open_mask[site] = not open_mask[site]
             continue
 
         if legal:
             episode.reward = (episode.cost - cost) / episode.reward_scale
         episode.cost = cost
-        for meter in range(meters):
-            states.assignment[env, meter] = work.meters[meter].site
+        for site in range(len(problem.capacity)):
+            open_mask[site] = work.open_mask[site]
+        for meter in range(len(problem.demand)):
+            solutions.assignment[env, meter] = work.plan.meters[meter].site
         refresh_savings(problem, work, True)
         unit = describe_plan(problem, work, lp_cost, cost, view)
-        describe_moves(problem, work, states.neighbors[env], unit, view)
+        _describe_flips(problem, work, unit, view)
+        _describe_swaps(problem, work, solutions.neighbors[env], unit, view)
+
+
+@subroutine
+def _flipped_by(action: int, neighbors: Indices) -> tuple[int, int]:
+    """The two sites of a swap, or the one of an add or a drop and NONE."""
+    padded, width = neighbors.shape
+    move = action - 1
+    if move < 2 * padded:
+        return move % padded, NONE
+    site, rank = divmod(move - 2 * padded, width)
+    return site, int(neighbors[site, rank])
+
+
+@subroutine
+def _describe_flips(problem: Problem, work: Workspace, unit: float, view: Observed) -> None:
+    """Write the mask and the estimated savings of adds and drops."""
+    may_open, may_close = view.action_mask[1:], view.action_mask[1 + len(view.sites) :]
+    view.action_mask[_STOP] = True
+    for site in range(len(problem.capacity)):
+        saving = flip_saving(problem, work, site)
+        possible = saving > -np.inf
+        may_open[site] = not work.open_mask[site]
+        may_close[site] = work.open_mask[site] and possible
+        view.sites[site, FLIP] = squash(saving, unit) if possible else -1.0
+        view.sites[site, SWAP] = -1.0
+
+
+@subroutine
+def _describe_swaps(
+    problem: Problem, work: Workspace, neighbors: Indices, unit: float, view: Observed
+) -> None:
+    """Write the mask and the estimated savings of swaps, and each site's best swap."""
+    padded, width = neighbors.shape
+    for site in range(len(problem.capacity)):
+        savings, legal = view.swaps[site], view.action_mask[1 + 2 * padded + site * width :]
+        if not work.open_mask[site]:
+            for rank in range(width):
+                savings[rank], legal[rank] = -1.0, False
+            continue
+        best, n_rivals = np.float32(-1.0), find_rivals(problem, work, site)
+        for rank in range(width):
+            other = neighbors[site, rank]
+            saving = swap_saving(problem, work, site, other)
+            scaled = np.float32(squash_saving(saving, unit))
+            savings[rank], legal[rank] = scaled, saving > -np.inf
+            best = max(best, scaled)
+            view.sites[other, SWAP] = max(view.sites[other, SWAP], scaled)
+        view.sites[site, SWAP] = best
+        dismiss_rivals(work, n_rivals)

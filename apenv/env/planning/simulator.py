@@ -1,16 +1,16 @@
 """The simulator of `APPlanning-v0`, which prices each open set from nothing."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES
-from apenv.env.planning.dynamics import advance
-from apenv.env.planning.state import EnvStates
+from apenv.env.planning.dynamics import Solutions, advance
 from apenv.env.planning.swaps import nearest_sites
 from apenv.env.simulator import Advance, Simulator, State
-from apenv.evaluation.state import Problem, Workspace
+from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask
 
@@ -26,15 +26,17 @@ class PlanningSimulator(Simulator):
 
     def __init__(self, count: int, sites: int, **options: Any) -> None:
         super().__init__(count, sites, **options)
-        self._open_mask = np.zeros((count, sites), bool)
-        self._assignment = np.zeros((count, 0), np.int64)
-        self._neighbors = np.zeros((count, sites, self.width), np.int64)
+        self._solutions = Solutions(
+            open_mask=np.zeros((count, sites), bool),
+            assignment=np.zeros((count, 0), np.int64),
+            neighbors=np.zeros((count, sites, self.width), np.uint32),
+        )
 
     def open_set(self, env: int) -> Mask:
-        return self._open_mask[env, : self.instances[env].n_sites].copy()
+        return self._solutions.open_mask[env, : self.instances[env].n_sites].copy()
 
     def plan(self, env: int) -> Ints:
-        return self._assignment[env, : self.instances[env].n_meters].copy()
+        return self._solutions.assignment[env, : self.instances[env].n_meters].copy()
 
     def _place(self, env: int, state: State) -> bool:
         instance = state.instance
@@ -44,17 +46,15 @@ class PlanningSimulator(Simulator):
                 return False
             self._change_instance(env, instance)
             self.views.neighbors[env, : instance.n_sites, : nearest.shape[1]] = nearest
-            self._neighbors[env] = self.views.neighbors[env]
-        self._open_mask[env] = False
-        self._open_mask[env, : instance.n_sites] = state.open_mask
+            self._solutions.neighbors[env] = self.views.neighbors[env]
+        self._solutions.open_mask[env] = False
+        self._solutions.open_mask[env, : instance.n_sites] = state.open_mask
         return True
 
-    def _prepare(self, problems: Problem) -> list[Advance]:
-        meters, links = problems.demand.shape[1], problems.cost.shape[1]
-        more = meters - self._assignment.shape[1]
-        self._assignment = np.pad(self._assignment, ((0, 0), (0, more)))
-        states = EnvStates(self.episodes, self._open_mask, self._assignment, self._neighbors)
-        spaces = [
-            Workspace.sized(self.sites, meters, links, self.alarm) for _ in range(self.threads)
-        ]
-        return [partial(_advance, problems, states, self.views, work) for work in spaces]
+    def _prepare(self, meters: int, links: int) -> list[Advance]:
+        plans = self._solutions.assignment
+        longer = np.pad(plans, ((0, 0), (0, meters - plans.shape[1])))
+        self._solutions = replace(self._solutions, assignment=longer)
+        step = partial(_advance, self._problems, self.episodes, self._solutions, self._view_rows)
+        size = self.sites, meters, links
+        return [partial(step, Workspace.sized(*size, self.alarm)) for _ in range(self.threads)]

@@ -49,7 +49,8 @@ def _fill_nearest(
                 if not 0 <= other_rank < len(order):
                     continue
                 other, square = order[other_rank], 0.0
-                hopeful |= (points[site, along] - points[other, along]) ** 2 <= squares[-1]
+                if (points[site, along] - points[other, along]) ** 2 <= squares[-1]:
+                    hopeful = True
                 for axis in range(points.shape[1]):
                     square += (points[site, axis] - points[other, axis]) ** 2
                 place = len(squares)

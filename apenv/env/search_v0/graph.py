@@ -1,11 +1,15 @@
 """The state as a graph of fixed shape. `APSearchEnv` gives the layout and the features."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
 from apenv.env.features import Observation
 from apenv.env.search_v0.features import SITE_FEATURES
 from apenv.errors import InputError
+from apenv.evaluation.state.plan import PlanMeter
+from apenv.kernels.structs import ArrayOf
 from apenv.problem.instance import Instance
 
 NODE_FEATURES = (*SITE_FEATURES, "meter", "demand")
@@ -54,12 +58,16 @@ class Graphs:
             self._cost[env, :meters, 1:] = costs.take(places, mode="clip")
         self._demand[env, :meters] = _relative(instance.demand, instance.demand.mean())
 
-    def observe(
-        self, envs: int | slice, seen: Observation, plans: np.ndarray, episodes: np.ndarray
-    ) -> Observation:
+    def note_plan(self, env: int, plan: ArrayOf[PlanMeter]) -> None:
+        """Note each meter's link in an environment's plan, for the next `observe`."""
+        known = min(len(plan), self._meters)
+        self._site[env, :known, 0] = plan["site"][:known]
+        self._cost[env, :known, 0] = plan["cost"][:known]
+
+    def observe(self, envs: int | slice, seen: Observation, episodes: Any) -> Observation:
         """The graph of one environment or of several, from what else is `seen` of them."""
         batch, swaps = seen["summary"].shape[:-1], self._swaps
-        site, cost, exists = self._links(envs, plans)
+        site, cost, exists = self._links(envs)
         nodes = np.zeros((*batch, *self.spaces["nodes"].shape), np.float32)
         nodes[..., : self._sites, :METER] = seen["sites"]
         nodes[..., self._sites :, METER] = exists[..., 0]
@@ -89,11 +97,9 @@ class Graphs:
             "edge_mask": np.concatenate([mask, mask], axis=-1),
         }
 
-    def _links(self, envs: int | slice, plans: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _links(self, envs: int | slice) -> tuple[np.ndarray, ...]:
         """Each meter's link in the plan, and its cheapest other links."""
-        site, cost, known = self._site[envs], self._cost[envs], min(plans.shape[-1], self._meters)
-        site[..., :known, 0] = plans["site"][..., :known]
-        cost[..., :known, 0] = plans["cost"][..., :known]
+        site, cost = self._site[envs], self._cost[envs]
         exists = self._exists[envs].copy()
         exists[..., 1:] &= site[..., 1:] != site[..., :1]
         return site, cost, exists

@@ -35,7 +35,8 @@ class SearchReferee(Referee):
 
     def step(self, action: Any) -> Any:
         outcome = self.env.step(int(action))
-        self._waiting |= outcome[1] > 0
+        if outcome[1] > 0:
+            self._waiting = True
         self._credit += _METERS_PER_STEP
         if self._credit >= self.env.instance.n_meters:
             self._submit()

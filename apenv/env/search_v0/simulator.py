@@ -11,12 +11,14 @@ from apenv.env.search_v0.dynamics import advance
 from apenv.env.search_v0.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.search_v0.graph import Graphs
 from apenv.env.search_v0.move_rows import MOVE_FEATURES, describe_rows, scratch_for
-from apenv.env.search_v0.state import RULES, Searches, Terms
+from apenv.env.search_v0.state import Rules, Search, Terms
 from apenv.env.simulator import Advance, Simulator, State
 from apenv.errors import InputError
-from apenv.evaluation.lp.lagrangian import Outlook
-from apenv.evaluation.packing.subproblem import Cutout
-from apenv.evaluation.state import CHOICES, Problem, Workspace
+from apenv.evaluation.lp.lagrangian import LagrangianBound
+from apenv.evaluation.packing.subproblem import Subproblem
+from apenv.evaluation.state.plan import CHOICES
+from apenv.evaluation.state.workspace import Workspace
+from apenv.kernels.bundles import Bundles, arrays_in
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
@@ -24,8 +26,6 @@ from apenv.problem.instance import Instance
 _advance, _describe_rows = direct(advance), direct(describe_rows)
 # With `packing="quick"`, repair considers only this many sites for a meter.
 _QUICK_CHOICES = 5
-# The parts of a workspace that outlast a step.
-_LASTING = "sites meters shares open_mask ledger totals sights options near margins stale".split()
 
 
 class Snapshot(NamedTuple):
@@ -56,11 +56,9 @@ class SearchSimulator(Simulator):
     ) -> None:
         """`graph` is its numbers of meters, and of links to a meter."""
         super().__init__(count, sites, **options)
-        self._terms = Terms(np.zeros(count, RULES), *np.zeros((3, count, sites)))
-        self._terms.rules["log_gap"], self._terms.rules["quick"] = log_gap, quick
         self._choices = _QUICK_CHOICES if quick else CHOICES
         self._scratch = scratch_for(sites) if move_features else None
-        self._looks_out = log_gap or move_features
+        self._needs_bound = log_gap or move_features
         if move_features:
             shape = (self.n_actions, len(MOVE_FEATURES))
             self.observation_space["moves"] = spaces.Box(-1, 1, shape)
@@ -68,33 +66,40 @@ class SearchSimulator(Simulator):
         if self._graphs:
             self.observation_space = spaces.Dict({**self.observation_space, **self._graphs.spaces})
         self.observation_space["action_mask"] = spaces.Box(0, 1, (self.n_actions,), np.int8)
-        self._make_arrays(meters=0, links=0)
+        rules = (Rules.one() for _ in range(count))
+        terms = [Terms(one, np.zeros(sites), np.zeros(sites), np.zeros(sites)) for one in rules]
+        for one in terms:
+            one.rules["log_gap"], one.rules["quick"] = log_gap, quick
+        self._searches = Bundles([self._new_search(one, 0, 0) for one in terms])
+        self._bounds = np.zeros(count)
 
     def open_set(self, env: int) -> Mask:
-        return self._works.open_mask[env, : self.instances[env].n_sites].copy()
+        return self._searches[env].work.open_mask[: self.instances[env].n_sites].copy()
 
     def plan(self, env: int) -> Ints:
-        return self._works.meters["site"][env, : self.instances[env].n_meters].astype(np.int64)
+        meters = self._searches[env].work.plan.meters
+        return meters["site"][: self.instances[env].n_meters].astype(np.int64)
 
     def best_open_set(self, env: int) -> Mask:
         """The open set of the episode's best cost."""
-        return self._searches.past["in_best"][env, : self.instances[env].n_sites].astype(bool)
+        return self._searches[env].history["in_best"][: self.instances[env].n_sites].copy()
 
     def best_plan(self, env: int) -> Ints:
         """The assignment of the episode's best cost."""
-        return self._searches.best_plan[env, : self.instances[env].n_meters].astype(np.int64)
+        return self._searches[env].best_plan[: self.instances[env].n_meters].astype(np.int64)
 
     def observe(self, envs: int | slice) -> Observation:
         observation = super().observe(envs) | {"action_mask": self.views.action_mask[envs].copy()}
         if self._graphs:
-            plans, episodes = self._works.meters[envs], self.episodes[envs]
-            observation |= self._graphs.observe(envs, observation, plans, episodes)
+            for env in self._numbers_of(envs):
+                self._graphs.note_plan(env, self._searches[env].work.plan.meters)
+            observation |= self._graphs.observe(envs, observation, self.episodes[envs])
         if self._scratch is not None:
             observation["moves"] = self._move_rows(envs, self._scratch)
         return observation
 
     def report(self, envs: int | slice) -> dict[str, Any]:
-        bound = {"bound": self._terms.rules["bound"][envs].copy()} if self._looks_out else {}
+        bound = {"bound": self._bounds[envs].copy()} if self._needs_bound else {}
         return super().report(envs) | bound
 
     def check_fits(self, instance: Instance) -> None:
@@ -103,7 +108,7 @@ class SearchSimulator(Simulator):
             self._graphs.check_fits(instance)
 
     def state(self, env: int) -> Snapshot:
-        arrays = [(array.shape[1:], array[env].tobytes()) for array in self._lasting()]
+        arrays = [(array.shape, array.tobytes()) for array in self._lasting(env)]
         return Snapshot(self.instances[env], self.open_set(env), arrays)
 
     def load(self, env: int, state: State | Snapshot) -> bool:
@@ -113,53 +118,57 @@ class SearchSimulator(Simulator):
             raise InputError("this snapshot is of an environment with other spaces")
         if state.instance is not self.instances.get(env):
             self._change_instance(env, state.instance)
-        self._searches.tries[env] = 0
-        for array, (shape, saved) in zip(self._lasting(), state.arrays, strict=True):
-            _overlay(array[env : env + 1], np.ndarray((1, *shape), array.dtype, saved))
+        self._searches[env].tries[:] = 0
+        for array, (shape, saved) in zip(self._lasting(env), state.arrays, strict=True):
+            _overlay(array, np.ndarray(shape, array.dtype, saved))
         return True
 
     def _place(self, env: int, state: State) -> bool:
         if state.instance is not self.instances.get(env):
             self._change_instance(env, state.instance)
-        self._works.open_mask[env] = False
-        self._works.open_mask[env, : state.instance.n_sites] = state.open_mask
+        open_mask = self._searches[env].work.open_mask
+        open_mask[:] = False
+        open_mask[: state.instance.n_sites] = state.open_mask
         return True
 
     def _change_instance(self, env: int, instance: Instance) -> None:
         super()._change_instance(env, instance)
         if self._graphs:
             self._graphs.change_instance(env, instance)
-        if self._looks_out:
-            bound, *columns = Outlook.of(instance, self.alarm)
-            self._terms.rules["bound"][env] = bound
-            for padded, column in zip(self._terms[1:], columns, strict=True):
-                padded[env, : instance.n_sites] = column
+        if self._needs_bound:
+            terms, relaxed = self._searches[env].terms, LagrangianBound.of(instance, self.alarm)
+            terms.rules["bound"] = self._bounds[env] = relaxed.bound
+            terms.openness[: instance.n_sites] = relaxed.openness
+            terms.profit[: instance.n_sites] = relaxed.profit
+            terms.most_room[: instance.n_sites] = relaxed.most_room
+
+    def _numbers_of(self, envs: int | slice) -> range:
+        return range(len(self.episodes))[envs] if isinstance(envs, slice) else range(envs, envs + 1)
 
     def _move_rows(self, envs: int | slice, scratch: np.ndarray) -> np.ndarray:
-        rows = range(len(self.episodes))[envs if isinstance(envs, slice) else slice(envs, envs + 1)]
-        moves = np.zeros((len(rows), self.n_actions, len(MOVE_FEATURES)), np.float32)
-        state = (self.problems, self._works, self._searches, self._terms, self.views)
-        _describe_rows(*state, scratch, rows.start, moves)
+        numbers = self._numbers_of(envs)
+        moves = np.zeros((len(numbers), self.n_actions, len(MOVE_FEATURES)), np.float32)
+        state = (self._problems, self.episodes, self._searches, self._view_rows)
+        _describe_rows(*state, scratch, numbers.start, moves)
         return moves if isinstance(envs, slice) else moves[0]
 
-    def _prepare(self, problems: Problem) -> list[Advance]:
-        before = self._lasting()
-        self._make_arrays(problems.demand.shape[1], problems.cost.shape[1])
-        for array, old in zip(self._lasting(), before, strict=True):
-            _overlay(array, old)
-        cutouts = [Cutout.sized(self.sites, problems.demand.shape[1]) for _ in range(self.threads)]
-        step = partial(_advance, problems, self._works, self._searches, self._terms, self.views)
-        return [partial(step, cutout) for cutout in cutouts]
+    def _prepare(self, meters: int, links: int) -> list[Advance]:
+        for env, old in enumerate(self._searches):
+            self._searches[env] = new = self._new_search(old.terms, meters, links)
+            for target, source in zip(new.lasting_arrays(), old.lasting_arrays(), strict=True):
+                _overlay(target, source)
+        step = partial(_advance, self._problems, self.episodes, self._searches, self._view_rows)
+        return [partial(step, Subproblem.sized(self.sites, meters)) for _ in range(self.threads)]
 
-    def _make_arrays(self, meters: int, links: int) -> None:
-        *one, _ = Workspace.sized(self.sites, meters, links, undo=True, choices=self._choices)
-        stacked = (np.zeros((len(self.episodes), *part.shape), part.dtype) for part in one)
-        self._works = Workspace._make([*stacked, self.alarm])
+    def _new_search(self, terms: Terms, meters: int, links: int) -> Search:
+        size = self.sites, meters, links
+        work = Workspace.sized(*size, self.alarm, incremental=True, choices=self._choices)
         sets = 0 if self._scratch is None else 64 << self.sites.bit_length()
-        self._searches = Searches.sized(self.episodes, self.sites, meters, self.width, sets)
+        return Search.around(work, terms, self.width, sets)
 
-    def _lasting(self) -> list[np.ndarray]:
-        return [*(getattr(self._works, name) for name in _LASTING), *self._searches, *self.views]
+    def _lasting(self, env: int) -> list[np.ndarray]:
+        episode: Any = self.episodes[env : env + 1]
+        return [episode, *self._searches[env].lasting_arrays(), *arrays_in(self._view_rows[env])]
 
 
 def _overlay(target: np.ndarray, source: np.ndarray) -> None:

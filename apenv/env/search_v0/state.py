@@ -1,55 +1,82 @@
-"""What a search episode keeps beside its walk."""
-
-from typing import NamedTuple
+"""What a search episode keeps."""
 
 import numpy as np
 
-from apenv.evaluation.packing.repair import ACCOUNT
-from apenv.kernels.structs import Struct, struct_of
+from apenv.evaluation.state.workspace import Workspace
+from apenv.kernels.bundles import Bundle, arrays_in
+from apenv.kernels.structs import ArrayOf, Fields, Index
 from apenv.problem.arrays import Floats
 from apenv.problem.links import Indices
 
-# A site's past in the episode. Its swaps are `outdated` when a saving that they rest on has
-# changed, and `searched_widely` when they were chosen from all sites. Its own saving last changed
-# at the step `stirred_at`.
-PAST = struct_of("", "flipped_at stirred_at flips in_best outdated searched_widely")
-# A swap on offer, which opens `site`.
-OFFER = struct_of("saving", "site")
-# The instance's lower bound, and whether the options `reward="log_gap"` and `packing="quick"` hold.
-RULES = struct_of("bound", "log_gap quick")
+
+class SiteHistory(Fields):
+    """A site's past in the episode."""
+
+    flips: Index  # How often it has been opened or closed.
+    flipped_at: Index  # The step of the last time.
+    stirred_at: Index  # The step at which its saving last changed.
+    in_best: bool  # It is open in the best set.
+    outdated: bool  # A saving that its swaps rest on has changed since they were ranked.
+    searched_widely: bool  # They were chosen from all sites, and not only from its rivals.
 
 
-class Searches(NamedTuple):
-    """The first axis of each array is the environment, except within a step."""
+class Offer(Fields):
+    """A swap on offer."""
 
-    episodes: Struct
-    accounts: Struct
-    past: Struct
-    offers: Struct
-    best_plan: Indices
-    # How often each open set has been tried, by its hash; empty unless `moves` shows that.
-    tries: np.ndarray
-
-    @classmethod
-    def sized(cls, episodes: Struct, sites: int, meters: int, width: int, sets: int) -> "Searches":
-        """Space for these episodes."""
-        count = len(episodes)
-        return cls(
-            episodes,
-            np.zeros(count, ACCOUNT),
-            np.zeros((count, sites), PAST),
-            np.zeros((count, sites, width), OFFER),
-            np.zeros((count, meters), np.uint32),
-            np.zeros((count, sets), np.uint8),
-        )
+    site: Index  # The site that it opens.
+    saving: float
 
 
-class Terms(NamedTuple):
-    """What an environment's options and instance decide, and so no snapshot holds."""
+class Budget(Fields):
+    """What the episode may spend on packing; see `repair`."""
 
-    rules: Struct
-    # For each site, from the instance's `Outlook`.
+    credit: float  # In meters visited.
+    hope: float  # Only a set whose LP costs less than this gets a long try.
+
+
+class Rules(Fields):
+    """What the options and the instance decide."""
+
+    log_gap: bool  # The option `reward="log_gap"`.
+    quick: bool  # The option `packing="quick"`.
+    bound: float  # A lower bound on every plan.
+
+
+class Terms(Bundle):
+    """What no step changes, and so no snapshot holds. The arrays are a `LagrangianBound`'s."""
+
+    rules: Rules
     openness: Floats
     profit: Floats
-    # The most room that 0, 1, 2... sites can have.
     most_room: Floats
+
+
+class Search(Bundle):
+    """One environment, padded to the size of its batch."""
+
+    work: Workspace
+    terms: Terms
+    budget: Budget
+    history: ArrayOf[SiteHistory]
+    offers: ArrayOf[Offer]  # A row for each site, best first.
+    best_plan: Indices  # Each meter's site.
+    tries: np.ndarray  # How often each open set was tried, by its hash; empty without `moves`.
+
+    @classmethod
+    def around(cls, work: Workspace, terms: Terms, width: int, sets: int) -> "Search":
+        """Space for an episode in this workspace, with `width` swaps for each site."""
+        sites = len(work.open_mask)
+        return cls(
+            work=work,
+            terms=terms,
+            budget=Budget.one(),
+            history=SiteHistory.zeros(sites),
+            offers=Offer.zeros(sites, width),
+            best_plan=np.zeros(len(work.plan.meters), np.uint32),
+            tries=np.zeros(sets, np.uint8),
+        )
+
+    def lasting_arrays(self) -> list[np.ndarray]:
+        """All that later steps depend on."""
+        own = (self.budget, self.history, self.offers, self.best_plan, self.tries)
+        return [*self.work.lasting_arrays(), *arrays_in(own)]

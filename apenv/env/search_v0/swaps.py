@@ -5,93 +5,105 @@ rivals are ranked, and ranked again only around a change. Of all the other sites
 same for everyone, unless it is too small to stand in.
 """
 
-from typing import Any
-
 import numpy as np
 
-from apenv.env.features import SWAP, Observed, squash
-from apenv.evaluation.lp.candidate_lists import near
-from apenv.evaluation.savings import (
-    dismiss_rivals,
-    missing_capacity,
-    swap_saving,
-    tally_rivals,
-)
-from apenv.evaluation.state import NONE, Problem, Workspace
+from apenv.env.features import SWAP, Observed, squash_saving
+from apenv.env.search_v0.state import Offer, Search
+from apenv.evaluation.lp.candidate_lists import inverse_list
+from apenv.evaluation.savings import dismiss_rivals, find_rivals, missing_capacity, swap_saving
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.jit import subroutine
-from apenv.kernels.structs import Struct
+from apenv.kernels.structs import ArrayOf, copy_record
 
 
 @subroutine
-def outdate_swaps(problem: Problem, work: Workspace, past: Struct, changed: int) -> None:
-    """Mark the sites whose swaps involve the first `changed` sites of the queue."""
-    unmarked = 0
+def outdate_swaps(problem: Problem, search: Search, n_changed: int) -> None:
+    """Mark the sites whose swaps involve a site whose saving has just changed."""
+    work = search.work
+    changed, unmarked = work.savings.changed[:n_changed], 0
     for is_open in work.open_mask:
-        unmarked += is_open
-    for site in work.queue[:changed]:
-        past[site].outdated = True
-        unmarked -= work.open_mask[site]
-    for site in work.queue[: changed * (unmarked > 0)]:
-        for entry in work.near[near(problem, work, site)]:
-            sight = work.sights[entry.meter]
-            past[sight.best_site].outdated |= entry.cost < sight.second
+        if is_open:
+            unmarked += 1
+    for site in changed:
+        search.history[site].outdated = True
+        if work.open_mask[site]:
+            unmarked -= 1
+    if unmarked == 0:
+        return
+    for site in changed:
+        for entry in work.candidates.inverse[inverse_list(problem, work, site)]:
+            values = work.savings.meters[entry.meter]
+            if entry.cost < values.second:
+                search.history[values.best_site].outdated = True
 
 
 @subroutine
-def describe_swaps(
-    problem: Problem, work: Workspace, past: Struct, offers: Struct, unit: float, view: Observed
-) -> None:
+def describe_swaps(problem: Problem, search: Search, unit: float, view: Observed) -> None:
     """Write each swap's target, estimated saving and mask, and each site's best swap."""
-    sites, (padded, width) = len(problem.capacity), offers.shape
-    newcomer, gain = NONE, -np.inf
-    for site in range(sites):
+    work, n_sites, width = search.work, len(problem.capacity), search.offers.shape[1]
+    best_add, most_saved = NONE, -np.inf
+    for site in range(n_sites):
         view.sites[site, SWAP] = -1.0
-        if not work.open_mask[site] and work.margins[site].saving > gain:
-            newcomer, gain = site, work.margins[site].saving
+        if not work.open_mask[site] and work.savings.sites[site].saving > most_saved:
+            best_add, most_saved = site, work.savings.sites[site].saving
 
-    for site in range(sites):
-        own, margin, is_open = past[site], work.margins[site], work.open_mask[site]
-        if not is_open and not own.outdated:
+    for site in range(n_sites):
+        history, is_open = search.history[site], work.open_mask[site]
+        if not is_open and not history.outdated:
             continue
-        widely = is_open and (width >= sites - 1 or missing_capacity(problem, work, site) > 0)
-        if own.outdated or own.searched_widely or widely:
-            _rank_swaps(problem, work, site, widely, offers[site])
-            own.outdated, own.searched_widely = False, widely
-
-        # The best newcomer takes the first free place, or else the last if it deserves that.
-        waiting = is_open and not widely and not margin.captives and newcomer != NONE
-        legal, best = view.action_mask[2 * padded + site * width :], np.float32(-1.0)
-        for rank in range(width):
-            other, saving = offers[site, rank].site, offers[site, rank].saving
-            waiting &= other != newcomer
-            if waiting and (other == site or (rank == width - 1 and margin.saving + gain > saving)):
-                other, saving, waiting = np.uint32(newcomer), margin.saving + gain, False
-            offered = other != site
-            if not offered and view.neighbors[site, rank] == site:
-                legal[rank] = False
-                break  # Free places come last, so the rest are blank already.
-            scaled = np.float32(squash(max(saving, -1e100 * unit), unit) if offered else -1.0)
-            view.swaps[site, rank], view.neighbors[site, rank], legal[rank] = scaled, other, offered
-            view.sites[other, SWAP] = max(view.sites[other, SWAP], scaled)
-            best = max(best, scaled)
-        view.sites[site, SWAP] = max(view.sites[site, SWAP], best)
+        widely = is_open and (width >= n_sites - 1 or missing_capacity(problem, work, site) > 0)
+        if history.outdated or history.searched_widely or widely:
+            _rank_swaps(problem, work, site, widely, search.offers[site, :])
+            history.outdated, history.searched_widely = False, widely
+        any_site_would_do = is_open and not widely and work.savings.sites[site].captives == 0
+        _show_swaps(search, site, best_add if any_site_would_do else NONE, unit, view)
 
 
 @subroutine
-def _rank_swaps(problem: Problem, work: Workspace, site: int, widely: bool, offers: Struct) -> None:
+def _rank_swaps(
+    problem: Problem, work: Workspace, site: int, widely: bool, offers: ArrayOf[Offer]
+) -> None:
     """List a site's best swaps, best first. A free place names the site itself."""
     for offer in offers:
         offer.saving, offer.site = -np.inf, site
     if not work.open_mask[site]:
         return
-    rivals, listed = tally_rivals(problem, work, site), 0
-    for candidate in range(len(problem.capacity) if widely else rivals):
-        other: Any = np.uint32(candidate) if widely else work.queue[candidate]
+    n_rivals, listed = find_rivals(problem, work, site), 0
+    for number in range(len(problem.capacity) if widely else n_rivals):
+        other = number if widely else work.rivalry.rivals[number]
         saving = swap_saving(problem, work, site, other)
         place = min(listed, len(offers) - 1)
         if saving > offers[place].saving:
             while place > 0 and offers[place - 1].saving < saving:
-                offers[place] = offers[place - 1]
+                copy_record(offers[place], offers[place - 1])
                 place -= 1
-            offers[place].saving, offers[place].site, listed = saving, other, listed + 1
-    dismiss_rivals(work, rivals)
+            offers[place].saving, offers[place].site = saving, other
+            listed += 1
+    dismiss_rivals(work, n_rivals)
+
+
+@subroutine
+def _show_swaps(search: Search, site: int, extra: int, unit: float, view: Observed) -> None:
+    """Write a site's ranked swaps, and the one for the site `extra` unless that is NONE.
+
+    The extra swap takes the first free place, or else the last place if it deserves that.
+    """
+    savings, (padded, width) = search.work.savings.sites, search.offers.shape
+    legal, best = view.action_mask[2 * padded + site * width :], np.float32(-1.0)
+    extra_saving = -np.inf if extra == NONE else savings[site].saving + savings[extra].saving
+    for rank in range(width):
+        other, saving = search.offers[site, rank].site, search.offers[site, rank].saving
+        if other == extra:
+            extra = NONE
+        if extra != NONE and (other == site or (rank == width - 1 and extra_saving > saving)):
+            other, saving, extra = extra, extra_saving, NONE
+        offered = other != site
+        legal[rank] = offered
+        if not offered and view.neighbors[site, rank] == site:
+            break  # Free places come last, so the rest are blank already.
+        scaled = np.float32(squash_saving(saving, unit) if offered else -1.0)
+        view.swaps[site, rank], view.neighbors[site, rank] = scaled, other
+        view.sites[other, SWAP] = max(view.sites[other, SWAP], scaled)
+        best = max(best, scaled)
+    view.sites[site, SWAP] = max(view.sites[site, SWAP], best)

@@ -1,27 +1,35 @@
-"""The paper's LP (3), solved exactly as a transportation problem, by shortest paths between sites.
+"""The paper's LP (3), solved exactly by successive shortest paths between sites.
 
-The flow is optimal once no site is overloaded and every site with a price is full. First each
-overloaded site sheds meters to their next best sites, room or not. What overload remains is pushed
-to the nearest site with room, while the prices on the way rise. Room that has a price pulls demand
-in, while the prices on the way fall, until one of them reaches 0. All three keep every share where
-its value is least, and a search goes no further than the nearest end that it knows.
+The flow is optimal once no site is overloaded and every site with a price is full. Three phases
+get there, and each keeps every share where its value is least.
+
+1. Shedding, as in an auction: an overloaded site raises its price until meters leave for their
+   next best sites, whether or not those have room.
+2. Pushing: what overload remains goes along a shortest path to a site with room, while the prices
+   on the way rise.
+3. Pulling: room that has a price draws demand in along a shortest path, while the prices on the way
+   fall, until one of them reaches 0.
+
+Distances are reduced costs per unit of demand. A search is Dijkstra's, and goes no further than
+the nearest end that it knows.
 """
 
 import numpy as np
 
-from apenv.evaluation.journal import edit_site
-from apenv.evaluation.lp.candidate_lists import near, option
-from apenv.evaluation.lp.flow import best_elsewhere, move_share, weight
-from apenv.evaluation.state import EVERY, NONE, PER_LOOK, Problem, Workspace
-from apenv.kernels.jit import subroutine
-from apenv.kernels.structs import Struct
+from apenv.evaluation.lp.candidate_lists import ANY_RANK, candidate, inverse_list
+from apenv.evaluation.lp.flow import best_elsewhere, lp_demand, move_share
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import PER_LOOK, Workspace
+from apenv.evaluation.undo import edit_site, scope
+from apenv.kernels.jit import routine, subroutine
+from apenv.kernels.structs import copy_record
 
-# Values of a site's `visited`.
+# Values of a node's `status`.
 _UNSEEN, _QUEUED, _SETTLED = 0, 1, 2
 # Shedding does most of the work in a few sweeps, but would take very many to finish it.
 _SWEEPS = 4
-# Until it meets room, a search without a limit would look along every link. So it has a radius,
-# which grows this many times fourfold before it is given up.
+# Until it meets room, a push without a limit would look along every link. So it has a radius,
+# which grows fourfold this many times before it is given up.
 _WIDENINGS = 8
 # Far more than the rounding error of a price.
 _SLACK = 1e-9
@@ -29,20 +37,23 @@ _SLACK = 1e-9
 
 @subroutine
 def balance(problem: Problem, work: Workspace, allowance: float) -> bool:
-    """Make the flow optimal. Fail if there is none, or if the dual rises by `allowance`."""
-    ledger = work.ledger[0]
-    noise, radius, widened = ledger.noise, ledger.radius, 0
+    """Make the flow optimal. Fail if there is none, or if the dual value rises by `allowance`."""
+    sites, totals = work.flow.sites, work.flow.totals
+    noise = totals.noise
     for _ in range(_SWEEPS):
-        for index in work.scope[: work.journal[0].sites]:
-            if work.sites[index].flow > work.sites[index].limit + noise and not work.alarm[0]:
+        for index in scope(work):
+            if sites[index].flow > sites[index].limit + noise and not work.alarm[0]:
                 allowance -= _shed(problem, work, index)
         if allowance <= 0:
             return False
+
+    radius, widenings = totals.typical_cost, 0
     for pushing in (True, False):
+        # The scope grows meanwhile, and a site is left only once it is balanced.
         place = 0
-        while place < work.journal[0].sites:
-            root = work.scope[place]
-            site = work.sites[root]
+        while place < work.log.head.sites:
+            root = work.log.scope[place]
+            site = sites[root]
             excess = site.flow - site.capacity
             if pushing:
                 unbalanced = site.flow > site.limit + noise
@@ -51,210 +62,246 @@ def balance(problem: Problem, work: Workspace, allowance: float) -> bool:
             if not unbalanced:
                 place += 1
                 continue
-            furthest = allowance / abs(excess)
-            limited = pushing and widened < _WIDENINGS and 0 < radius < furthest
-            end, length, rise = _search(
-                problem, work, root, pushing, radius if limited else furthest
-            )
-            if work.alarm[0] or (end == NONE and not limited):
+
+            affordable = allowance / abs(excess)
+            within_radius = pushing and widenings < _WIDENINGS and 0 < radius < affordable
+            furthest = radius if within_radius else affordable
+            end, length, rise = _shortest_path(problem, work, root, pushing, furthest)
+            if work.alarm[0] or (end == NONE and not within_radius):
                 return False
             if end == NONE:
-                radius, widened = 4 * radius, widened + 1
+                radius *= 4
+                widenings += 1
                 continue
-            radius, widened = max(2 * length, 0.7 * radius, 1e-3 * ledger.radius), 0
+            radius = max(2 * length, 0.7 * radius, 1e-3 * totals.typical_cost)
+            widenings = 0
             allowance -= rise
             _augment(work, root, end, pushing)
     return True
 
 
-@subroutine
+@routine
 def _shed(problem: Problem, work: Workspace, index: int) -> float:
-    """Raise an overloaded site's price until meters leave. Return the rise in the dual's value."""
-    site, leavers, count, rise = work.sites[index], work.leavers, 0, 0.0
-    place = site.first_share
-    while place != NONE:
-        share, leaver = work.shares[place], leavers[count]
-        leaver.share, leaver.link = place, NONE
-        if share.exit_stamp != work.ledger[0].epoch:
-            leaver.link = _find_exit(problem, work, share)
-        leaver.price, count = share.exit, count + (share.exit < np.inf)
-        place = share.next
-    while count and site.flow > site.limit + work.ledger[0].noise:
+    """Raise an overloaded site's price until meters leave. Return the rise in the dual value."""
+    site, leavers = work.flow.sites[index], work.balancing.leavers
+    count, rise = _list_leavers(problem, work, index), 0.0
+    while count and site.flow > site.limit + work.flow.totals.noise:
         first, price = 0, np.inf
         for other in range(count):
-            first, price = (
-                other if leavers[other].price < price else first,
-                min(price, leavers[other].price),
-            )
-        leaver, excess = leavers[first], site.flow - site.capacity
+            if leavers[other].price < price:
+                first, price = other, leavers[other].price
         if price == np.inf:
             break
+        leaver = leavers[first]
         if leaver.link == NONE:
-            leaver.link = _find_exit(problem, work, work.shares[leaver.share])
-            leaver.price = work.shares[leaver.share].exit
+            # Its price was only a bound, so it may not be the first to leave after all.
+            leaver.link = _find_exit(problem, work, leaver.share)
+            leaver.price = work.balancing.exits[leaver.share].price
             continue
-        amount, target = work.shares[leaver.share].amount, problem.site[leaver.link]
+
+        excess = site.flow - site.capacity
         rise += max(price - site.price, 0.0) * excess
         site.price = max(price, site.price)
+        amount, target = work.flow.shares[leaver.share].amount, problem.site[leaver.link]
+        there = work.flow.sites[target]
         # A split meter would only come straight back from a site that has no room for its part.
-        if amount > excess and work.sites[target].flow + excess > work.sites[target].capacity:
+        if amount > excess and there.flow + excess > there.capacity:
             break
         move_share(work, leaver.share, target, problem.cost[leaver.link], min(amount, excess))
         count -= 1
-        leavers[first] = leavers[count]
+        if first != count:
+            copy_record(leavers[first], leavers[count])
         if amount >= excess or work.alarm[0]:
             break
     return rise
 
 
 @subroutine
-def _find_exit(problem: Problem, work: Workspace, share: Struct) -> int:
+def _list_leavers(problem: Problem, work: Workspace, site: int) -> int:
+    """List the site's shares that have somewhere else to go, and return their number."""
+    count, share = 0, work.flow.sites[site].first_share
+    while share != NONE:
+        noted, leaver = work.balancing.exits[share], work.balancing.leavers[count]
+        leaver.share, leaver.link = share, NONE
+        if noted.epoch != work.status.epoch:
+            leaver.link = _find_exit(problem, work, share)
+        leaver.price = noted.price
+        if noted.price < np.inf:
+            count += 1
+        share = work.flow.shares[share].next_at_site
+    return count
+
+
+@routine
+def _find_exit(problem: Problem, work: Workspace, index: int) -> int:
     """Note the price at which a share would leave, and return the link that it would take.
 
     While overload is removed prices only rise, so the note stays a lower bound.
     """
+    share, noted = work.flow.shares[index], work.balancing.exits[index]
     link, value = best_elsewhere(problem, work, share.meter, share.site)
-    share.exit = (value - share.cost) / weight(problem, share.meter)
-    share.exit_stamp = work.ledger[0].epoch
+    noted.price = (value - share.cost) / lp_demand(problem, share.meter)
+    noted.epoch = work.status.epoch
     return link
 
 
-@subroutine
-def _search(
+@routine
+def _shortest_path(
     problem: Problem, work: Workspace, root: int, pushing: bool, furthest: float
 ) -> tuple[int, float, float]:
-    """Run Dijkstra from `root`, and update the prices.
+    """Run Dijkstra from `root`, and change the prices so that the path has no reduced cost.
 
-    Return the path's end, its length, and the dual's rise. The queue holds the settled sites, and
-    after them the frontier.
+    Return the path's end or NONE, its length, and the rise in the dual value.
     """
-    sites, queue = work.sites, work.queue
-    queue[0], sites[root].distance, sites[root].via = root, 0.0, NONE
-    settled, queued, end, least = 0, 1, NONE, furthest
+    nodes, queue = work.balancing.nodes, work.balancing.queue
+    queue[0] = root
+    nodes[root].distance, nodes[root].via_share = 0.0, NONE
+    settled, queued, end, length = 0, 1, NONE, furthest
     while settled < queued and not work.alarm[0]:
         nearest = settled
         for place in range(settled + 1, queued):
-            if sites[queue[place]].distance < sites[queue[nearest]].distance:
+            if nodes[queue[place]].distance < nodes[queue[nearest]].distance:
                 nearest = place
         current = queue[nearest]
-        if sites[current].distance >= least:
+        if nodes[current].distance >= length:
             break
         queue[nearest], queue[settled] = queue[settled], current
         settled += 1
-        sites[current].visited = _SETTLED
+        nodes[current].status = _SETTLED
         if pushing:
-            queued, end, least = _push_on(problem, work, current, queued, end, least)
+            queued, end, length = _scan_departures(problem, work, current, queued, end, length)
         else:
-            queued, end, least = _pull_on(problem, work, current, queued, end, least)
+            queued, end, length = _scan_arrivals(problem, work, current, queued, end, length)
 
     rise = 0.0
     for place in range(queued):
-        site = sites[queue[place]]
-        change = max(least - site.distance, 0.0) * (1 if pushing else -1)
-        site.distance, site.visited = np.inf, _UNSEEN
+        node = nodes[queue[place]]
         if place < settled and end != NONE:
-            edit_site(work, queue[place]).price = max(site.price + change, 0.0)
+            change = max(length - node.distance, 0.0)
+            if not pushing:
+                change = -change
+            site = edit_site(work, queue[place])
+            site.price = max(site.price + change, 0.0)
             rise += change * (site.flow - site.capacity)
-    return end, least, rise
+        node.distance, node.status = np.inf, _UNSEEN
+    return end, length, rise
 
 
 @subroutine
-def _push_on(
-    problem: Problem, work: Workspace, current: int, queued: int, end: int, least: float
+def _scan_departures(
+    problem: Problem, work: Workspace, current: int, queued: int, end: int, length: float
 ) -> tuple[int, int, float]:
-    """Follow the ways in which a settled site's meters could leave it."""
-    here, noise, epoch = work.sites[current], work.ledger[0].noise, work.ledger[0].epoch
+    """Follow the ways in which a settled site's meters could leave it.
+
+    Return the new length of the queue, and the end and length of the shortest path so far.
+    """
+    flow, nodes, epoch = work.flow, work.balancing.nodes, work.status.epoch
+    here, noise = nodes[current], flow.totals.noise
     # Passing one meter straight on is never shorter, except by rounding.
-    arrived = NONE if here.via == NONE else work.shares[here.via].meter
-    base, place = here.distance - here.price, here.first_share
-    while place != NONE:
-        share = work.shares[place]
-        meter, stays = share.meter, share.exit_stamp == epoch and base + share.exit >= least
-        if stays or meter == arrived:
-            place = share.next
+    arrived = NONE if here.via_share == NONE else flow.shares[here.via_share].meter
+    base = here.distance - flow.sites[current].price
+    following = flow.sites[current].first_share
+    while following != NONE:
+        index = following
+        share, noted = flow.shares[index], work.balancing.exits[index]
+        meter, following = share.meter, share.next_at_site
+        if (noted.epoch == epoch and base + noted.price >= length) or meter == arrived:
             continue
-        demand, exit_price = weight(problem, meter), np.inf
-        work.ledger[0].work += 2 * PER_LOOK
-        for rank in range(EVERY):
-            link = option(problem, work, meter, rank, share.cost + (least - base) * demand)
+
+        demand, exit_price = lp_demand(problem, meter), np.inf
+        work.status.effort += 2 * PER_LOOK
+        for rank in range(ANY_RANK):
+            link = candidate(problem, work, meter, rank, share.cost + (length - base) * demand)
             if link == NONE:
                 break
             target, cost = problem.site[link], problem.cost[link]
-            there = work.sites[target]
             if target == current:
                 continue
-            price = (cost - share.cost) / demand + there.price
-            exit_price, distance = min(exit_price, price), max(base + price, here.distance)
-            if distance < min(there.distance, least) and there.visited != _SETTLED:
-                there.via, there.via_to, there.via_cost, there.parent = place, target, cost, current
-                if there.flow < there.capacity - noise:
-                    end, least = target, distance
-                    continue
-                if there.visited == _UNSEEN:
-                    work.queue[queued], there.visited = target, _QUEUED
-                    queued += 1
-                there.distance = distance
-        share.exit, share.exit_stamp = min(exit_price, least - base), epoch
-        place = share.next
-    return queued, end, least
+            site, there = flow.sites[target], nodes[target]
+            price = (cost - share.cost) / demand + site.price
+            exit_price = min(exit_price, price)
+            distance = max(base + price, here.distance)
+            if distance < min(there.distance, length) and there.status != _SETTLED:
+                there.parent = current
+                there.via_share, there.via_site, there.via_cost = index, target, cost
+                if site.flow < site.capacity - noise:
+                    end, length = target, distance
+                else:
+                    queued = _reach(work, target, distance, queued)
+        noted.price, noted.epoch = min(exit_price, length - base), epoch
+    return queued, end, length
 
 
 @subroutine
-def _pull_on(
-    problem: Problem, work: Workspace, current: int, queued: int, end: int, least: float
+def _scan_arrivals(
+    problem: Problem, work: Workspace, current: int, queued: int, end: int, length: float
 ) -> tuple[int, int, float]:
-    """Follow the ways in which meters could come to a settled site.
+    """Follow the ways in which meters could come to a settled site. Return as `_scan_departures`.
 
     While room is filled prices only fall, so a meter's bid for the site stays an upper bound.
     """
-    here, margin = work.sites[current], work.margins[current]
-    entries = near(problem, work, current)
-    meters, bids = work.near[entries], work.bids[entries]
-    if margin.pulled != work.ledger[0].epoch:
-        margin.pulled, bids[:] = work.ledger[0].epoch, np.inf
-    departed = NONE if here.via == NONE else work.shares[here.via].meter
-    base = here.distance + here.price
-    if base < least:
-        end, least = current, base
+    flow, scratch = work.flow, work.balancing
+    here, places = scratch.nodes[current], inverse_list(problem, work, current)
+    entries, bids = work.candidates.inverse[places], scratch.bids[places]
+    if scratch.bids_epoch[current] != work.status.epoch:
+        scratch.bids_epoch[current] = work.status.epoch
+        for number in range(len(bids)):
+            bids[number] = np.inf
+    departed = NONE if here.via_share == NONE else flow.shares[here.via_share].meter
+    # A path may end at any site, by lowering that site's price to 0.
+    base = here.distance + flow.sites[current].price
+    if base < length:
+        end, length = current, base
+
     for number in range(len(bids)):
-        if bids[number] < base * (1 - _SLACK) - least or meters[number].meter == departed:
+        entry = entries[number]
+        if bids[number] < base * (1 - _SLACK) - length or entry.meter == departed:
             continue
-        entry, bids[number] = meters[number], -np.inf
-        place = work.meters[entry.meter].first_share
-        while place != NONE:
-            share = work.shares[place]
-            there = work.sites[share.site]
-            extra = (entry.cost - share.cost) / weight(problem, entry.meter)
-            bid = there.price - extra + _SLACK * (there.price + abs(extra))
-            bids[number] = max(bids[number], bid)
-            distance = max(base + extra - there.price, here.distance)
-            if there.visited != _SETTLED and distance < min(there.distance, least):
-                there.via, there.via_to, there.via_cost = place, current, entry.cost
-                there.parent, there.distance = current, distance
-                if there.visited == _UNSEEN:
-                    work.queue[queued], there.visited = share.site, _QUEUED
-                    queued += 1
-                if distance + there.price < least:
-                    end, least = share.site, distance + there.price
-            place = share.sibling
-    return queued, end, least
+        bids[number] = -np.inf
+        index = flow.first_share[entry.meter]
+        while index != NONE:
+            share = flow.shares[index]
+            price, there = flow.sites[share.site].price, scratch.nodes[share.site]
+            extra = (entry.cost - share.cost) / lp_demand(problem, entry.meter)
+            bids[number] = max(bids[number], price - extra + _SLACK * (price + abs(extra)))
+            distance = max(base + extra - price, here.distance)
+            if there.status != _SETTLED and distance < min(there.distance, length):
+                there.parent = current
+                there.via_share, there.via_site, there.via_cost = index, current, entry.cost
+                queued = _reach(work, share.site, distance, queued)
+                if distance + price < length:
+                    end, length = share.site, distance + price
+            index = share.next_of_meter
+    return queued, end, length
+
+
+@subroutine
+def _reach(work: Workspace, site: int, distance: float, queued: int) -> int:
+    """Note a shorter way to a site, and queue it if it is new. Return the length of the queue."""
+    node = work.balancing.nodes[site]
+    node.distance = distance
+    if node.status != _UNSEEN:
+        return queued
+    node.status = _QUEUED
+    work.balancing.queue[queued] = site
+    return queued + 1
 
 
 @subroutine
 def _augment(work: Workspace, root: int, end: int, pushing: bool) -> None:
     """Move as much as fits along the path just found."""
-    sites = work.sites
+    sites, nodes = work.flow.sites, work.balancing.nodes
     amount = abs(sites[root].flow - sites[root].capacity)
     if pushing:
         amount = min(amount, sites[end].capacity - sites[end].flow)
     else:
         edit_site(work, end).price = 0.0
-    node = end
-    while node != root:
-        amount = min(amount, work.shares[sites[node].via].amount)
-        node = sites[node].parent
-    node = end
-    while node != root:
-        step = sites[node]
-        move_share(work, step.via, step.via_to, step.via_cost, amount)
-        node = step.parent
+    site = end
+    while site != root:
+        amount = min(amount, work.flow.shares[nodes[site].via_share].amount)
+        site = nodes[site].parent
+    site = end
+    while site != root:
+        node = nodes[site]
+        move_share(work, node.via_share, node.via_site, node.via_cost, amount)
+        site = node.parent

@@ -1,132 +1,180 @@
-"""The LP's flow: shares of each meter's demand at the sites, and how a new open set shifts them.
+"""The LP's flow, and how a site that opens or closes shifts it. This is a dual method.
 
-A meter's value at a site is its link cost plus its demand at the site's price. Invariant: demand
-sits only where its value is least. Sites may then be overloaded, or have a price and yet room,
-until `transport.balance` has run.
+A meter's *value* at a site is its link cost plus its demand at the site's price. Demand always sits
+where its value is least, which is complementary slackness for the meters. Sites may meanwhile be
+overloaded, or have a price and yet room, until `balancing.balance` has run.
+
+The *dual value* is what the meters pay in all, less the capacities at their prices, plus the
+opening costs. It never exceeds the LP's cost, so a move is given up once it has risen too far.
 """
 
 import numpy as np
 
-from apenv.evaluation.journal import edit_meter, edit_share, edit_site
-from apenv.evaluation.lp.candidate_lists import first_option, near, option, set_open
-from apenv.evaluation.state import (
-    EVERY,
-    LEAST_DEMAND,
-    LENIENCY,
-    NONE,
-    PER_LOOK,
-    PER_METER,
-    PROHIBITIVE,
-    Problem,
-    Workspace,
+from apenv.evaluation.lp.candidate_lists import (
+    ANY_RANK,
+    candidate,
+    forget_candidates,
+    inverse_list,
+    set_open,
 )
-from apenv.kernels.jit import subroutine
+from apenv.evaluation.state.plan import PROHIBITIVE
+from apenv.evaluation.state.problem import LENIENCY, NONE, Problem
+from apenv.evaluation.state.workspace import PER_LOOK, PER_METER, Workspace
+from apenv.evaluation.undo import edit_meter, edit_share, edit_site, scope
+from apenv.kernels.jit import routine, subroutine
 
+# The LP gives every meter at least this demand, so that it can divide by any.
+_LEAST_DEMAND = 1e-200
 # Any first price of a new site is right; a good one leaves less to balance.
 _PRICE_GUESSES = 8
 
 
 @subroutine
-def weight(problem: Problem, meter: int) -> float:
+def lp_demand(problem: Problem, meter: int) -> float:
     """The meter's demand in the LP."""
-    return max(problem.demand[meter], LEAST_DEMAND)
+    return max(problem.demand[meter], _LEAST_DEMAND)
 
 
 @subroutine
 def useful_capacity(problem: Problem, work: Workspace, site: int) -> float:
     """A capacity without the excess that would swamp a sum, as 1e30 for "unlimited" does."""
-    return min(problem.capacity[site], 2 * work.ledger[0].demand) * LENIENCY
+    return min(problem.capacity[site], 2 * work.flow.totals.demand) * LENIENCY
+
+
+@routine
+def start_from_scratch(problem: Problem, work: Workspace) -> bool:
+    """Forget the solution. Put each meter at its cheapest site of `open_mask`, in flow and plan.
+
+    Return whether every meter has such a site, and the capacities add up.
+    """
+    totals, n_meters = work.flow.totals, len(problem.demand)
+    _clear_sites(problem, work)
+    work.status.effort += PER_METER * n_meters
+    if work.status.incremental:
+        for meter in range(n_meters):
+            edit_meter(work, meter)
+        for share in range(work.log.head.first_unused):
+            edit_share(work, share)
+    # Meter m gets share m.
+    totals.first_unused, totals.first_free = n_meters, NONE
+
+    possible = totals.room >= totals.demand - totals.noise
+    for meter in range(n_meters):
+        forget_candidates(problem, work, meter)
+        if possible:
+            link = candidate(problem, work, meter, 0, np.inf)
+            possible = link != NONE and not work.alarm[0]
+            if possible:
+                _place_meter(problem, work, meter, np.uint32(link))
+
+    all_links = 0.0
+    for index in range(len(problem.capacity)):
+        site, link_cost = work.flow.sites[index], work.plan.sites[index].link_cost
+        site.lp_cost = link_cost + opening_cost_paid(problem, work, index)
+        all_links += link_cost
+    totals.typical_cost = all_links / (totals.demand + totals.noise)
+    return possible
 
 
 @subroutine
-def start_afresh(problem: Problem, work: Workspace) -> bool:
-    """Forget the state, and put each meter at its cheapest open site, in the LP and the plan.
-
-    Return whether all have one, and the capacities add up.
-    """
-    ledger, meters, demand = work.ledger[0], len(problem.demand), 0.0
-    for meter in range(meters):
+def _clear_sites(problem: Problem, work: Workspace) -> None:
+    """Empty every site, and sum the demand and the open capacity."""
+    totals, demand, room = work.flow.totals, 0.0, 0.0
+    for meter in range(len(problem.demand)):
         demand += problem.demand[meter]
-    ledger.demand, ledger.noise = demand, 1e-14 * demand + 1e10 * LEAST_DEMAND
-    ledger.unused, ledger.recycled, room = meters, NONE, 0.0
+    totals.demand = demand
+    totals.noise = 1e-14 * demand + 1e10 * _LEAST_DEMAND
+
     for index in range(len(problem.capacity)):
         site = edit_site(work, index)
-        site.open, site.capacity = work.open_mask[index], problem.capacity[index]
-        site.limit, site.distance, site.penalty = site.capacity * LENIENCY, np.inf, PROHIBITIVE
-        site.price = site.flow = site.load = site.link_cost = 0.0
-        site.first_share = site.first_meter = NONE
-        site.reflowed = site.untallied = False
-        room += useful_capacity(problem, work, index) * site.open
-    ledger.room, ledger.work = room, ledger.work + PER_METER * meters
-    for index in range(meters * (len(work.saved_meters) > 0)):
-        edit_meter(work, index)
-    for index in range(work.journal[0].unused * (len(work.saved_shares) > 0)):
-        edit_share(work, index)
+        site.open = work.open_mask[index]
+        site.capacity = problem.capacity[index]
+        site.limit = site.capacity * LENIENCY
+        site.price = site.flow = 0.0
+        site.first_share = NONE
+        site.flow_changed = False
+        if site.open:
+            room += useful_capacity(problem, work, index)
 
-    complete = room >= demand - ledger.noise
-    for index in range(meters):
-        link = first_option(problem, work, index, complete)
-        complete = link != NONE and not work.alarm[0]
-        if not complete:
-            continue
-        home, cost = problem.site[link], problem.cost[link]
-        meter, share, site = work.meters[index], work.shares[index], work.sites[home]
-        share.meter, share.site, share.cost = index, home, cost
-        share.amount, share.next, share.sibling = weight(problem, index), site.first_share, NONE
-        meter.first_share, meter.site, meter.rounded, meter.cost = index, home, home, cost
-        meter.next, meter.previous = site.first_meter, NONE
-        work.meters[min(site.first_meter, index)].previous = index if meter.next != NONE else NONE
-        site.first_share = site.first_meter = index
-        site.flow += share.amount
-        site.load += problem.demand[index]
-        site.link_cost += cost
-    link_cost = 0.0
-    for index in range(len(problem.capacity)):
-        site = work.sites[index]
-        site.lp_cost = site.link_cost + problem.opening_cost[index] * site.open
-        link_cost += site.link_cost
-    ledger.radius = link_cost / (demand + ledger.noise)
-    return complete
+        in_plan = work.plan.sites[index]
+        in_plan.load = in_plan.link_cost = 0.0
+        in_plan.first_meter = NONE
+        in_plan.sums_outdated = False
+        in_plan.penalty = PROHIBITIVE
+    totals.room = room
 
 
 @subroutine
-def open_site(problem: Problem, work: Workspace, index: int) -> float:
-    """Open a site, and let in the meters that prefer it. Return the rise in the dual's value."""
-    site, price = edit_site(work, index), 0.0
-    for _ in range(_PRICE_GUESSES):
-        gain = drawn = 0.0
-        for entry in work.near[near(problem, work, index)]:
-            margin = _margin(problem, work, entry.meter, entry.cost, price)
-            gain += max(margin, 0.0)
-            drawn += weight(problem, entry.meter) * (margin > 0)
-        if drawn <= site.capacity + work.ledger[0].noise:
-            break
-        price += gain / drawn * (1 - 0.75 * site.capacity / drawn)
+def _place_meter(problem: Problem, work: Workspace, index: int, link: np.uint32) -> None:
+    """Give a meter that has no site yet this link, in the flow and in the plan."""
+    home, cost = problem.site[link], problem.cost[link]
 
+    site, share = work.flow.sites[home], work.flow.shares[index]
+    share.meter, share.site, share.cost = index, home, cost
+    share.amount = lp_demand(problem, index)
+    share.next_at_site, share.next_of_meter = site.first_share, NONE
+    site.first_share = work.flow.first_share[index] = index
+    site.flow += share.amount
+
+    in_plan, meter = work.plan.sites[home], work.plan.meters[index]
+    meter.site, meter.rounded, meter.cost = home, home, cost
+    meter.next, meter.previous = in_plan.first_meter, NONE
+    if meter.next != NONE:
+        work.plan.meters[meter.next].previous = index
+    in_plan.first_meter = index
+    in_plan.load += problem.demand[index]
+    in_plan.link_cost += cost
+
+
+@routine
+def open_site(problem: Problem, work: Workspace, index: int) -> float:
+    """Open a site, and let in the meters that prefer it. Return the rise in the dual value."""
+    site, shares = edit_site(work, index), work.flow.shares
+    price = _first_price(problem, work, index)
     set_open(problem, work, index, True)
-    site.open, site.price, site.reflowed = True, price, True
+    site.open, site.price, site.flow_changed = True, price, True
+
     rise = problem.opening_cost[index] - price * site.capacity
-    for entry in work.near[near(problem, work, index)]:
-        margin = _margin(problem, work, entry.meter, entry.cost, price)
-        share = work.meters[entry.meter].first_share if margin > 0 else NONE
-        rise -= max(margin, 0.0)
-        while share != NONE:
-            sibling = work.shares[share].sibling
-            move_share(work, share, index, entry.cost, work.shares[share].amount)
-            share = sibling
+    for entry in work.candidates.inverse[inverse_list(problem, work, index)]:
+        gain = _gain(problem, work, entry.meter, entry.cost, price)
+        if gain > 0:
+            rise -= gain
+            share = work.flow.first_share[entry.meter]
+            while share != NONE:
+                following = shares[share].next_of_meter
+                move_share(work, share, index, entry.cost, shares[share].amount)
+                share = following
     return rise
 
 
 @subroutine
-def _margin(problem: Problem, work: Workspace, meter: int, cost: float, price: float) -> float:
-    """What a meter would gain at a site with this link cost and price."""
-    share = work.shares[work.meters[meter].first_share]
-    return share.cost - cost + (work.sites[share.site].price - price) * weight(problem, meter)
+def _first_price(problem: Problem, work: Workspace, site: int) -> float:
+    """A price at which a new site attracts about as much demand as it can hold."""
+    capacity, price = problem.capacity[site], 0.0
+    for _ in range(_PRICE_GUESSES):
+        all_gains = attracted = 0.0
+        for entry in work.candidates.inverse[inverse_list(problem, work, site)]:
+            gain = _gain(problem, work, entry.meter, entry.cost, price)
+            if gain > 0:
+                all_gains += gain
+                attracted += lp_demand(problem, entry.meter)
+        if attracted <= capacity + work.flow.totals.noise:
+            break
+        price += all_gains / attracted * (1 - 0.75 * capacity / attracted)
+    return price
 
 
 @subroutine
+def _gain(problem: Problem, work: Workspace, meter: int, cost: float, price: float) -> float:
+    """How much less the meter's value would be at a site with this link cost and price."""
+    share = work.flow.shares[work.flow.first_share[meter]]
+    present_price = work.flow.sites[share.site].price
+    return share.cost - cost + (present_price - price) * lp_demand(problem, meter)
+
+
+@routine
 def close_site(problem: Problem, work: Workspace, index: int) -> float:
-    """Close a site, and send its meters to their next best. Return the rise in the dual's value.
+    """Close a site, and send its meters to their next best. Return the rise in the dual value.
 
     That is `inf` where a meter has no other site.
     """
@@ -134,95 +182,122 @@ def close_site(problem: Problem, work: Workspace, index: int) -> float:
     set_open(problem, work, index, False)
     rise = site.price * site.capacity - problem.opening_cost[index]
     while site.first_share != NONE:
-        share = work.shares[site.first_share]
-        demand = weight(problem, share.meter)
-        best, least = best_elsewhere(problem, work, share.meter, index)
-        if best == NONE:
+        share = work.flow.shares[site.first_share]
+        demand = lp_demand(problem, share.meter)
+        link, value = best_elsewhere(problem, work, share.meter, index)
+        if link == NONE:
             return np.inf
-        rise += (least - share.cost - site.price * demand) * (share.amount / demand)
-        move_share(work, site.first_share, problem.site[best], problem.cost[best], share.amount)
-    site.open, site.price, site.reflowed = False, 0.0, True
+        rise += (value - share.cost - site.price * demand) * (share.amount / demand)
+        move_share(work, site.first_share, problem.site[link], problem.cost[link], share.amount)
+    site.open, site.price, site.flow_changed = False, 0.0, True
     return rise
 
 
 @subroutine
 def best_elsewhere(problem: Problem, work: Workspace, meter: int, site: int) -> tuple[int, float]:
     """The meter's link of least value to any open site but this one, and that value."""
-    demand, least, best = weight(problem, meter), np.inf, NONE
-    work.ledger[0].work += PER_LOOK
-    for rank in range(EVERY):
-        link = option(problem, work, meter, rank, least)
+    demand, least, best = lp_demand(problem, meter), np.inf, NONE
+    work.status.effort += PER_LOOK
+    for rank in range(ANY_RANK):
+        link = candidate(problem, work, meter, rank, least)
         if link == NONE:
             break
-        value = problem.cost[link] + work.sites[problem.site[link]].price * demand
+        value = problem.cost[link] + work.flow.sites[problem.site[link]].price * demand
         if value < least and problem.site[link] != site:
             least, best = value, link
     return best, least
 
 
-@subroutine
+@routine
 def move_share(work: Workspace, index: int, target: int, cost: float, amount: float) -> None:
-    """Move some of a share to another site, at which its meter's link costs `cost`."""
-    shares, ledger, giver = work.shares, work.ledger[0], edit_share(work, index)
-    meter, old, new = (
-        edit_meter(work, giver.meter),
-        edit_site(work, giver.site),
-        edit_site(work, target),
-    )
-    old.flow -= amount
-    new.flow += amount
-    old.reflowed = new.reflowed = True
-    taker = meter.first_share
-    while taker != NONE and shares[taker].site != target:
-        taker = shares[taker].sibling
+    """Move some of a share to the site `target`, at which its meter's link costs `cost`."""
+    giver = edit_share(work, index)
+    edit_meter(work, giver.meter)
+    old_site, new_site = edit_site(work, giver.site), edit_site(work, target)
+    old_site.flow -= amount
+    new_site.flow += amount
+    old_site.flow_changed = new_site.flow_changed = True
+
+    taker = work.flow.first_share[giver.meter]
+    while taker != NONE and work.flow.shares[taker].site != target:
+        taker = work.flow.shares[taker].next_of_meter
     if taker == NONE:
-        if ledger.recycled != NONE:
-            taker, ledger.recycled = ledger.recycled, shares[ledger.recycled].next
-        elif ledger.unused < len(shares):
-            taker, ledger.unused = ledger.unused, ledger.unused + 1
-        else:
-            raise RuntimeError("the LP split meters into more shares than there is room for")
-        share = edit_share(work, taker)
-        share.meter, share.site, share.cost, share.amount = giver.meter, target, cost, 0.0
-        share.next, share.sibling, share.exit_stamp = new.first_share, meter.first_share, 0
-        new.first_share = meter.first_share = taker
+        taker = _new_share(work, giver.meter, target, cost)
     edit_share(work, taker).amount += amount
     giver.amount -= amount
-    if giver.amount > 0:
-        return
-
-    if old.first_share == index:
-        old.first_share = giver.next
-    else:
-        before = old.first_share
-        while shares[before].next != index:
-            before = shares[before].next
-        edit_share(work, before).next = giver.next
-    if meter.first_share == index:
-        meter.first_share = giver.sibling
-    else:
-        before = meter.first_share
-        while shares[before].sibling != index:
-            before = shares[before].sibling
-        edit_share(work, before).sibling = giver.sibling
-    giver.next, ledger.recycled = ledger.recycled, index
+    if giver.amount <= 0:
+        _free_share(work, index)
 
 
 @subroutine
-def tally_flow(problem: Problem, work: Workspace) -> float:
-    """Sum the flow and the LP's cost anew where they changed. Return the scope's cost."""
-    total, peak = 0.0, 0.0
-    for index in work.scope[: work.journal[0].sites]:
-        site = work.sites[index]
-        if site.reflowed:
-            flow, cost, place = 0.0, 0.0, site.first_share
+def _new_share(work: Workspace, meter: int, site: int, cost: float) -> int:
+    """Put an empty share at the head of its meter's and its site's lists, and return its number."""
+    flow, totals = work.flow, work.flow.totals
+    if totals.first_free != NONE:
+        index = totals.first_free
+        totals.first_free = flow.shares[index].next_at_site
+    elif totals.first_unused < len(flow.shares):
+        index = totals.first_unused
+        totals.first_unused += 1
+    else:
+        raise RuntimeError("the LP split meters into more shares than there is room for")
+    share = edit_share(work, index)
+    share.meter, share.site, share.cost, share.amount = meter, site, cost, 0.0
+    share.next_at_site = flow.sites[site].first_share
+    share.next_of_meter = flow.first_share[meter]
+    flow.sites[site].first_share = flow.first_share[meter] = index
+    work.balancing.exits[index].epoch = 0
+    return index
+
+
+@subroutine
+def _free_share(work: Workspace, index: int) -> None:
+    """Take an empty share out of its site's and its meter's lists."""
+    flow, shares = work.flow, work.flow.shares
+    share = shares[index]
+
+    before = flow.sites[share.site].first_share
+    if before == index:
+        flow.sites[share.site].first_share = share.next_at_site
+    else:
+        while shares[before].next_at_site != index:
+            before = shares[before].next_at_site
+        edit_share(work, before).next_at_site = share.next_at_site
+
+    before = flow.first_share[share.meter]
+    if before == index:
+        flow.first_share[share.meter] = share.next_of_meter
+    else:
+        while shares[before].next_of_meter != index:
+            before = shares[before].next_of_meter
+        edit_share(work, before).next_of_meter = share.next_of_meter
+
+    share.next_at_site = flow.totals.first_free
+    flow.totals.first_free = index
+
+
+@subroutine
+def opening_cost_paid(problem: Problem, work: Workspace, site: int) -> float:
+    """The site's opening cost if it is open, and otherwise 0."""
+    return problem.opening_cost[site] if work.flow.sites[site].open else 0.0
+
+
+@subroutine
+def sum_flow(problem: Problem, work: Workspace) -> float:
+    """Sum the flow and the LP's cost anew where they changed. Return the cost of the scope."""
+    total, peak_worth = 0.0, 0.0
+    for index in scope(work):
+        site = work.flow.sites[index]
+        if site.flow_changed:
+            flow, link_cost, place = 0.0, 0.0, site.first_share
             while place != NONE:
-                share = work.shares[place]
+                share = work.flow.shares[place]
                 flow += share.amount
-                cost += share.cost * (share.amount / weight(problem, share.meter))
-                place = share.next
-            site.flow, site.lp_cost = flow, cost + problem.opening_cost[index] * site.open
-        peak = max(peak, site.price * site.flow)
+                link_cost += share.cost * (share.amount / lp_demand(problem, share.meter))
+                place = share.next_at_site
+            site.flow = flow
+            site.lp_cost = link_cost + opening_cost_paid(problem, work, index)
+        peak_worth = max(peak_worth, site.price * site.flow)
         total += site.lp_cost
-    work.ledger[0].peak = peak
+    work.flow.totals.peak_worth = peak_worth
     return total

@@ -1,1 +1,6 @@
-"""All that turns an overloaded or poor assignment into a good one. Start at `mending`."""
+"""From the LP to a plan, in which each meter has one site: a generalised assignment problem.
+
+`plan` rounds the LP, and `repair` removes the overload that this leaves, with `chains` and
+`penalty_search`. `exchange` and `annealing` are a second method, which improves the plan of a small
+`subproblem` whose sites are nearly full.
+"""

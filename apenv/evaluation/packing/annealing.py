@@ -1,7 +1,7 @@
-"""Annealing by exchanges: briefly until a cutout's plan is valid or cheaper, or by a schedule.
+"""Simulated annealing on exchanges: briefly, until a plan is valid or cheaper, or by a schedule.
 
-A plan's loss is what it costs above the LP. The unit of temperatures, penalties and distances is
-the regret: what a typical meter loses at its second site.
+A plan's *loss* is what it costs above the LP. The unit of temperatures, penalties and distances is
+the *regret*: what a typical meter loses at its second site.
 """
 
 from typing import NamedTuple
@@ -9,32 +9,34 @@ from typing import NamedTuple
 import numpy as np
 
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine
-from apenv.evaluation.packing.subproblem import Cutout
+from apenv.evaluation.packing.subproblem import Subproblem
 from apenv.kernels.jit import kernel, routine, subroutine
-from apenv.kernels.structs import Struct
 from apenv.problem.arrays import Floats, Ints
 
-# Runs are too short to cool. A plan that loses little must not be heated much, so the regret
-# counts as at most this many times the loss per meter.
-_TEMPERATURE, _RELIEF_TEMPERATURE, _MOST_REGRET = 0.6, 0.4, 3.5
+# Runs are too short to cool, so they keep one temperature.
+_TEMPERATURE = 0.6
+# A plan that loses little must not be heated much. So the regret counts as at most this many times
+# the loss per meter.
+_MOST_REGRET = 3.5
 # The first penalty for overloading a site by a mean demand, and its factors after each sweep.
-_PENALTY, _STIFFENING, _RELIEF_STIFFENING, _EASING = 12.0, 1.45, 1.65, 0.992
+_PENALTY, _STIFFENING, _EASING = 12.0, 1.45, 0.992
 # Near pairs of sites trade in every sweep, and far ones in one of so many.
-_NEAR, _FAR, _FAR_PERIOD, _RELIEF_REACH = 1.4, 6.0, 8, 4.4
-_RELIEF_SWEEPS = 15
-# After n sweeps, up to n0 / (n + n0) of the loss may yet go; and before them, this share.
-_HALF_HOPE, MOST_HOPE = 80, 0.75
+_NEAR, _FAR, _FAR_PERIOD = 1.4, 6.0, 8
+# The same for the first sweeps of `relieve`, in which only overloaded sites begin an exchange.
+_RELIEF_TEMPERATURE, _RELIEF_STIFFENING, _RELIEF_REACH, _RELIEF_SWEEPS = 0.4, 1.65, 4.4, 15
+# At most this share of the loss is expected to go. After n sweeps it is 80 / (n + 80), if less.
+MOST_HOPE, _HALF_HOPE = 0.75, 80
 
 
 class _Heat(NamedTuple):
-    """How a sweep trades. With `relief`, only overloaded sites begin a trade."""
+    """The settings of a sweep."""
 
     temperature: float
-    near: float
-    far: float
-    stiffening: float
-    easing: float
-    relief: bool
+    near: float  # Pairs of sites at less than this distance trade in every sweep.
+    far: float  # And those at less than this now and then.
+    stiffening: float  # The factor on an overloaded site's penalty.
+    easing: float  # The factor on any other's.
+    relief: bool  # Only overloaded sites begin an exchange.
 
 
 @routine
@@ -83,65 +85,71 @@ def cool(
 
 
 @routine
-def relieve(cutout: Cutout, sites: int, meters: int, patience: int) -> tuple[bool, int]:
+def relieve(sub: Subproblem, sites: int, meters: int, patience: int) -> tuple[bool, int]:
     """Let the overloaded sites trade, and then all, for up to `patience` sweeps, until all fit.
 
     Return whether the kept plan is valid, and how many of those sweeps were made.
     """
-    packing, regret, draw = cutout.packing, _warm(cutout, sites, meters), 0
+    packing, regret, draw = sub.packing, _warm(sub, sites, meters), 0
     reach = _RELIEF_REACH * regret
     relief = _Heat(_RELIEF_TEMPERATURE * regret, reach, reach, _RELIEF_STIFFENING, _EASING, True)
     for _ in range(_RELIEF_SWEEPS):
-        draw, _ = _sweep(packing, cutout.distances, sites, relief, 0, draw)
-        if not count_overloaded(cutout, sites):
+        draw, _ = _sweep(packing, sub.distances, sites, relief, 0, draw)
+        if not count_overloaded(sub, sites):
             for meter in range(meters):
                 packing.kept[meter] = packing.assignment[meter]
             return True, 0
     for sweeps in range(patience):
-        draw, _ = _sweep(packing, cutout.distances, sites, _usual(regret), sweeps, draw)
+        draw, _ = _sweep(packing, sub.distances, sites, _usual(regret), sweeps, draw)
         recombine(packing, sites, meters)
-        if _kept_plan_fits(packing.sites[:sites]):
+        if _kept_plan_fits(sub, sites):
             return True, sweeps
     return False, patience
 
 
 @routine
 def anneal(
-    cutout: Cutout, sites: int, meters: int, needed: float, most_sweeps: float, seed: int
+    sub: Subproblem, sites: int, meters: int, needed: float, most_sweeps: float, seed: int
 ) -> tuple[float, int]:
     """Sweep while there is hope of saving what is `needed`. Return the saving and the sweeps."""
-    regret, draw = _warm(cutout, sites, meters), 997 * seed % len(cutout.packing.noise)
-    loss, saved, sweeps = _loss(cutout, sites, meters), 0.0, 0
+    regret, draw = _warm(sub, sites, meters), 997 * seed % len(sub.packing.noise)
+    loss, saved, sweeps = _loss(sub, sites, meters), 0.0, 0
     while sweeps < most_sweeps:
-        if saved + (loss - saved) * min(_HALF_HOPE / (sweeps + _HALF_HOPE), MOST_HOPE) <= needed:
+        hope = min(_HALF_HOPE / (sweeps + _HALF_HOPE), MOST_HOPE)
+        if saved + (loss - saved) * hope <= needed:
             break
-        draw, _ = _sweep(cutout.packing, cutout.distances, sites, _usual(regret), sweeps, draw)
+        draw, _ = _sweep(sub.packing, sub.distances, sites, _usual(regret), sweeps, draw)
         sweeps += 1
         if sweeps % 2 == 0:
-            saved += recombine(cutout.packing, sites, meters)
+            saved += recombine(sub.packing, sites, meters)
     return saved, sweeps
 
 
 @subroutine
-def count_overloaded(cutout: Cutout, sites: int) -> int:
-    """How many of the region's sites are overloaded."""
+def count_overloaded(sub: Subproblem, sites: int) -> int:
+    """How many of the subproblem's sites are overloaded."""
     count = 0
-    for site in cutout.packing.sites[:sites]:
-        count += site.over > 0
+    for site in sub.packing.sites[:sites]:
+        if site.over > 0:
+            count += 1
     return count
 
 
 @routine
-def _warm(cutout: Cutout, sites: int, meters: int) -> float:
-    """Seat the meters and set the first penalties. Return the regret."""
-    packing, total, counted, demand = cutout.packing, 0.0, 0, 1e-200
+def _warm(sub: Subproblem, sites: int, meters: int) -> float:
+    """Fill the sites' lists and set the first penalties. Return the regret."""
+    packing, total, counted, demand = sub.packing, 0.0, 0, 1e-200
     recombine(packing, sites, meters)
     for meter in range(meters):
-        total, counted = total + cutout.regrets[meter], counted + (cutout.regrets[meter] > 0)
+        total += sub.regrets[meter]
+        if sub.regrets[meter] > 0:
+            counted += 1
         demand += packing.demand[meter]
     # A few meters have no good second site, so the mean is above what is typical.
     regret = 0.8 * total / counted if counted else 1.0
-    regret = min(regret, _MOST_REGRET * _loss(cutout, sites, meters) / meters) or regret
+    most = _MOST_REGRET * _loss(sub, sites, meters) / meters
+    if most != 0:
+        regret = min(regret, most)
     for site in packing.sites[:sites]:
         site.penalty = _PENALTY * regret * meters / demand
     return regret
@@ -153,16 +161,16 @@ def _usual(regret: float) -> _Heat:
 
 
 @subroutine
-def _kept_plan_fits(sites: Struct) -> bool:
+def _kept_plan_fits(sub: Subproblem, sites: int) -> bool:
     worst = 0.0
-    for site in sites:
+    for site in sub.packing.sites[:sites]:
         worst = max(worst, site.kept_over)
     return worst == 0
 
 
 @subroutine
-def _loss(cutout: Cutout, sites: int, meters: int) -> float:
-    packing, loss = cutout.packing, 0.0
+def _loss(sub: Subproblem, sites: int, meters: int) -> float:
+    packing, loss = sub.packing, 0.0
     for site in packing.sites[:sites]:
         loss += abs(site.over) * site.price
     for meter in range(meters):

@@ -1,128 +1,166 @@
 """Ejection chains: a meter moves to another site, which may pass one of its own on, and so forth.
 
-One link is a shift; two that end where they began are a swap. Costs are taken relative to the LP: a
-meter's `value` at a site is its link cost plus its demand at the site's price, and a site's
-`stress` is the price of its idle room or the penalty on its overload. Up to a constant these add up
-to the penalised cost, and no stress is negative. A chain can therefore gain at most the stress that
-it passes, which prunes nearly all of them.
+One step is a shift; two that end where they began are a swap. Costs are taken relative to the LP. A
+meter's *value* at a site is its link cost plus its demand at the site's price. A site's *stress* is
+the price of its idle room, or the penalty on its overload. Up to a constant these add up to the
+penalised cost, and no stress is negative. A chain can therefore gain at most the stress that it
+passes, which prunes nearly all of them.
 """
 
 import numpy as np
 
-from apenv.evaluation.lp.candidate_lists import option
-from apenv.evaluation.packing.plan import stress_with
-from apenv.evaluation.state import EVERY, LONGEST_CHAIN, NONE, PER_LOOK, Problem, Workspace
-from apenv.kernels.jit import subroutine
-from apenv.kernels.structs import Struct
+from apenv.evaluation.lp.candidate_lists import ANY_RANK, candidate
+from apenv.evaluation.packing.plan import move_meter, overload, stress_with
+from apenv.evaluation.state.plan import LONGEST_CHAIN, Choice
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import PER_LOOK, Workspace
+from apenv.evaluation.undo import scope
+from apenv.kernels.jit import routine, subroutine
+from apenv.kernels.structs import copy_record
 
+# The meters that chains start from: at overloaded sites, away from their largest share, or all.
+OVERLOADED, STRAYS, ALL = range(3)
 # Long chains are followed from this many of a meter's choices.
 _FOLLOWED = 3
 
 
+@routine
+def apply_chains(problem: Problem, work: Workspace, starts: int, least_gain: float) -> None:
+    """Apply an improving chain from each meter in scope that is among the `starts`."""
+    sites, top_stress = scope(work), 0.0
+    if starts != OVERLOADED:
+        for site in sites:
+            top_stress = max(top_stress, work.plan.sites[site].stress)
+    for site in sites:
+        meter = work.plan.sites[site].first_meter
+        while meter != NONE and not work.alarm[0]:
+            if starts == OVERLOADED and overload(work, site) <= 0:
+                break
+            # A chain takes no other meter from this site, so `following` stays in the list.
+            following = work.plan.meters[meter].next
+            if starts != STRAYS or work.plan.meters[meter].rounded != site:
+                length = _best_chain(problem, work, meter, top_stress, least_gain)
+                for shift in work.chains.best[:length]:
+                    move_meter(problem, work, shift.meter, shift.site, shift.cost)
+            meter = following
+
+
 @subroutine
-def best_chain(
+def _best_chain(
     problem: Problem, work: Workspace, first: int, top_stress: float, least_gain: float
 ) -> int:
-    """Find the best chain that starts by moving `first`. Leave it in `chains[1]`.
+    """Find the best chain that starts by moving `first`, and leave it in `work.chains.best`.
 
-    Every choice of the first meter is tried; from there on the most promising link is followed.
-    Return the number of steps, which is 0 where nothing improves.
+    Every choice of the first meter is tried; from there on the most promising step is followed.
+    `top_stress` is the most that a site further on is expected to give. Return the number of steps,
+    which is 0 where nothing improves.
     """
-    demand, sites, meters, path = problem.demand, work.sites, work.meters, work.chains[0]
+    demand, sites, meters, chains = problem.demand, work.plan.sites, work.plan.meters, work.chains
     home = meters[first].site
-    origin = sites[home]
-    vacated = stress_with(origin, -demand[first])
-    value = meters[first].cost + origin.price * demand[first]
-    best, best_steps = -least_gain - 1e-12 * origin.stress, 0
+    home_stress, stress_left_behind = sites[home].stress, stress_with(work, home, -demand[first])
+    first_value = meters[first].cost + work.flow.sites[home].price * demand[first]
+    best_change, best_length = -least_gain - 1e-12 * home_stress, 0
     tried = 0
 
-    for opening in work.choices[first, : rank_choices(problem, work, first)]:
-        # `change` counts the origin's whole stress as gone, until the chain is closed.
-        change = opening.value - value - origin.stress
-        if change - top_stress >= best:
+    for opening in chains.choices[first, : rank_choices(problem, work, first)]:
+        # `change` counts the home's whole stress as gone, until the chain is closed.
+        change = opening.value - first_value - home_stress
+        if change - top_stress >= best_change:
             break
-        host = sites[opening.site]
-        if opening.site == home or change - host.stress >= best:
+        host = opening.site
+        if host == home or change - sites[host].stress >= best_change:
             continue
-        path[0].meter, path[0].site, path[0].cost = first, opening.site, opening.cost
-        closed = change + vacated + stress_with(host, demand[first]) - host.stress
-        if closed < best:
-            best, best_steps = closed, _keep(work.chains, 1)
+        _set_step(work, 0, first, opening)
+        closed = change + stress_left_behind + stress_with(work, host, demand[first])
+        closed -= sites[host].stress
+        if closed < best_change:
+            best_change, best_length = closed, _note_best(work, 1)
 
-        steps, longest = 1, LONGEST_CHAIN if tried < _FOLLOWED else 2
+        length, longest = 1, LONGEST_CHAIN if tried < _FOLLOWED else 2
         tried += 1
-        while steps < longest:
-            host, incoming = sites[path[steps - 1].site], demand[path[steps - 1].meter]
-            host.visited = 1
-            promise, next_change, next_choice, next_meter = best, 0.0, opening, NONE
-            meter = host.first_meter
+        while length < longest:
+            host, arriving = chains.path[length - 1].site, demand[chains.path[length - 1].meter]
+            host_stress, host_price = sites[host].stress, work.flow.sites[host].price
+            chains.on_path[host] = True
+            # The step to follow: the one that would be best if its target lost all its stress.
+            best_hope, next_change, next_choice, next_meter = best_change, 0.0, opening, NONE
+            meter = sites[host].first_meter
             while meter != NONE:
-                passing = change + stress_with(host, incoming - demand[meter]) - host.stress
-                held = meters[meter].cost + host.price * demand[meter]
-                for choice in work.choices[meter, : rank_choices(problem, work, meter)]:
-                    onward = passing + choice.value - held
-                    if onward - top_stress >= best:
+                ejected = change + stress_with(work, host, arriving - demand[meter]) - host_stress
+                value = meters[meter].cost + host_price * demand[meter]
+                for choice in chains.choices[meter, : rank_choices(problem, work, meter)]:
+                    onward = ejected + choice.value - value
+                    if onward - top_stress >= best_change:
                         break
-                    target = sites[choice.site]
-                    if target.visited:
+                    if chains.on_path[choice.site]:
                         continue
                     if choice.site == home:
-                        closed = onward + stress_with(origin, demand[meter] - demand[first])
+                        closed = onward + stress_with(work, home, demand[meter] - demand[first])
                     else:
-                        hope = onward - target.stress
-                        closed = hope + vacated + stress_with(target, demand[meter])
-                        if hope < promise:
-                            promise, next_change, next_choice, next_meter = (
-                                hope,
-                                onward,
-                                choice,
-                                meter,
-                            )
-                    if closed < best:
-                        last = path[steps]
-                        last.meter, last.site, last.cost = meter, choice.site, choice.cost
-                        best, best_steps = closed, _keep(work.chains, steps + 1)
+                        hope = onward - sites[choice.site].stress
+                        closed = hope + stress_left_behind
+                        closed += stress_with(work, choice.site, demand[meter])
+                        if hope < best_hope:
+                            best_hope, next_change = hope, onward
+                            next_choice, next_meter = choice, meter
+                    if closed < best_change:
+                        _set_step(work, length, meter, choice)
+                        best_change, best_length = closed, _note_best(work, length + 1)
                 meter = meters[meter].next
-            if next_meter == NONE or promise >= best:
+            if next_meter == NONE or best_hope >= best_change:
                 break
-            last = path[steps]
-            last.meter, last.site, last.cost = next_meter, next_choice.site, next_choice.cost
+            _set_step(work, length, next_meter, next_choice)
             change = next_change
-            steps += 1
-        for step in range(steps):
-            sites[path[step].site].visited = 0
-    return best_steps
+            length += 1
+        for step in range(length):
+            chains.on_path[chains.path[step].site] = False
+    return best_length
 
 
 @subroutine
-def _keep(chains: Struct, steps: int) -> int:
-    for step in range(steps):
-        chains[1, step] = chains[0, step]
-    return steps
+def _set_step(work: Workspace, step: int, meter: int, choice: Choice) -> None:
+    shift = work.chains.path[step]
+    shift.meter, shift.site, shift.cost = meter, choice.site, choice.cost
+
+
+@subroutine
+def _note_best(work: Workspace, length: int) -> int:
+    for step in range(length):
+        copy_record(work.chains.best[step], work.chains.path[step])
+    return length
 
 
 @subroutine
 def rank_choices(problem: Problem, work: Workspace, meter: int) -> int:
-    """List, once an epoch, the sites where the meter has the least value. Return their number."""
-    sight, ranking = work.sights[meter], work.choices[meter]
-    work.ledger[0].work += PER_LOOK
-    if sight.ranked != work.ledger[0].epoch:
-        demand, count, worst = problem.demand[meter], 0, np.inf
-        for rank in range(EVERY):
-            link = option(problem, work, meter, rank, worst)
-            if link == NONE:
-                break
-            site = work.sites[problem.site[link]]
-            value = problem.cost[link] + site.price * demand
-            if demand > site.limit or value >= worst:
-                continue
-            count = min(count + 1, len(ranking))
-            place = count - 1
-            while place > 0 and ranking[place - 1].value > value:
-                ranking[place] = ranking[place - 1]
-                place -= 1
-            choice = ranking[place]
-            choice.value, choice.cost, choice.site = value, problem.cost[link], problem.site[link]
-            worst = ranking[count - 1].value if count == len(ranking) else np.inf
-        sight.ranked, sight.choices = work.ledger[0].epoch, count
-    return sight.choices
+    """Bring the meter's row of `work.chains.choices` up to date, and return its length."""
+    ranking = work.chains.rankings[meter]
+    work.status.effort += PER_LOOK
+    if ranking.epoch != work.status.epoch:
+        ranking.length = _fill_choices(problem, work, meter)
+        ranking.epoch = work.status.epoch
+    return ranking.length
+
+
+@routine
+def _fill_choices(problem: Problem, work: Workspace, meter: int) -> int:
+    """List the open sites that could hold the meter, least value first, by insertion."""
+    choices, demand = work.chains.choices[meter, :], problem.demand[meter]
+    count, worst = 0, np.inf
+    for rank in range(ANY_RANK):
+        link = candidate(problem, work, meter, rank, worst)
+        if link == NONE:
+            break
+        site = work.flow.sites[problem.site[link]]
+        value = problem.cost[link] + site.price * demand
+        if demand > site.limit or value >= worst:
+            continue
+        count = min(count + 1, len(choices))
+        place = count - 1
+        while place > 0 and choices[place - 1].value > value:
+            copy_record(choices[place], choices[place - 1])
+            place -= 1
+        choice = choices[place]
+        choice.site, choice.cost, choice.value = problem.site[link], problem.cost[link], value
+        if count == len(choices):
+            worst = choices[count - 1].value
+    return count

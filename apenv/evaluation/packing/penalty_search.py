@@ -1,75 +1,65 @@
-"""Repair and improvement of a rounded plan, by ejection chains under adaptive penalties.
+"""Strategic oscillation with ejection chains, after Yagiura, Ibaraki and Glover.
 
-Overload is allowed at a penalty per site, which rises while the site is overloaded and falls when
-the whole plan is valid (after Yagiura, Ibaraki and Glover's method for generalised assignment).
-Only the sites in scope may be overloaded. A site joins the scope when a chain passes through it.
+Overload is allowed at a penalty for each site. It rises while the site is overloaded, and falls
+when the whole plan is valid, so the search keeps crossing between valid and invalid plans. Only the
+sites in scope may be overloaded. A site joins the scope when a chain passes through it.
 """
 
 import numpy as np
 
-from apenv.evaluation.journal import edit_meter
-from apenv.evaluation.lp.candidate_lists import option
-from apenv.evaluation.packing.chains import best_chain, rank_choices
-from apenv.evaluation.packing.plan import move_meter, stress_with, tally_plan
-from apenv.evaluation.state import EVERY, NONE, PROHIBITIVE, Problem, Workspace
+from apenv.evaluation.lp.candidate_lists import ANY_RANK, candidate
+from apenv.evaluation.packing.chains import ALL, OVERLOADED, apply_chains, rank_choices
+from apenv.evaluation.packing.plan import move_meter, overload, stress_with, sum_plan
+from apenv.evaluation.state.plan import PROHIBITIVE
+from apenv.evaluation.state.problem import NONE, Problem
+from apenv.evaluation.state.workspace import Workspace
+from apenv.evaluation.undo import edit_meter, scope
 from apenv.kernels.jit import routine, subroutine
 
-# In rounds without less overload: when repair gives up, and how often it shakes the plan.
+# In rounds without less overload: when the search gives up, and how often it kicks the plan.
 _PATIENCE = 60
 _KICK_EVERY = 4
-# The meters that chains start from: at overloaded sites, away from their largest share, or all.
-OVERLOADED, STRAYS, ALL = range(3)
+# Knuth's linear congruential generator. With its own, the search disturbs nobody's random numbers.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
 
-@subroutine
-def repair(problem: Problem, work: Workspace, polish: int, seed: int) -> bool:
+@routine
+def penalty_search(problem: Problem, work: Workspace, polish: int, seed: int) -> bool:
     """Search until the plan is valid, and in any case for `polish` rounds.
 
     Leave the best valid plan, and return whether there was one.
     """
-    link_cost, excess = tally_plan(problem, work)
-    scale, found = _penalty_scale(work, link_cost), excess == 0
+    first_cost, excess = sum_plan(problem, work)
+    scale, found = _penalty_scale(work, first_cost), excess == 0
     if found:
-        keep_plan(work)
-    for index in work.scope[: work.journal[0].sites]:
-        site = work.sites[index]
-        site.penalty = scale * (0.1 if polish else 1.0)
-        site.stress = stress_with(site, 0.0)
+        note_as_best(work)
+    for site in scope(work):
+        _set_penalty(work, site, 0.1 * scale if polish > 0 else scale)
 
-    noise, least_overload = np.uint64(seed), np.inf
+    random_bits, least_excess = np.uint64(seed), np.inf
     rounds = stalled = 0
     while (rounds < polish or (not found and stalled < _PATIENCE)) and not work.alarm[0]:
         polishing = rounds < polish
         rounds += 1
-        apply_chains(problem, work, ALL if polishing else OVERLOADED, 1e-10 * link_cost)
-        cost, excess = tally_plan(problem, work)
-        if excess == 0 and (not found or cost < _kept_cost(work)):
+        apply_chains(problem, work, ALL if polishing else OVERLOADED, 1e-10 * first_cost)
+        cost, excess = sum_plan(problem, work)
+        if excess == 0 and (not found or cost < _best_cost(work)):
             found = True
-            keep_plan(work)
-        stalled = 0 if polishing or excess < 0.99 * least_overload else stalled + 1
-        least_overload = np.inf if polishing else min(least_overload, excess)
+            note_as_best(work)
+        stalled = 0 if polishing or excess < 0.99 * least_excess else stalled + 1
+        least_excess = np.inf if polishing else min(least_excess, excess)
 
         stuck = stalled > 0 and stalled % _KICK_EVERY == 0
-        for index in work.scope[: work.journal[0].sites]:
-            site = work.sites[index]
-            if not site.open:
+        for site in scope(work):
+            if not work.flow.sites[site].open:
                 continue
-            noise = noise * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            jitter = (noise >> np.uint64(11)) * 2.0**-53
-            if stuck and site.load > site.limit:
-                _kick(problem, work, index, jitter)
-            if site.penalty == PROHIBITIVE:
-                site.penalty = scale
-            elif excess == 0:
-                site.penalty *= 0.2 + 0.6 * jitter
-            elif site.load > site.limit:
-                site.penalty *= 1.1 + 0.6 * jitter if polishing else 2.0 + 2.0 * jitter
-            elif polishing:
-                site.penalty *= 0.99
-            site.penalty = min(max(site.penalty, 1e-4 * scale), 1e30 * scale)
-            site.stress = stress_with(site, 0.0)
+            random_bits = random_bits * _MULTIPLIER + _INCREMENT
+            uniform = float(random_bits >> np.uint64(11)) * 2.0**-53
+            if stuck and overload(work, site) > 0:
+                _kick(problem, work, site, uniform)
+            _adapt_penalty(work, site, scale, excess == 0, polishing, uniform)
     if found:
-        _return_to_kept(problem, work)
+        _return_to_best(problem, work)
     return found
 
 
@@ -77,86 +67,103 @@ def repair(problem: Problem, work: Workspace, polish: int, seed: int) -> bool:
 def _penalty_scale(work: Workspace, link_cost: float) -> float:
     """What a unit of demand is worth in the scope."""
     demand, worth = 0.0, link_cost
-    for index in work.scope[: work.journal[0].sites]:
-        demand += work.sites[index].load
-        worth += work.sites[index].load * work.sites[index].price
+    for site in scope(work):
+        load = work.plan.sites[site].load
+        demand += load
+        worth += load * work.flow.sites[site].price
     return (worth if worth > 0 else 1.0) / max(demand, 1e-180)
 
 
 @subroutine
-def keep_plan(work: Workspace) -> None:
-    """Note the plan as the best valid one."""
-    for index in work.scope[: work.journal[0].sites]:
-        site = work.sites[index]
-        site.kept_link_cost, place = site.link_cost, site.first_meter
+def _adapt_penalty(
+    work: Workspace, site: int, scale: float, valid: bool, polishing: bool, uniform: float
+) -> None:
+    """Change a site's penalty after a round. The factors vary, so that the search cannot cycle."""
+    penalty = work.plan.sites[site].penalty
+    if penalty == PROHIBITIVE:  # It has just joined the scope.
+        penalty = scale
+    elif valid:
+        penalty *= 0.2 + 0.6 * uniform
+    elif overload(work, site) > 0:
+        penalty *= 1.1 + 0.6 * uniform if polishing else 2.0 + 2.0 * uniform
+    elif polishing:
+        penalty *= 0.99
+    _set_penalty(work, site, min(max(penalty, 1e-4 * scale), 1e30 * scale))
+
+
+@subroutine
+def _set_penalty(work: Workspace, site: int, penalty: float) -> None:
+    work.plan.sites[site].penalty = penalty
+    work.plan.sites[site].stress = stress_with(work, site, 0.0)
+
+
+@routine
+def note_as_best(work: Workspace) -> None:
+    """Note the plan in scope as the best valid one."""
+    for index in scope(work):
+        site = work.plan.sites[index]
+        site.best_link_cost = site.link_cost
+        place = site.first_meter
         while place != NONE:
-            meter = work.meters[place]
-            if meter.kept != index or meter.kept_cost != meter.cost:
+            meter = work.plan.meters[place]
+            if meter.best_site != index or meter.best_cost != meter.cost:
                 edit_meter(work, place)
-                meter.kept, meter.kept_cost = index, meter.cost
+                meter.best_site, meter.best_cost = index, meter.cost
             place = meter.next
 
 
 @subroutine
-def _kept_cost(work: Workspace) -> float:
+def _best_cost(work: Workspace) -> float:
     cost = 0.0
-    for index in work.scope[: work.journal[0].sites]:
-        cost += work.sites[index].kept_link_cost
+    for site in scope(work):
+        cost += work.plan.sites[site].best_link_cost
     return cost
 
 
 @subroutine
-def _return_to_kept(problem: Problem, work: Workspace) -> None:
-    for index in work.scope[: work.journal[0].sites]:
-        site = work.sites[index]
-        site.penalty, place = PROHIBITIVE, site.first_meter
+def _return_to_best(problem: Problem, work: Workspace) -> None:
+    for index in scope(work):
+        site = work.plan.sites[index]
+        site.penalty = PROHIBITIVE
+        place = site.first_meter
         while place != NONE:
-            meter, following = work.meters[place], work.meters[place].next
-            if meter.kept != index:
-                move_meter(problem, work, place, meter.kept, meter.kept_cost)
+            meter = work.plan.meters[place]
+            following = meter.next
+            if meter.best_site != index:
+                move_meter(problem, work, place, meter.best_site, meter.best_cost)
             place = following
 
 
-@routine
-def apply_chains(problem: Problem, work: Workspace, starts: int, least_gain: float) -> None:
-    """Apply an improving chain from each meter in scope that is among the `starts`."""
-    scope, top_stress = work.scope[: work.journal[0].sites], 0.0
-    for index in scope[: len(scope) * (starts != OVERLOADED)]:
-        top_stress = max(top_stress, work.sites[index].stress)
-    for index in scope:
-        site = work.sites[index]
-        meter = site.first_meter
-        while meter != NONE and not work.alarm[0]:
-            if starts == OVERLOADED and site.load <= site.limit:
-                break
-            # A chain takes no other meter from this site, so `following` stays in the list.
-            following = work.meters[meter].next
-            if starts != STRAYS or work.meters[meter].rounded != index:
-                steps = best_chain(problem, work, meter, top_stress, least_gain)
-                for step in work.chains[1, :steps]:
-                    move_meter(problem, work, step.meter, step.site, step.cost)
-            meter = following
-
-
-@routine
-def _kick(problem: Problem, work: Workspace, home: int, jitter: float) -> None:
+@subroutine
+def _kick(problem: Problem, work: Workspace, home: int, uniform: float) -> None:
     """Trade a random meter of the site for two of another site's.
 
-    Chains trade one meter for one, which cannot fill every tight packing.
+    Chains trade one meter for one, which cannot fill every tight packing. The two primes below
+    make two nearly independent choices from one uniform number.
     """
-    meter = first = work.sites[home].first_meter
-    for _ in range(int(jitter * 61)):
-        meter = first if work.meters[meter].next == NONE else work.meters[meter].next
-    ranking = work.choices[meter, : rank_choices(problem, work, meter)]
-    target = ranking[int(jitter * 7919) % min(len(ranking), 4)].site if len(ranking) else home
-    for turn in range(3 if target != home else 0):
-        moved, destination = meter, target
-        if turn < 2:
-            moved, destination = work.sites[target].first_meter, home
-        for rank in range(EVERY * (moved != NONE)):
-            link = option(problem, work, moved, rank, np.inf)
-            if link == NONE:
-                break
-            if problem.site[link] == destination:
-                move_meter(problem, work, moved, destination, problem.cost[link])
-                break
+    meter = first = work.plan.sites[home].first_meter
+    for _ in range(int(uniform * 61)):
+        meter = work.plan.meters[meter].next
+        if meter == NONE:
+            meter = first
+    n_choices = min(rank_choices(problem, work, meter), 4)
+    if n_choices == 0:
+        return
+    target = work.chains.choices[meter, int(uniform * 7919) % n_choices].site
+    if target == home:
+        return
+    for _ in range(2):
+        if work.plan.sites[target].first_meter != NONE:
+            _move_if_linked(problem, work, work.plan.sites[target].first_meter, home)
+    _move_if_linked(problem, work, meter, target)
+
+
+@routine
+def _move_if_linked(problem: Problem, work: Workspace, meter: int, site: int) -> None:
+    for rank in range(ANY_RANK):
+        link = candidate(problem, work, meter, rank, np.inf)
+        if link == NONE:
+            return
+        if problem.site[link] == site:
+            move_meter(problem, work, meter, site, problem.cost[link])
+            return

@@ -4,7 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Ints, Mask, Rows, Seating, kernel, subroutine
+from apenv.toolkit import (
+    CAPACITY_TOLERANCE,
+    Assignment,
+    Floats,
+    Ints,
+    Mask,
+    Rows,
+    kernel,
+    subroutine,
+)
 from apenv_solvers.hybrid.network import NOWHERE, Network, Subproblem, join, signed
 from apenv_solvers.hybrid.tuning import WORK
 
@@ -34,14 +43,14 @@ class Plan:
         return cls(network, assignment)
 
     @cached_property
-    def seating(self) -> Seating:
+    def lists(self) -> Assignment:
         """For growing regions."""
         network = self.network
-        return Seating.of(network.by_meter, network.demand, network.room, self.assignment)
+        return Assignment.of(network.by_meter, network.demand, network.room, self.assignment)
 
     def patch(self, subproblem: Subproblem, better: "Plan", freed: Ints) -> None:
         """Take a subproblem's plan for its meters, which are all those of the `freed` sites."""
-        self.seating.reseat(freed, subproblem.meters, subproblem.sites[better.assignment])
+        self.lists.reassign(freed, subproblem.meters, subproblem.sites[better.assignment])
         self.load[freed], self.used[freed] = 0.0, False
         self.load[subproblem.sites] += better.load
         self.used[subproblem.sites] |= better.used

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import apenv
 from apenv.env.features import FLIP, LOAD
 from apenv.env.search.move_rows import MOVE_FEATURES, STATE
-from apenv.evaluation.lp.lagrangian import Outlook
+from apenv.evaluation.lp.lagrangian import LagrangianBound
 from apenv.records import list_records
 from proofs import mixed_instance, optimum_of
 from support import SEARCH, brute_force, instances, recomputed_cost
@@ -61,7 +61,7 @@ def test_every_step_keeps_the_rules(instance, packing):
 def test_the_bound_and_the_rows_hold_at_any_scale():
     for seed in range(300):
         instance = mixed_instance(Random(seed))
-        assert Outlook.of(instance, SILENT).bound <= optimum_of(instance), seed
+        assert LagrangianBound.of(instance, SILENT).bound <= optimum_of(instance), seed
         if apenv.Evaluator(instance).evaluate(np.ones(instance.n_sites, bool)).feasible:
             env, seen, _ = started(instance=instance)
             seen, reward, *_ = env.step(greedy(seen))
@@ -71,7 +71,7 @@ def test_the_bound_and_the_rows_hold_at_any_scale():
 @pytest.mark.parametrize(("family", "most"), [("plc", 0.003), ("dear", 0.012), ("tight", 0.03)])
 def test_the_bound_is_close(family, most):
     records = [one for one in list_records("search-validation") if one.name.startswith(family)][:8]
-    gaps = [1 - Outlook.of(one.instance(), SILENT).bound / one.cost for one in records]
+    gaps = [1 - LagrangianBound.of(one.instance(), SILENT).bound / one.cost for one in records]
     assert min(gaps) >= 0 and np.mean(gaps) < most
 
 

@@ -86,7 +86,7 @@ class Regions:
         """Open sites that could trade meters, their meters, and the open sites next to them."""
         rng, size = self._search.run.rng, self._size
         least = int(rng.integers(*size.sites)), int(rng.integers(*size.meters))
-        freed, meters, bordering = plan.seating.grow(seed, *least, rng.random(sum(least)))
+        freed, meters, bordering = plan.lists.grow(seed, *least, rng.random(sum(least)))
         plan.network.spend(WORK.region)
         return freed, np.sort(meters), bordering
 
