@@ -179,7 +179,7 @@ def _check_outputs(source: str, out: Path | None, plot: Path | None) -> None:
 def _print_result(
     instance: Instance, solver: str, result: "Result", summary: dict[str, Any]
 ) -> None:
-    sites = instance.n_sites - (instance.fallback is not None)
+    sites = instance.n_sites if instance.fallback is None else instance.n_sites - 1
     size = f"{sites:,} sites, {instance.n_meters:,} meters"
     ending = ", interrupted" if result.interrupted else ""
     print(f"instance    {printable(instance.name)} ({size})")

@@ -1,13 +1,17 @@
 """A plan as GeoJSON features: a point for each AP, and a line from each meter to its AP."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 from apenv.errors import InputError
 from apenv.formats.documents import folded
+from apenv.problem.instance import Instance
+from apenv.problem.plans.failures import stranded_by_failure
 from apenv.problem.plans.routes import Routes
-from apenv.problem.plans.summary import ap_rows
+from apenv.problem.plans.summary import ap_rows, stranding
 
 # For each property of a meter, every meter's value.
 Columns = dict[str, Iterable[Any]]
@@ -20,7 +24,7 @@ def pieces(heading: dict[str, Any], routes: Routes, columns: Columns) -> Iterato
         heading = heading | {"relaying": routes.counts()}
     yield encode(heading | {"type": "FeatureCollection"})[:-1] + ', "features": ['
     for number, (kind, points, properties) in enumerate(_features(routes, columns)):
-        geometry = None if points is None else {"type": kind, "coordinates": points.tolist()}
+        geometry = None if points is None else _geometry(kind, points.tolist(), routes.instance)
         feature = {"type": "Feature", "geometry": geometry, "properties": properties}
         yield (",\n" if number else "\n") + encode(feature)
     yield "\n]}\n"
@@ -34,8 +38,11 @@ def _features(routes: Routes, columns: Columns) -> Iterator[tuple[str, Any, dict
     lines = meter_xy
     if instance.site_xy is not None:
         site_xy, meter_xy, lines = instance.site_xy, instance.meter_xy, routes.lines()
+    stranded = stranded_by_failure(instance, roles)
     for site in ap_rows(instance, plan):
-        yield "Point", site_xy[site.pop("index")], {"kind": "ap", "site": site.pop("id")} | site
+        index, name = site.pop("index"), site.pop("id")
+        site |= stranding(instance, stranded.get(index, []))
+        yield "Point", site_xy[index], {"kind": "ap", "site": name} | site
     for index in roles.unused:
         unused = {"kind": "unused", "site": instance.site_id(index), "status": "unused"}
         yield "Point", site_xy[index], unused
@@ -45,6 +52,28 @@ def _features(routes: Routes, columns: Columns) -> Iterator[tuple[str, Any, dict
             yield "Point", meter_xy[meter], {"kind": "fallback"} | properties
         else:
             yield "LineString", lines[meter], {"kind": "link"} | properties
+
+
+def _geometry(kind: str, coordinates: list[Any], instance: Instance) -> dict[str, Any]:
+    if kind == "LineString" and instance.geographic:
+        parts = _cut_at_antimeridian(coordinates)
+        if len(parts) > 1:
+            return {"type": "MultiLineString", "coordinates": parts}
+    return {"type": kind, "coordinates": coordinates}
+
+
+def _cut_at_antimeridian(line: list[list[float]]) -> list[list[list[float]]]:
+    """A line in parts that do not cross 180°, which a GIS would draw the long way round."""
+    parts = [[line[0]]]
+    for (x, y), (next_x, next_y) in pairwise(line):
+        if abs(next_x - x) > 180:
+            edge = math.copysign(180, x)
+            before, after = abs(edge - x), abs(edge + next_x)
+            crossing = y + (next_y - y) * before / (before + after) if before else y
+            parts[-1].append([edge, crossing])
+            parts.append([[-edge, crossing]])
+        parts[-1].append([next_x, next_y])
+    return parts
 
 
 def without_shapes(member: dict[str, Any]) -> dict[str, Any] | None:

@@ -29,6 +29,7 @@ from apenv.formats.text import (
 from apenv.problem.arrays import Ints
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_METERS
+from apenv.problem.plans.failures import without_second_ap
 from apenv.problem.plans.routes import Routes
 from apenv.problem.plans.summary import summarise
 from apenv.problem.verification import verify
@@ -103,6 +104,8 @@ def _meter_columns(routes: Routes) -> dict[str, Iterable[Any]]:
     if instance.relays is not None:
         columns |= {"hops": routes.hops.tolist(), "route": map(routes.relay_ids, meters)}
         columns["relays_elsewhere"] = routes.relays_elsewhere
+    backup = np.where(without_second_ap(instance, routes.roles), "no", "yes")
+    columns["backup"] = np.where(routes.roles.on_fallback, "", backup).tolist()
     return columns
 
 
@@ -111,8 +114,10 @@ def _write_csv(routes: Routes, version: int, path: FilePath) -> None:
     columns = _meter_columns(routes)
     if "route" in columns:
         columns["route"] = map(_as_cell, columns["route"])
-    rows = ((*row, version) for row in zip(*columns.values(), strict=True))
-    write_table(path, (*columns, "version"), rows)
+    # The newest column comes last, so that a program which counts the columns finds the others.
+    backup = columns.pop("backup")
+    columns |= {"version": [version] * len(routes.plan), "backup": backup}
+    write_table(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def _as_cell(ids: list[str]) -> str:

@@ -63,4 +63,28 @@ def test_no_places_and_no_ap(street, tmp_path, ending):
 def test_a_plain_instance_keeps_version_1(tiny, tmp_path):
     assert written(tiny, [0, 1, 1], tmp_path / "plan.json")["version"] == 1
     first = {"meter": "001", "site": "north", "demand": "2.0", "link_cost": "1.0", "version": "1"}
-    assert written(tiny, [0, 1, 1], tmp_path / "plan.csv")[0] == first
+    assert written(tiny, [0, 1, 1], tmp_path / "plan.csv")[0] == first | {"backup": "no"}
+
+
+def test_each_file_names_the_meters_that_a_failure_would_strand(street, tmp_path):
+    failures = written(street, PLAN, tmp_path / "plan.json")["failures"]
+    stranded = {"New": ["d", "e"], "Old": ["b"]}
+    assert failures["meters_without_backup"] == ["b", "d", "e"]
+    assert {ap["id"]: ap["stranded_meters"] for ap in failures["critical_aps"]} == stranded
+    rows = written(street, PLAN, tmp_path / "plan.csv")
+    assert [row["backup"] for row in rows] == ["", "no", "yes", "no", "no", ""]
+    features = [
+        one["properties"] for one in written(street, PLAN, tmp_path / "a.geojson")["features"]
+    ]
+    assert {ap["site"]: ap["stranded_meters"] for ap in features[:2]} == stranded
+    assert [one["backup"] for one in features[3:]] == [row["backup"] for row in rows]
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_link_is_cut_where_it_crosses_the_antimeridian(tiny, tmp_path, side):
+    meters = [[179.5 * side, -16], [179 * side, -16], [-179 * side, -17]]
+    fiji = tiny.replace(site_xy=[[-178.5 * side, -20]] * 2, meter_xy=meters, geographic=True)
+    first, _, last = written(fiji, [0, 1, 1], tmp_path / "plan.geojson")["features"][2:]
+    parts = [[meters[0], [180 * side, -17]], [[-180 * side, -17], [-178.5 * side, -20]]]
+    assert first["geometry"] == {"type": "MultiLineString", "coordinates": parts}
+    assert last["geometry"]["type"] == "LineString"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apenv.problem.arrays import Ints, Mask
+from apenv.problem.arrays import Mask
 from apenv.problem.instance import Instance
 from apenv.problem.plans.roles import Roles
 
@@ -20,7 +20,9 @@ def without_second_ap(instance: Instance, roles: Roles) -> Mask:
     return (in_reach == 1) & ~roles.on_fallback
 
 
-def stranded_by_failure(instance: Instance, roles: Roles) -> Ints:
-    """For each site, how many meters would have no AP in reach if it alone failed."""
-    exposed = without_second_ap(instance, roles)
-    return np.bincount(roles.assignment[exposed], minlength=instance.n_sites)
+def stranded_by_failure(instance: Instance, roles: Roles) -> dict[int, list[int]]:
+    """The meters that would have no AP in reach if one AP failed, by that AP and worst first."""
+    stranded: dict[int, list[int]] = {}
+    for meter in np.flatnonzero(without_second_ap(instance, roles)).tolist():
+        stranded.setdefault(int(roles.assignment[meter]), []).append(meter)
+    return dict(sorted(stranded.items(), key=lambda pair: (-len(pair[1]), pair[0])))

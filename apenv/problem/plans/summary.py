@@ -25,8 +25,11 @@ def summarise(instance: Instance, assignment: ArrayLike) -> dict[str, Any]:
     Returns:
         `cost`, and in `costs` its parts: `installation`, `backhaul`, `links` and any `fallback`.
         `aps` has each AP's `index`, `id`, `meters`, `load` and `capacity`, and `links` each meter's
-        site by id. `failures` has `meters_without_second_ap`, and `critical_aps` with the number
-        `stranded` by each.
+        site by id.
+
+        `failures` has the number of `meters_without_second_ap`, and their ids in
+        `meters_without_backup`. Its `critical_aps` are those whose failure would strand a meter,
+        worst first, each with the number `stranded` and the ids of the `stranded_meters`.
 
         Existing APs add each AP's `status`, and `unused_aps`. A fallback adds `fallback_meters`.
         Relays add `hops` and `routes` by the meter's id, and in `relaying` the numbers of `relays`,
@@ -93,11 +96,17 @@ def _relaying(routes: Routes) -> dict[str, Any]:
 
 def _failures(instance: Instance, roles: Roles) -> dict[str, Any]:
     stranded = stranded_by_failure(instance, roles)
-    worst_first = np.argsort(-stranded, kind="stable")[: np.count_nonzero(stranded)]
+    exposed = sorted(meter for meters in stranded.values() for meter in meters)
     return {
-        "meters_without_second_ap": int(stranded.sum()),
+        "meters_without_second_ap": len(exposed),
+        "meters_without_backup": list(map(instance.meter_id, exposed)),
         "critical_aps": [
-            _named(instance, site) | {"stranded": int(stranded[site])}
-            for site in worst_first.tolist()
+            _named(instance, site) | stranding(instance, meters)
+            for site, meters in stranded.items()
         ],
     }
+
+
+def stranding(instance: Instance, meters: list[int]) -> dict[str, Any]:
+    """What is said of an AP whose failure would strand these meters."""
+    return {"stranded": len(meters), "stranded_meters": list(map(instance.meter_id, meters))}
