@@ -1,12 +1,15 @@
 """JSON and TOML documents: parsing, version checks, and validation errors in plain words."""
 
 import json
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from apenv.errors import InputError, listing, located
+
+_LAST_WORD = re.compile(r"[-+.\\\w]*\s*")
 
 
 class Document(BaseModel):
@@ -17,16 +20,22 @@ class Document(BaseModel):
 
 Model = TypeVar("Model", bound=BaseModel)
 Built = TypeVar("Built")
+Merge = Callable[[list[tuple[str, Any]]], dict[str, Any]]
 
 
-def parse_json(text: str, keep: Callable[[dict[str, Any]], Any] | None = None) -> Any:
-    """Parse JSON, refusing repeated keys. `keep` picks what is worth holding of each object."""
-    hook = _unique if keep is None else lambda pairs: keep(_unique(pairs))
+def parse_json(
+    text: str, keep: Callable[[dict[str, Any]], Any] | None = None, *, merge: Merge | None = None
+) -> Any:
+    """Parse JSON. `keep` picks what is worth holding of each object.
+
+    Repeated keys are refused, unless there is a `merge` to make each object from its pairs.
+    """
+    merged = merge or _unique
+    hook = merged if keep is None else lambda pairs: keep(merged(pairs))
     try:
         return json.loads(text, object_pairs_hook=hook)
     except json.JSONDecodeError as error:
-        unclosed = error.pos > 0 and not text.rstrip().endswith(("}", "]"))
-        cut = " (is the file truncated?)" if unclosed else ""
+        cut = " (is the file truncated?)" if _is_at_the_end(error) else ""
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: not valid JSON: {error.msg}{cut}") from None
     except RecursionError:
@@ -35,14 +44,23 @@ def parse_json(text: str, keep: Callable[[dict[str, Any]], Any] | None = None) -
         raise InputError(str(error).partition(";")[0]) from None
 
 
-def parse_json_lines(lines: Iterable[str], build: Callable[[Any], Built]) -> list[Built]:
+def _is_at_the_end(error: json.JSONDecodeError) -> bool:
+    """Whether the text was sound until it stopped, perhaps within a word or a number."""
+    in_last_word = _LAST_WORD.fullmatch(error.doc, error.pos) is not None
+    begun = error.pos > 0 and not error.msg.startswith("Extra data")
+    return begun and (in_last_word or error.msg.startswith("Unterminated"))
+
+
+def parse_json_lines(
+    lines: Iterable[str], build: Callable[[Any], Built], *, merge: Merge | None = None
+) -> list[Built]:
     """What `build` makes of the JSON on each line that is not blank. An error names its line."""
     built = []
     for number, line in enumerate(lines, 1):
         if line.strip():
             with located(f"line {number}"):
                 try:
-                    document = parse_json(line)
+                    document = parse_json(line, merge=merge)
                 except InputError as error:
                     raise InputError(str(error).removeprefix("line 1, ")) from None
                 built.append(build(document))

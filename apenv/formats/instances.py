@@ -1,5 +1,6 @@
 """Reading and writing instances, in whichever format."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -81,11 +82,16 @@ def _read_archive(path: FilePath, format: str | None, encoding: str | None) -> I
     return instance_json.build(fields)
 
 
+def _starts_as_json(head: str) -> bool:
+    """A bracket alone does not tell, since some layouts start with a [SECTION]."""
+    return re.match(r"\{|\[(?!\s*[A-Za-z])", head) is not None
+
+
 def _read_text(
     path: FilePath, format: str | None, capacity: float | None, encoding: str | None
 ) -> Instance:
     ending, head = Path(path).suffix.lower(), read_head(path, MAX_INSTANCE_BYTES).lstrip()
-    is_json = format == "json" if format else head[:1] in ("{", "[") or ending == ".json"
+    is_json = format == "json" if format else _starts_as_json(head) or ending == ".json"
     if head and ending == ".npz" and not (is_json or format):
         raise InputError("this is not an .npz archive, or its start is damaged")
     (instance_json if is_json else public).check_header(head)

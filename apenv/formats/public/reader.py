@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 
 from apenv.errors import InputError
-from apenv.formats.public.layouts import Numbers
+from apenv.formats.public.layouts import LAYOUTS, Numbers
 from apenv.formats.public.recognition import confirm, recognise
 from apenv.problem.arrays import Floats, frozen_floats
 from apenv.problem.geometry import distances
@@ -14,6 +14,8 @@ from apenv.problem.instance import Instance
 from apenv.problem.limits import check_size
 
 _HEADER = re.compile(r'^[ \t"]*(\d{1,99})(?:\.0*)?"?(?:\s+|[ \t]*[;,][ \t]*)"?(\d{1,99})\b', re.M)
+_LACKED = f"in a layout that apenv lacks (it knows {', '.join(LAYOUTS)})"
+_WORD = re.compile(r"\b(?!capacity|nan\b|inf)[a-z]{2}", re.IGNORECASE)
 # Stands in for the word that some files have where the user must supply the capacity.
 _PLACEHOLDER = -1.2345e-300
 
@@ -30,7 +32,9 @@ def parse_public(text: str, layout: str | None, ending: str, capacity: float | N
     text = text.partition("\0")[0].partition("\x1a")[0]
     header = _HEADER.search(text)
     if not header or re.search(r"^[-+\d. \t]*\d[-+\d. \t]*$", text[: header.start()][:999], re.M):
-        raise InputError("not an instance: expected JSON, or a line that starts with two counts")
+        raise InputError(
+            f"not an instance, or {_LACKED}: expected JSON, or a line that starts with two counts"
+        )
     check_size(*sorted(map(int, header.groups())))
     numbers = _scan(text, header)
     found = confirm(layout, numbers) if layout else recognise(numbers, ending)
@@ -41,7 +45,7 @@ def _scan(text: str, header: re.Match[str]) -> Numbers:
     body = text[header.end() :].replace('"', " ").replace(";", " ")
     if "," in header[0]:
         body = body.replace(",", " ")
-    elif "," in body:
+    elif "," in body and not _WORD.search(body):
         if "." in body or not re.search(r",(?!\d{3}\b)|\b0,|\d{4},", body):
             raise InputError("cannot tell what the commas mean; write numbers as in 1234.5")
         body = body.replace(",", ".")
@@ -55,7 +59,10 @@ def _scan(text: str, header: re.Match[str]) -> Numbers:
             values.extend(map(float, words))
         except ValueError:
             word = words[len(values) - lines[-1]]
-            raise InputError(f"line {number}: {word[:30]!r} is not a number") from None
+            fault = f"line {number}: {word[:30]!r} is not a number"
+            if _WORD.search(body):
+                fault += f"; the file has words, and so is {_LACKED}"
+            raise InputError(fault) from None
     counts = (int(header[1]), int(header[2]))
     return Numbers(counts, np.asarray(values), np.asarray(lines), np.asarray(paragraphs))
 

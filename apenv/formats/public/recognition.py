@@ -77,7 +77,13 @@ def confirm(name: str, numbers: Numbers) -> Layout:
     """The layout that the user named, with a warning if the numbers speak for another."""
     chosen, found = Layout.of(name, numbers.counts), len(numbers.values)
     if not _has_the_count(chosen, numbers):
-        cause = "is the file truncated?" if found < chosen.size else "the file has too many"
+        cause = (
+            "the file has too many"
+            if found > chosen.size
+            else "is it incomplete, or in another layout?"
+        )
+        if _is_cut_short(chosen, numbers):
+            cause = "is the file truncated?"
         others = _fitting(numbers)
         cause = f"that count fits {' or '.join(o.name for o in others)}" if others else cause
         raise InputError(f"as {name}, {_shortfall([chosen], numbers)}; {cause}")
@@ -131,14 +137,16 @@ def _rows_are_lines(layout: Layout, numbers: Numbers) -> bool:
 
 
 def _rows_wrap_alike(layout: Layout, numbers: Numbers) -> bool:
-    starts_line = np.zeros(len(numbers.values), bool)
+    """Whether whole rows of one length, in whichever block, are broken in the same places."""
+    starts_line = np.zeros(max(len(numbers.values), layout.size), bool)
     starts_line[numbers.lines] = True
-    # Rows of one length, in whichever block, are broken in the same places.
     patterns: dict[int, np.ndarray] = {}
-    return _rows_start_lines(layout, numbers) and all(
-        (rows == patterns.setdefault(rows.shape[1], rows[0])).all()
-        for rows in layout.split(starts_line)
-    )
+    for rows, end in zip(layout.split(starts_line), layout.block_ends, strict=True):
+        length = rows.shape[1]
+        whole = rows[: max(len(numbers.values) - (end - rows.size), 0) // length]
+        if len(whole) and (whole != patterns.setdefault(length, whole[0])).any():
+            return False
+    return _rows_start_lines(layout, numbers)
 
 
 def _blocks_start_paragraphs(layout: Layout, numbers: Numbers) -> bool:
@@ -202,22 +210,29 @@ def _disorder(classes: np.ndarray, used: int) -> float:
 
 
 def _unknown_layout(numbers: Numbers) -> InputError:
-    layouts, found = [Layout.of(name, numbers.counts) for name in LAYOUTS], len(numbers.values)
-    # A file that was cut short has the lines of its layout as far as it goes.
-    begun = [
-        layout
-        for layout in layouts
-        if found < layout.size
-        and _rows_start_lines(layout, numbers)
-        and (_rows_are_lines(layout, numbers) or found > layout.size / 3)
-        and (found not in layout.row_ends or layout.blocks[0][0] in ("pairs", "sites", "zero"))
-    ]
+    layouts = [Layout.of(name, numbers.counts) for name in LAYOUTS]
+    begun = [layout for layout in layouts if _is_cut_short(layout, numbers)]
     if begun:
         return InputError(f"{_shortfall(begun, numbers)}; is the file truncated?")
     return InputError(
         f"the file is in none of the known layouts ({', '.join(LAYOUTS)}), or is incomplete: "
         f"in those, {_shortfall(layouts, numbers)}"
     )
+
+
+def _is_cut_short(layout: Layout, numbers: Numbers) -> bool:
+    """Whether the file has the lines of this layout as far as it goes, and stops where none would.
+
+    A whole file in another layout may also start like ours, but it ends with a row or a block.
+    """
+    found = len(numbers.values)
+    if found >= layout.size or found in layout.block_ends or not _rows_start_lines(layout, numbers):
+        return False
+    if found in layout.row_ends and layout.blocks[0][0] not in ("pairs", "sites", "zero"):
+        return False
+    if _rows_are_lines(layout, numbers):
+        return True
+    return found > layout.size / 3 and _rows_wrap_alike(layout, numbers)
 
 
 def _shortfall(layouts: list[Layout], numbers: Numbers) -> str:
