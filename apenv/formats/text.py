@@ -5,16 +5,19 @@ import os
 import re
 import secrets
 import shutil
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from apenv.errors import InputError, located
+from apenv.formats import doubts
 
 FilePath = str | os.PathLike[str]
 
+# Stands for bytes that are no text.
+UNREADABLE = "\ufffd"
 MAX_INSTANCE_BYTES = 3_000_000_000
 # For tables, plans, suites and networks.
 MAX_FILE_BYTES = 256_000_000
@@ -43,28 +46,56 @@ def as_path(file: FilePath) -> Path:
     return Path(file)
 
 
+class Decoded(NamedTuple):
+    """A file's text. If there is a `fault`, it says why some letters are `UNREADABLE`."""
+
+    text: str
+    fault: str = ""
+
+
 def read_text(path: FilePath, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
     """The text of a file, with `\\n` line ends and no byte-order mark.
 
     `encoding` is for a file that is neither marked nor UTF-8.
     """
-    data = checked_file(path, limit).read_bytes()
-    marked, fault = _marked_encoding(data), 0
+    text, fault = decode(checked_file(path, limit).read_bytes(), str(path), encoding)
+    if fault:
+        raise InputError(fault)
+    return text
+
+
+def decode(data: bytes, source: str, encoding: str | None) -> Decoded:
+    """As much as can be read of a file's text, for a reader that may not need the rest."""
+    marked, first_fault = _marked_encoding(data), 0
     for candidate in [marked] if marked else filter(None, ["utf-8", encoding]):
         try:
-            text = _normalised(data.decode(candidate))
-        except LookupError:
-            raise InputError(f"unknown encoding {encoding!r}") from None
+            text = _normalised(data.decode(check_encoding(candidate)))
         except UnicodeError as error:
-            fault = getattr(error, "start", 0)
+            first_fault = getattr(error, "start", 0)
         else:
             if encoding and encoding != candidate and not _reads_as(data, encoding, text):
-                message = f"{path} is {candidate}, so the encoding {encoding!r} is not used for it"
-                warnings.warn(message, stacklevel=2)
-            return text
-    if marked or encoding:
-        raise InputError(f"byte {fault} is not valid {marked or encoding}")
-    return _normalised(_as_windows_1252(path, data, fault))
+                doubts.warn(
+                    f"{source} is {candidate}, so the encoding {encoding!r} is not used for it"
+                )
+            return Decoded(text)
+    if named := marked or encoding:
+        fault = f"byte {first_fault} is not valid {named}"
+        return Decoded(_normalised(data.decode(named, "replace")), fault)
+    return _as_windows_1252(data, source, first_fault)
+
+
+def check_encoding(name: str) -> str:
+    """The name, if Python knows it as an encoding of text."""
+    try:
+        b"text".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {name!r}") from None
+    return name
+
+
+def is_western(text: str) -> bool:
+    """Whether text that was read as Windows-1252 looks as if it was written so."""
+    return UNREADABLE not in text and not _NOT_WESTERN.search(text)
 
 
 def read_head(path: FilePath, limit: int) -> str:
@@ -131,21 +162,19 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _as_windows_1252(path: FilePath, data: bytes, first: int) -> str:
+def _as_windows_1252(data: bytes, source: str, first: int) -> Decoded:
     """Accept Western text, and say so. Nothing in a file names its code page."""
     line = data.count(b"\n", 0, first) + 1
     text = data.decode("cp1252", "replace")
-    if "\ufffd" in text or _NOT_WESTERN.search(text):
-        raise InputError(
+    if not is_western(text):
+        fault = (
             f"line {line} is neither UTF-8 nor Western Windows text; save the file as UTF-8, "
             "or name its encoding (such as --encoding cp1251) where the command allows"
         )
+        return Decoded(_normalised(data.decode("utf-8", "replace")), fault)
     sample = text[max(first - 10, text.rfind("\n", 0, first) + 1) : first + 10].split("\n")[0]
-    warnings.warn(
-        f"{path} is not UTF-8 and was read as Windows-1252; line {line} has {sample!r}",
-        stacklevel=2,
-    )
-    return text
+    doubts.warn(f"{source} is not UTF-8 and was read as Windows-1252; line {line} has {sample!r}")
+    return Decoded(_normalised(text))
 
 
 @contextmanager

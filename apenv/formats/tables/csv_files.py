@@ -4,10 +4,10 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
 
 from apenv.errors import InputError
+from apenv.formats import doubts
 from apenv.formats.tables.headings import chosen, trimmed
 from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
 from apenv.formats.tables.table import Table
@@ -34,7 +34,7 @@ def parse_table(text: str, schema: Schema, source: str, reading: Reading | None 
     cells: dict[str, list[str]] = {column: [] for column in headings}
     wanted = [(heading.place, cells[column]) for column, heading in headings.items()]
     rows, first_of_width, overlong = list[int](), dict[int, int](), ""
-    for row, record in _records(text, skipped, delimiter):
+    for row, record in _records(text, skipped, delimiter, source):
         if len(rows) == most:
             raise too_large
         rows.append(row)
@@ -54,7 +54,7 @@ def parse_table(text: str, schema: Schema, source: str, reading: Reading | None 
     places, narrowest = {place for place, _ in wanted}, min(first_of_width)
     if len(first_of_width) > 1 and max(places, default=0) < narrowest < len(header):
         message = f"row {first_of_width[narrowest]} has fewer cells than the header"
-        warnings.warn(f"{source}: {message}; are they shifted?", stacklevel=2)
+        doubts.warn(f"{message}; are they shifted?", source)
     # Where commas part the cells, a point is probably the decimal mark.
     usual_mark = "." if delimiter == "," else ""
     table = Table(source, schema, headings, cells, rows, header, reading or Reading(), usual_mark)
@@ -62,17 +62,36 @@ def parse_table(text: str, schema: Schema, source: str, reading: Reading | None 
     return table
 
 
-def _records(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _records(
+    text: str, skipped: int, delimiter: str, source: str
+) -> Iterator[tuple[int, list[str]]]:
     """The line number and the cells of each row that is not empty."""
     lines = itertools.islice(io.StringIO(text), skipped, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     row = skipped
+    # A cell that is not even used, such as a district's outline, may be longer than csv allows.
+    usual_limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     try:
         for record in reader:
-            if "".join(record).strip():
-                yield (row := skipped + reader.line_num), record
+            if (cells := "".join(record)).strip():
+                row = skipped + reader.line_num
+                if "\n" in cells and _holds_rows(record, delimiter):
+                    doubts.warn(
+                        "seems to have other rows within a cell; is a quote left open?",
+                        source,
+                        f"row {row}",
+                    )
+                yield row, record
     except csv.Error as error:
         raise InputError(f"after row {row}: {error}; is a quote left open?") from None
+    finally:
+        csv.field_size_limit(usual_limit)
+
+
+def _holds_rows(record: list[str], delimiter: str) -> bool:
+    """Two stray quotes, as for inches, make one cell of all the rows between them."""
+    per_row = len(record) - 1
+    return any(0 < cell.count("\n") * per_row <= cell.count(delimiter) for cell in record)
 
 
 def _find_header(text: str, schema: Schema) -> tuple[list[str], str, list[str]]:

@@ -15,7 +15,7 @@ from apenv.formats.tables.layers import layer_table
 from apenv.formats.tables.schema import Reading, Schema
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.workbooks import read_sheet
-from apenv.formats.text import MAX_FILE_BYTES, FilePath, is_archive, read_text
+from apenv.formats.text import MAX_FILE_BYTES, FilePath, decode, is_archive, read_text
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as a plain .xlsx",
@@ -31,9 +31,8 @@ def read_table(
     with located(path):
         kind = _kind(path)
         if sheet is not None and kind != ".xlsx":
-            raise InputError(
-                f"this is no workbook, so it has no sheet {sheet!r}" + "; use --layer" * bool(kind)
-            )
+            advice = "; use --layer" if kind else ""
+            raise InputError(f"this is no workbook, so it has no sheet {sheet!r}{advice}")
         if layer is not None and kind in (None, ".xlsx"):
             raise InputError(f"this kind of file has no layers, so it has no layer {layer!r}")
         if kind is None:
@@ -67,7 +66,20 @@ def _kind(path: FilePath) -> str | None:
 
 
 def _read_text(path: Path, schema: Schema, reading: Reading) -> Table:
-    text, source = read_text(path, reading.encoding), str(path)
+    text, fault = decode(path.read_bytes(), str(path), reading.encoding)
+    try:
+        table = _parse(text, path, schema, reading)
+    except InputError:
+        # A heading that cannot be read is not found either.
+        if fault:
+            raise InputError(fault) from None
+        raise
+    table.check_legible(fault)
+    return table
+
+
+def _parse(text: str, path: Path, schema: Schema, reading: Reading) -> Table:
+    source = str(path)
     if re.match(r'\s*(\[\s*)?\{\s*["}]', text) or '"FeatureCollection"' in text[:200]:
         return layer_table(parse_features(text, schema.most_rows, source), schema, source, reading)
     table = parse_table(text, schema, source, reading)

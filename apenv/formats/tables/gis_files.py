@@ -4,6 +4,7 @@ GDAL goes by endings and contents, and some of its formats name other files or a
 only copies that are known to be of our four formats, under names of our own.
 """
 
+import math
 import shutil
 import struct
 import zipfile
@@ -26,6 +27,8 @@ _COMPANIONS = {
     ".kml": (),
 }
 _HEAD_BYTES = 4096
+# In bytes.
+_SHX_HEADER, _SHX_ENTRY, _FGB_MARK = 100, 8, 8
 
 
 class Copy(NamedTuple):
@@ -97,18 +100,39 @@ def _unpacked(archive: zipfile.ZipFile, folder: Path) -> Iterator[Copy]:
 
 def check_whole(copy: Copy) -> None:
     """Refuse a Shapefile that lacks a part or the end of one. GDAL would read what there is."""
-    sizes = {}
-    for ending in (".shp", ".shx", ".dbf") if copy.path.suffix == ".shp" else ():
+    counts = {}
+    for ending in (".shp", ".shx", ".dbf"):
         if not (part := copy.path.with_suffix(ending)).exists():
             raise InputError(f"a Shapefile needs its {copy.name}{ending} beside it")
         with part.open("rb") as file:
-            head = file.read(28).ljust(28, b"\xff")
+            head = file.read(32).ljust(32, b"\xff")
         rows, start, width = struct.unpack("<4xIHH", head[:12])
-        stated = start + rows * width if ending == ".dbf" else 2 * int.from_bytes(head[24:])
+        stated = start + rows * width if ending == ".dbf" else 2 * int.from_bytes(head[24:28])
         if part.stat().st_size < stated:
             raise InputError(f"{copy.name}{ending} is damaged or incomplete: it is too short")
-        sizes[ending] = rows if ending == ".dbf" else (stated - 100) // 8
-    if sizes.get(".shx") != sizes.get(".dbf"):
+        counts[ending] = rows if ending == ".dbf" else (stated - _SHX_HEADER) // _SHX_ENTRY
+    if (held := features_held(copy.path)) > counts[".shx"]:
         raise InputError(
-            f"it is damaged: it has {sizes['.shx']:,} shapes, but {sizes['.dbf']:,} rows"
+            f"it is damaged: it holds {held:,} shapes, but its header counts {counts['.shx']:,}"
         )
+    if counts[".shx"] != counts[".dbf"]:
+        raise InputError(
+            f"it is damaged: it counts {counts['.shx']:,} shapes, but {counts['.dbf']:,} rows"
+        )
+
+
+def features_held(path: Path) -> int:
+    """How many features a Shapefile or FlatGeobuf holds, whatever its header says.
+
+    It is 0 for FlatGeobuf with an index, which a wrong count would make unreadable.
+    """
+    if path.suffix == ".shp":
+        entries = path.with_suffix(".shx").read_bytes()[_SHX_HEADER:]
+        # An entry is never all zeros, so those at the end are padding.
+        return min(len(entries) // _SHX_ENTRY, math.ceil(len(entries.rstrip(b"\0")) / _SHX_ENTRY))
+    # After the mark come the header and the features, each with its length in front.
+    data, place, pieces = path.read_bytes(), _FGB_MARK, 0
+    while length := int.from_bytes(data[place : place + 4], "little"):
+        place += 4 + length
+        pieces += 1
+    return pieces - 1 if place == len(data) else 0

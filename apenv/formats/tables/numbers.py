@@ -4,8 +4,12 @@ import math
 import re
 from typing import Any
 
+import numpy as np
+
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?!\d)", re.ASCII)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_WHOLE = re.compile(r"([-+]?\d{1,400})(\.0*)?", re.ASCII)
+_EXACT_BELOW = 2**53
 _FORMAT_PART = re.compile(r'"[^"]*"|\\.|General|.')
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -16,15 +20,33 @@ class Stored(str):
     __slots__ = ()
 
 
+class Flaw(str):
+    """The reason why a value cannot be read, in its place. It matters only in a used column."""
+
+    __slots__ = ()
+
+
 def as_cell(value: Any) -> str:
-    """A value of a workbook or of JSON as the text of a cell."""
+    """A value of any file as the text of a cell, which then goes the way of a CSV file's."""
     if type(value) is float:
-        return (
-            ""
-            if math.isnan(value)
-            else Stored(int(value) if value.is_integer() and abs(value) < 1e16 else value)
+        if math.isnan(value):
+            return ""
+        if not value.is_integer():
+            return Stored(value)
+        # Beyond this, the last digits may not be those that were meant. The exponent shows that.
+        return Stored(
+            int(value) if abs(value) < _EXACT_BELOW else np.format_float_scientific(value)
         )
-    return "" if value is None else str(value).strip()
+    if isinstance(value, Stored | Flaw):
+        return value
+    return "" if value is None else str(value).strip().replace("\r\n", "\n")
+
+
+def stored_number(text: str) -> str:
+    """The cell for a number that a file spells out. A whole one keeps all its digits."""
+    if whole := _WHOLE.fullmatch(text):
+        return Stored(int(whole[1]))
+    return as_cell(float(text)) if _PLAIN.fullmatch(text) else text
 
 
 def as_shown(value: Any, form: str) -> str:
@@ -32,11 +54,13 @@ def as_shown(value: Any, form: str) -> str:
 
     Formats for amounts are passed over, since no other table would write an id in them.
     """
-    plain = as_cell(value)
+    plain = Stored(value) if type(value) is int else as_cell(value)
     parts = _FORMAT_PART.findall(re.sub(r"^(\[(\$-|[a-zA-Z])[^\]]*\])+|;@$", "", form))
     if type(value) in (int, float) and re.fullmatch(r"00+\.0+", form):
         shown = f"{value:0{len(form)}.{len(form.partition('.')[2])}f}"
         return shown if float(shown) == value else plain
+    if parts in (["General"], ["0"], ["@"]):
+        return plain
     whole = [part for part in parts if part in ("@", "General")]
     numeric = type(value) in (int, float) and plain.isdecimal()
     if not (whole == ["@"] or numeric) or any(

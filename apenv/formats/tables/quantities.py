@@ -1,12 +1,12 @@
 """Columns of numbers in the units that their headings name, brought to units that agree."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from apenv.errors import InputError, check_number, flag, located
+from apenv.formats import doubts
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.units import Unit
 from apenv.problem.arrays import Floats
@@ -32,10 +32,10 @@ def column_or_option(table: Table, column: str, option: float | None) -> Quantit
             )
         with located(table.source):
             return Quantity(table.numbers(column), heading.unit, repr(heading.text), heading.note)
-    stem = column.partition("_")[0]
-    for text in [heading.text] if heading else table.unused:
-        if stem in text.lower():
-            table.warn(f"the column {text!r} is not read; is it {column!r}?")
+    if heading:
+        table.warn(f"is not read, since {flag(column)} is given", heading.text)
+    else:
+        table.warn_of_lookalikes(column, column.partition("_")[0])
     return (
         None if value is None else Quantity(np.full(len(table.rows), value), Unit(), flag(column))
     )
@@ -57,13 +57,13 @@ def metres_per_unit(table: Table, column: str) -> float:
     if given and heading.unit.base != "m":
         return given * (heading.unit.scale if heading.unit.understood else 1.0)
     if given and not math.isclose(given, heading.unit.scale):
-        table.warn(f"--unit is not used for {heading.text!r}, which names its own")
+        table.warn("names its own unit, so --unit is not used for it", heading.text)
     if heading.unit.base == "m" or (heading.unit.understood and not heading.unit.base):
         return heading.unit.scale
     # UTM is in metres everywhere.
     if "utm" not in heading.note.lower():
         table.warn(
-            f"{heading.text!r} is read as metres; if it is not, add its unit, as in (ft), or --unit"
+            "is read as metres; if it is not, add its unit, as in (ft), or --unit", heading.text
         )
     return 1.0
 
@@ -84,7 +84,7 @@ def comparable_costs(costs: list[Quantity], options: list[str]) -> list[Floats]:
     """The costs in the first unit that any of them names, which the `options` are in as well."""
     for cost in costs:
         if "m" in cost.unit.base.split("/"):
-            warnings.warn(f"{cost.label} names a length, but is read as a whole cost", stacklevel=3)
+            doubts.warn("names a length, but is read as a whole cost", subject=cost.label)
     return _in_one_unit(costs, options)
 
 
@@ -93,7 +93,7 @@ def _in_one_unit(quantities: list[Quantity], options: list[str]) -> list[Floats]
     bare = [quantity.label for quantity in quantities if quantity.unit == Unit()] + options
     if bare and first.unit.scale != 1:
         message = f"the unit of {first.label} is assumed for {' and '.join(bare)} as well"
-        warnings.warn(message, stacklevel=4)
+        doubts.warn(message)
     return [_converted(quantity, first) for quantity in quantities]
 
 
@@ -104,7 +104,7 @@ def _converted(quantity: Quantity, like: Quantity) -> Floats:
     named = own.base and wanted.base
     if own.base != wanted.base if named else not (own.understood and wanted.understood):
         doubt = "seem to be in unlike units, but are taken as they stand"
-        warnings.warn(f"{like.label} and {quantity.label} {doubt}", stacklevel=5)
+        doubts.warn(f"{like.label} and {quantity.label} {doubt}")
         return quantity.values
     same = math.isclose(own.scale, wanted.scale)
     return quantity.values if same else quantity.values * own.scale / wanted.scale

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,16 +10,22 @@ from itertools import compress
 
 import numpy as np
 
-from apenv.errors import InputError, listing
+from apenv.errors import InputError, counted, listing
+from apenv.formats import doubts
 from apenv.formats.tables.headings import Heading
-from apenv.formats.tables.numbers import decimal_mark, is_ambiguous, parse_number
+from apenv.formats.tables.numbers import Flaw, Stored, decimal_mark, is_ambiguous, parse_number
 from apenv.formats.tables.reference_systems import System
 from apenv.formats.tables.schema import Reading, Schema, list_headings
 from apenv.formats.tables.units import Unit, parse_unit
+from apenv.formats.text import UNREADABLE
 from apenv.problem.arrays import Floats, Mask
 from apenv.problem.limits import MAX_VALUE
 
+# What a map's layer has beside its fields gets a heading too, so that --column can name it.
+NOT_FIELDS = FEATURE_ID, GEOMETRY_X, GEOMETRY_Y = "feature id", "geometry x", "geometry y"
+
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
+_ROUNDED_ID = re.compile(r"^\d[.,]\d+[eE]\+\d\d$", re.MULTILINE)
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x"), True)
 _YES_OR_NO |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "null", "<null>", ""), False)
 _NOTHING = {"", "null", "<null>", "none", "nan", "na", "n/a", "#n/a", "\\n", "-", "inf", "infinity"}
@@ -53,9 +58,20 @@ class Table:
 
     @property
     def unused(self) -> list[str]:
-        """The headings of the columns that are not read."""
+        """The headings of the file's columns that are not read."""
         places = {heading.place for heading in self.headings.values()}
-        return [text.strip() for place, text in enumerate(self.header) if place not in places]
+        texts = (text.strip() for place, text in enumerate(self.header) if place not in places)
+        return [text for text in texts if text and text not in NOT_FIELDS]
+
+    def warn_of_lookalikes(self, column: str, word: str) -> None:
+        """Warn of the unused headings that have this word, and so may be meant for the column."""
+        for text in self.unused:
+            if word in text.lower():
+                self.warn(
+                    f"is not read; to take one for {column!r}, add",
+                    text,
+                    self.schema.option_for(column),
+                )
 
     def how_to_name(self, column: str) -> str:
         """Words for the headings that there are, and for how to choose one for a column."""
@@ -69,36 +85,49 @@ class Table:
         """Words for where a row is."""
         return f"{self.row_word} {self.rows[index]}"
 
+    def share(self, rows: Mask) -> str:
+        """Words for how many and which these rows are."""
+        ids = self.cells.get("id", [""] * len(rows))
+        named = [
+            f"{self.place(index)} ({ids[index]!r:.40})" if ids[index] else self.place(index)
+            for index in np.flatnonzero(rows).tolist()
+        ]
+        return f"{len(named):,} of {counted(len(rows), self.row_word)}: {listing(named)}"
+
     def fault(self, index: int, column: str, cause: str) -> str:
         """Words for what is wrong with one cell."""
         return f"{self.place(index)}, column {self.headings[column].text!r}: {cause}"
 
-    def warn(self, doubt: str) -> None:
-        """Warn of something in this table."""
-        warnings.warn(f"{self.source}: {doubt}", stacklevel=4)
+    def warn(self, words: str, heading: str | None = None, option: str = "") -> None:
+        """Warn of something in this table, or in the column with this heading."""
+        doubts.warn(words, self.source, "" if heading is None else repr(heading), option)
 
     def texts(self, column: str, unique: bool = False) -> list[str]:
         """A column of text with no empty cell."""
-        # A spreadsheet keeps leading zeros with ="00001".
-        texts = [
-            cell[2:-1] if cell[:1] == "=" and re.fullmatch(r'="[^"]*"', cell) else cell
-            for cell in self.cells[column]
-        ]
+        texts = list(map(unwrapped, self.cells[column]))
         faults, first = [], dict[str, int]()
         for index, text in enumerate(texts):
             if not text:
                 faults.append(self.fault(index, column, "the cell is empty"))
+            elif type(text) is Stored and "e+" in text:
+                cause = f"the file holds this id as the rounded number {text}; store ids as text"
+                faults.append(self.fault(index, column, cause))
             elif unique and (earlier := first.setdefault(composed(text), index)) != index:
                 cause = f"duplicate id {text!r}, first in {self.place(earlier)}"
                 faults.append(self.fault(index, column, cause))
-        _refuse(faults)
+        refuse(faults)
+        if rounded := _ROUNDED_ID.search("\n".join(texts)):
+            self.warn(
+                f"has ids such as {rounded[0]!r}; did a spreadsheet round them?",
+                self.headings[column].text,
+            )
         return texts
 
     def marks(self, column: str) -> Mask:
         """A column that says yes or no."""
         marks = [_YES_OR_NO.get(cell.lower()) for cell in self.cells[column]]
         known = "yes or no, true or false, 1 or 0, x or blank"
-        _refuse(
+        refuse(
             [
                 self.fault(index, column, f"{cell[:40]!r} is not {known}")
                 for index, cell in enumerate(self.cells[column])
@@ -121,6 +150,14 @@ class Table:
         cells = {column: list(compress(cells, ~rows)) for column, cells in self.cells.items()}
         return replace(self, cells=cells, rows=list(compress(self.rows, ~rows)))
 
+    def without_columns(self, *columns: str) -> "Table":
+        """The table in which these columns count as unused."""
+        kept = [column for column in self.cells if column not in columns]
+        headings = {column: self.headings[column] for column in kept}
+        return replace(
+            self, headings=headings, cells={column: self.cells[column] for column in kept}
+        )
+
     def blanks(self, *columns: str) -> Mask:
         """The rows in which one of these columns is empty, or has a word for that."""
         cells = ([cell.lower() in _NOTHING for cell in self.cells[column]] for column in columns)
@@ -134,7 +171,7 @@ class Table:
             if not filled or not (note := _unit_in(filled[0])):
                 continue
             unit, heading = parse_unit(note), headings[column]
-            # In a coordinate, "W" is for west.
+            # In a coordinate, "W" is for west, which `angles` reads.
             fits = unit.base in ("m", "degree") or column not in ("x", "y", "longitude", "latitude")
             if fits and heading.unit in (unit, Unit()) and {*map(_unit_in, filled)} == {note}:
                 cells[column] = [cell.replace(note, "").strip() for cell in cells[column]]
@@ -159,14 +196,13 @@ class Table:
                 cause = f"{cell!r} may have a decimal or a thousands mark; say which with --decimal"
             elif value is None:
                 cause = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
-                cause += "; give its column one unit or currency, in the heading" * bool(
-                    _unit_in(cell)
-                )
+                if _unit_in(cell):
+                    cause += "; give its column one unit or currency, in the heading"
             else:
                 cause = f"{cell} is " + ("negative" if value < 0 == low else "out of range")
                 cause += f" ({low:g} to {high:g})" if high < MAX_VALUE else ""
             faults.append(self.fault(index, column, cause))
-        _refuse(faults)
+        refuse(faults)
         for index in overruled[:1]:
             cause = f"the file's own marks make {self.cells[column][index]!r} {values[index]:.12g}"
             self.warn(
@@ -175,6 +211,26 @@ class Table:
                 )
             )
         return values
+
+    def refuse_flaws(self) -> None:
+        """Refuse the values that could not be read."""
+        refuse(
+            [
+                self.fault(index, column, cell)
+                for column, cells in self.cells.items()
+                for index, cell in enumerate(cells)
+                if type(cell) is Flaw
+            ]
+        )
+
+    def check_legible(self, fault: str) -> None:
+        """Refuse the table if this fault in its file's encoding reaches a column that is read."""
+        if not fault:
+            return
+        for column, cells in self.cells.items():
+            if UNREADABLE in self.headings[column].text + "".join(cells):
+                raise InputError(fault)
+        self.warn(f"{fault.partition(';')[0]}; this touches no column that is used")
 
     def check_for_stray_units(self, title: Sequence[str]) -> None:
         """Units count only in headings: refuse a row of them, and warn of those elsewhere."""
@@ -194,7 +250,7 @@ class Table:
             if named := _UNIT_IN_TITLE.search(" ".join(title)):
                 self.warn(f"the text above the header says {named[0]!r}, but {advice}")
             for heading in filter(_UNIT_COLUMN.search, self.unused):
-                self.warn(f"the column {heading!r} is not read: {advice}")
+                self.warn(f"is not read: {advice}", heading)
 
     def _plain_numbers(self, column: str) -> Floats | None:
         """The column in one step, if it has only digits and what are surely decimal points."""
@@ -248,7 +304,8 @@ def _unit_in(cell: str) -> str:
     return note if note and _is_unit(note) else ""
 
 
-def _refuse(faults: list[str]) -> None:
+def refuse(faults: list[str]) -> None:
+    """Raise the first few of these faults, if there are any."""
     if faults:
         raise InputError(listing(faults, 5, "; "))
 
@@ -256,3 +313,8 @@ def _refuse(faults: list[str]) -> None:
 def composed(text: str) -> str:
     """Text in one Unicode form, since macOS may store a letter and its accent apart."""
     return unicodedata.normalize("NFC", text)
+
+
+def unwrapped(cell: str) -> str:
+    """A cell's text. A spreadsheet keeps leading zeros with ="00001"."""
+    return cell[2:-1] if cell[:1] == "=" and re.fullmatch(r'="[^"]*"', cell) else cell

@@ -11,6 +11,8 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, iterparse, to
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument)/")
 _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 _NAMES = re.compile(rb"<(\w+:)?definedNames>.*</(\w+:)?definedNames>", re.DOTALL)
+_TEXT = re.compile(rb">(?=[^<>]*_x)[^<]*")
+_ESCAPE = re.compile(rb"_x[0-9A-Fa-f]{4}_(?:(?<=_x[Dd][89ABab].._)_x[0-9A-Fa-f]{4}_)?")
 
 
 def plain_copy(archive: zipfile.ZipFile) -> io.BytesIO:
@@ -22,9 +24,19 @@ def plain_copy(archive: zipfile.ZipFile) -> io.BytesIO:
         for name in archive.namelist():
             if name.endswith((".xml", ".rels")) and not name.startswith("docProps/"):
                 part = _STRICT.sub(_USUAL, archive.read(name))
+                part = _TEXT.sub(lambda text: _ESCAPE.sub(_unescaped, text[0]), part)
                 part = _NAMES.sub(b"", part) if name.endswith("workbook.xml") else part
                 copy.writestr(name, _number_formats(part) if name == "xl/styles.xml" else part)
     return buffer
+
+
+def _unescaped(escape: re.Match[bytes]) -> bytes:
+    """Excel writes a carriage return as _x000D_. XML has a way of its own, which openpyxl reads."""
+    digits = re.sub(rb"[_x]", b"", escape[0]).decode()
+    letter = bytes.fromhex(digits).decode("utf-16-be", "replace")[0]
+    # XML has no place for the other control characters, and a sheet does not show them.
+    shown = letter in "\t\n\r" or (letter >= " " and letter not in "\ufffe\uffff")
+    return b"&#%d;" % ord(letter) if shown else b" "
 
 
 def _sheet_part(archive: zipfile.ZipFile, title: str) -> str:

@@ -1,6 +1,7 @@
 """Reading a table from a sheet of an Excel workbook."""
 
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -11,7 +12,7 @@ from typing import Any
 
 from apenv.errors import InputError, listing, located, unknown
 from apenv.formats.tables.headings import Heading, chosen, letters, trimmed
-from apenv.formats.tables.numbers import as_cell, as_shown
+from apenv.formats.tables.numbers import Stored, as_cell, as_shown
 from apenv.formats.tables.schema import HEADER_WITHIN, Reading, Schema
 from apenv.formats.tables.table import Table
 from apenv.formats.tables.workbook_parts import Markup, plain_copy, read_markup
@@ -31,6 +32,7 @@ def read_sheet(path: FilePath, name: str | None, schema: Schema, reading: Readin
             )
     with located(table.source):
         table.check_for_stray_units(title)
+    _warn_of_cut_ids(table)
     return table
 
 
@@ -146,6 +148,18 @@ def _unmerged(table: Table, markup: Markup) -> Table:
             cause = "the cell is merged with the one above; give each row its own number"
             raise InputError(table.fault(index, column, cause))
     return replace(table, cells=cells)
+
+
+def _warn_of_cut_ids(table: Table) -> None:
+    for column in table.schema.text_columns:
+        cells = table.cells.get(column, ())
+        if cut := next((cell for cell in cells if _is_cut(cell)), None):
+            words = f"has numbers such as {cut}, but Excel keeps only 15 digits; store ids as text"
+            table.warn(words, table.headings[column].text)
+
+
+def _is_cut(cell: str) -> bool:
+    return type(cell) is Stored and re.fullmatch(r"\d{15}0+", cell) is not None
 
 
 def _refuse_unsaved(markup: Markup, header_row: int, headings: Iterable[Heading]) -> None:

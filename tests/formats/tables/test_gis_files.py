@@ -11,7 +11,7 @@ import apenv
 from apenv import InputError
 from support import cli
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:these columns are not used")
 ONE_EACH = {"capacity": 9, "install_cost": 1}
 PLACES = {"Süd": (10.0012, 60.0031), "007": (10.0005, 60.0001), "c": (10.0091, 60.0017)}
 DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG", ".fgb": "FlatGeobuf"}
@@ -86,6 +86,8 @@ def test_kml_has_its_labels_in_names_unless_its_data_has_ids(tmp_path):
     (path := tmp_path / "a.kml").write_text(kml("Homes"), "utf-8")
     check(path)
     check(zipped(tmp_path / "a.kmz", {"doc.kml": kml("Homes"), "files/pin.png": "x"}))
+    link = "<kml><NetworkLink><Link><href>layers/b.kml</href></Link></NetworkLink></kml>"
+    check(zipped(tmp_path / "b.kmz", {"doc.kml": link, "layers/b.kml": kml("Homes")}))
     path.write_text(kml("Homes", data='<Data name="id"><value>M{}</value></Data>'), "utf-8")
     assert apenv.import_csv(path, path, **ONE_EACH).meter_ids == ("M0", "M1", "M2")
 
@@ -99,9 +101,8 @@ def test_several_layers_are_listed_and_chosen(tmp_path):
     assert "the layers are 'poles', 'Homes'; choose one with --layer sites=NAME" in " ".join(
         cli(*command.split(), cwd=tmp_path).stderr.split()
     )
-    assert not cli(
-        *command.split(), "--layer=sites=poles", "--layer=meters=homes", cwd=tmp_path
-    ).stderr
+    done = cli(*command.split(), "--layer=sites=poles", "--layer=meters=homes", cwd=tmp_path)
+    assert done.stderr == "warning: these columns are not used: 'demand' of the sites\n"
     with pytest.raises(InputError, match=r"unknown layer 'pole' .did you mean 'poles'"):
         check(tmp_path / "town.gpkg", layer="sites=pole")
 
