@@ -1,20 +1,28 @@
 """The places of sites and meters, from the columns of their tables."""
 
 import re
-import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apenv.errors import InputError, listing, located
+from apenv.formats import doubts
 from apenv.formats.importers.ground import Frame, Places, on_the_ground
-from apenv.formats.importers.places import at_null_island, warn_if_apart
+from apenv.formats.importers.places import at_null_island, could_be_degrees, warn_if_apart
 from apenv.formats.importers.placing import as_written, only_placed, with_system, with_wkt_points
 from apenv.formats.importers.schemas import AXES, AXIS_COLUMNS
+from apenv.formats.tables.angles import with_decimal_degrees
 from apenv.formats.tables.quantities import metres_per_unit
-from apenv.formats.tables.reference_systems import WEB_MERCATOR, WGS84, System, look_like_degrees
+from apenv.formats.tables.reference_systems import (
+    WEB_MERCATOR,
+    WGS84,
+    System,
+    look_like_degrees,
+    warn_of_no_system,
+)
 from apenv.formats.tables.schema import list_headings
-from apenv.formats.tables.table import Table
+from apenv.formats.tables.table import NOT_FIELDS, Table
 from apenv.formats.tables.units import Unit
 from apenv.problem.arrays import Floats, frozen_floats
 
@@ -49,10 +57,10 @@ def read_places(
         had_some = system or AXIS_COLUMNS.keys() & {*sites.cells, *meters.cells}
         return _without_places(sites, meters, centre, bool(had_some))
     pairs = zip((sites, meters), (columns[0], columns[1]), strict=True)
-    tables = [(with_system(only_placed(table, axes), axes), axes) for table, axes in pairs]
-    tables = [(table, _in_order(table, axes)) for table, axes in tables]
+    tables = [_prepared(table, axes) for table, axes in pairs]
     sites, meters = tables[0][0], tables[1][0]
     in_degrees = [_in_degrees(*pair, system) for pair in tables]
+    tables = _in_local_units(tables, in_degrees)
     if centre is not None:
         centre = frozen_floats("control_centre", centre, (2,), signed=True)
     if (frames := _frames(tables, in_degrees)) and (
@@ -71,22 +79,59 @@ def read_places(
         return _without_places(sites, meters, centre, had_some=True)
     if geographic and system == "xy":
         raise InputError("--coordinates xy means metres, but the headings say degrees")
+    for table, (east, _) in tables:
+        from_map = table.headings[east].text in NOT_FIELDS
+        if from_map and not (geographic or system or table.system or table.reading.unit):
+            warn_of_no_system(table.source)
     scales = _scales(tables, geographic)
     written = [
         _points(*pair, scale, geographic) for pair, scale in zip(tables, scales, strict=True)
     ]
     if centre is not None:
         centre = centre * scales[0]
-    in_headings = (scales > 1).any() and not sites.reading.unit
+    in_headings = (scales > 1).any() and not tables[0][0].reading.unit
     if not (geographic or system or in_headings) and look_like_degrees(np.vstack(written)):
-        warnings.warn(
+        doubts.warn(
             f"x and y are read as {'metres' if (scales == 1).all() else 'lengths'}, "
             "but look like degrees; if they are, "
-            "add --coordinates lonlat, or name the columns longitude and latitude",
-            stacklevel=3,
+            "add --coordinates lonlat, or name the columns longitude and latitude"
         )
     places = Places(written[0] * scales[0], written[1] * scales[1], centre, geographic)
     return _checked(sites, meters, places, places)
+
+
+def _prepared(table: Table, axes: tuple[str, str]) -> _Placed:
+    """The rows that have a place, with their system, and their two columns from east to north."""
+    with located(table.source):
+        table = with_decimal_degrees(table, axes)
+    table = with_system(only_placed(table, axes), axes)
+    others = [column for column in (*AXIS_COLUMNS, "wkt") if column not in axes]
+    return table.without_columns(*others), _in_order(table, axes)
+
+
+def _in_local_units(tables: list[_Placed], in_degrees: list[bool]) -> list[_Placed]:
+    """A local grid gives nothing but a unit, which a table without any system shares."""
+    systems = [table.system for table, _ in tables if table.system]
+    if not (grids := [system for system in systems if system.is_local]):
+        return tables
+    if len({grid.name for grid in grids}) > 1:
+        doubts.warn(
+            f"the local grids {grids[0].name} and {grids[1].name} are taken to share their origin"
+        )
+    found = []
+    for (table, axes), degrees in zip(tables, in_degrees, strict=True):
+        grid, unit = table.system or grids[0], table.reading.unit
+        if degrees or not grid.is_local:
+            found.append((table, axes))
+            continue
+        if unit and table.system and not grid.agrees_with(unit):
+            table.warn(f"--unit takes the place of that of its local grid {grid.name}")
+        if not unit and table.headings[axes[0]].unit.base != "m":
+            unit = grid.metres
+            if not table.system:
+                table.warn(f"it names no reference system, and is taken to be in {grid.name}")
+        found.append((replace(table, system=None, reading=table.reading._replace(unit=unit)), axes))
+    return found
 
 
 def _frames(tables: list[_Placed], in_degrees: list[bool]) -> list[Frame]:
@@ -192,8 +237,10 @@ def _says_degrees(table: Table, axes: tuple[str, str]) -> bool:
 def _without_places(sites: Table, meters: Table, centre: Any, had_some: bool) -> Located:
     if had_some:
         message = "coordinates are left out, since the two files do not both have the same kind"
-        warnings.warn(message, stacklevel=4)
-    return Located(sites, meters, *[Places(None, None, centre, False)] * 2)
+        doubts.warn(message)
+    sites, meters = (table.without_columns(*AXIS_COLUMNS, "wkt") for table in (sites, meters))
+    nowhere = Places(None, None, centre, False)
+    return Located(sites, meters, nowhere, nowhere)
 
 
 def _scales(tables: list[_Placed], geographic: bool) -> Floats:
@@ -204,7 +251,7 @@ def _scales(tables: list[_Placed], geographic: bool) -> Floats:
             scales += [
                 (_degrees_per_unit if geographic else metres_per_unit)(table, a) for a in axes
             ]
-    if geographic or tables[0][0].reading.unit:
+    if geographic or any(table.reading.unit for table, _ in tables):
         return np.reshape(scales, (2, 2))
     headings = [(table, table.headings[axis]) for table, axes in tables for axis in axes]
     for (_, other), scale in zip(headings, scales, strict=True):
@@ -224,10 +271,18 @@ def _degrees_per_unit(table: Table, column: str) -> float:
             f"the column {heading.text!r} is a length, so it cannot be read as degrees"
         )
     angle = heading.unit.base in ("degree", "")
-    if not angle or re.search("west|south", heading.note, re.IGNORECASE):
-        table.warn(f"{heading.text!r} is read as degrees east or north")
+    if not angle or re.search(r"west|south|^\W*(deg\w*\W*)?[WS]$", heading.note, re.IGNORECASE):
+        table.warn("is read as degrees east or north", heading.text)
     return heading.unit.scale if angle else 1.0
 
 
 def _points(table: Table, axes: tuple[str, str], scales: Floats, geographic: bool) -> Floats:
-    return as_written(table, axes, np.array(_MOST_DEGREES if geographic else _MOST_METRES) / scales)
+    if not geographic:
+        return as_written(table, axes, _MOST_METRES / scales)
+    try:
+        return as_written(table, axes, _MOST_DEGREES / scales)
+    except InputError as error:
+        points = as_written(table, axes) * scales
+        if could_be_degrees(points[:, ::-1]).all():
+            raise InputError(f"{error}; are longitude and latitude exchanged?") from None
+        raise

@@ -3,7 +3,6 @@
 import logging
 import math
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import InputError, check_number, import_extra, located
+from apenv.formats import doubts
 from apenv.formats.documents import parse_json
 from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
 from apenv.formats.importers.grid_elements import extract, warn_of_the_rest
@@ -54,7 +54,7 @@ def import_grid(options: GridOptions) -> Instance:
     network, encoding, control_centre = options.network, options.encoding, options.control_centre
     from_file = isinstance(network, str | os.PathLike)
     if encoding and not from_file:
-        warnings.warn("the encoding is not used: the network is not a file", stacklevel=2)
+        doubts.warn("the encoding is not used: the network is not a file")
     _log.info("Reading the network")
     import_extra("pandapower", "grid")
     with located(network if from_file else "the network"):
@@ -70,6 +70,8 @@ def import_grid(options: GridOptions) -> Instance:
 
     sites, meters = len(grid.site_ids), len(grid.meter_ids)
     if system and cables:
+        if doubt := system.doubt(cables.node_xy):
+            doubts.warn(doubt)
         cables, geographic = replace(cables, node_xy=system.to_degrees(cables.node_xy)), True
         if control_centre is not None:
             centre = frozen_floats("control_centre", control_centre, (2,), signed=True)
@@ -119,7 +121,9 @@ def _reference_system(options: GridOptions) -> tuple[System | None, str | None, 
         raise InputError("--unit is that of the buses' x and y, so they cannot be lonlat")
     if given.keys() - {""} or (given and (scale or coordinates)):
         raise InputError("for a grid, --crs takes one system, and no --unit or --coordinates")
-    if system := given.get(""):
+    if (system := given.get("")) and system.is_local:
+        return None, "xy", system.metres
+    if system:
         coordinates = "xy" if system.metres else "lonlat"
     return system, coordinates, scale
 

@@ -1,11 +1,13 @@
 """From the tables' reference systems to true distances, and to places that any GIS can show."""
 
+import shlex
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apenv.errors import located
 from apenv.formats.importers.places import could_be_degrees
+from apenv.formats.importers.schemas import AXIS_COLUMNS
 from apenv.formats.tables.reference_systems import System
 from apenv.formats.tables.table import Table
 from apenv.problem.arrays import Floats
@@ -39,7 +41,7 @@ def on_the_ground(sites: Frame, meters: Frame, centre: Any) -> tuple[Places, Pla
             shown.append(own.to_degrees(points))
         if doubt := own.doubt(points):
             astray = True
-            table.warn(doubt)
+            _warn_astray(table, doubt, own.is_exchanged(points))
     shared = system == meters.system
     true = shared and system.is_true(np.vstack([sites.points, meters.points]))
     # --unit and --coordinates xy ask for x and y, and places astray are no use on a map.
@@ -66,3 +68,16 @@ def on_the_ground(sites: Frame, meters: Frame, centre: Any) -> tuple[Places, Pla
     unit = system.metres or 1.0
     centre = None if centre is None else centre * unit
     return Places(sites.points * unit, meters.points * unit, centre, not system.metres), on_map
+
+
+def _warn_astray(table: Table, doubt: str, is_exchanged: bool) -> None:
+    axes = [axis for axis in AXIS_COLUMNS if axis in table.headings]
+    headings = [table.headings[axis].text for axis in axes]
+    if not is_exchanged or headings[0] == headings[1]:
+        table.warn(doubt)
+        return
+    flags = (
+        f"--column {shlex.quote(f'{table.schema.name}.{axis}={heading}')}"
+        for axis, heading in zip(axes, reversed(headings), strict=True)
+    )
+    table.warn(f"{doubt}, so exchange them with", option=" ".join(flags))

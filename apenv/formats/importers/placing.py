@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from apenv.errors import InputError, counted, import_extra, listing, located
+from apenv.errors import InputError, import_extra, located
 from apenv.formats.importers.linking import straight_metres
 from apenv.formats.importers.places import at_null_island
 from apenv.formats.importers.schemas import AXES
@@ -38,10 +38,12 @@ def with_wkt_points(table: Table, needed: bool) -> Table:
         if needed:
             raise InputError(f"{table.source}: {error}") from None
         return table
-    cells = table.cells | {"x": xs, "y": ys}
-    if any(codes := [found[1] if (found := _SRID.match(cell)) else "" for cell in cells["wkt"]]):
-        cells["crs"] = codes
-    headings = table.headings | dict.fromkeys("xy", table.headings["wkt"]._replace(guessed=True))
+    columns = {"x": xs, "y": ys}
+    codes = [found[1] if (found := _SRID.match(cell)) else "" for cell in table.cells["wkt"]]
+    if any(codes):
+        columns["crs"] = codes
+    cells = table.cells | columns
+    headings = table.headings | dict.fromkeys(columns, table.headings["wkt"]._replace(guessed=True))
     return replace(table, cells=cells, headings=headings, usual_mark=".")
 
 
@@ -78,12 +80,9 @@ def only_placed(table: Table, axes: tuple[str, str]) -> Table:
 
 def left_out(table: Table, rows: Mask, lack: str) -> Table:
     """The table without these rows under --skip-unplaced, and a refusal without that option."""
-    if not (indices := np.flatnonzero(rows).tolist()):
+    if not rows.any():
         return table
-    ids = table.cells.get("id", [""] * len(rows))
-    named = [table.place(index) + f" ({ids[index]!r:.40})" * bool(ids[index]) for index in indices]
-    share = f"{len(indices):,} of {counted(len(rows), table.row_word)}"
-    words = f"there is no {lack} in {share}: {listing(named)}"
+    words = f"there is no {lack} in {table.share(rows)}"
     if rows.all() or not table.reading.skip_unplaced:
         advice = "" if rows.all() else "; leave them out with --skip-unplaced"
         raise InputError(f"{table.source}: {words}{advice}")

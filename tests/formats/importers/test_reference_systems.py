@@ -1,6 +1,7 @@
 """Whatever system the places come in, distances are true and a plan lands where it should."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -10,8 +11,9 @@ import pytest
 
 import apenv
 from apenv import InputError
+from table_files import through_gdal
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:these columns are not used")
 ONE_EACH = {"capacity": 9, "install_cost": 1, "demand": 1, "cost_per_metre": 1}
 # In Massachusetts, 100 m apart.
 SITE = (-72.1, 42.3)
@@ -171,14 +173,14 @@ def test_without_the_extra(tmp_path):
     for name, code in (("a", 3857), ("b", 26986)):
         for kind, place in (("sites", SITE), ("meters", METER)):
             (tmp_path / f"{kind}-{name}").write_text(geojson(code, place))
-    (tmp_path / "town.kml").write_text("<kml><Document/></kml>")
+    (tmp_path / "town.fgb").write_bytes(b"fgb\x03fgb\x00")
     program = f"""
 import sys
 sys.modules.update(pyproj=None, pyogrio=None, shapely=None)
 import apenv
 for name in "ab":
     print(round(apenv.import_csv("sites-" + name, "meters-" + name, **{ONE_EACH}).links.cost[0]))
-apenv.import_csv("town.kml", "town.kml")
+apenv.import_csv("town.fgb", "town.fgb")
 """
     done = subprocess.run(
         [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
@@ -189,3 +191,57 @@ apenv.import_csv("town.kml", "town.kml")
     advice = done.stderr.splitlines()[-1]
     assert 'pip install "pyogrio>=' in advice and advice.endswith('pip install ".[gis]"')
     assert "apenv[" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "urn:ogc:def:crs,crs:EPSG::2249,crs:EPSG::6360",
+        "EPSG:2249+6360",
+        "http://www.opengis.net/def/crs-compound?1=http://www.opengis.net/def/crs/EPSG/0/2249&2=a",
+        ["http://www.opengis.net/def/crs/EPSG/0/2249", "EPSG:6360"],
+        "ESRI:102686",
+        "urn:ogc:def:crs:EPSG::102686",
+        {"wkid": 102686},
+        "ESRI::" + pyproj.CRS("EPSG:2249+6360").to_wkt("WKT1_ESRI"),
+    ],
+)
+def test_compound_systems_and_those_of_esri(import_texts, name):
+    check(import_texts(*(geojson(2249, place, name=name) for place in (SITE, METER)), **ONE_EACH))
+
+
+def test_a_local_grid_has_a_unit_but_no_place_on_the_earth(import_texts, tmp_path):
+    grid = 'LOCAL_CS["Works",LOCAL_DATUM["Gate",0],UNIT["foot",0.3048]]'
+    sites, meters = (
+        through_gdal(tmp_path / f"{east}.gpkg", [(east, 500)], {"id": ["a"]}, crs=grid)
+        for east in (1000, 2000)
+    )
+    texts = "id,x,y\na,1000,500\n", "id,x,y\na,2000,500\n"
+    towns = [
+        apenv.import_csv(sites, meters, **ONE_EACH),
+        import_texts(*texts, crs=grid, **ONE_EACH),
+    ]
+    with pytest.warns(UserWarning, match="meters.csv: .*is taken to be in 'Works'"):
+        towns.append(apenv.import_csv(sites, tmp_path / "meters.csv", **ONE_EACH))
+    for town in towns:
+        assert not town.geographic and town.links.cost == pytest.approx([304.8])
+    with pytest.warns(UserWarning, match="--unit takes the place of that of its local grid"):
+        assert apenv.import_csv(sites, meters, unit="m", **ONE_EACH).links.cost == 1000
+    with pytest.raises(InputError, match="both files need the same coordinates"):
+        import_texts(texts[0], geojson(4326, METER), crs={"sites": grid}, **ONE_EACH)
+
+
+@pytest.mark.parametrize("dialect", [None, "WKT1_ESRI"])
+@pytest.mark.parametrize(
+    ("code", "place"),
+    [(5186, (127.03, 37.5)), (27700, (-3.2, 57.9)), (25832, (9.5, 50.1)), (4258, (9.5, 50.1))],
+)
+def test_exchanged_axes_are_told_with_their_remedy(import_texts, code, place, dialect):
+    crs = pyproj.CRS(code).to_wkt(dialect) if dialect else code
+    table = "id,X,Y\na,{1},{0}\n".format(*within(code, place))
+    with pytest.warns(UserWarning, match="would be inside with the two axes exchanged") as caught:
+        import_texts(table, table, crs=crs, **ONE_EACH)
+    [warning] = caught
+    remedy = re.findall(r"--column (\S+)", str(warning.message))
+    town = import_texts(table, table, crs=crs, column=remedy, **ONE_EACH)
+    assert town.site_xy[0] == pytest.approx(place, abs=1e-4)

@@ -8,7 +8,7 @@ import pytest
 import apenv
 from apenv import InputError
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:these columns are not used")
 ONE_EACH = {"capacity": 9, "install_cost": 1, "demand": 1}
 
 

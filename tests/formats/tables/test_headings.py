@@ -9,7 +9,7 @@ from apenv import InputError
 from apenv.cli.instances import import_
 from support import cli
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:these columns are not used")
 ONE_EACH = {"capacity": 9, "install_cost": 1, "demand": 1}
 SITES, METERS = "id,x,y\nA,0,0\n", "id,x,y\nm,30,40\n"
 
@@ -91,7 +91,8 @@ def test_san_francisco(shared, tmp_path):
     command += "--capacity 40 --install-cost 10 --demand 1 --out city.json".split()
     command += "--column links.site=name --column links.meter=DestinationName".split()
     assert "--column meters.id=HEADING" in cli("import", *command, cwd=tmp_path).stderr
-    assert not cli("import", *command, "--column", "meters.id=NAME", cwd=tmp_path).stderr
+    [warning] = cli("import", *command, "--column=meters.id=NAME", cwd=tmp_path).stderr.splitlines()
+    assert warning.endswith("'BUS_COUNT' of the meters; 'demand' of the links")
     result = apenv.solve(apenv.read(tmp_path / "city.json"), time_limit=600)
     assert (result.status, round(result.cost, 3)) == ("optimal", 514.131)
 
@@ -139,8 +140,6 @@ def test_a_unit_in_every_cell_counts_as_the_heading_s(import_texts):
     )
     with pytest.raises(InputError, match=r"row 2, .*one unit or currency, in the heading"):
         import_texts(sites.replace("$900", "€900"), METERS, demand=1)
-    with pytest.raises(InputError, match=r"'72.1 W' is not a number"):
-        import_texts(*["id,lon,lat\nA,72.1 W,42\n"] * 2, **ONE_EACH)
 
 
 def test_an_x_that_is_called_latitude(import_texts):

@@ -11,7 +11,7 @@ import apenv
 from apenv import InputError
 from support import cli
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:these columns are not used")
 SITES = [
     ["Rollout, north"],
     [],
