@@ -1,13 +1,13 @@
 """Which elements of a pandapower network become sites, meters and cables."""
 
 import math
-import warnings
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apenv.errors import InputError, listing, unknown
+from apenv.formats import doubts
 from apenv.formats.importers.options import Picks
 from apenv.formats.importers.schemas import choices
 from apenv.formats.tables.headings import chosen
@@ -20,6 +20,7 @@ from apenv.problem.limits import check_size
 from apenv.problem.paths import cable_graph
 
 _LOADS = ("load", "asymmetric_load")
+_MARKS = ("existing", "forbidden")
 # Where medium voltage ends.
 _MEDIUM_KV = 52
 _LEFT_OUT = {
@@ -85,9 +86,15 @@ def extract(net: Any, junctions: bool, most_kv: float, column: Picks) -> Grid:
         # Parallel cables lead to one neighbour, and a loop to none.
         neighbours = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]]), axis=0)
         is_site |= np.bincount(neighbours.ravel(), minlength=len(buses)) >= 3
-    if (existing := _existing(buses, column)) is not None:
-        is_site |= existing
-        existing = existing[is_site]
+    marks = _marks(buses, column)
+    is_site |= marks.get("existing", False)
+    if "forbidden" in marks:
+        if names := [f"bus {bus}" for bus in buses.index[is_site & marks["forbidden"]]]:
+            if len(names) == is_site.sum():
+                raise InputError("every site is forbidden")
+            doubts.warn(f"these sites are forbidden, and are left out: {listing(names)}")
+        is_site &= ~marks["forbidden"]
+    existing = marks["existing"][is_site] if "existing" in marks else None
     if not is_site.any() or not meter_node.size:
         within = f", at no more than {most_kv:g} kV" if most_kv < math.inf else ""
         raise InputError(f"it needs a transformer (or a junction) and a load in service{within}")
@@ -100,32 +107,34 @@ def extract(net: Any, junctions: bool, most_kv: float, column: Picks) -> Grid:
     return Grid(cables, buses, lines, _ids({"bus": buses[is_site]}), _ids(loads), existing)
 
 
-def _existing(buses: Any, column: Picks) -> Mask | None:
-    """The buses that have an AP already, if the user has added a column for that."""
-    named = choices("column", "sites.existing=HEADING", column)
-    for key in named.keys() - {"sites.existing"}:
-        raise unknown("--column for a grid", key, ["sites.existing"])
+def _marks(buses: Any, column: Picks) -> dict[str, Mask]:
+    """The buses with an `existing` AP and the `forbidden` ones, if the user has added columns."""
+    named, known = (
+        choices("column", "sites.FIELD=HEADING", column),
+        [f"sites.{one}" for one in _MARKS],
+    )
+    for key in named.keys() - known:
+        raise unknown("--column for a grid", key, known)
     own = {key.removeprefix("sites."): heading for key, heading in named.items()}
-    schema = Schema({"existing": ("existing",)}, [set()], ("existing",), len(buses), "sites", own)
+    schema = Schema({mark: (mark,) for mark in _MARKS}, [set()], _MARKS, len(buses), "sites", own)
     if not schema.is_header(header := list(map(str, buses.columns))):
         raise schema.no_header([header])
-    if not (headings := chosen(schema.find(header))):
-        return None
-    values = buses.iloc[:, headings["existing"].place]
-    cells = {"existing": list(map(as_cell, values.astype(object).where(values.notna(), "")))}
+    headings, cells = chosen(schema.find(header)), {}
+    for mark, heading in headings.items():
+        values = buses.iloc[:, heading.place]
+        cells[mark] = list(map(as_cell, values.astype(object).where(values.notna(), "")))
     table = Table("", schema, headings, cells, list(buses.index), header, Reading(), ".", "bus")
-    return table.marks("existing")
+    return {mark: table.marks(mark) for mark in headings}
 
 
 def _warn_of_high_voltage(kv: Floats) -> None:
     """Leaving them out unasked would change the instance that an existing program imports."""
     levels, counts = np.unique(kv[kv > _MEDIUM_KV], return_counts=True)
     if found := [f"{count:,} at {level:g} kV" for level, count in zip(levels, counts, strict=True)]:
-        warnings.warn(
+        doubts.warn(
             f"loads at high voltage have become meters: {listing(found)}; leave them out with "
             f"--max-kv {_MEDIUM_KV} (or 1, for low voltage alone), or keep them with "
-            f"--max-kv {levels[-1]:g}",
-            stacklevel=4,
+            f"--max-kv {levels[-1]:g}"
         )
 
 
@@ -138,7 +147,7 @@ def warn_of_the_rest(net: Any) -> None:
     for kinds, fate in _LEFT_OUT.items():
         counts = {kind: len(in_service(kind)) for kind in kinds if kind in net}
         if found := [f"{count:,} {kind}" for kind, count in counts.items() if count]:
-            warnings.warn(f"{fate}: {', '.join(found)}", stacklevel=3)
+            doubts.warn(f"{fate}: {', '.join(found)}")
     cut_off = [
         f"{kind} {index}"
         for kind in _LOADS
@@ -146,7 +155,7 @@ def warn_of_the_rest(net: Any) -> None:
     ]
     if cut_off:
         message = f"these loads are left out, since their bus is out of service: {listing(cut_off)}"
-        warnings.warn(message, stacklevel=3)
+        doubts.warn(message)
 
 
 def _ids(tables: dict[str, Any]) -> list[str]:

@@ -1,7 +1,6 @@
 """Where a pandapower network's buses are, and how its lines run between them."""
 
 import json
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import listing
+from apenv.formats import doubts
 from apenv.formats.importers.linking import straight_metres
 from apenv.formats.importers.places import at_null_island, could_be_degrees
 from apenv.problem.arrays import Floats, Mask
@@ -34,7 +34,7 @@ def place(
     if not known.any():
         if system or unit:
             flag = "--coordinates" if system else "--unit"
-            warnings.warn(f"{flag} is not used: no bus has coordinates", stacklevel=3)
+            doubts.warn(f"{flag} is not used: no bus has coordinates")
         return None
     degrees = system != "xy" and bool(could_be_degrees(node_xy[known]).all())
     # Small numbers may also be a schematic, in which 0,0 is a place like any other.
@@ -43,17 +43,16 @@ def place(
     fit = degrees and 0 < _straightness(cables, node_xy, real, True) < _DETOUR
     geographic = system == "lonlat" if system else fit
     if geographic and unit:
-        warnings.warn("--unit is not used: the buses are in degrees", stacklevel=3)
+        doubts.warn("--unit is not used: the buses are in degrees")
     known = real if geographic or not degrees else known
 
     courses = _shapes(lines)
     guessed = _fill(node_xy, known, cables, courses)
     in_use = np.concatenate([cables.ends.ravel(), cables.site_node, cables.meter_node])
     if names := [f"bus {bus}" for bus in buses.index[np.intersect1d(guessed, in_use)]]:
-        warnings.warn(
+        doubts.warn(
             f"no coordinates for {listing(names)}; each is put where its line's course ends, or "
-            "else at the nearest bus that has some. The links' lengths are not affected",
-            stacklevel=3,
+            "else at the nearest bus that has some. The links' lengths are not affected"
         )
     cables = replace(cables, node_xy=node_xy)
     cables = cables.bent(_bends(cables, courses, lines.index))
@@ -67,10 +66,9 @@ def warn_if_schematic(cables: Cables, geographic: bool) -> None:
     everywhere = np.ones(len(cables.node_xy), bool)
     ratio = _straightness(cables, cables.node_xy, everywhere, geographic)
     if ratio and not 1 / _DETOUR < ratio < _DETOUR:
-        warnings.warn(
+        doubts.warn(
             f"the fibre is priced by the buses' coordinates, but in those a metre of cable spans "
-            f"{ratio:.3g} m; are they a schematic, or in another unit?",
-            stacklevel=3,
+            f"{ratio:.3g} m; are they a schematic, or in another unit?"
         )
 
 
@@ -143,5 +141,5 @@ def _bends(cables: Cables, courses: dict[int, Floats], names: Any) -> dict[int, 
             bends[cable] = course[inner]
     if astray:
         message = f"the course of {listing(astray)} is far from every bus, and is drawn straight"
-        warnings.warn(message, stacklevel=4)
+        doubts.warn(message)
     return bends

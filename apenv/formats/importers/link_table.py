@@ -13,25 +13,36 @@ from apenv.formats.importers.relaying import Linked, Relaying
 from apenv.formats.tables.ids import Ids
 from apenv.formats.tables.quantities import metres_per_unit
 from apenv.formats.tables.table import Table
-from apenv.problem.arrays import Floats, Ints
+from apenv.problem.arrays import Floats, Ints, Mask
 
 
 class Named(NamedTuple):
-    """The sites or the meters: their table, and the ids that were taken from it."""
+    """The sites or the meters: their table, its ids, and the ids of the rows that were left out."""
 
     table: Table
     ids: list[str]
+    gone: list[str]
 
 
-def usable_links(table: Table, gone: dict[str, set[str]]) -> Table:
-    """The table without the links that have no route, or whose site or meter is `gone`."""
+def usable_links(table: Table, sites: Named, meters: Named) -> Table:
+    """The table without the links whose site or meter was left out, or that have no route."""
+    with located(table.source):
+        idle = _names_one_gone(table, "site", sites) | _names_one_gone(table, "meter", meters)
+    if idle.any():
+        words = f"the site or the meter is left out in {table.share(idle)}"
+        if idle.all():
+            raise InputError(f"{table.source}: {words}")
+        table.warn(f"{words}; these links are left out too")
+        table = table.without(idle)
     if columns := sorted(table.cells.keys() & {"cost", "metres"}):
         table = left_out(table, table.blanks(*columns), f"number under {table.quoted(*columns)}")
-    if any(gone.values()):
-        with located(table.source):
-            ends = [[name in gone[kind] for name in table.texts(kind)] for kind in gone]
-        table = left_out(table, np.any(ends, axis=0), "site or meter with a place")
     return table
+
+
+def _names_one_gone(table: Table, kind: str, named: Named) -> Mask:
+    if not named.gone:
+        return np.zeros(len(table.rows), bool)
+    return _indices(table, kind, named._replace(ids=named.ids + named.gone)) >= len(named.ids)
 
 
 def listed_links(

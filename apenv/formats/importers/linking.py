@@ -1,12 +1,12 @@
 """Which pairs an importer allows, and what they cost."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from apenv.errors import InputError, check_count, check_number
+from apenv.formats import doubts
 from apenv.formats.importers.options import Options
 from apenv.problem.arrays import Floats, Ints
 from apenv.problem.cables import Cables
@@ -32,7 +32,7 @@ class Linking:
         hertz = Channel.frequency if options.frequency is None else options.frequency
         reach = Channel(hertz, options.loss_budget, options.delay_limit).reach
         if options.frequency is not None and options.loss_budget is None:
-            warnings.warn("--frequency has no effect without --loss-budget", stacklevel=3)
+            doubts.warn("--frequency has no effect without --loss-budget")
         rate = COST_PER_METRE if options.cost_per_metre is None else options.cost_per_metre
         if options.reach is not None:
             reach = min(reach, check_number("reach", options.reach))

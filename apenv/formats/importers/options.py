@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Annotated, Any, NamedTuple, ParamSpec, TypeVar, get_args
 
+from apenv.formats import doubts
 from apenv.formats.text import FilePath
 from apenv.problem.channel import Channel
 from apenv.problem.instance import Instance
@@ -204,7 +205,8 @@ def takes(
     def publish(importer: Callable[[Kind], Instance]) -> Callable[Arguments, Instance]:
         @wraps(importer)
         def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Instance:
-            return importer(options(*args, **kwargs))
+            with doubts.gathering():
+                return importer(options(*args, **kwargs))
 
         vars(run)["__signature__"] = inspect.Signature(parameters, return_annotation=Instance)
         run.__annotations__ = {one.name: one.annotation for one in parameters}

@@ -1,11 +1,11 @@
 """Checks on coordinates that are valid as numbers, but unlikely to be what the user meant."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from apenv.errors import InputError, unknown
+from apenv.formats import doubts
 from apenv.formats.importers.linking import straight_metres
 from apenv.problem.arrays import Floats, Mask, frozen_floats
 from apenv.problem.pricing import backhaul_costs
@@ -38,7 +38,7 @@ def at_null_island(points: Floats, geographic: bool) -> Mask:
 def warn_if_apart(site_xy: Floats, meter_xy: Floats, geographic: bool) -> None:
     """Warn where the sites lie nowhere near the meters."""
     if cause := _displacement(site_xy, meter_xy, geographic):
-        warnings.warn(f"the sites are far from the meters: {cause}", stacklevel=3)
+        doubts.warn(f"the sites are far from the meters: {cause}")
 
 
 def fibre_costs(
@@ -61,9 +61,9 @@ def fibre_costs(
                 f"±90, got {centre[0]:g},{centre[1]:g}"
             )
         if fibre_cost is None:
-            warnings.warn("the control centre adds no cost without --fibre-cost", stacklevel=3)
+            doubts.warn("the control centre adds no cost without --fibre-cost")
         if cause := _displacement(centre[None], np.vstack([site_xy, meter_xy]), geographic):
-            warnings.warn(f"the control centre is far from the network: {cause}", stacklevel=3)
+            doubts.warn(f"the control centre is far from the network: {cause}")
     rate = 0.0 if fibre_cost is None else fibre_cost
     return backhaul_costs(site_xy, control_centre, rate, geographic)
 

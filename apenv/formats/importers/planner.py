@@ -2,12 +2,12 @@
 
 import logging
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from apenv.errors import InputError, flag, located, unknown
+from apenv.errors import InputError, flag, listing, located, unknown
+from apenv.formats import doubts
 from apenv.formats.importers import coordinates as axes
 from apenv.formats.importers.fallback import check_fallback_cost, with_fallback
 from apenv.formats.importers.ground import Places
@@ -24,12 +24,14 @@ from apenv.formats.tables.quantities import (
     required,
 )
 from apenv.formats.tables.schema import Reading
-from apenv.formats.tables.table import Table
+from apenv.formats.tables.table import Table, unwrapped
 from apenv.formats.tables.units import metres_in
+from apenv.formats.text import check_encoding
 from apenv.problem.arrays import Floats, Mask
 from apenv.problem.instance import Instance
 
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale):?", re.IGNORECASE)
+_MOST_UNUSED = 60
 _log = logging.getLogger(__name__)
 
 
@@ -51,30 +53,31 @@ def import_csv(options: TableOptions) -> Instance:
     check_fallback_cost(options.fallback_cost)
     tables = _read(options)
     whole, listed = (tables["sites"], tables["meters"]), tables.get("links")
-    if placed:
-        shape = len(whole[0].rows), len(whole[1].rows)
-        relaying.direct.check_limited(*shape, pairs=shape[0] * shape[1])
-
     for table in whole:
         _refuse_totals(table)
+    allowed = _without_forbidden(whole[0])
+    if placed:
+        shape = len(allowed.rows), len(whole[1].rows)
+        relaying.direct.check_limited(*shape, pairs=shape[0] * shape[1])
+
     sites, meters, places, shown = axes.read_places(
-        *whole, options.control_centre, options.coordinates, needed=placed
+        allowed, whole[1], options.control_centre, options.coordinates, needed=placed
     )
     site_ids, meter_ids = _ids(sites), _ids(meters)
+    ends = _named(whole[0], sites, site_ids), _named(whole[1], meters, meter_ids)
     if listed:
-        gone = map(_ids_left_out, whole, (sites, meters))
-        listed = usable_links(listed, dict(zip(("site", "meter"), gone, strict=True)))
+        listed = usable_links(listed, *ends)
     _warn_of_idle_options(options, sites, meters, listed, shown)
-    if (existing := _existing(sites)) is not None:
+    if (existing := _marks(sites, "existing")) is not None:
         sites = sites.with_zeros(existing, "install_cost", "backhaul_cost")
     capacity = required(sites, "capacity", options.capacity)
     costs = _costs(options, sites, listed)
     demands, capacities = comparable_loads(required(meters, "demand", options.demand), capacity)
     fibre = fibre_costs(*places, options.fibre_cost)
+    _warn_of_unused_columns([sites, meters, listed] if listed else [sites, meters])
 
     _log.info("Finding the links")
     if listed:
-        ends = Named(sites, site_ids), Named(meters, meter_ids)
         found = listed_links(listed, *ends, costs.get("links"), places, relaying)
     else:
         assert places.site_xy is not None and places.meter_xy is not None
@@ -123,7 +126,7 @@ def _reading(options: TableOptions) -> Reading:
     if options.decimal not in (None, ".", ","):
         raise unknown("decimal mark", options.decimal, (".", ","))
     return Reading(
-        encoding=options.encoding,
+        encoding=check_encoding(options.encoding) if options.encoding else None,
         decimal=options.decimal,
         unit=metres_in(options.unit),
         coordinates=options.coordinates,
@@ -135,7 +138,7 @@ def _warn_of_idle_options(
     options: TableOptions, sites: Table, meters: Table, listed: Table | None, shown: Places
 ) -> None:
     if options.crs is not None and not (sites.system or meters.system or listed):
-        warnings.warn("--crs is not used: the places are not in that kind of system", stacklevel=2)
+        doubts.warn("--crs is not used: the places are not in that kind of system")
     has_lengths = shown.site_xy is not None and not shown.geographic
     if not options.unit or has_lengths or (listed and "metres" in listed.cells):
         return
@@ -145,7 +148,7 @@ def _warn_of_idle_options(
         cause = "the places are in degrees"
     else:
         cause = "the tables have no lengths"
-    warnings.warn(f"--unit is not used: {cause}, and options are in metres", stacklevel=2)
+    doubts.warn(f"--unit is not used: {cause}, and options are in metres")
 
 
 def _costs(options: TableOptions, sites: Table, listed: Table | None) -> dict[str, Floats]:
@@ -162,20 +165,44 @@ def _costs(options: TableOptions, sites: Table, listed: Table | None) -> dict[st
         prices.insert(0, "cost_per_metre")
     elif options.cost_per_metre is not None:
         message = f"--cost-per-metre is not used: {options.links} gives the costs"
-        warnings.warn(message, stacklevel=2)
+        doubts.warn(message)
     stated = {kind: quantity for kind, quantity in columns.items() if quantity}
     values = comparable_costs(list(stated.values()), list(map(flag, prices)))
     return dict(zip(stated, values, strict=True))
 
 
-def _existing(table: Table) -> Mask | None:
-    if "existing" in table.cells:
-        with located(table.source):
-            return table.marks("existing")
-    for text in (text for text in table.unused if "existing" in text.lower()):
-        option = table.schema.option_for("existing")
-        table.warn(f"the column {text!r} is not read; if it marks existing APs, add {option}")
-    return None
+def _marks(table: Table, column: str) -> Mask | None:
+    """A column of yes and no, if the table has it."""
+    if column not in table.cells:
+        table.warn_of_lookalikes(column, column)
+        return None
+    with located(table.source):
+        return table.marks(column)
+
+
+def _without_forbidden(sites: Table) -> Table:
+    """The sites where an AP may stand. The others need no place, capacity or cost."""
+    forbidden = _marks(sites, "forbidden")
+    if forbidden is None or not forbidden.any():
+        return sites
+    if forbidden.all():
+        raise InputError(f"{sites.source}: {sites.quoted('forbidden')} forbids every site")
+    if "id" in sites.cells and not sites.headings["id"].guessed and any(sites.cells["id"]):
+        _ids(sites.without(forbidden & sites.blanks("id")))  # No second row may bring one back.
+    sites.warn(
+        f"{sites.quoted('forbidden')} keeps APs off {sites.share(forbidden)}; they are left out"
+    )
+    return sites.without(forbidden)
+
+
+def _warn_of_unused_columns(tables: list[Table]) -> None:
+    """One line, in which a misspelt or unforeseen heading can be noticed."""
+    found = []
+    for table in tables:
+        if headings := [repr(text[:60]) for text in table.unused]:
+            found.append(f"{listing(headings, _MOST_UNUSED)} of the {table.schema.name}")
+    if found:
+        doubts.warn(f"these columns are not used: {'; '.join(found)}")
 
 
 def _refuse_totals(table: Table) -> None:
@@ -190,22 +217,26 @@ def _ids(table: Table) -> list[str]:
         return numbers
     # A GIS may leave its own ids empty, or repeat them once layers have been merged.
     if not any(cells) or (table.headings["id"].guessed and len(set(cells) - {""}) < len(cells)):
-        message = f"{table.source} has no id column, so its {table.row_word} numbers serve as ids"
-        advice = f"; {table.how_to_name('id')}" if cells or any(table.unused) else ""
-        warnings.warn(message + advice, stacklevel=3)
+        words = f"the table has no id column, so its {table.row_word} numbers serve as ids"
+        if cells or table.unused:
+            table.warn(f"{words}; name one with", option=table.schema.option_for("id"))
+        else:
+            table.warn(words)
         return numbers
     try:
         return table.texts("id", unique=True)
     except InputError as error:
-        advice = f"; if the ids are elsewhere, {table.how_to_name('id')}" * any(table.unused)
+        advice = f"; if the ids are elsewhere, {table.how_to_name('id')}" if table.unused else ""
         advice += (
             f"; or number the {table.row_word}s with --column {table.schema.name}.id={ROW_NUMBERS}"
         )
         raise InputError(f"{table.source}: {error}{advice}") from None
 
 
-def _ids_left_out(whole: Table, kept: Table) -> set[str]:
+def _named(whole: Table, kept: Table, ids: list[str]) -> Named:
+    """The ids of the rows that are kept, and of those that a table of links may still name."""
     if len(whole.rows) == len(kept.rows):
-        return set()
-    ids = [table.cells.get("id") or map(str, table.rows) for table in (whole, kept)]
-    return {*ids[0]} - {*ids[1]}
+        return Named(kept, ids, [])
+    numbered = ids == [str(row) for row in kept.rows] and ids != kept.cells.get("id")
+    names = map(str, whole.rows) if numbered else map(unwrapped, whole.cells["id"])
+    return Named(kept, ids, sorted(set(names) - {*ids, ""}))

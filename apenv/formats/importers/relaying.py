@@ -1,13 +1,13 @@
 """Links over several hops, where meters pass each other's messages on."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from apenv.errors import InputError, check_count, check_number
+from apenv.formats import doubts
 from apenv.formats.importers.linking import Linking
 from apenv.formats.importers.options import Options
 from apenv.formats.importers.relay_chains import Chains, Neighbours, cheapest_chains, relays_of
@@ -47,14 +47,14 @@ class Relaying:
         hops = check_count("hops", options.hops)
         reach = direct.reach if relay_reach is None else check_number("relay_reach", relay_reach)
         if hops == 1 and relay_reach is not None:
-            warnings.warn("--relay-reach has no effect without --hops 2 or more", stacklevel=3)
+            doubts.warn("--relay-reach has no effect without --hops 2 or more")
         elif hops > 1 and listed and reach == math.inf:
             raise InputError(
                 "--hops needs --relay-reach, since --links lists no hops between meters"
             )
         elif hops > 1 and not listed and direct.reach == math.inf:
             message = "--hops has no effect without --reach or --loss-budget: every link is direct"
-            warnings.warn(message, stacklevel=3)
+            doubts.warn(message)
             hops = 1
         return cls(direct, hops, reach, check_number("hop_cost", options.hop_cost, most=MAX_VALUE))
 

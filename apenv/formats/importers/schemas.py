@@ -26,6 +26,7 @@ _SITE_COLUMNS = {
     "install_cost": ("installcost", "installationcost", "installco", "installati"),
     "backhaul_cost": ("backhaulcost", "backhaul", "backhaulc"),
     "existing": ("existing", "existingap", "existinga"),
+    "forbidden": ("forbidden",),
 }
 _METER_COLUMNS = {"id": ("id", "meterid", "meter", "name"), "demand": ("demand",)}
 _LINK_COLUMNS = {
@@ -99,9 +100,11 @@ def _of_points(
     name: str, columns: dict[str, tuple[str, ...]], most_rows: int, listed: bool
 ) -> Schema:
     """Without coordinates, any of the other columns marks the header."""
-    marks = [*map(set, AXES.values()), {"wkt"}] + [{column} for column in columns] * listed
+    marks = [*map(set, AXES.values()), {"wkt"}]
+    if listed:
+        marks += [{column} for column in columns]
     guesses = _AXIS_GUESSES | {"id": _ID_GUESSES[name]}
-    texts = ("id", "existing", "wkt", "crs")
+    texts = ("id", "existing", "forbidden", "wkt", "crs")
     return Schema(
         AXIS_COLUMNS | {"wkt": (), "crs": ()} | columns, marks, texts, most_rows, name, {}, guesses
     )

@@ -144,6 +144,13 @@ def test_a_bus_with_an_existing_ap_is_a_site(street):
         apenv.import_grid(street)
 
 
+def test_a_forbidden_bus_is_no_site(street):
+    street.bus["existing"] = street.bus.index == 2
+    street.bus["forbidden"] = street.bus.index == 1
+    with pytest.warns(UserWarning, match="forbidden, and are left out: bus 1"):
+        assert apenv.import_grid(street).site_ids == ("bus 2",)
+
+
 def test_the_unit_moves_the_map_but_not_the_cables(street):
     instance = apenv.import_grid(street, unit="yd", control_centre=(1100, 510), fibre_cost=1)
     assert (instance.backhaul_cost[0], instance.links.cost[0]) == pytest.approx((9.144, 0.2))

@@ -6,7 +6,7 @@ import pytest
 from apenv import InputError
 from apenv.cli import options
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:these columns are not used")
 ONE_EACH = {"capacity": 9, "install_cost": 1, "demand": 1}
 FOOT, SURVEY_FOOT = 0.3048, 1200 / 3937
 DEGREES = "X,Y,id\n-71.10,42.37,A\n", "X,Y,id\n-71.11,42.37,m\n"
