@@ -80,7 +80,8 @@ def _columns(values: Any) -> np.ndarray:
 def _cheapest_links(instance: Instance, capacity: np.ndarray) -> tuple[np.ndarray, ...]:
     """Sites, meters, costs above each meter's least, and where each meter's links begin."""
     start, sites, costs = instance.links.by_meter
-    sites_per_ap = instance.n_sites * np.median(capacity) / instance.n_meters
+    # Capacities are NaN where the demands are too small to divide by.
+    sites_per_ap = np.nan_to_num(instance.n_sites * np.median(capacity) / instance.n_meters)
     most = int(np.clip(_LINKS_PER_SITE * sites_per_ap, _FEWEST_LINKS, _MOST_LINKS))
     counts = np.minimum(np.diff(start.astype(np.int64)), most)
     meter, first = np.arange(instance.n_meters).repeat(counts), counts.cumsum() - counts
