@@ -14,7 +14,7 @@ import numpy as np
 import apenv
 from apenv.solving.solve import prepare
 from apenv_leaderboard.suite import load_suite
-from apenv_solvers.hybrid import solver
+from apenv_solvers.hybrid import schedule, solver
 from tests.networks import town
 
 SECONDS = 4
@@ -50,7 +50,8 @@ def kinds(folder: Path) -> dict[str, list[apenv.Instance]]:
 
 def course(job: tuple[int, list[str]]) -> tuple[float, float, float]:
     """The costs at a quarter and at the end, and the bound, without these shares."""
-    with patch.object(solver, "SHARING", solver.SHARING._replace(**dict.fromkeys(job[1], 0.0))):
+    shares = schedule.SHARING._replace(**dict.fromkeys(job[1], 0.0))
+    with patch.object(schedule, "SHARING", shares):
         result = apenv.solve(INSTANCES[job[0]], solver.hybrid, time_limit=SECONDS)
     early = min(cost for seconds, cost in result.trace if seconds <= SECONDS / 4)
     return early, result.cost, result.lower_bound or 0.0
@@ -61,11 +62,12 @@ if __name__ == "__main__":
     INSTANCES = [instance for group in KINDS.values() for instance in group]
     ends = np.cumsum([len(group) for group in KINDS.values()])[:-1]
     prepare(solver.hybrid)
-    print(f"| Without | {' | '.join(KINDS)} | Bound |")
+    columns = [f"{kind}, {seconds:g} s" for kind in KINDS for seconds in (SECONDS / 4, SECONDS)]
+    print(f"| Switched off | {' | '.join(columns)} | Bound |")
     with multiprocessing.get_context("fork").Pool(2) as pool:
         whole = np.array(pool.map(course, [(n, []) for n in range(len(INSTANCES))], 1))
         for name, shares in ACTIVITIES.items():
             runs = pool.map(course, [(n, shares) for n in range(len(INSTANCES))], 1)
             change = 100 * (np.array(runs) / whole - 1)
-            cells = ["{:+.2f}, {:+.2f}".format(*part.mean(0)) for part in np.split(change, ends)]
+            cells = ["{:+.2f} | {:+.2f}".format(*part.mean(0)) for part in np.split(change, ends)]
             print(f"| {name} | {' | '.join(cells)} | {change[:, 2].mean():+.2f} |", flush=True)

@@ -9,14 +9,19 @@ from apenv_solvers.hybrid.tuning import SHARING, WORK
 
 @dataclass
 class Activity:
-    """Steps to take, and the share of the work that they get even when they find nothing."""
+    """Steps to take, under the name of their share in `SHARING`."""
 
+    name: str
     steps: Iterator[None]
-    share: float
     charged: float = 0.0  # Its work divided by its share. The least charged goes next.
     # Both fade, so that their ratio is the recent saving per unit of work.
     saving: float = 0.0
     work: float = 1.0
+
+    @property
+    def share(self) -> float:
+        """Of the work, which it gets even when it finds nothing."""
+        return float(getattr(SHARING, self.name))
 
 
 def take_turns(search: Search, offered: Iterable[Activity]) -> Iterator[None]:

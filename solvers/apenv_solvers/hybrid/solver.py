@@ -32,7 +32,6 @@ from apenv_solvers.hybrid.tuning import (
     DIVING,
     FIXED_REGION,
     ROOT,
-    SHARING,
     SHORTLISTING,
     SMALL_REGION,
     WORK,
@@ -110,25 +109,25 @@ def _activities(search: Search, root: Root) -> Iterator[Activity]:
             yield
 
     few_sites = root.open_sites <= BRANCHING.most_open or not search.plan
-    yield Activity(regions(SMALL_REGION, by_tree), SHARING.small_regions)
-    yield Activity(dives(), SHARING.dives)
+    yield Activity("small_regions", regions(SMALL_REGION, by_tree))
+    yield Activity("dives", dives())
     covering = search.plan is not None and opening_costs_rule(search.plan)
     if covering:
-        yield Activity(cover(search), SHARING.cover)
+        yield Activity("cover", cover(search))
     if root.open_sites > FIXED_REGION.sites[1]:
-        yield Activity(regions(FIXED_REGION, by_polish), SHARING.fixed_regions)
+        yield Activity("fixed_regions", regions(FIXED_REGION, by_polish))
     if not few_sites:
-        yield Activity(ever_longer_cutting(), SHARING.bound)
+        yield Activity("bound", ever_longer_cutting())
         return
     shortlist = Shortlist(search, SHORTLISTING.rounds)
-    yield Activity(prove(search, root, shortlist.consider), SHARING.bound)
+    yield Activity("bound", prove(search, root, shortlist.consider))
     ample = search.network.ample.all() and not covering
-    yield Activity(tabu(search), SHARING.ample_tabu if ample else SHARING.tabu)
+    yield Activity("ample_tabu" if ample else "tabu", tabu(search))
     if search.plan and packing_rules(search.plan):
-        yield Activity(anneal_best(search), SHARING.annealing)
-        yield Activity(race(search, shortlist), SHARING.rivals)
+        yield Activity("annealing", anneal_best(search))
+        yield Activity("rivals", race(search, shortlist))
     else:
-        yield Activity(deepening(), SHARING.deepen)
+        yield Activity("deepen", deepening())
 
 
 def _publish(parts: Parts, run: Run) -> None:
