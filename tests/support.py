@@ -37,6 +37,13 @@ def instances(draw, most_sites=4, most_meters=7):
     return apenv.Instance(opening, capacity * load_unit, demand * load_unit, links)
 
 
+def capacity_is_ample(instance):
+    """Whether each meter has a site with room for all in its reach, so that a plan is no puzzle."""
+    linked = np.isfinite(instance.link_cost)
+    ample = linked @ instance.demand <= instance.capacity
+    return bool(linked[ample].any(axis=0).all())
+
+
 def masks(instance):
     count = instance.n_sites
     mostly_true = st.sampled_from([True, True, False])
@@ -87,6 +94,10 @@ def recomputed_cost(instance, assignment, open_mask=None):
         cost += instance.link_cost[site, meter]
     assert all(load[site] <= instance.capacity[site] * (1 + 1e-9) for site in paid)
     return cost
+
+
+def does_nothing(instance, run):
+    """A solver that no test of solvers may let pass."""
 
 
 def cli(*arguments, **options):

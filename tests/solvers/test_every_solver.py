@@ -3,9 +3,12 @@ import pytest
 from hypothesis import given, settings
 
 import apenv
-from support import brute_force, instances, recomputed_cost
+from planted import Shape, planted
+from proofs import false_claims
+from support import brute_force, capacity_is_ample, does_nothing, instances, recomputed_cost
 
 every_solver = pytest.mark.parametrize("solver", apenv.solver_names())
+ROOMY = Shape(aps=(3, 8), meters_per_ap=(4, 10), headroom=(1.5, 3), opening_cost=(0, 10))
 
 
 @every_solver
@@ -17,10 +20,26 @@ def test_plans_are_valid_and_no_claim_is_false(solver, instance):
     assert "is wrong" not in result.message
     assert (result.lower_bound or 0) <= optimum * (1 + 1e-7)
     assert result.status != "infeasible" or optimum == np.inf
+    assert result.assignment is not None or not capacity_is_ample(instance), "no plan"
     if result.assignment is not None:
         assert result.cost == pytest.approx(recomputed_cost(instance, result.assignment))
         assert result.open_sites == sorted(set(result.assignment))
         assert result.status != "optimal" or result.cost == pytest.approx(optimum)
+
+
+def test_a_solver_that_does_nothing_fails():
+    with pytest.raises(AssertionError, match="no plan"):
+        test_plans_are_valid_and_no_claim_is_false(does_nothing)
+
+
+@every_solver
+@given(case=planted(ROOMY))
+@settings(max_examples=settings.default.max_examples // 20)
+def test_a_roomy_planted_instance_gets_a_plan(solver, case):
+    result = apenv.solve(case.instance, solver, iterations=5)
+    assert result.assignment is not None
+    assert result.cost == pytest.approx(recomputed_cost(case.instance, result.assignment))
+    assert not false_claims(result, min(result.cost, case.cost))
 
 
 @pytest.mark.parametrize("solver", ["milp", "hybrid"])
