@@ -1,0 +1,86 @@
+"""Planted instances, large enough that every activity of `hybrid` gets to work on them."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+from unittest.mock import patch
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import apenv
+from apenv_solvers.hybrid import solver
+from apenv_solvers.hybrid.presolve import loose_parts
+from apenv_solvers.hybrid.tuning import SHARING
+from planted import Shape, planted
+from proofs import false_claims
+from support import recomputed_cost
+
+SHAPES = {
+    "roomy": Shape(aps=(24, 30), meters_per_ap=(11, 14), headroom=(1.2, 1.4), opening_cost=(8, 16)),
+    "full": Shape(aps=(28, 34), meters_per_ap=(4, 6), headroom=(1.1, 1.2), opening_cost=(8, 16)),
+    "cover": Shape((25, 35), (8, 10), headroom=(99, 99), opening_cost=(99, 999), reach=0.9),
+    "ample": Shape((40, 50), (8, 10), headroom=(99, 99), opening_cost=(4, 6)),
+    "towns": Shape((4, 5), (8, 10), headroom=(1.2, 1.4), opening_cost=(2, 5), towns=4),
+    "city": Shape((200, 220), (3, 4), headroom=(1.1, 1.2), opening_cost=(2, 4)),
+}
+REACHES = {
+    "roomy": {"small_regions", "fixed_regions", "dives", "bound", "tabu", "deepen"},
+    "full": {"annealing", "rivals"},
+    "cover": {"cover"},
+    "ample": {"ample_tabu"},
+    "towns": {"loose parts"},
+    "city": {"bound", "dives"},
+}
+
+
+@contextmanager
+def watching(reached):
+    """Add to `reached` the name of each activity that does some work."""
+    take_turns = solver.take_turns
+
+    def watched(activity, clock):
+        while True:
+            before = clock[0]
+            next(activity.steps, None)
+            if clock[0] > before:
+                reached.add(activity.name)
+            yield
+
+    def take_watched_turns(search, activities):
+        clock = search.network.work
+        return take_turns(search, (replace(one, steps=watched(one, clock)) for one in activities))
+
+    with (
+        patch.object(solver, "take_turns", take_watched_turns),
+        patch.object(loose_parts, "Parts", wraps=loose_parts.Parts) as split,
+    ):
+        yield
+    if split.called:
+        reached.add("loose parts")
+
+
+def test_the_shapes_are_to_reach_every_activity():
+    not_shares = {"earned", "bound_worth", "forgetting", "trifle"}
+    assert set().union(*REACHES.values()) >= set(SHARING._fields) - not_shares
+
+
+@pytest.mark.hypothesis
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_activity_keeps_plans_valid_and_claims_true(shape):
+    reached = set()
+
+    @given(planted(SHAPES[shape]), st.integers(0, 99))
+    @settings(max_examples=settings.default.max_examples // 25)
+    def check(case, seed):
+        # An iteration's work grows with the meters, so this is the same work for every shape.
+        iterations = 24_000 // case.instance.n_meters
+        with watching(reached):
+            result = apenv.solve(case.instance, "hybrid", iterations=iterations, seed=seed)
+        assert result.assignment is not None and "rejected" not in result.message
+        assert result.cost == pytest.approx(recomputed_cost(case.instance, result.assignment))
+        assert 0 < result.lower_bound <= result.cost <= case.cost
+        assert not false_claims(result, min(result.cost, case.cost))
+
+    check()
+    assert reached >= REACHES[shape]
