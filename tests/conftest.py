@@ -9,7 +9,10 @@ from support import SHARED
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
-settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000)
+# New examples in every run, unless pytest is given --hypothesis-seed.
+settings.register_profile(
+    "thorough", settings.get_profile("quick"), max_examples=3000, derandomize=False, print_blob=True
+)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
