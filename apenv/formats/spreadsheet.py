@@ -27,10 +27,11 @@ def inert(text: str) -> str:
 def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a CSV file whose text stays text."""
     body = io.StringIO()
+    csv.writer(body, lineterminator="\n").writerow(map(inert, header))
     writer = csv.writer(body, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerows(
         [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
-    text = ",".join(header) + "\n" + body.getvalue()
+    text = body.getvalue()
     # Excel reads UTF-8 only after a byte-order mark.
     write_text(path, text if text.isascii() else "\ufeff" + text)
