@@ -35,6 +35,14 @@ class Reference(NamedTuple):
         return cost / self.cost - 1 if self.cost else FAILURE_GAP
 
 
+class Size(NamedTuple):
+    """An instance's counts, each `None` if the rows do not tell."""
+
+    sites: int | None
+    meters: int | None
+    links: int | None
+
+
 class ScoredRun(NamedTuple):
     """One entry of the suite on one instance with one seed."""
 
@@ -80,6 +88,16 @@ class ScoredInstance:
     def fingerprint(self) -> str:
         """What the instance shares with its copies. It is empty if the rows do not say."""
         return self.runs[0][0].fingerprint
+
+    @cached_property
+    def size(self) -> Size:
+        """Older rows do not store it, but a plan has a place for each meter."""
+        rows = [row for row, _ in self.runs]
+        for row in rows:
+            if row.meters is not None:
+                return Size(row.sites, row.meters, row.links)
+        plan = self.best_run.assignment
+        return Size(None, len(plan) if plan else None, None)
 
     @property
     def axes(self) -> dict[str, str]:

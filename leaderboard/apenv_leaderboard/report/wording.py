@@ -55,3 +55,14 @@ def shortened(name: str, most: int) -> str:
     """A name without its middle, since variants of one solver tend to differ at the end."""
     head = most // 2
     return name if len(name) <= most else f"{name[:head]}…{name[head + 1 - most :]}"
+
+
+def target_name(target: float) -> str:
+    """A target gap as its user wrote it, such as "0.125%"."""
+    return percent(target, 10)
+
+
+def rounded_cost(cost: float, digits: int = 7) -> str:
+    """A cost to some significant digits, but with all of its whole part unless that is huge."""
+    whole_digits = len(f"{cost:.0f}")
+    return f"{cost:,.{max(digits, whole_digits) if whole_digits <= 15 else digits}g}"
