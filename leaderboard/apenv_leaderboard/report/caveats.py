@@ -65,7 +65,17 @@ def _hardware(machine: dict[str, str]) -> str:
 def starved_runs(rows: list[Row]) -> str | None:
     """A warning if runs spent their seconds waiting for a core. Iterations are not hurt by that."""
     timed = [row for row in rows if row.time_limit]
-    starved = [row for row in timed if _is_starved(row)]
+    measured = defaultdict(list)
+    for row in timed:
+        if row.cpu_seconds is not None and row.seconds > _STARVED_SECONDS:
+            measured[row.solver].append(row)
+    starved = []
+    for own in measured.values():
+        if plainly := [row for row in own if _were_starved([row])]:
+            starved += plainly
+        elif _were_starved(own):
+            # Runs that are too short to tell one by one still tell together.
+            starved += own
     if not starved:
         return None
     share = fmean((row.cpu_seconds or 0.0) / row.seconds for row in starved)
@@ -78,10 +88,9 @@ def starved_runs(rows: list[Row]) -> str | None:
     )
 
 
-def _is_starved(row: Row) -> bool:
-    if row.cpu_seconds is None:
-        return False
-    return row.cpu_seconds + _STARVED_SECONDS < _STARVED_SHARE * row.seconds
+def _were_starved(runs: list[Row]) -> bool:
+    processor = sum(row.cpu_seconds or 0.0 for row in runs)
+    return processor + _STARVED_SECONDS < _STARVED_SHARE * sum(row.seconds for row in runs)
 
 
 def _copies(instances: list[ScoredInstance]) -> str | None:

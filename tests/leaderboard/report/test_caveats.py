@@ -32,3 +32,9 @@ def test_only_seconds_on_other_hardware_are_flagged(there, time_limit, flagged):
 def test_only_timed_runs_that_waited_for_a_core_are_called_starved(run, share):
     warning = starved_runs(rows({"mine": [1]}, **run))
     assert f"only {share} of a core: 1 of mine" in warning if share else warning is None
+
+
+def test_short_runs_are_judged_together():
+    run = {"time_limit": 0.05, "seconds": 0.05, "cpu_seconds": 0.02}
+    assert starved_runs(rows({"mine": [1]}, **run)) is None
+    assert "10 of 10 runs" in starved_runs(rows({"mine": [1] * 10}, **run))
