@@ -1,25 +1,51 @@
 """How a benchmark ends: its reports, and a summary in the terminal."""
 
+import gc
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from apenv.harness.commands import listing, printable
+from typer import BadParameter, Option
+
+from apenv.harness.commands import check_number, listing, printable
 from apenv_leaderboard.commands.history_file import HistoryFile
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
 
 
-def publish(rows: list["Row"], folder: Path, log: HistoryFile) -> None:
+def _percent(text: str) -> float:
+    """Checked as the command is read, so that a mistake costs no benchmark."""
+    try:
+        return check_number("--target", float(text.removesuffix("%")))
+    except ValueError:
+        raise BadParameter(f"give a gap in percent, such as 0.5, not {text!r}") from None
+
+
+Targets = Annotated[
+    list[float] | None,
+    Option(
+        metavar="PERCENT",
+        parser=_percent,
+        help="Report the time to reach this gap. Repeat it for more; 1, 0.1 and 0 by default.",
+    ),
+]
+
+
+def publish(
+    rows: list["Row"], folder: Path, log: HistoryFile, targets: list[float] | None = None
+) -> None:
     """Write the reports and the history, and print the ranking."""
     from apenv_leaderboard.report.build import write_findings
     from apenv_leaderboard.report.findings import Findings
+    from apenv_leaderboard.report.targets import DEFAULT_TARGETS
     from apenv_leaderboard.report.terminal import print_findings
 
     history = log.entries_with(rows)
-    findings = Findings(rows, history)
+    findings = Findings(rows, history, targets or DEFAULT_TARGETS)
+    # Drawing sets off many collections, each of which would walk through all the rows.
+    gc.freeze()
     write_findings(findings, folder)
     log.save(rows)
     print_findings(findings)
@@ -28,7 +54,7 @@ def publish(rows: list["Row"], folder: Path, log: HistoryFile) -> None:
     for caveat in findings.caveats:
         print(f"warning: {printable(caveat)}", file=sys.stderr)
     print(
-        f"Wrote report.html, leaderboard.md, its chart, results.tex and CSV files to {folder}",
+        f"Wrote report.html, leaderboard.md, results.tex, CSV files and figures to {folder}",
         file=sys.stderr,
     )
 

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from apenv import InputError
 from apenv.harness.commands import check_output, located, print_table, printable, unknown
 from apenv_leaderboard.commands.history_file import Commit, HistoryFile, HistoryOption
-from apenv_leaderboard.commands.publishing import publish
+from apenv_leaderboard.commands.publishing import Targets, publish
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
@@ -20,6 +20,7 @@ def report(
     folder: Annotated[Path, Argument(help="A folder with results.jsonl.")],
     history: Annotated[Path | None, Option(metavar="FILE.jsonl", help="Chart it too.")] = None,
     commit: Annotated[str | None, Option(help="First add these results to it, so named.")] = None,
+    target: Targets = None,
 ) -> None:
     """Rebuild the HTML, Markdown and CSV reports from the results alone."""
     from apenv_leaderboard.checking import checked
@@ -30,7 +31,7 @@ def report(
     log = HistoryFile(history)
     if commit is not None:
         log = HistoryFile.to_extend(history, commit, rows[-1].suite)
-    publish(rows, folder if folder.is_dir() else folder.parent, log)
+    publish(rows, folder if folder.is_dir() else folder.parent, log, target)
 
 
 def merge(
@@ -38,6 +39,7 @@ def merge(
     out: Annotated[Path, Option(help="For all the rows, and the reports.")],
     history: HistoryOption = None,
     commit: Commit = None,
+    target: Targets = None,
 ) -> None:
     """Join the shards of a benchmark, and rank them as a whole run."""
     from apenv_leaderboard.merging import merge_rows
@@ -48,7 +50,7 @@ def merge(
     log.entries_with(rows)  # It refuses a part of a benchmark, before anything is stored.
     with open_store(out) as store:
         store.replace(rows)
-    publish(rows, out, log)
+    publish(rows, out, log, target)
 
 
 def compare(

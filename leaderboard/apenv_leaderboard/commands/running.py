@@ -18,7 +18,12 @@ from apenv.harness.commands import (
 )
 from apenv_leaderboard.commands.arguments import suite_of
 from apenv_leaderboard.commands.history_file import Commit, HistoryFile, HistoryOption
-from apenv_leaderboard.commands.publishing import print_failures, print_record_news, publish
+from apenv_leaderboard.commands.publishing import (
+    Targets,
+    print_failures,
+    print_record_news,
+    publish,
+)
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
@@ -63,6 +68,7 @@ def bench(
     ] = None,
     history: HistoryOption = None,
     commit: Commit = None,
+    target: Targets = None,
     steps_per_site: Annotated[
         float | None, Option(help="In place of --iterations: so many for each site.")
     ] = None,
@@ -85,10 +91,12 @@ def bench(
     if shard is None:
         folder = out or Path("results", name)
         log = HistoryFile.to_extend(history, commit, suite.name)
-        publish(_run(suite, folder, workers, scheduler), folder, log)
+        publish(_run(suite, folder, workers, scheduler), folder, log, target)
         return
-    if history or commit is not None:
-        raise InputError("a shard is no full ranking: give --history and --commit to 'apenv merge'")
+    if history or commit is not None or target:
+        raise InputError(
+            "a shard is no full ranking: give --history, --commit and --target to 'apenv merge'"
+        )
     folder = out or Path("results", "{}-shard-{}-of-{}".format(name, *Shard.parse(shard)))
     rows = _run(suite, folder, workers, scheduler, shard)
     print_failures(rows)

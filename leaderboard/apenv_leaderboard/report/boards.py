@@ -1,12 +1,19 @@
-"""The tables that compare solvers: standings, wins, groups and the budget."""
+"""The tables that compare solvers: standings, wins, subsets, the budget and the targets."""
 
+import math
 from collections.abc import Container, Iterator
 
 import numpy as np
 
 from apenv.errors import counted
 from apenv_leaderboard.ranking import Board
-from apenv_leaderboard.report.convergence import CHECKPOINTS, Convergence, IncumbentGaps
+from apenv_leaderboard.report.convergence import (
+    CHECKPOINTS,
+    UNITS,
+    Clock,
+    Convergence,
+    IncumbentGaps,
+)
 from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.scales import heat
 from apenv_leaderboard.report.tables import (
@@ -16,8 +23,16 @@ from apenv_leaderboard.report.tables import (
     gap_cell,
     number_cell,
     resources_table,
+    share_cell,
 )
-from apenv_leaderboard.report.wording import flagged, percent, runs_without_plan, starred_mean
+from apenv_leaderboard.report.targets import RunTimes
+from apenv_leaderboard.report.wording import (
+    flagged,
+    percent,
+    runs_without_plan,
+    starred_mean,
+    target_name,
+)
 from apenv_leaderboard.statistics import SIGN_TEST_LEVEL, SIGNIFICANCE
 
 # A table with a column for each solver shows this many. The CSV files have all.
@@ -36,6 +51,8 @@ def main_tables(findings: Findings) -> Iterator[ReportTable]:
         if findings.subsets:
             yield subsets_table(overall, findings.subsets)
         yield budget_table(overall, findings.convergence)
+        for clock, by_target in findings.run_times(overall).items():
+            yield targets_table(clock, by_target)
     if (
         resources := resources_table(findings.instances, findings.solvers, findings.violations)
     ).rows:
@@ -52,13 +69,11 @@ def standings_table(board: Board, violators: Container[str] = ()) -> ReportTable
         header += ["Declined", "Failed"]
     rows = []
     for line in board.standings:
-        # Rounded down, so that 100% means every run.
-        valid_percent = np.floor(1000 * line.valid_share + 1e-6) / 10
         low, high = line.interval
         cells = [
             number_cell(line.rank),
             Cell(flagged(line.solver, violators)),
-            Cell(f"{valid_percent:g}%", line.valid_share),
+            share_cell(line.valid_share),
             gap_cell(line.mean_gap),
             Cell(f"{100 * low:.3f}–{high:.3%}", low),
             gap_cell(line.median_gap),
@@ -208,3 +223,25 @@ def _incumbent_cell(incumbents: IncumbentGaps, moment: int, runs: int) -> Cell:
         text += "*"
         details.append(f"no plan in {counted(without_plan, 'run')}")
     return Cell(text, mean, ", ".join(details), f"heat{heat(mean)}")
+
+
+def targets_table(clock: Clock, by_target: dict[float, dict[str, RunTimes]]) -> ReportTable:
+    """The share of runs that reach each target gap, and the expected running time."""
+    header = ["Solver"]
+    rows: dict[str, list[Cell]] = {}
+    for target, by_solver in by_target.items():
+        header += [f"Within {target_name(target)}", f"ERT to {target_name(target)}"]
+        for solver, times in by_solver.items():
+            cells = [share_cell(times.share), _expected_cell(times.expected)]
+            rows.setdefault(solver, [Cell(solver)]).extend(cells)
+    note = (
+        "The share of runs that reach each gap, and the expected running time (ERT): the "
+        f"{UNITS[clock]} that all runs spent until they reached it or ended, per success."
+    )
+    return ReportTable(f"Targets, in {UNITS[clock]}", note, header, list(rows.values()))
+
+
+def _expected_cell(expected: float) -> Cell:
+    if expected == math.inf:
+        return BLANK
+    return Cell(f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}", expected)

@@ -3,23 +3,26 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from apenv.harness.files import replacing, write_text
+from apenv.harness.files import write_text
 from apenv.harness.pictures import own_style
 from apenv_leaderboard.history import Entry
 from apenv_leaderboard.ranking import Board
+from apenv_leaderboard.report.charts import styles_of
+from apenv_leaderboard.report.figures import write_figures
 from apenv_leaderboard.report.findings import Findings
 from apenv_leaderboard.report.latex import latex_document
 from apenv_leaderboard.report.markdown import markdown_page
-from apenv_leaderboard.report.overview import overview_chart
 from apenv_leaderboard.report.page import html_page
 from apenv_leaderboard.report.spreadsheets import write_spreadsheets
+from apenv_leaderboard.report.targets import DEFAULT_TARGETS
 from apenv_leaderboard.row import Row
-
-CHART = "leaderboard.png"
 
 
 def write_reports(
-    rows: list[Row], folder: str | Path, history: Sequence[Entry] = ()
+    rows: list[Row],
+    folder: str | Path,
+    history: Sequence[Entry] = (),
+    targets: Sequence[float] = DEFAULT_TARGETS,
 ) -> list[Board]:
     """Write every report, from the rows alone.
 
@@ -27,12 +30,13 @@ def write_reports(
         rows: From `run_suite` or `read_rows`.
         folder: Where the files go.
         history: The entries of a history, to chart.
+        targets: The gaps, in percent, to which the running time is measured.
 
     Returns:
         The overall board, and then each family's. A board has its `standings`, and in their order
         `wins` and `p_values`.
     """
-    findings = Findings(rows, history)
+    findings = Findings(rows, history, targets)
     write_findings(findings, Path(folder))
     return findings.boards
 
@@ -43,10 +47,8 @@ def write_findings(findings: Findings, folder: Path) -> None:
     write_text(folder / "leaderboard.md", markdown_page(findings))
     write_text(folder / "results.tex", latex_document(findings))
     write_spreadsheets(findings, folder)
-    chart = overview_chart(findings.overall, findings.subsets) if findings.overall else None
-    if chart:
-        with replacing(folder / CHART) as draft:
-            draft.write_bytes(chart)
-    else:
-        (folder / CHART).unlink(missing_ok=True)
-    write_text(folder / "report.html", html_page(findings, chart))
+    # A solver has the same colour in every chart, and those of the history come last.
+    earlier = findings.timeline.gaps if findings.timeline else ()
+    styles = styles_of(list(dict.fromkeys([*findings.solvers, *earlier])))
+    pictures = write_figures(findings, styles, folder)
+    write_text(folder / "report.html", html_page(findings, pictures, styles))

@@ -11,6 +11,8 @@ from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import FAILURE_GAP, ScoredInstance, ScoredRun
 
 Clock = Literal["seconds", "iterations", "budget"]
+# A policy's iteration is one step, and the reports call it so.
+UNITS: dict[Clock, str] = {"seconds": "seconds", "iterations": "steps"}
 CHECKPOINTS = np.array([0.01, 0.1, 1.0])
 _POINTS = 80
 
@@ -63,6 +65,10 @@ class Convergence:
         counts = solver in self._counting
         return all(row.time_limit or (counts and row.iteration_limit) for row in self._rows[solver])
 
+    def trajectories(self, instance: ScoredInstance) -> dict[str, list[Trajectory]]:
+        """By solver, in the order of the instance's scores."""
+        return self._trajectories[instance.family, instance.name]
+
     def step_limits(self, board: Board) -> dict[str, int]:
         """The largest budget of iterations of each solver that always has one and counts them."""
         limits = {}
@@ -79,9 +85,7 @@ class Convergence:
         self, instances: list[ScoredInstance], clock: Clock, moments: Floats
     ) -> dict[str, IncumbentGaps]:
         """Each solver's gaps, and its numbers of runs without a plan, at these moments."""
-        each = [
-            _incumbent_gaps(self._trajectories[c.family, c.name], clock, moments) for c in instances
-        ]
+        each = [_incumbent_gaps(self.trajectories(one), clock, moments) for one in instances]
         gaps, without_plan = (np.stack(part, axis=1) for part in zip(*each, strict=True))
         return dict(zip(self._rows, map(IncumbentGaps, gaps, without_plan), strict=True))
 

@@ -1,15 +1,16 @@
 """What a benchmark's rows come to, worked out once for every format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from apenv.errors import counted
 from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.history import Entry
-from apenv_leaderboard.ranking import rank, rank_by_axis
+from apenv_leaderboard.ranking import Board, rank, rank_by_axis
 from apenv_leaderboard.report.answer import answer, answer_by_steps
 from apenv_leaderboard.report.caveats import caveats, violations
-from apenv_leaderboard.report.convergence import Convergence
+from apenv_leaderboard.report.convergence import Clock, Convergence
 from apenv_leaderboard.report.method import METHOD, freshness, provenance
+from apenv_leaderboard.report.targets import DEFAULT_TARGETS, RunTimes, checked_targets, run_times
 from apenv_leaderboard.report.timeline import Timeline
 from apenv_leaderboard.report.wording import DAGGER
 from apenv_leaderboard.row import Row
@@ -19,7 +20,13 @@ from apenv_leaderboard.scoring import score_instances
 class Findings:
     """`overall` is `None` if no instance has a plan. `subsets` are the families and the axes."""
 
-    def __init__(self, rows: list[Row], history: Sequence[Entry] = ()) -> None:
+    def __init__(
+        self,
+        rows: list[Row],
+        history: Sequence[Entry] = (),
+        targets: Iterable[float] = DEFAULT_TARGETS,
+    ) -> None:
+        self.targets = checked_targets(targets)
         self.rows, self.instances = without_refuted_claims(rows), score_instances(rows)
         self.violations = violations(rows)
         self.boards, self.axes = rank(self.instances), rank_by_axis(self.instances)
@@ -32,6 +39,7 @@ class Findings:
             if (board.family, *map(id, board.instances)) not in families
         ]
         self.convergence = Convergence(self.instances)
+        self._run_times: dict[str | None, dict[Clock, dict[float, dict[str, RunTimes]]]] = {}
         self.timeline = Timeline(history, self.solvers) if history else None
         self.title = f"Leaderboard: {rows[-1].suite}" if rows[-1].suite else "Leaderboard"
         self.answer = answer(self.overall, self.subsets)
@@ -42,6 +50,15 @@ class Findings:
         self.caveats = caveats(rows, self.instances)
         self.caveats += [f"{name}{DAGGER} {what}." for name, what in self.violations.items()]
         self.method = [*METHOD, *provenance(rows)]
+
+    def run_times(self, board: Board) -> dict[Clock, dict[float, dict[str, RunTimes]]]:
+        """By clock, target and solver. A clock that no solver has is left out."""
+        if board.family not in self._run_times:
+            self._run_times[board.family] = {
+                clock: {t: run_times(self.convergence, board, clock, t) for t in self.targets}
+                for clock in self.convergence.curves(board)
+            }
+        return self._run_times[board.family]
 
     @property
     def solvers(self) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from apenv.harness.pictures import draw_map
-from apenv_leaderboard.report.charts import embedded
+from apenv_leaderboard.report.figures import embedded
 from apenv_leaderboard.row import Coordinates, Row
 from apenv_leaderboard.scoring import ScoredInstance
 

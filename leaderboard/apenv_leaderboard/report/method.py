@@ -12,7 +12,7 @@ METHOD = (
     "Every plan is verified by the harness, which also computes its cost. A gap is the cost's "
     "excess over the instance's reference: its record, which is the best cost known, or the best "
     "cost found in this benchmark if that is lower or there is no record. A reference that meets "
-    "a lower bound is the optimum. 'Bound' is the highest lower bound, the record's or a "
+    "a lower bound is the optimum. A 'bound' is the highest lower bound, the record's or a "
     "solver's, that no valid plan disproves.",
     "Each run has a process and cores of its own. A plan counts if it comes within the time limit "
     "plus 10% and 0.2 s. Set-up, which is loading and compiling, is off the clock.",
@@ -32,6 +32,9 @@ METHOD = (
     "in the tests. Copies of an instance count as one in wins, tests and intervals.",
     "Over the budget, a run with no plan yet counts as a gap of 100%, or as the worst plan that a "
     "run on its instance holds from then on if that is worse.",
+    "The expected running time to a target is all that a solver's runs spent until they reached it "
+    "or ended, divided by the number that reached it. A run without a plan is charged its whole "
+    "budget.",
     "'Hits' counts the runs that reach the reference. 'To best' is the median time to a valid "
     "run's final plan. The primal integral is (cost − reference) / cost averaged over the time "
     "limit, with 100% until the first plan; without a time limit, over the instance's longest run.",

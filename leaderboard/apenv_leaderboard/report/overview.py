@@ -1,7 +1,5 @@
 """The chart that a report opens with. Draw it inside `own_style`."""
 
-import io
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -12,6 +10,7 @@ from apenv.errors import counted
 from apenv.harness.commands import printable
 from apenv_leaderboard.ranking import Board, Standing
 from apenv_leaderboard.report.answer import most_telling_subset
+from apenv_leaderboard.report.charts import Chart
 from apenv_leaderboard.report.scales import HEAT, heat, set_gap_scale
 from apenv_leaderboard.report.wording import runs_without_plan, shortened, starred_mean
 
@@ -22,11 +21,10 @@ _FIRST, _OTHERS, _INK, _FAINT, _WARNING = "#0072b2", "#7d8797", "#1c2330", "#566
 # In inches.
 _WIDE, _NARROW = 8.0, 4.0
 _ROW, _COLUMN, _STRIPS, _MEANS, _LETTER = 0.44, 0.76, 4.4, 1.3, 0.11
-_DOTS_PER_INCH = 180
 
 
-def overview_chart(board: Board, subsets: list[Board], narrow: bool = False) -> bytes:
-    """A PNG with each solver's gap on every instance and, beside that, its mean in each group.
+def overview_chart(board: Board, subsets: list[Board], narrow: bool = False) -> Chart:
+    """Each solver's gap on every instance and, beside that, its mean in each group.
 
     The narrow one is for a phone, and leaves the groups to the page.
     """
@@ -57,9 +55,15 @@ def overview_chart(board: Board, subsets: list[Board], narrow: bool = False) -> 
         "fontsize": 7.5 if narrow else 9,
     }
     figure.legend(handles=marks, loc="outside lower left", ncols=3, frameon=False, **spacing)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DOTS_PER_INCH)
-    return image.getvalue()
+    subset_of = {id(one): column.name for column in columns for one in column.instances}
+    rows = [
+        (line.solver, one.family, one.name, subset_of.get(id(one)), gap, valid)
+        for line in lines
+        for one, gap, valid in zip(
+            board.instances, line.gaps.tolist(), line.valid.tolist(), strict=True
+        )
+    ]
+    return Chart(figure, ["solver", "family", "instance", "column", "gap", "valid_share"], rows)
 
 
 def _columns(overall: Board, subsets: list[Board]) -> list[Board]:

@@ -1,5 +1,6 @@
 """A table, once for every format, and the tables that list instances and runs."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Container
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 from apenv.errors import counted
 from apenv.harness.commands import listing
-from apenv_leaderboard.report.wording import flagged, percent
+from apenv_leaderboard.report.wording import flagged, percent, rounded_cost
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.scoring import ScoredInstance, ScoredRun
 
@@ -19,15 +20,16 @@ _LAST = 1e300
 
 
 class Cell(NamedTuple):
-    """Text to show and, in a column of numbers, the value to sort by.
-
-    `detail` is set smaller where a format can do that. `tone` is the cell's class in the page.
-    """
+    """Text to show and, in a column of numbers, the value to sort by."""
 
     text: str
     value: float | None = None
+    # Set smaller, where a format can do that.
     detail: str = ""
+    # The cell's class in the page.
     tone: str = ""
+    # A line for each of the runs behind a mean, which the page shows on a click.
+    runs: tuple[str, ...] = ()
 
     @property
     def in_full(self) -> str:
@@ -62,14 +64,21 @@ def gap_cell(gap: float) -> Cell:
     return Cell("<0.001%" if 0 < gap < 5e-6 else f"{gap:.3%}", gap)
 
 
+def share_cell(share: float) -> Cell:
+    """A share of runs, rounded down so that 100% means every one."""
+    return Cell(f"{math.floor(1000 * share + 1e-6) / 10:g}%", share)
+
+
 def cost_cell(cost: float | None) -> Cell:
     """A cost, with enough digits to tell it from a record."""
     return BLANK if cost is None else Cell(f"{cost:,.10g}", cost)
 
 
 def instances_table(instances: list[ScoredInstance], solvers: list[str]) -> ReportTable:
-    """Each solver's mean gap on each instance."""
-    note = "The mean gap over repetitions, or why there is no plan."
+    """Each solver's gap and cost on each instance."""
+    note = "Each solver's gap and, below it, its cost, or why there is no plan."
+    if any(len(runs) > 1 for runs in instances[0].scores.values()):
+        note += " For several runs these are means; click for each run."
     if len(instances) > _MOST_INSTANCES:
         note += (
             f" These are the {_MOST_INSTANCES} of {len(instances):,} instances on which "
@@ -79,14 +88,14 @@ def instances_table(instances: list[ScoredInstance], solvers: list[str]) -> Repo
     rows = []
     for instance in sorted(instances[:_MOST_INSTANCES], key=_by_name):
         if reference := instance.reference:
-            about = [cost_cell(reference.cost), Cell(f"{reference.kind}, {reference.origin}")]
+            cost, origin = cost_cell(reference.cost), Cell(reference.kind, detail=reference.origin)
         else:
-            about = [BLANK, Cell("no plan found" if instance.ranked else "has no plan")]
-        gaps = [_outcome_cell(instance.scores[solver]) for solver in solvers]
-        bound = cost_cell(instance.lower_bound)
-        rows.append([Cell(instance.name), Cell(instance.family), *gaps, *about, bound])
-    header = ["Instance", "Family", *solvers, "Reference", "Which is", "Bound"]
-    return ReportTable("Instances", note, header, rows)
+            cost, origin = BLANK, Cell("no plan found" if instance.ranked else "has no plan")
+        if (bound := instance.lower_bound) and bound != cost.value:
+            cost = cost._replace(detail=f"bound {rounded_cost(bound)}")
+        outcomes = [_outcome_cell(instance.scores[solver]) for solver in solvers]
+        rows.append([Cell(instance.name, detail=instance.family), *outcomes, cost, origin])
+    return ReportTable("Instances", note, ["Instance", *solvers, "Reference", "Which is"], rows)
 
 
 def _by_name(instance: ScoredInstance) -> tuple[str, str]:
@@ -94,12 +103,25 @@ def _by_name(instance: ScoredInstance) -> tuple[str, str]:
     return instance.family, re.sub(r"\d+", lambda number: number[0].zfill(20), instance.name)
 
 
-def _outcome_cell(scores: list[ScoredRun]) -> Cell:
-    lacking = Counter(_ending(score.row) for score in scores if not score.valid)
-    if not lacking:
-        return gap_cell(fmean(score.gap for score in scores))
-    share = f" ({{}}/{len(scores)})" if len(scores) > 1 else ""
-    return Cell(", ".join(word + share.format(count) for word, count in lacking.items()), _LAST)
+def _outcome_cell(runs: list[ScoredRun]) -> Cell:
+    costs = [run.row.final_cost for run in runs if run.row and run.valid]
+    cost = rounded_cost(fmean(costs)) if costs else ""
+    pooled = len({run.entry for run in runs}) > 1
+    each = tuple(_run_in_words(run, pooled) for run in runs) if len(runs) > 1 else ()
+    endings = Counter(_ending(run.row) for run in runs if not run.valid)
+    if not endings:
+        return gap_cell(fmean(run.gap for run in runs))._replace(detail=cost, runs=each)
+    if len(runs) == 1:
+        return Cell(_ending(runs[0].row), _LAST)
+    text = ", ".join(f"{ending} ({count}/{len(runs)})" for ending, count in endings.items())
+    return Cell(text, _LAST, cost, runs=each)
+
+
+def _run_in_words(run: ScoredRun, pooled: bool) -> str:
+    name = f"{run.entry}, seed {run.seed}" if pooled else f"seed {run.seed}"
+    if run.row and run.valid:
+        return f"{name}: {rounded_cost(run.row.final_cost)} ({gap_cell(run.gap).text})"
+    return f"{name}: {_ending(run.row)}"
 
 
 def _ending(row: Row | None) -> str:

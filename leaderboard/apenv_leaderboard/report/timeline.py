@@ -1,4 +1,4 @@
-"""A benchmark's history, commit by commit. Draw it inside `own_style`."""
+"""A benchmark's history, commit by commit."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -6,7 +6,6 @@ from itertools import pairwise
 from apenv.errors import counted
 from apenv.harness.commands import printable
 from apenv_leaderboard.history import Entry, mean_gaps
-from apenv_leaderboard.report import charts
 from apenv_leaderboard.report.tables import BLANK, Cell, ReportTable, gap_cell
 
 _COMMITS_LISTED = 10
@@ -40,11 +39,15 @@ class Timeline:
         )
         return ReportTable("History", note, header, rows)
 
-    def chart(self, look: charts.Styles, narrow: bool = False) -> str:
-        """A point for each commit and solver."""
-        commits = [_short(entry) for entry in self._history]
-        breaks = [at for at, change in enumerate(self._changes) if change]
-        return charts.gaps_by_commit(commits, self.gaps, breaks, look, narrow)
+    @property
+    def commits(self) -> list[str]:
+        """Their short names."""
+        return [_short(entry) for entry in self._history]
+
+    @property
+    def breaks(self) -> list[int]:
+        """The commits at which the instances or the processor changed."""
+        return [at for at, change in enumerate(self._changes) if change]
 
 
 def _short(entry: Entry) -> str:

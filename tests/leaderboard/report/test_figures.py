@@ -195,7 +195,7 @@ def test_instances_are_listed_by_the_numbers_in_their_names():
     names = ["n-100-cheap-", "n-300-dear-", "n-1000-dear-"]
     results = [row for name in reversed(names) for row in rows({"a": [1]}, prefix=name)]
     listed = texts(instances_table(Findings(results).instances, ["a"]))
-    assert [line[0] for line in listed] == [f"{name}0" for name in names]
+    assert [line[0] for line in listed] == [f"{name}0 (all)" for name in names]
 
 
 def test_the_report_warns_of_missing_runs_and_unlike_conditions():

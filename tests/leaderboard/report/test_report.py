@@ -74,12 +74,13 @@ def test_users_text_stays_text_in_the_page(page):
 def test_users_text_stays_text_in_markdown_and_csv(report):
     markdown = (report / "leaderboard.md").read_text(encoding="utf-8")
     assert "<img" not in markdown and r"&gt;\|\[a\](b) \$\\bad\$" in markdown
-    for path in report.glob("*.csv"):
-        rows = list(csv.DictReader(path.read_text().splitlines()))
-        assert not any(cell.startswith("=") for row in rows for cell in row.values())
-        assert f"'{HOSTILE}" in {cell for row in rows for cell in row.values()}
+    assert "![" not in markdown
+    for path in report.rglob("*.csv"):
+        cells = {cell for row in csv.reader(path.read_text().splitlines()) for cell in row}
+        assert f"'{HOSTILE}" in cells and not any(cell.startswith("=") for cell in cells)
 
 
+@pytest.mark.slow
 def test_reports_are_rebuilt_from_the_results_alone(tmp_path):
     shutil.copy(SAMPLES / "results-v1.jsonl", tmp_path / "results.jsonl")
     assert cli("report", tmp_path).returncode == 0
@@ -103,6 +104,7 @@ def test_control_characters_stay_out_of_csv_reports(tmp_path):
         assert line.isprintable() and "a [2J b  c" in line
 
 
+@pytest.mark.slow
 def test_the_hosts_matplotlib_settings_leave_a_report_alone(tmp_path):
     rows, page = read_rows(SAMPLES / "results-v1.jsonl"), tmp_path / "report.html"
     write_reports(rows, tmp_path)
