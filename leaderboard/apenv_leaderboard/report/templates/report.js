@@ -21,3 +21,29 @@ for (const button of document.querySelectorAll("th button")) {
   const heading = button.closest("th");
   heading.addEventListener("click", () => sortBy(heading));
 }
+
+// Phones hide their scroll bars, so a table that goes on has to say so itself.
+function showWhatIsHidden(scroller) {
+  const frame = scroller.parentElement;
+  const cue = frame.previousElementSibling;
+  const edge = scroller.getBoundingClientRect().left + scroller.clientWidth;
+  const beyond = [...scroller.querySelectorAll("th")].filter(
+    (heading) => heading.getBoundingClientRect().right > edge + 1,
+  );
+  const below = scroller.scrollHeight - scroller.scrollTop - scroller.clientHeight > 1;
+  frame.classList.toggle("more-right", beyond.length > 0);
+  frame.classList.toggle("more-below", below);
+  frame.classList.toggle("scrolled", scroller.scrollLeft > 0);
+  cue.hidden = scroller.scrollWidth <= scroller.clientWidth + 1;
+  cue.textContent = beyond.length
+    ? `Scroll for ${beyond.length} more column${beyond.length > 1 ? "s" : ""} →`
+    : "← Scroll back";
+}
+
+for (const scroller of document.querySelectorAll(".scroll")) {
+  const update = () => showWhatIsHidden(scroller);
+  scroller.addEventListener("scroll", update);
+  const observer = new ResizeObserver(update);
+  observer.observe(scroller);
+  observer.observe(scroller.firstElementChild);
+}
