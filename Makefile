@@ -16,11 +16,11 @@ bench: $(VENV)/.installed
 	$(BIN)/apenv bench quick
 
 test: $(VENV)/.installed-test
-	$(BIN)/python tests/compile_kernels.py
+	$(BIN)/apenv compile
 	$(PYTEST) -m "not slow"
 
 test-all: $(TOOLS)
-	$(BIN)/python tests/compile_kernels.py
+	$(BIN)/apenv compile
 	$(PYTEST)
 
 lint: $(TOOLS)

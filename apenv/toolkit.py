@@ -34,6 +34,7 @@ from apenv.solving.open_sets import Focus, OpenSets
 from apenv.solving.registry import prepared_by, weighted_by
 from apenv.solving.submitter import Submitter, compile_walk, first_walk
 from apenv.solving.tabu_search import TabuSearch
+from apenv.solving.warm_up import WarmUp
 
 # Their first names, which `apenv.records` has a better claim to.
 Record, record = Struct, struct_of
@@ -80,6 +81,7 @@ __all__ = [
     "Struct",
     "Submitter",
     "TabuSearch",
+    "WarmUp",
     "adapt_penalties",
     "check_version",
     "compile_environment",

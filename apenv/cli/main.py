@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import typer
 
 import apenv
-from apenv.cli import examples, instances, plans, sweeps
+from apenv.cli import compiling, examples, instances, plans, sweeps
 from apenv.errors import InputError
 
 
@@ -36,6 +36,7 @@ def build_app() -> typer.Typer:
     app.command("import")(instances.import_)
     app.command()(sweeps.sweep)
     app.command()(examples.examples)
+    app.command("compile")(compiling.compile_)
     for point in entry_points(group="apenv.commands"):
         try:
             app.command(point.name)(point.load())

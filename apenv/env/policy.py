@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -19,6 +19,8 @@ from apenv.generators.generation import generate
 from apenv.problem.instance import Instance
 from apenv.solving.registry import Files, Solver, prepared_by, weighted_by
 from apenv.solving.run import Run
+from apenv.solving.submitter import compile_walk
+from apenv.solving.warm_up import WarmUp
 
 Policy = Callable[..., Any]
 Env = gymnasium.Env[Any, Any]
@@ -123,15 +125,15 @@ def _play(
     return False
 
 
-@cache
-def compile_environment() -> None:
-    """Compile or load the kernels of `APPlanning-v0`."""
+def _run_planning() -> None:
     PlanningReferee.environment(instance=generate("rural")).reset()
 
 
-@cache
-def compile_search() -> None:
-    """Compile or load the kernels of `APSearch-v0`."""
-    SearchReferee.environment(
-        instance=generate("rural"), start="greedy", move_features=True
-    ).reset()
+def _run_search() -> None:
+    SearchReferee.environment(instance=generate("rural"), move_features=True).reset()
+
+
+# These compile or load the kernels of `APPlanning-v0`, of `APSearch-v0`, and of all environments.
+compile_environment = WarmUp(_run_planning)
+compile_search = WarmUp(compile_walk, _run_search)
+compile_environments = WarmUp(compile_environment, compile_search)

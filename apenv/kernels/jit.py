@@ -102,22 +102,34 @@ class _Notice(event.Listener):
     """Says, once, why the first run is slow."""
 
     said = False
+    quiet = False
 
     def on_start(self, compilation: event.Event) -> None:
         if self.said or compilation.data["dispatcher"] not in _KERNELS:
             return
         self.said = True
         if _KERNELS[compilation.data["dispatcher"]]:
-            outlook = "this happens once and is cached"
+            say("compiling kernels; this happens once and is cached")
         else:
-            outlook = "set NUMBA_CACHE_DIR to a writable folder to do this only once"
-        # The host program may have no standard error, or have closed it.
-        with suppress(AttributeError, ValueError, OSError):
-            sys.stderr.write(f"apenv: compiling kernels; {outlook}\n")
-            sys.stderr.flush()
+            say("compiling kernels; set NUMBA_CACHE_DIR to a writable folder to do this only once")
 
     def on_end(self, _: event.Event) -> None:
         pass
+
+
+def say(news: str) -> None:
+    """Tell the user how the compiling is going."""
+    if _Notice.quiet:
+        return
+    # The host program may have no standard error, or have closed it.
+    with suppress(AttributeError, ValueError, OSError):
+        sys.stderr.write(f"apenv: {news}\n")
+        sys.stderr.flush()
+
+
+def keep_quiet() -> None:
+    """Say nothing from now on, as in a helper process whose parent speaks for it."""
+    _Notice.quiet = True
 
 
 event.register("numba:compile", _Notice())

@@ -1,7 +1,6 @@
 """Run one solver on one instance."""
 
 import os
-from functools import cache
 from types import EllipsisType
 from typing import Any
 
@@ -9,8 +8,6 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import ArrayLike
 
-from apenv.evaluation.evaluator import Evaluator
-from apenv.generators.generation import generate
 from apenv.problem.diagnosis import why_infeasible
 from apenv.problem.instance import Instance, check_instance
 from apenv.processes.alarm import alarm_armed
@@ -19,6 +16,8 @@ from apenv.solving.parameters import check_parameters, takes
 from apenv.solving.registry import Solver, load_solver
 from apenv.solving.result import Result
 from apenv.solving.run import Run
+from apenv.solving.submitter import run_evaluator
+from apenv.solving.warm_up import WarmUp
 
 DEFAULT_SOLVER = "hybrid"
 
@@ -77,9 +76,9 @@ def solve(
 
 def prepare(solver: Solver | None) -> None:
     """Compile or load the kernels that every solver needs, and this one, before a clock starts."""
-    _prepare_evaluator()
     if hook := getattr(solver, "prepare", None):
         hook()
+    WarmUp(run_evaluator)()
 
 
 def execute(solver: Solver, instance: Instance, run: Run, parameters: dict[str, Any]) -> Result:
@@ -97,9 +96,3 @@ def execute(solver: Solver, instance: Instance, run: Run, parameters: dict[str, 
     except KeyboardInterrupt:
         return run.result(interrupted=True)
     return run.result()
-
-
-@cache
-def _prepare_evaluator() -> None:
-    instance = generate("rural")
-    Evaluator(instance).neighbourhood(np.ones(instance.n_sites, bool))

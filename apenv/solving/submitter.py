@@ -1,14 +1,15 @@
 """What any solver that stands on `Walk` needs."""
 
 from contextlib import suppress
-from functools import cache
 
 import numpy as np
 
+from apenv.evaluation.evaluator import Evaluator
 from apenv.evaluation.walk import NoPlanError, Walk
 from apenv.generators.generation import generate
 from apenv.problem.instance import Instance
 from apenv.solving.run import Run
+from apenv.solving.warm_up import WarmUp
 
 # Verifying this many meters takes about a tenth as long as a move.
 _METERS_PER_MOVE = 200
@@ -46,10 +47,19 @@ def first_walk(instance: Instance, run: Run, repair: bool = True) -> Walk | None
     return None
 
 
-@cache
-def compile_walk() -> None:
-    """Compile or load the kernels of `Walk`; for `prepared_by`."""
+def run_evaluator() -> None:
+    """Use each kernel of `Evaluator`, for a `WarmUp`."""
+    instance = generate("rural")
+    Evaluator(instance).neighbourhood(np.ones(instance.n_sites, bool))
+
+
+def _run_walk() -> None:
+    run_evaluator()
     instance = generate("rural")
     walk = Walk(instance, np.ones(instance.n_sites, bool))
     walk.promising(1, walk.around(0, 1))
-    walk.flip_bounds()
+    walk.lp_cost_after()
+
+
+# Compiles or loads the kernels of `Walk` and `Evaluator`; for `prepared_by`.
+compile_walk = WarmUp(_run_walk)

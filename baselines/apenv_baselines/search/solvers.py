@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import FilePath
 
 from apenv import Instance, Run, generate, policy_solver
-from apenv.toolkit import Ints, Observation, compile_search, prepared_by
+from apenv.toolkit import Ints, Observation, WarmUp, compile_search, prepared_by
 from apenv_baselines.search.annealing import Annealing, Temperatures
 from apenv_baselines.search.network import site_priors
 from apenv_baselines.search.rule import Constants, Rule
@@ -20,11 +20,12 @@ StartName = Literal["all", "greedy", "random"]
 BatchPolicy = Callable[[Observation], Ints]
 
 
-@cache
-def _compile() -> None:
-    compile_search()
+def _run_learned() -> None:
     instance = generate("rural")
     learned(instance, Run(instance, iterations=1))
+
+
+_compile = WarmUp(compile_search, then=_run_learned)
 
 
 @prepared_by(compile_search)

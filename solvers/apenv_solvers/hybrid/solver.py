@@ -6,13 +6,13 @@ docs/hybrid.md explains the method, and `tuning.py` has its numbers.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
 
 from apenv import Instance, Run
-from apenv.toolkit import compile_walk, prepared_by
+from apenv.toolkit import WarmUp, compile_walk, prepared_by
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.bound.tree import prove
 from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
@@ -39,20 +39,35 @@ from apenv_solvers.hybrid.tuning import (
 )
 
 
-@cache
-def _compile() -> None:
-    """Run every kernel, on a ring of three sites that no reduction can shrink."""
-    compile_walk()
+def _ring() -> Search:
+    """A search on a ring of three sites, which no reduction can shrink."""
     ring = Instance([1, 1, 1], [2, 2, 2], [1, 1, 1], np.where(np.eye(3), np.inf, 0))
     run = Run(ring, iterations=1)
-    network = Network.of(ring, run.alarm)
-    Parts(Plan.completed(network, np.full(3, NOWHERE)), run, partial(solve_part, 3))
-    search = Search(network, run)
-    for steps in (Root(search).tighten(), solve_part(3, search), anneal_best(search)):
+    return Search(Network.of(ring, run.alarm), run)
+
+
+def _run_presolve() -> None:
+    search = _ring()
+    Parts(Plan.completed(search.network, np.full(3, NOWHERE)), search.run, partial(solve_part, 3))
+
+
+def _run_plan_searches() -> None:
+    search = _ring()
+    search.offer(plan := Plan.completed(search.network, np.full(3, NOWHERE)))
+    plan.lists.grow(int(plan.assignment[0]), 1, 1, np.zeros(1))
+    for steps in (cover(search), anneal_best(search)):
         list(islice(steps, 20))
 
 
-@prepared_by(_compile)
+def _run_bound() -> None:
+    list(islice(Root(_ring()).tighten(), 20))
+
+
+def _run_all() -> None:
+    list(islice(solve_part(3, _ring()), 20))
+
+
+@prepared_by(WarmUp(compile_walk, _run_presolve, _run_plan_searches, _run_bound, then=_run_all))
 def hybrid(instance: Instance, run: Run) -> None:
     """Lagrangian branch and bound with dives and large neighbourhood search. Submits a bound.
 
