@@ -92,6 +92,13 @@ def write_features(row: np.ndarray, start: int, features: tuple[float, ...]) -> 
 
 
 @subroutine
+def copy_columns(row: np.ndarray, start: int, source: np.ndarray, count: int) -> None:
+    """`row[start : start + count] = source[:count]`, which numba is slow to compile and to run."""
+    for column in range(count):
+        row[np.uint64(start + column)] = source[column]
+
+
+@subroutine
 def squash_saving(saving: float, unit: float) -> float:
     """`squash`, which gives −1 for the `-inf` of a move that cannot work."""
     return squash(max(saving, -1e100 * unit), unit)

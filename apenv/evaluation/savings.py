@@ -21,7 +21,7 @@ from apenv.evaluation.lp.candidate_lists import (
 from apenv.evaluation.lp.flow import useful_capacity
 from apenv.evaluation.state.problem import NONE, Problem
 from apenv.evaluation.state.workspace import Workspace
-from apenv.kernels.jit import kernel, routine, subroutine
+from apenv.kernels.jit import kernel, subroutine
 
 _PRICE_GUESSES = 6
 # Huge terms may cancel, so a saving is raised by this share of their sizes.
@@ -100,7 +100,7 @@ def _list_as_changed(work: Workspace, site: int, n_changed: int) -> int:
     return n_changed + 1
 
 
-@routine
+@subroutine
 def _find_best_two(problem: Problem, work: Workspace, meter: int) -> None:
     """Find the meter's two least values, and the site of the least."""
     best, second, best_site = np.inf, np.inf, NONE
@@ -134,7 +134,7 @@ def _sum_drop_saving(problem: Problem, work: Workspace, site: int) -> None:
     work.savings.sites[site].captives = captives
 
 
-@routine
+@subroutine
 def _sum_add_saving(problem: Problem, work: Workspace, site: int) -> None:
     """What opening saves. Any price gives a bound; a tight one turns away what does not fit."""
     bidders, n_bidders = work.rivalry.bidders, 0
@@ -177,7 +177,7 @@ def flip_saving(problem: Problem, work: Workspace, site: int) -> float:
     return own.saving + _ROUNDING * abs(own.saving)
 
 
-@routine
+@subroutine
 def find_rivals(problem: Problem, work: Workspace, site: int) -> int:
     """List an open site's rivals in `work.rivalry.rivals`, and return their number.
 

@@ -14,6 +14,7 @@ from apenv.env.features import (
     OPENING_SHARE,
     SWAP,
     Observed,
+    copy_columns,
     squash,
     unsquash,
     write_features,
@@ -90,6 +91,7 @@ MOVE_FEATURES = (
 LEAVING, ENTERING, STATE = map(
     MOVE_FEATURES.index, ("leaving_load", "entering_load", "state_time_left")
 )
+_SITE_COLUMNS, _STATE_COLUMNS = len(_SiteColumns._fields), len(_StateColumns._fields)
 # The savings that matter near an optimum are tiny, so they are shown on finer scales too.
 _FINE, _FINEST = 0.05, 0.005
 
@@ -112,8 +114,7 @@ class _Survey(NamedTuple):
 
 def scratch_for(sites: int) -> np.ndarray:
     """A row for each site's columns, and a last one for the state's."""
-    width = max(len(_SiteColumns._fields), len(_StateColumns._fields))
-    return np.zeros((sites + 1, width), np.float32)
+    return np.zeros((sites + 1, max(_SITE_COLUMNS, _STATE_COLUMNS)), np.float32)
 
 
 @subroutine
@@ -286,12 +287,11 @@ def _describe_moves(
         tries = search.tries[place_of_set(search, key, leaving, entering)]
         columns = _move_columns(problem, search.work, survey, leaving, entering, estimate, tries)
         write_features(row, 0, columns)
-        for site, first in ((leaving, LEAVING), (entering, ENTERING)):
-            if site != NONE:
-                for column in range(ENTERING - LEAVING):
-                    row[first + column] = scratch[site, column]
-        for column in range(len(MOVE_FEATURES) - STATE):
-            row[STATE + column] = scratch[-1, column]
+        if leaving != NONE:
+            copy_columns(row, LEAVING, scratch[leaving], _SITE_COLUMNS)
+        if entering != NONE:
+            copy_columns(row, ENTERING, scratch[entering], _SITE_COLUMNS)
+        copy_columns(row, STATE, scratch[-1], _STATE_COLUMNS)
 
 
 @subroutine

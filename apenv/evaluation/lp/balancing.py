@@ -132,7 +132,7 @@ def _list_leavers(problem: Problem, work: Workspace, site: int) -> int:
     return count
 
 
-@routine
+@subroutine
 def _find_exit(problem: Problem, work: Workspace, index: int) -> int:
     """Note the price at which a share would leave, and return the link that it would take.
 

@@ -45,6 +45,20 @@ def candidate(problem: Problem, work: Workspace, meter: int, rank: int, below: f
 
 
 @subroutine
+def first_candidate(problem: Problem, work: Workspace, meter: int) -> int:
+    """`candidate` for rank 0 of an empty list. It reads no costs, and so is quicker."""
+    cursor, start = work.candidates.cursors[meter], problem.start[meter]
+    for link in range(np.uint64(start), np.uint64(problem.start[meter + 1])):
+        if work.open_mask[problem.site[link]]:
+            work.candidates.links[start] = link
+            cursor.found, cursor.next_link = 1, np.uint32(link) + 1  # type: ignore[assignment]
+            if work.status.incremental:
+                _extend_inverse(problem, work, meter)
+            return int(np.uint32(link))
+    return NONE
+
+
+@subroutine
 def forget_candidates(problem: Problem, work: Workspace, meter: int) -> None:
     """Let a meter read its links again from the first."""
     cursor = work.candidates.cursors[meter]

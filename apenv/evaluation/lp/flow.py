@@ -13,6 +13,7 @@ import numpy as np
 from apenv.evaluation.lp.candidate_lists import (
     ANY_RANK,
     candidate,
+    first_candidate,
     forget_candidates,
     inverse_list,
     set_open,
@@ -62,7 +63,7 @@ def start_from_scratch(problem: Problem, work: Workspace) -> bool:
     for meter in range(n_meters):
         forget_candidates(problem, work, meter)
         if possible:
-            link = candidate(problem, work, meter, 0, np.inf)
+            link = first_candidate(problem, work, meter)
             possible = link != NONE and not work.alarm[0]
             if possible:
                 _place_meter(problem, work, meter, np.uint32(link))
@@ -208,7 +209,7 @@ def best_elsewhere(problem: Problem, work: Workspace, meter: int, site: int) -> 
     return best, least
 
 
-@routine
+@subroutine
 def move_share(work: Workspace, index: int, target: int, cost: float, amount: float) -> None:
     """Move some of a share to the site `target`, at which its meter's link costs `cost`."""
     giver = edit_share(work, index)
