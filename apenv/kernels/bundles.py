@@ -155,6 +155,13 @@ class _PointerModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Pointer) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        """Tell LLVM that the whole table can be read, so that it may read a field early."""
+        if isinstance(self.fe_type, _BundleType) and isinstance(value, ir.Argument):
+            value.attributes.dereferenceable = 8 * _length(self.fe_type)
+            value.attributes.align = 8
+        return value
+
 
 @extending.unbox(_Pointer)
 def _unbox(_: _Pointer, bundle: Any, context: Any) -> Any:
