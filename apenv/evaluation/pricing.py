@@ -2,13 +2,17 @@
 
 A swap, which opens one site and closes another, goes like this.
 
-1. The caller writes both sites into `work.named_sites`, and calls `price`.
-2. `solve_lp` begins an epoch, opens the one, closes the other, and balances the flow.
+1. `Walk.move` writes both sites into `work.named_sites`, and calls `price`.
+2. `solve_lp` begins an epoch with an empty undo log. It opens the one site, closes the other, and
+   balances the flow. Each step raises or lowers the dual value, a lower bound on the LP's cost. The
+   *allowance* is how far that may still rise before the cutoff, and at 0 the move is given up.
 3. `make_plan` rounds and repairs at the sites that this has touched, which are the scope.
 4. `commit` keeps the result, or rolls it back through the undo log. Either way, `conclude` then
    brings the totals up to date.
 
-A move that was kept is undone in the same way, by `conclude` with that move's log.
+The next move will overwrite the log, so after a kept move the walk saves a copy on its `UndoStack`.
+`Walk.undo` writes that copy back into the log and calls `take_back`, which rolls it back just as
+step 4 does with a refused move.
 """
 
 import numpy as np
@@ -56,13 +60,14 @@ def price(
         The LP's cost, the plan's cost, and whether the plan is valid or the move was kept. After a
         move that was refused, the costs are those from before it.
     """
-    if not work.status.incremental:
+    if not work.status.incremental:  # An `Evaluator`, which needs no log and no totals.
         return evaluate(problem, work, cutoff, polish, seed)
     if flips == FROM_SCRATCH:
         forget_problem(problem, work)
 
     # The dual value is exact only up to the rounding of what the prices have been worth.
     allowance = cutoff - work.sums[ALL_SITES].lp_cost + 1e-14 * work.flow.totals.highest_worth
+    # The second round, if any, is from scratch, and `commit` never asks for a third.
     while True:
         possible = solve_lp(problem, work, flips, named, allowance) < np.inf
         if possible:
@@ -154,6 +159,7 @@ def commit(problem: Problem, work: Workspace, flips: int, possible: bool, cutoff
     earlier = 0.0 if flips == FROM_SCRATCH else totals.highest_worth
     totals.highest_worth = max(totals.peak_worth, lp_cost, earlier)
     imprecise = totals.highest_worth > _MOST_SHRINKAGE * lp_cost
+    # Solving from scratch frees all spare shares, so do that before they can run out.
     short_of_shares = 2 * totals.first_unused > len(work.flow.shares)
     again = flips > 0 and (imprecise or short_of_shares)
     if lp_cost < cutoff and not again:
@@ -170,6 +176,9 @@ def commit(problem: Problem, work: Workspace, flips: int, possible: bool, cutoff
 @routine
 def conclude(problem: Problem, work: Workspace, keep: bool) -> tuple[float, float]:
     """Keep or roll back the logged epoch, and update what follows from its sites.
+
+    That is the mask, the candidate lists, the list of outdated savings and the sums. None of them
+    is logged. Keeping leaves the log as it is, so a second call can still roll it back.
 
     Return the whole costs of the LP and of the plan.
     """
@@ -218,7 +227,7 @@ def _update_sums(problem: Problem, work: Workspace, index: int) -> None:
 
 @subroutine
 def forget_problem(problem: Problem, work: Workspace) -> None:
-    """Clear what an incremental workspace has left from earlier moves, before its first pricing."""
+    """Clear what a workspace has left from earlier moves, before it starts on a new problem."""
     clear_inverse(problem, work)
     work.savings.counts.touched = 0
     for site in work.savings.sites[: len(problem.capacity)]:

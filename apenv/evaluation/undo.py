@@ -4,6 +4,9 @@ An epoch is one evaluation or one move. The first `edit_...` of a record in an e
 it, and `roll_back` puts all the copies back. The sites that have been edited are the epoch's
 *scope*. Rounding, repair and the sums visit only those, which is what makes a move local.
 
+A site has a record in the flow and one in the plan, and `edit_site` saves both. So code may write
+to either directly once the site is in scope. The same goes for `edit_meter`.
+
 The log holds one epoch. `UndoStack` keeps copies of it, so that a walk can undo many moves.
 """
 
@@ -44,7 +47,7 @@ def scope(work: Workspace) -> Indices:
 
 @subroutine
 def edit_site(work: Workspace, site: int) -> FlowSite:
-    """Bring a site into scope, before it is changed in the flow or the plan. Return the former."""
+    """Log a site, before it is changed in the flow or the plan. Return its record in the flow."""
     log = work.log
     if log.site_epochs[site] != work.status.epoch:
         log.site_epochs[site] = work.status.epoch

@@ -213,7 +213,7 @@ class Walk:
         return region, np.zeros(sites, bool), np.empty(sites, np.int64)
 
     def _step(self, sites: Any, flips: int, cutoff: float, rounds: int, seed: int) -> bool:
-        """Make a move that can be undone."""
+        """Try a move and, if it is kept, save its log for `undo`."""
         if made := self._made(sites, flips, cutoff, rounds, seed):
             self._history.push()
         return made

@@ -1,4 +1,4 @@
-"""The paper's LP (3), solved exactly by successive shortest paths between sites.
+"""The transportation problem, solved exactly by successive shortest paths between sites.
 
 The flow is optimal once no site is overloaded and every site with a price is full. Three phases
 get there, and each keeps every share where its value is least.

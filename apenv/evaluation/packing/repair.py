@@ -120,7 +120,8 @@ def search_for_plan(
 ) -> bool:
     """Run the penalty search, and return whether it found a valid plan."""
     if from_scratch:
-        # The search follows the sites' lists. Sorting them keeps earlier steps from having a say.
+        # The search follows the sites' lists, whose order depends on the way to this plan. Moving
+        # each meter to the site where it already is puts the lists in the order of the meters.
         for index in range(len(problem.demand)):
             meter = work.plan.meters[index]
             move_meter(problem, work, index, meter.site, meter.cost)

@@ -33,7 +33,7 @@ class Share(Fields):
 
 
 class FlowTotals(Fields):
-    """What holds for the LP as a whole."""
+    """What holds for the LP as a whole. An undo restores only the fields that `LogHead` has too."""
 
     demand: float  # Of all meters.
     room: float  # The useful capacity of all open sites.

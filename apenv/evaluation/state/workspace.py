@@ -46,12 +46,12 @@ class Workspace(Bundle):
 
     # What follows from the solution, and is brought up to date after a move or an undo.
     open_mask: Mask  # Each `FlowSite.open`, packed for quick reading. From scratch it is the input.
-    sums: ArrayOf[Sums]  # A binary tree over the sites; see `pricing.conclude`.
+    sums: ArrayOf[Sums]  # A binary tree over the sites; see `pricing._update_sums`.
     candidates: CandidateLists
     savings: Savings
 
     # Scratch space, of which the next epoch needs nothing.
-    named_sites: Indices  # A move's input: the sites to flip, and then any to polish.
+    named_sites: Indices  # The input of a move, which flips them, or of a polish.
     log: UndoLog
     balancing: Balancing
     chains: Chains
