@@ -128,8 +128,8 @@ def _as_cell(ids: list[str]) -> str:
 def _check_spellings(instance: Instance) -> None:
     for ids in (instance.site_ids or (), instance.meter_ids or ()):
         spelt = Counter(inert(text) for text in ids if "\\" in text or not text.isprintable())
-        for text in (text for text, uses in spelt.items() if uses > 1):
-            raise InputError(f"two ids would both be {text!r} in CSV; write the plan as JSON")
+        if alike := [text for text, uses in spelt.items() if uses > 1]:
+            raise InputError(f"two ids would both be {alike[0]!r} in CSV; write the plan as JSON")
 
 
 def read_plan(instance: Instance, path: FilePath, *, encoding: str | None = None) -> Ints:

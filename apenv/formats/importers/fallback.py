@@ -50,5 +50,7 @@ def with_fallback(instance: Instance, cost: float | None) -> Instance:
                 site_node=np.append(cables.site_node, len(cables.node_xy)),
             )
     if relays := instance.relays:
-        changes["relays"] = Relays(relays.sender, relays.onward + (relays.onward >= sites), shape)
+        # Hops are numbered after the sites, of which there is now one more.
+        onward = np.where(relays.onward >= sites, relays.onward + 1, relays.onward)
+        changes["relays"] = Relays(relays.sender, onward, shape)
     return instance.replace(fallback=sites, **changes)

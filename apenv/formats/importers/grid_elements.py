@@ -113,8 +113,8 @@ def _marks(buses: Any, column: Picks) -> dict[str, Mask]:
         choices("column", "sites.FIELD=HEADING", column),
         [f"sites.{one}" for one in _MARKS],
     )
-    for key in named.keys() - known:
-        raise unknown("--column for a grid", key, known)
+    if strangers := named.keys() - known:
+        raise unknown("--column for a grid", min(strangers), known)
     own = {key.removeprefix("sites."): heading for key, heading in named.items()}
     schema = Schema({mark: (mark,) for mark in _MARKS}, [set()], _MARKS, len(buses), "sites", own)
     if not schema.is_header(header := list(map(str, buses.columns))):

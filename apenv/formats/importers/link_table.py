@@ -97,7 +97,8 @@ def _indices(table: Table, kind: str, named: Named) -> Ints:
 
 def _refuse_repeats(table: Table, pairs: Ints) -> None:
     _, first, same = np.unique(pairs, return_index=True, return_inverse=True)
-    for index in np.flatnonzero(first[same] != np.arange(len(pairs)))[:1]:
+    if (repeated := first[same] != np.arange(len(pairs))).any():
+        index = int(repeated.argmax())
         site, meter = (table.cells[column][index] for column in ("site", "meter"))
         raise InputError(
             f"{table.place(index)}: the link from site {site!r} to meter {meter!r} is repeated, "

@@ -108,8 +108,8 @@ def _read(options: TableOptions) -> dict[str, Table]:
     sheets = choices("sheet", "TABLE=NAME", options.sheet)
     layers = choices("layer", "TABLE=NAME", options.layer)
     for option, picked in (("sheet", sheets), ("layer", layers), ("crs", given)):
-        for kind in picked.keys() - {*paths, ""}:
-            raise InputError(f"--{option}: {unknown('table', kind, paths)}")
+        if strangers := picked.keys() - {*paths, ""}:
+            raise InputError(f"--{option}: {unknown('table', min(strangers), paths)}")
     _log.info("Reading the tables")
     tables = {}
     for kind, path in paths.items():

@@ -88,8 +88,8 @@ def parse_features(text: str, most: int, source: str) -> Layer:
 
 def _features(document: Any, most: int) -> list[_Feature]:
     document = document if isinstance(document, dict) else {}
-    for flaw in (value for value in document.values() if isinstance(value, Flaw)):
-        raise InputError(flaw)
+    if flaws := [value for value in document.values() if isinstance(value, Flaw)]:
+        raise InputError(flaws[0])
     kind = document.get("type")
     if kind not in ("FeatureCollection", "Feature"):
         raise InputError('this JSON is not GeoJSON: it lacks "type": "FeatureCollection"')

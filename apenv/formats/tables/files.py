@@ -56,8 +56,9 @@ def _kind(path: FilePath) -> str | None:
             return kind
         file.seek(0)
         start = file.read(100)
-    for mark in filter(start.startswith, _NOT_READ):
-        raise InputError(f"this is {_NOT_READ[mark]}")
+    for mark, words in _NOT_READ.items():
+        if start.startswith(mark):
+            raise InputError(f"this is {words}")
     if ending in (".shp", ".gpkg", ".fgb", ".kmz", ".zip") and (
         b"\0" in start or start[:1] in b"<"
     ):

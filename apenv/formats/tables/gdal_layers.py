@@ -203,7 +203,8 @@ def _parsed(shapes: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
 def _points(shapes: np.ndarray, rows: Sequence[int]) -> Floats:
     shapely, parsed, dimension = _parsed(shapes)
     counts = shapely.get_num_coordinates(parsed)
-    for index in np.flatnonzero((dimension == 1) | ((dimension == 0) & (counts > 1)))[:1]:
+    if (unfit := (dimension == 1) | ((dimension == 0) & (counts > 1))).any():
+        index = int(unfit.argmax())
         several = f"this has {counts[index]} points, where one is expected"
         cause = wrong_shape(parsed[index].geom_type, "Point") if dimension[index] else several
         raise InputError(f"feature {rows[index]}: {cause}")
@@ -215,7 +216,8 @@ def _points(shapes: np.ndarray, rows: Sequence[int]) -> Floats:
 
 def _lines(shapes: np.ndarray, rows: Sequence[int]) -> Lines:
     shapely, parsed, dimension = _parsed(shapes)
-    for index in np.flatnonzero(np.abs(dimension) != 1)[:1]:
+    if (unfit := (dimension == 0) | (dimension == 2)).any():
+        index = int(unfit.argmax())
         raise InputError(
             f"feature {rows[index]}: {wrong_shape(parsed[index].geom_type, 'LineString')}"
         )

@@ -43,8 +43,9 @@ def gis_ending(file: IO[bytes]) -> str | None:
     head = file.read(_HEAD_BYTES)
     if b"<OGR" in head:
         return None
-    for mark in filter(head.startswith, _MARKS):
-        return _MARKS[mark]
+    for mark, ending in _MARKS.items():
+        if head.startswith(mark):
+            return ending
     file.seek(0)
     with suppress(ParseError, ValueError, LookupError):
         for _, root in iterparse(file, ("start",)):

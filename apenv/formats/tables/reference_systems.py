@@ -49,7 +49,8 @@ class System:
     def to_degrees(self, points: Floats) -> Floats:
         """The longitudes and latitudes, in WGS 84, of points in this system's own unit."""
         found = self._transformed(points)
-        for x, y in points[~(np.abs(found) <= (180, 90)).all(axis=1)][:1]:
+        if not (on_earth := (np.abs(found) <= (180, 90)).all(axis=1)).all():
+            x, y = points[on_earth.argmin()]
             hint = "are x and y exchanged?" if self.is_exchanged(points) else "check it, or --crs"
             raise InputError(f"{x:.10g},{y:.10g} is no place in {self.name}; {hint}")
         return found

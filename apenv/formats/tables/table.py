@@ -203,7 +203,8 @@ class Table:
                 cause += f" ({low:g} to {high:g})" if high < MAX_VALUE else ""
             faults.append(self.fault(index, column, cause))
         refuse(faults)
-        for index in overruled[:1]:
+        if overruled:
+            index = overruled[0]
             cause = f"the file's own marks make {self.cells[column][index]!r} {values[index]:.12g}"
             self.warn(
                 self.fault(

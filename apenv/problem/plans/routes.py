@@ -32,7 +32,7 @@ class Routes:
     @cached_property
     def hops(self) -> Ints:
         """For each meter, the hops to its AP: 1 for a direct link, and 0 on the fallback."""
-        return np.array(list(map(len, self.relays))) + ~self.roles.on_fallback
+        return np.where(self.roles.on_fallback, 0, [len(route) + 1 for route in self.relays])
 
     def relay_ids(self, meter: int) -> list[str]:
         """The ids of one meter's relays."""
