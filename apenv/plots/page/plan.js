@@ -33,17 +33,32 @@ const ROLE_NAMES = {
   centre: "control centre",
 };
 
-// The things whose id holds the text: exact matches, then those that start with it, then the rest.
+function thingCalled(kind, id) {
+  const index = (kind === "site" ? sites : meters).id.indexOf(id);
+  return index < 0 ? null : { kind, index };
+}
+
+// The things whose id holds the text, best first. A word may say which kind, as in "AP 248".
 function search(text) {
-  const wanted = text.trim().toLowerCase();
-  const ranks = [[], [], [], []];
-  const consider = (thingAt) => (id, index) => {
-    const folded = id.trim().toLowerCase();
-    const place = folded.indexOf(wanted);
-    if (place < 0) return;
-    ranks[id === text ? 0 : folded === wanted ? 1 : place === 0 ? 2 : 3].push(thingAt(index));
-  };
-  sites.id.forEach(consider(siteAt));
-  meters.id.forEach(consider(meterAt));
+  const fold = (words) => words.trim().toLowerCase();
+  const wanted = fold(text);
+  const [, word, rest] = wanted.match(/^(ap|site|meter|relay)[\s:#]*(\S.*)$/s) ?? [];
+  const meant = { ap: "site", site: "site", meter: "meter", relay: "meter" }[word];
+  const fits = [
+    (id) => id === text,
+    (id, folded) => folded === wanted,
+    (id, folded, kind) => kind === meant && folded === rest,
+    (id, folded) => folded.startsWith(wanted),
+    (id, folded) => folded.includes(wanted),
+    (id, folded, kind) => kind === meant && folded.includes(rest),
+  ];
+  const ranks = fits.map(() => []);
+  for (const [kind, ids] of [["site", sites.id], ["meter", meters.id]]) {
+    ids.forEach((id, index) => {
+      const folded = fold(id);
+      const rank = fits.findIndex((fit) => fit(id, folded, kind));
+      if (rank >= 0) ranks[rank].push({ kind, index });
+    });
+  }
   return ranks.flat();
 }
