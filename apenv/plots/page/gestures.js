@@ -1,10 +1,11 @@
-// The mouse, fingers and keys, as calls of pan(right, down), zoom(factor, left, top) and tap(left, top).
+// The mouse, fingers and keys, as calls of pan(right, down), zoom(factor, left, top), tap(left, top)
+// and doubleTap(left, top). A double tap comes after its two taps.
 
 const TAP_SLACK = 6; // Pixels that a pointer may wander and still tap.
 const WHEEL_RATES = [0.002, 0.05, 0.5]; // For each pixel, line or page that the wheel turns.
 const KEY_STEP = 80;
 
-function watchGestures(canvas, { pan, zoom, tap }) {
+function watchGestures(canvas, { pan, zoom, tap, doubleTap }) {
   const pointers = new Map();
   let tapping = null;
 
@@ -40,7 +41,7 @@ function watchGestures(canvas, { pan, zoom, tap }) {
     if (pointers.delete(event.pointerId) && tapping) tap(...placeOf(event));
   });
   canvas.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
-  canvas.addEventListener("dblclick", (event) => zoom(2, ...placeOf(event)));
+  canvas.addEventListener("dblclick", (event) => doubleTap(...placeOf(event)));
 
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();

@@ -6,8 +6,10 @@ const REST_MS = 150;
 const TAP_RADIUS = 14;
 
 class PlanMap {
-  constructor(canvas, onTap) {
+  // `onChoose` is called with the thing that the user taps, or null, and `onMove` for each new view.
+  constructor(canvas, onChoose, onMove) {
     this.canvas = canvas;
+    this.onMove = onMove;
     this.painter = new Painter();
     this.whole = new Box().add(data.map.sites).add(data.map.meters).add(data.map.centre);
     const { west, east, south, north } = this.whole;
@@ -15,10 +17,19 @@ class PlanMap {
     this.chosen = null;
     this.resize();
     new ResizeObserver(() => this.resize()).observe(canvas);
+    let beforeTaps = [];
     watchGestures(canvas, {
       pan: (right, down) => this.moveTo(this.view.panned(right, down)),
       zoom: (...how) => this.zoom(...how),
-      tap: (left, top) => onTap(this.thingAt(left, top)),
+      tap: (left, top) => {
+        beforeTaps = [beforeTaps.at(-1) ?? null, this.chosen];
+        onChoose(this.thingAt(left, top));
+      },
+      // It only zooms, so what its two taps have chosen is taken back.
+      doubleTap: (left, top) => {
+        onChoose(beforeTaps[0]);
+        this.zoom(2, left, top);
+      },
     });
   }
 
@@ -44,6 +55,7 @@ class PlanMap {
 
   moveTo(view) {
     this.view = view;
+    this.onMove();
     this.frame ??= requestAnimationFrame(() => {
       this.frame = null;
       this.draw(false);
@@ -61,7 +73,11 @@ class PlanMap {
       // Its mirror image too, which keeps the thing itself in the middle.
       box.add(line).add(line.map((value, i) => 2 * (i % 2 ? y : x) - value));
     }
-    this.view = View.of(box, this.view.width, this.view.height, Math.min(this.extent / 4, 150));
+    this.jumpTo(View.of(box, this.view.width, this.view.height, Math.min(this.extent / 4, 150)));
+  }
+
+  jumpTo(view) {
+    this.view = view;
     this.draw(true);
   }
 
@@ -97,6 +113,7 @@ class PlanMap {
       for (const picture of new Set([this.backdrop, this.sharp])) this.show(context, picture);
     }
     if (this.chosen) this.painter.highlight(context, view, this.chosen);
+    this.painter.label(context, view, scene, this.chosen);
     showScale(view.scale);
   }
 

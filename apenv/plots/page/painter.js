@@ -5,6 +5,9 @@ const MOST_LINKS = 8000; // Beyond this a link is hidden by its meter, and a clo
 const MOST_LABELLED_APS = 40;
 const MOST_LABELLED_METERS = 40;
 const LONGEST_LABEL = 24;
+const LABEL_HEIGHT = 14;
+const RING = 15; // The radius of the ring around the chosen thing.
+const FADED_INK = "#8a909b";
 
 const pointIn = (points, index) => [points[2 * index], points[2 * index + 1]];
 const placeOf = ({ kind, index }) => pointIn(data.map[`${kind}s`], index);
@@ -18,6 +21,13 @@ function lineOf(meter) {
   for (const bend of data.map.paths?.[meter] ?? []) line.push(...pointIn(data.map.bends, bend));
   line.push(...pointIn(data.map.sites, meters.site[meter]));
   return line;
+}
+
+// What belongs to a chosen thing: its meters or itself, its AP or itself, and its relays.
+function partsOf({ kind, index }) {
+  const own = kind === "site" ? metersOf(index) : [index];
+  const relays = new Set(meters.relays ? own.slice(0, MOST_LINKS).flatMap((one) => meters.relays[one]) : []);
+  return { own, site: kind === "site" ? index : meters.site[index], relays: [...relays] };
 }
 
 // The corners of each role's mark, around (0, 0).
@@ -59,6 +69,53 @@ function drawLine(context, view, line, from = 0, to = line.length) {
   context.beginPath();
   for (let i = from; i < to; i += 2) context.lineTo(view.left(line[i]), view.top(line[i + 1]));
   context.stroke();
+}
+
+// The labels of one frame. Each takes the first free corner beside its thing.
+class Labels {
+  constructor(context, view) {
+    Object.assign(this, { context, view, taken: [], done: new Set() });
+  }
+
+  // Without a free corner the label is left out, unless it is `always` wanted.
+  add(thing, { ink = INK, bold = thing.kind === "site", gap = 8, always = false } = {}) {
+    const { context, view } = this;
+    const key = `${thing.kind} ${thing.index}`;
+    if (this.done.has(key)) return;
+    this.done.add(key);
+    const id = idOf(thing);
+    const text = id.length > LONGEST_LABEL ? `${id.slice(0, LONGEST_LABEL)}…` : id;
+    context.font = `${bold ? "600 12" : "11"}px system-ui, sans-serif`;
+    const [x, y] = placeOf(thing);
+    const [left, top] = [view.left(x), view.top(y)];
+    const corners = this.corners(left, top, gap, context.measureText(text).width);
+    const box = corners.find((corner) => this.isFree(corner)) ?? (always ? corners[0] : null);
+    if (!box) return;
+    this.taken.push(box);
+    if (always) {
+      // No later label may cover the thing or its ring.
+      const near = gap - 2;
+      this.taken.push(new Box().add([left - near, top - near, left + near, top + near]));
+      // Among an AP's many lines, a white outline is not enough to read it by.
+      context.fillStyle = "#fff";
+      context.fillRect(box.west - 2, box.south, box.east - box.west + 4, LABEL_HEIGHT + 1);
+    }
+    Object.assign(context, { fillStyle: ink, strokeStyle: "#fff", lineWidth: 4, lineJoin: "round" });
+    context.strokeText(text, box.west, box.north - 3);
+    context.fillText(text, box.west, box.north - 3);
+  }
+
+  // Boxes on the screen, where `north` is the lower edge.
+  corners(left, top, gap, width) {
+    const lefts = [left + gap, left - gap - width];
+    const tops = [top - LABEL_HEIGHT - 1, top + 1];
+    return lefts.flatMap((x) => tops.map((y) => new Box().add([x, y, x + width, y + LABEL_HEIGHT])));
+  }
+
+  isFree({ west, east, south, north }) {
+    if (west < 0 || east > this.view.width) return false;
+    return !this.taken.some((box) => box.meets(west, east, south, north));
+  }
 }
 
 class Painter {
@@ -114,9 +171,6 @@ class Painter {
     for (const site of scene.aps) mark(siteAt(site), scene.mark, colourOf(site));
     const [x, y] = data.map.centre;
     if (x !== undefined) drawMark(context, "centre", view.left(x), view.top(y), 7);
-    const named = scene.aps.length <= MOST_LABELLED_APS ? scene.aps.map(siteAt) : [];
-    if (scene.meters.length <= MOST_LABELLED_METERS) named.push(...scene.meters.map(meterAt));
-    this.paintLabels(context, view, named);
   }
 
   // A few meters on the fallback should stand out even in a whole city.
@@ -134,29 +188,26 @@ class Painter {
     }
   }
 
-  // Label the things in turn, leaving out any that would cover an earlier label.
-  paintLabels(context, view, things) {
-    const taken = [];
-    Object.assign(context, { fillStyle: INK, strokeStyle: "#fff", lineWidth: 3, lineJoin: "round" });
-    for (const thing of things) {
-      const [x, y] = placeOf(thing);
-      const [left, top] = [view.left(x) + 9, view.top(y) - 6];
-      const id = idOf(thing);
-      const text = id.length > LONGEST_LABEL ? `${id.slice(0, LONGEST_LABEL)}…` : id;
-      context.font = `${thing.kind === "site" ? "600 12" : "11"}px system-ui, sans-serif`;
-      const right = left + context.measureText(text).width;
-      if (taken.some((box) => box.meets(left, right, top - 12, top))) continue;
-      taken.push(new Box().add([left, top - 12, right, top]));
-      context.strokeText(text, left, top);
-      context.fillText(text, left, top);
+  // Labels come last, so that nothing fades them or crosses them out.
+  label(context, view, scene, chosen) {
+    const labels = new Labels(context, view);
+    if (chosen) {
+      const { own, site, relays } = partsOf(chosen);
+      labels.add(chosen, { bold: true, gap: RING + 3, always: true });
+      if (site !== FALLBACK) labels.add(siteAt(site), { gap: 12, always: true });
+      // One route's relays are few, while an AP's are named as far as there is room.
+      const always = chosen.kind === "meter";
+      for (const relay of relays.slice(0, MOST_LABELLED_METERS)) labels.add(meterAt(relay), { always });
+      if (own.length <= MOST_LABELLED_METERS) for (const meter of own) labels.add(meterAt(meter));
     }
+    const others = scene.aps.length <= MOST_LABELLED_APS ? scene.aps.map(siteAt) : [];
+    if (scene.meters.length <= MOST_LABELLED_METERS) others.push(...scene.meters.map(meterAt));
+    for (const thing of others) labels.add(thing, { ink: chosen ? FADED_INK : INK });
   }
 
   // Fade all else, and draw a chosen thing with its lines and meters.
   highlight(context, view, thing) {
-    const own = thing.kind === "site" ? metersOf(thing.index) : [thing.index];
-    const site = thing.kind === "site" ? thing.index : meters.site[thing.index];
-    const relays = thing.kind === "meter" ? (meters.relays?.[thing.index] ?? []) : [];
+    const { own, site, relays } = partsOf(thing);
     const mark = (other, radius, colour) => {
       const [x, y] = placeOf(other);
       drawMark(context, roleOf(other), view.left(x), view.top(y), radius, colour);
@@ -173,7 +224,7 @@ class Painter {
     const [x, y] = placeOf(thing);
     Object.assign(context, { strokeStyle: "#0061a0", lineWidth: 2.5 });
     context.beginPath();
-    context.arc(view.left(x), view.top(y), 15, 0, 2 * Math.PI);
+    context.arc(view.left(x), view.top(y), RING, 0, 2 * Math.PI);
     context.stroke();
   }
 }

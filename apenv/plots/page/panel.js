@@ -15,9 +15,13 @@ function element(tag, properties, ...children) {
 }
 
 class Panel {
-  // `choose` is called with the thing that the user picks, or with null for the overview.
-  constructor(choose) {
+  // `choose` is called with the thing that the user picks, and `showAll` for the whole plan.
+  constructor(choose, showAll) {
     this.choose = choose;
+    this.showAll = showAll;
+    for (const link of document.querySelectorAll("#overview .link")) {
+      link.onclick = () => choose({ kind: link.dataset.kind, index: Number(link.dataset.index) });
+    }
     this.details = document.getElementById("details");
     this.matches = document.getElementById("matches");
     document.getElementById("overview").append(...this.overview());
@@ -65,7 +69,7 @@ class Panel {
     ]);
     const own = thing.kind === "site" ? metersOf(thing.index).map(meterAt) : [];
     this.details.replaceChildren(
-      element("button", { className: "link", onclick: () => this.choose(null) }, "‹ Whole plan"),
+      element("button", { className: "link", onclick: this.showAll }, "‹ Whole plan"),
       heading,
       element("dl", {}, ...entries),
       this.list("Meters", own, ({ index }) => this.meterNote(index)),
@@ -98,7 +102,8 @@ class Panel {
 
   meterNote(meter) {
     const hops = meters.relays ? `, ${counted(meters.relays[meter].length + 1, "hop")}` : "";
-    return `demand ${figure(meters.demand[meter])}${hops}`;
+    const backup = meters.exposed[meter] ? ", no backup" : "";
+    return `demand ${figure(meters.demand[meter])}${hops}${backup}`;
   }
 
   roleName(thing) {
