@@ -196,8 +196,8 @@ def _print_result(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    for label, words in summary_lines(summary):
-        print(f"{label:<12}{printable(words)}")
+    for label, sentence in summary_lines(summary):
+        print(f"{label:<12}{printable(''.join(map(str, sentence)))}")
     if aps := summary["aps"]:
         print()
         _print_aps(aps)

@@ -43,7 +43,7 @@ def show(browser, tmp_path):
 
     yield opened
     # A test that skips has opened nothing.
-    assert not faults and fetched == [page.url] * (page.url != "about:blank")
+    assert not faults and set(fetched) == {page.url} - {"about:blank"}
     page.close()
 
 
@@ -104,6 +104,57 @@ def test_the_map_pans_and_zooms_about_the_pointer(show, street):
     assert facts(page)["id"] == "New"
     page.click("#zoom-all")
     assert scale(page) == whole
+
+
+def test_what_the_summary_names_can_be_typed_or_clicked(show, street):
+    page = show(street.replace(meter_ids=["New", "AP Old", "c", "d", "e", "far"]), PLAN)
+    assert find(page, "AP New")["role"] == "new AP"
+    assert find(page, "meter new")["role"] == "meter"
+    assert find(page, "AP Old")["role"] == "meter"
+    page.keyboard.press("Escape")
+    links = page.locator("#overview dl .link")
+    assert links.all_text_contents() == ["Spare", "far", "Old", "New"]
+    assert "2 at AP Old, 2 at AP New" in page.text_content("#overview dl")
+    links.last.click()
+    assert (facts(page)["id"], facts(page)["role"]) == ("New", "new AP")
+
+
+def test_the_chosen_meter_and_its_route_are_labelled_last_and_clear_of_the_ring(show, street):
+    page = show(street, PLAN)
+    page.evaluate(
+        """() => {
+          const drawing = CanvasRenderingContext2D.prototype;
+          drawing.arc = (x, y, radius) => (window.drawn = { ring: x + radius, labels: {} });
+          drawing.fillText = function (text, x) {
+            if (window.drawn) drawn.labels[text] = { x, ink: this.fillStyle };
+          };
+        }"""
+    )
+    find(page, "meter c")
+    drawn = page.evaluate("drawn")
+    assert {drawn["labels"][name]["ink"] for name in ("c", "b", "a", "Old")} == {"#1c2330"}
+    assert drawn["labels"]["c"]["x"] > drawn["ring"]
+
+
+@pytest.mark.parametrize("button", ["#zoom-all", "text=‹ Whole plan"])  # noqa: RUF001
+def test_either_way_back_shows_the_whole_plan(show, street, button):
+    page = show(street, PLAN)
+    whole = scale(page)
+    find(page, "e")
+    assert scale(page) > whole
+    page.click(button)
+    assert page.is_visible("#overview") and scale(page) == whole and not page.input_value("#query")
+
+
+def test_the_choice_outlasts_a_double_click_and_a_reload(show, street):
+    page = show(street, PLAN)
+    find(page, "meter a")
+    (x, y), before = middle(page), scale(page)
+    page.mouse.dblclick(x, y + 150)
+    assert facts(page)["id"] == "a" and page.is_visible("#details")
+    assert (zoomed := scale(page)) == pytest.approx(2 * before, rel=0.01)
+    page.reload()
+    assert facts(page)["id"] == "a" and page.is_visible("#details") and scale(page) == zoomed
 
 
 def test_the_fallback_is_no_ap_and_no_site(show, street):

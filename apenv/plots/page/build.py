@@ -19,10 +19,12 @@ def write_page(instance: Instance, plan: Ints, title: str, path: FilePath) -> No
     """Write the page. A failure leaves any existing file as it was."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    data = page_data(instance, plan)
     page = environment.from_string(_source("page.html")).render(
         title=title,
         facts=summary_lines(summarise(instance, plan), money=",.8g"),
-        data=page_data(instance, plan),
+        data=data,
+        ids={"site": data["sites"]["id"], "meter": data["meters"]["id"]},
         style=_source("page.css"),
         script="\n".join(map(_source, _SCRIPTS)),
     )
