@@ -36,9 +36,11 @@ from apenv.solving.submitter import Submitter, compile_walk, first_walk
 from apenv.solving.tabu_search import TabuSearch
 from apenv.solving.warm_up import WarmUp
 
-# Their first names, which `apenv.records` has a better claim to.
-Record, record = Struct, struct_of
-# Its first name.
+# The first name of `Struct`, which `apenv.records` has a better claim to.
+Record = Struct
+# The first name of `struct_of`.
+record = struct_of
+# The first name of `Assignment`.
 Seating = Assignment
 
 __all__ = [

@@ -8,6 +8,7 @@ from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.bundles import Bundle, arrays_in
 from apenv.kernels.jit import subroutine
 
+# The arrays that an agent sees, by name.
 Observation = dict[str, np.ndarray]
 
 SITE_FEATURES = (
@@ -21,8 +22,10 @@ SITE_FEATURES = (
     "flip_saving",
     "swap_saving",
 )
+# The place of a column in `sites`.
 PRESENT, OPEN, LOAD, PRICE, OPENING, CAPACITY, LINKS, FLIP, SWAP = range(len(SITE_FEATURES))
 SUMMARY_FEATURES = ("open_share", "utilisation", "opening_share", "rounding_loss")
+# The place of a column in `summary`.
 OPEN_SHARE, UTILISATION, OPENING_SHARE, ROUNDING_LOSS = range(len(SUMMARY_FEATURES))
 
 

@@ -133,7 +133,8 @@ def _run_search() -> None:
     SearchReferee.environment(instance=generate("rural"), move_features=True).reset()
 
 
-# These compile or load the kernels of `APPlanning-v0`, of `APSearch-v0`, and of all environments.
+# Compiles or loads the kernels of `APPlanning-v0`; for `prepared_by`.
 compile_environment = WarmUp(_run_planning)
+# Compiles or loads the kernels of `APSearch-v0`; for `prepared_by`.
 compile_search = WarmUp(compile_walk, _run_search)
 compile_environments = WarmUp(compile_environment, compile_search)

@@ -139,6 +139,7 @@ _FAMILY = Scenario(
     keep_density=True,
     channel=Channel(loss_budget=60.0),
 )
+# Each scenario, by its name.
 SCENARIOS = {
     "rural": Scenario(sites=10, meters=20),
     "suburban": Scenario(sites=35, meters=70),

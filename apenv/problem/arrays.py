@@ -10,8 +10,11 @@ from apenv.errors import InputError
 from apenv.problem.carriers import bare
 from apenv.problem.limits import MAX_VALUE
 
+# An array of costs, demands or the like.
 Floats = NDArray[np.float64]
+# An array of indices or counts.
 Ints = NDArray[np.int64]
+# One boolean for each site, or for each meter.
 Mask = NDArray[np.bool_]
 Array = TypeVar("Array", bound=np.ndarray)
 

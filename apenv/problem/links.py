@@ -11,7 +11,7 @@ from apenv.errors import InputError, check_count
 from apenv.problem.arrays import Floats, Ints, frozen_floats, frozen_indices, length, read_only
 from apenv.problem.limits import MAX_LINKS, check_size
 
-# Unsigned, which spares compiled loops the test for a negative index.
+# An array of indices. They are unsigned, which spares compiled loops a test for negative ones.
 Indices = NDArray[np.uint32]
 
 # Links are sorted about this many at a time, which fits in the processor's cache.

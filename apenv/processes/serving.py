@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 from apenv.errors import MachineryError, describe
 from apenv.processes import pipes
 
+# What a function in a `Child` calls to send a message to its parent.
 Emit = Callable[[Any], None]
 # Ends whatever Python printed as it started. Messages follow.
 READY = b"\0apenv is ready\0"

@@ -13,6 +13,7 @@ from apenv.problem.verification import verify
 from apenv.solving.clock import own_clock
 from apenv.solving.result import COST_TOLERANCE, Result, Status
 
+# The seconds of a run that is given no budget.
 DEFAULT_TIME_LIMIT = 10.0
 # About what it takes to leave a kernel and verify a last plan, which matters at a million meters.
 _WINDING_UP_PER_METER = 6e-7

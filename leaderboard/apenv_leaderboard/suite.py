@@ -46,7 +46,13 @@ _AxisValue = Annotated[_Name, BeforeValidator(_number_as_text)]
 
 
 class _Table(Document):
-    """Every level of a suite may have a budget."""
+    """Every level of a suite may have a budget.
+
+    Attributes:
+        time_limit: The seconds for each run.
+        iterations: The iterations for each run, a budget that repeats exactly.
+        steps_per_site: The iterations for each site of an instance, in place of `iterations`.
+    """
 
     time_limit: PositiveFloat | None = None
     iterations: PositiveInt | None = None

@@ -12,8 +12,10 @@ from apenv.evaluation.state.problem import Problem
 from apenv.kernels.jit import subroutine
 
 SITE_FEATURES = (*planning.SITE_FEATURES, "age", "flips", "in_best")
+# The place of a column in `sites`, in `APSearch-v0`.
 AGE, FLIPS, IN_BEST = range(len(planning.SITE_FEATURES), len(SITE_FEATURES))
 SUMMARY_FEATURES = (*planning.SUMMARY_FEATURES, "above_best", "time_left", "stalled", "strayed")
+# The place of a column in `summary`, in `APSearch-v0`.
 ABOVE_BEST, TIME_LEFT, STALLED, STRAYED = range(
     len(planning.SUMMARY_FEATURES), len(SUMMARY_FEATURES)
 )

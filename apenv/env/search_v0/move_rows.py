@@ -34,10 +34,10 @@ class _MoveColumns(NamedTuple):
     closes: float  # 1 for a drop.
     swaps: float  # 1 for a swap.
     saving: float  # Its estimated saving.
-    saving_fine: float
-    saving_finest: float
+    saving_fine: float  # The same on a scale 20 times smaller.
+    saving_finest: float  # And 200 times smaller.
     promise: float  # How far the plan would then be below the best cost.
-    promise_finest: float
+    promise_finest: float  # The same on a scale 200 times smaller.
     lp_promise: float  # How far the LP would be.
     behind_top: float  # How far its saving is behind the largest.
     slack: float  # The spare capacity after it, in meters for each AP.
@@ -65,7 +65,7 @@ class _SiteColumns(NamedTuple):
 
 
 class _StateColumns(NamedTuple):
-    time_left: float
+    time_left: float  # The share of the steps that is left.
     stalled: float  # The steps since the best, as a share of all.
     above_best: float  # How far the cost is above the best.
     strayed: float  # In how many sites the set differs from the best.
@@ -74,13 +74,14 @@ class _StateColumns(NamedTuple):
     rounding_loss: float  # How far the cost is above the LP's.
     size: float  # The number of APs.
     gap: float  # Of the best cost to the bound.
-    gap_finest: float
+    gap_finest: float  # The same on a scale 200 times smaller.
     top_saving: float  # The largest estimated saving.
     accepted: float  # 1 if the last move was.
     closable: float  # The capacity that would be spare without the smallest AP.
     fewer_fit: float  # Positive if any set of one AP fewer could hold the demand.
 
 
+# The names of the columns of `moves`.
 MOVE_FEATURES = (
     *_MoveColumns._fields,
     *(f"leaving_{name}" for name in _SiteColumns._fields),
