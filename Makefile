@@ -10,7 +10,7 @@ SPEED := evaluator compiling environment trained steering policies time_limits s
 
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: bench docs test test-all lint speed baseline
+.PHONY: bench docs reference outputs test test-all lint speed baseline
 
 bench: $(VENV)/.installed
 	$(BIN)/apenv bench quick
@@ -33,6 +33,12 @@ lint: $(TOOLS)
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/sphinx-build -q -W --keep-going -E -d $(VENV)/doctrees docs site
+
+reference: $(VENV)/.installed
+	$(BIN)/python docs/tools/reference.py
+
+outputs: $(VENV)/.installed
+	$(BIN)/python tests/pages.py
 
 speed: $(TOOLS)
 	for name in $(SPEED); do echo "== $$name"; $(BIN)/python leaderboard/speed/$$name.py || exit; done

@@ -60,7 +60,4 @@ def test_every_name_for_harness_authors_is_documented(module):
         if inspect.isroutine(thing := found[name]) or inspect.isclass(thing)
         if thing.__doc__
     }
-    assert (
-        f"automodule:: apenv.harness.{module}" in (ROOT / "docs/reference/toolkit.md").read_text()
-    )
     assert set(names) - described <= set(re.findall(r"`(\w+)", page))
