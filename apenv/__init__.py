@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from apenv.sweeps.outcome import Sweep
     from apenv.sweeps.running import sweep
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
     "Channel",
     "Evaluator",
