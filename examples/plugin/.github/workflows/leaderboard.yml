@@ -8,8 +8,9 @@ on:
   pull_request:
 
 env:
-  # Anything that pip can install. Name a commit, so that only your own changes move the ranking.
-  APENV: git+https://github.com/OWNER/apenv@COMMIT
+  # apenv's git address, or the path of its wheel. Never its name alone: it is on no package index.
+  # Name a commit, so that only your own changes move the ranking.
+  APENV: git+https://example.invalid/apenv.git@COMMIT
   SUITE: benchmark.toml
   SOLVER: nearest
   BASELINE: baseline.jsonl
