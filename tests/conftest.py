@@ -1,3 +1,4 @@
+import faulthandler
 import os
 
 import pytest
@@ -14,6 +15,23 @@ settings.register_profile(
     "thorough", settings.get_profile("quick"), max_examples=3000, derandomize=False, print_blob=True
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+_TERMINAL = pytest.StashKey[int]()
+
+
+def pytest_configure(config):
+    config.stash[_TERMINAL] = os.dup(2)  # During a test, pytest has captured it.
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_timeout_set_timer(item, settings):
+    """A kernel in an endless loop never sees the time limit's signal, so end the process then."""
+    terminal = item.config.stash[_TERMINAL]
+    faulthandler.dump_traceback_later(1.1 * settings.timeout, exit=True, file=terminal)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_timeout_cancel_timer():
+    faulthandler.cancel_dump_traceback_later()
 
 
 @pytest.fixture
