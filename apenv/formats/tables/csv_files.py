@@ -58,7 +58,7 @@ def parse_table(text: str, schema: Schema, source: str, reading: Reading | None 
     # Where commas part the cells, a point is probably the decimal mark.
     usual_mark = "." if delimiter == "," else ""
     table = Table(source, schema, headings, cells, rows, header, reading or Reading(), usual_mark)
-    table.check_for_stray_units(title)
+    table.check_title([_cells_of(line, delimiter) for line in title])
     return table
 
 
@@ -100,8 +100,11 @@ def _find_header(text: str, schema: Schema) -> tuple[list[str], str, list[str]]:
     stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
     delimiters = stated[1] if stated and stated[1] not in '" ' else _DELIMITERS
     index, header = schema.header_among(
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        for line, delimiter in itertools.product(lines, delimiters)
+        _cells_of(line, delimiter) for line, delimiter in itertools.product(lines, delimiters)
     )
     number, which = divmod(index, len(delimiters))
     return lines[:number], delimiters[which], header
+
+
+def _cells_of(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])

@@ -30,6 +30,7 @@ _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x"), True)
 _YES_OR_NO |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "null", "<null>", ""), False)
 _NOTHING = {"", "null", "<null>", "none", "nan", "na", "n/a", "#n/a", "\\n", "-", "inf", "infinity"}
 _NUMBER_WITH_UNIT = re.compile(r"-?([^-+\d.,]*)[-+]?[\d.,'’\s]*\d(\D*)")
+_PLACE = re.compile(r"\d°|^[\d.,]+ ?[NSEW]$|(POINT|POLYGON)[ ZM]*\(")
 _UNIT_IN_TITLE = re.compile(
     r"\b(f[eo][eo]t|ft|km|kilomet\w+|miles|yards|thousands|millions)\b", re.I
 )
@@ -233,7 +234,27 @@ class Table:
                 raise InputError(fault)
         self.warn(f"{fault.partition(';')[0]}; this touches no column that is used")
 
-    def check_for_stray_units(self, title: Sequence[str]) -> None:
+    def check_title(self, title: Sequence[Sequence[str]]) -> None:
+        """Look for what should not be among the rows above the header, or just below it."""
+        self._warn_of_data_in(title)
+        self._check_for_stray_units([" ".join(row) for row in title])
+
+    def _warn_of_data_in(self, title: Sequence[Sequence[str]]) -> None:
+        """A table that was sorted together with its header has rows above that."""
+        places = [
+            heading.place
+            for column, heading in self.headings.items()
+            if column == "wkt" or column not in self.schema.text_columns
+        ]
+        # One number may be a label's value, as in "Year, 2030".
+        enough = min(len(places), 2)
+        for number, row in enumerate(title, 1):
+            cells = [row[place].strip() for place in places if place < len(row)]
+            if places and sum(map(_is_value, cells)) >= enough:
+                words = "looks like data, but is above the header, and so is left out"
+                doubts.warn(words, self.source, f"row {number}")
+
+    def _check_for_stray_units(self, title: Sequence[str]) -> None:
         """Units count only in headings: refuse a row of them, and warn of those elsewhere."""
         numeric = [column for column in self.cells if column not in self.schema.text_columns]
         first = [cell for column in numeric if (cell := self.cells[column][0])]
@@ -287,6 +308,11 @@ def _marks_in(cells: list[str]) -> set[str]:
     if "," in text or re.search(r"\.[^\n.]*\.", text):
         return {mark for cell in cells if (mark := decimal_mark(cell))}
     return {"."} if "." in text and any(map(decimal_mark, cells)) else set()
+
+
+def _is_value(cell: str) -> bool:
+    is_number = any(parse_number(cell, mark) is not None for mark in ".,")
+    return is_number or _PLACE.search(cell) is not None
 
 
 def _is_unit(cell: str) -> bool:

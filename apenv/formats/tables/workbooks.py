@@ -31,7 +31,7 @@ def read_sheet(path: FilePath, name: str | None, schema: Schema, reading: Readin
                 sheet, read_markup(archive, sheet.title), schema, f"{path}: {place}", reading
             )
     with located(table.source):
-        table.check_for_stray_units(title)
+        table.check_title(title)
     _warn_of_cut_ids(table)
     return table
 
@@ -93,8 +93,8 @@ def _first_rows(sheet: Any) -> list[list[str]]:
 
 def _table(
     sheet: Any, markup: Markup, schema: Schema, source: str, reading: Reading
-) -> tuple[list[str], Table]:
-    """The lines above the header, and the table. Its rows are numbered as in Excel."""
+) -> tuple[list[list[str]], Table]:
+    """The rows above the header, and the table. Its rows are numbered as in Excel."""
     first_rows = _first_rows(sheet)
     above, header = _header(first_rows, markup, schema)
     headings = chosen(schema.find(header))
@@ -121,7 +121,7 @@ def _table(
             f"too large: the limit here is {min(schema.most_rows, _EXCELS_ROWS):,} rows"
         )
     table = Table(source, schema, headings, cells, rows, header, reading, usual_mark="")
-    return [" ".join(row) for row in first_rows[:above]], _unmerged(table, markup)
+    return first_rows[:above], _unmerged(table, markup)
 
 
 def _header(first_rows: list[list[str]], markup: Markup, schema: Schema) -> tuple[int, list[str]]:

@@ -4,6 +4,7 @@ import sqlite3
 import warnings
 from contextlib import closing
 
+import openpyxl
 import pytest
 
 import apenv
@@ -83,6 +84,19 @@ def test_a_view_keeps_each_value_with_its_place(load, tmp_path):
     )
     town = load(path, layer="meters=v")
     assert (town.meter_ids[0], town.meter_xy[0].tolist()) == ("c", list(THREE[2]))
+
+
+@pytest.mark.parametrize("place", [[9, 50.5], ["9°0'E", "50°30'N"]])
+def test_rows_that_were_sorted_above_their_header(load, tmp_path, place):
+    rows = [["Year", 2030], ["a", *place], ["b", *place], ["id", "lon", "lat"], ["m", *place]]
+    (tmp_path / "a.csv").write_text("".join(";".join(map(str, row)) + "\n" for row in rows))
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    for name in ("a.csv", "a.xlsx"):
+        with pytest.warns(UserWarning, match="each of row 2, row 3 looks like data, but is above"):
+            assert load(tmp_path / name).meter_ids == ("m",)
 
 
 def test_stray_quotes_that_swallow_rows(load, tmp_path):
