@@ -10,16 +10,18 @@ import struct
 from functools import partial
 from pathlib import Path
 
-from apenv.errors import InputError
+from apenv.errors import InputError, counted
 from apenv.formats import doubts
 from apenv.formats.tables.layers import Field
-from apenv.formats.tables.numbers import stored_number
+from apenv.formats.tables.numbers import Flaw, stored_number
 from apenv.formats.tables.stored_text import decoded
 from apenv.formats.text import check_encoding
 
 _HEADER = struct.Struct("<4xIHH17xB2x")
 _COLUMN = struct.Struct("<11sc4xB15x")
-_END_OF_COLUMNS, _DELETED = b"\r", b"*"
+_END_OF_COLUMNS, _KEPT, _DELETED = b"\r", b" ", b"*"
+# Other programs than a GIS have kinds of field that hold binary numbers, or point to another file.
+_NOT_TEXT = b"BGIMOPTY+@"
 # For each code page, the numbers by which a header names it.
 _LANGUAGE_DRIVERS = {
     "cp437": (1, 9, 11, 13, 15, 17, 21, 24, 25, 27),
@@ -54,6 +56,9 @@ def read_dbase(path: Path, source: str, given: str | None) -> tuple[list[bool], 
     data = path.read_bytes()
     count, start, width, language = _HEADER.unpack_from(data)
     records = [data[start + row * width : start + (row + 1) * width] for row in range(count)]
+    if uncounted := _rows_from(data, start + count * width, width):
+        words = f"its .dbf holds {counted(uncounted, 'row')} after the {count:,} that it counts"
+        doubts.warn(f"{words}; they have no shapes in its .shx, and are left out", source)
     deleted = [record.startswith(_DELETED) for record in records]
     records = [record for record in records if not record.startswith(_DELETED)]
 
@@ -81,6 +86,16 @@ def read_dbase(path: Path, source: str, given: str | None) -> tuple[list[bool], 
             Field(heading, partial(_values, records, kind, part, encoding, source, heading))
         )
     return deleted, fields
+
+
+def _rows_from(data: bytes, start: int, width: int) -> int:
+    """How many whole rows follow before the mark of the end. Blank ones are padding."""
+    rows = 0
+    while width and data.startswith((_KEPT, _DELETED), start) and start + width <= len(data):
+        if data.startswith(_KEPT, start) and data[start : start + width].strip(b" \0\x1a"):
+            rows += 1
+        start += width
+    return rows
 
 
 def _stated_beside(path: Path) -> str | None:
@@ -130,6 +145,9 @@ def _heading(name: bytes, encoding: str | None) -> str:
 def _values(
     records: list[bytes], kind: bytes, part: slice, encoding: str | None, source: str, heading: str
 ) -> list[str]:
+    if kind in _NOT_TEXT:
+        cause = f"a Shapefile has no fields of the type {kind.decode()}; export it again from a GIS"
+        return [Flaw(cause)] * len(records)
     cells = decoded([_unpadded(record[part]) for record in records], encoding, source, heading)
     # No value is written as stars in a number, and as a question mark in a yes or no.
     if kind in (b"N", b"F"):

@@ -67,6 +67,22 @@ def test_a_shapefile_that_holds_more_than_its_headers_say(load, tmp_path):
         load(path)
 
 
+def test_a_shapefile_whose_index_lacks_the_last_rows(load, tmp_path):
+    path = as_shapefile(tmp_path / "a.shp", THREE[:2], ABC)
+    table = path.with_suffix(".dbf").read_bytes()
+    path.with_suffix(".dbf").write_bytes(table[:4] + (2).to_bytes(4, "little") + table[8:])
+    with pytest.warns(UserWarning, match="holds 1 row after the 2 that it counts"):
+        assert load(path).meter_ids == ("a", "b")
+
+
+def test_a_binary_number_is_not_read_as_text(load, tmp_path):
+    columns = ABC | {"peak": [(49).to_bytes(4, "little")] * 3}  # As text, this is "1".
+    path = as_shapefile(tmp_path / "a.shp", THREE, columns, kinds={"peak": "I"})
+    assert load(path).meter_ids == ("a", "b", "c")
+    with pytest.raises(InputError, match=r"column 'peak': .* no fields of the type I"):
+        load(path, column="meters.demand=peak", demand=None)
+
+
 def test_flatgeobuf_that_holds_more_than_its_header_says(load, tmp_path):
     data = (path := through_gdal(tmp_path / "a.fgb", THREE, ABC)).read_bytes()
     count, stale = ((number).to_bytes(8, "little") for number in (3, 2))
