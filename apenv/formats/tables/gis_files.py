@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import IO, NamedTuple
 from xml.etree.ElementTree import ParseError, iterparse
 
-from apenv.errors import InputError, located
+from apenv.errors import InputError, listing, located
+from apenv.formats import doubts
 from apenv.formats.text import MAX_FILE_BYTES, check_unpacking, checked_file
 
 _MARKS = {b"\x00\x00\x27\x0a": ".shp", b"SQLite format 3": ".gpkg", b"fgb\x03fgb": ".fgb"}
@@ -26,6 +27,8 @@ _COMPANIONS = {
     ".fgb": (),
     ".kml": (),
 }
+# Tables that an import reads, but not from within an archive.
+_TABLES = (".csv", ".geojson", ".geojsonl", ".kmz", ".xlsx", ".zip")
 _HEAD_BYTES = 4096
 # In bytes.
 _SHX_HEADER, _SHX_ENTRY, _FGB_MARK = 100, 8, 8
@@ -63,8 +66,12 @@ def copies(path: Path, ending: str, folder: Path) -> list[Copy]:
             with zipfile.ZipFile(path) as archive:
                 check_unpacking(archive, path.stat().st_size, MAX_FILE_BYTES)
                 found = list(_unpacked(archive, folder))
+                others = [name for name in _names_in(archive) if name.lower().endswith(_TABLES)]
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
             raise InputError(f"this archive is damaged or has a password: {error!s:.100}") from None
+        if found and others:
+            words = f"it also holds {listing(list(map(repr, others)), 5)}"
+            doubts.warn(f"{words}; such files are read only once they are unpacked", str(path))
     else:
         found = [Copy(shutil.copyfile(path, folder / f"0{ending}"), path.stem)]
         for other in path.parent.iterdir():
@@ -84,19 +91,30 @@ def copies(path: Path, ending: str, folder: Path) -> list[Copy]:
 
 
 def _unpacked(archive: zipfile.ZipFile, folder: Path) -> Iterator[Copy]:
-    members = {name.lower(): name for name in archive.namelist() if "__MACOSX" not in name}
-    for number, name in enumerate(members):
-        ending = Path(name).suffix
-        if ending not in _COMPANIONS or Path(name).name.startswith("."):
+    names = _names_in(archive)
+    in_any_case = {name.lower(): name for name in names}
+    for number, name in enumerate(names):
+        if (ending := Path(name).suffix.lower()) not in _COMPANIONS:
             continue
-        with archive.open(members[name]) as file, located(repr(members[name])):
+        with archive.open(name) as file, located(repr(name)):
             if gis_ending(file) != ending:
                 raise InputError(f"this is damaged, or is no {ending} file")
-        for part in (ending, *_COMPANIONS[ending]):
-            if member := members.get(name.removesuffix(ending) + part):
-                with archive.open(member) as file, (folder / f"{number}{part}").open("wb") as copy:
-                    shutil.copyfileobj(file, copy)
-        yield Copy(folder / f"{number}{ending}", members[name][: -len(ending)])
+        stem, parts = name[: -len(ending)], {ending: name}
+        for part in _COMPANIONS[ending]:
+            if stem + part in names:
+                parts[part] = stem + part
+            elif member := in_any_case.get(stem.lower() + part):
+                parts[part] = member
+        for part, member in parts.items():
+            with archive.open(member) as file, (folder / f"{number}{part}").open("wb") as copy:
+                shutil.copyfileobj(file, copy)
+        yield Copy(folder / f"{number}{ending}", stem)
+
+
+def _names_in(archive: zipfile.ZipFile) -> list[str]:
+    """Its files, each once, without the hidden ones that macOS adds."""
+    names = dict.fromkeys(archive.namelist())
+    return [name for name in names if "__MACOSX" not in name and Path(name).name[:1] != "."]
 
 
 def check_whole(copy: Copy) -> None:

@@ -185,3 +185,11 @@ def test_one_town_in_every_form(shared, sites, meters):
     layers = {"sites": "poles", "meters": "meters"} if sites == meters else None
     links, cost = plan("sites.csv", "meters.csv")
     assert plan(sites, meters, layer=layers) == (links, pytest.approx(cost, rel=0.005))
+
+
+def test_no_table_in_an_archive_is_passed_over(tmp_path):
+    twins = zipped(tmp_path / "a.zip", {"town.kml": kml("Homes"), "TOWN.kml": kml("Shops")})
+    with pytest.raises(InputError, match=r"the layers are .*'Homes'.*'Shops'"):
+        check(twins)
+    with pytest.warns(UserWarning, match=r"it also holds 'north\.csv'"):
+        check(zipped(tmp_path / "b.zip", {"south.kml": kml("Homes"), "north.csv": "id,x,y"}))
