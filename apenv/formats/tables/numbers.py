@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,13 @@ def as_shown(value: Any, form: str) -> str:
         digit, plain = (plain, "") if index == places[0] else (plain[-1:], plain[:-1])
         texts[index] = digit or parts[index].strip("#")
     return "".join(texts).strip() if places or whole else plain
+
+
+def may_be_rounded(cell: str) -> bool:
+    """Whether this is a stored fraction with more digits than a float is sure to keep."""
+    if type(cell) is not Stored or "." not in cell:
+        return False
+    return len(cell.replace(".", "").lstrip("-0")) > sys.float_info.dig
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -13,7 +13,14 @@ import numpy as np
 from apenv.errors import InputError, counted, listing
 from apenv.formats import doubts
 from apenv.formats.tables.headings import Heading
-from apenv.formats.tables.numbers import Flaw, Stored, decimal_mark, is_ambiguous, parse_number
+from apenv.formats.tables.numbers import (
+    Flaw,
+    Stored,
+    decimal_mark,
+    is_ambiguous,
+    may_be_rounded,
+    parse_number,
+)
 from apenv.formats.tables.reference_systems import System
 from apenv.formats.tables.schema import Reading, Schema, list_headings
 from apenv.formats.tables.units import Unit, parse_unit
@@ -25,7 +32,20 @@ from apenv.problem.limits import MAX_VALUE
 NOT_FIELDS = FEATURE_ID, GEOMETRY_X, GEOMETRY_Y = "feature id", "geometry x", "geometry y"
 
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
-_ROUNDED_ID = re.compile(r"^\d[.,]\d+[eE]\+\d\d$", re.MULTILINE)
+# What a spreadsheet makes of 871687120012345678, of 6-1, and of a look-up that failed.
+_SPOILT_ID = re.compile(
+    r"""^(?: (?P<rounded> \d[.,]\d+[eE]\+\d\d )
+           | (?P<date> \d{4}-\d\d-\d\d[ ]00:00:00
+                     | \d\d?-(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec) )
+           | (?P<error> \#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!) )
+         )$""",
+    re.MULTILINE | re.VERBOSE,
+)
+_HARMS: dict[str | None, str] = {
+    "rounded": "round them",
+    "date": "take them for dates",
+    "error": "fail to work them out",
+}
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x"), True)
 _YES_OR_NO |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "null", "<null>", ""), False)
 _NOTHING = {"", "null", "<null>", "none", "nan", "na", "n/a", "#n/a", "\\n", "-", "inf", "infinity"}
@@ -117,12 +137,17 @@ class Table:
                 cause = f"duplicate id {text!r}, first in {self.place(earlier)}"
                 faults.append(self.fault(index, column, cause))
         refuse(faults)
-        if rounded := _ROUNDED_ID.search("\n".join(texts)):
-            self.warn(
-                f"has ids such as {rounded[0]!r}; did a spreadsheet round them?",
-                self.headings[column].text,
-            )
+        self._warn_of_spoilt_ids(column, texts)
         return texts
+
+    def _warn_of_spoilt_ids(self, column: str, texts: list[str]) -> None:
+        heading = self.headings[column].text
+        if spoilt := _SPOILT_ID.search("\n".join(texts)):
+            harm = _HARMS[spoilt.lastgroup]
+            self.warn(f"has ids such as {spoilt[0]!r}; did a spreadsheet {harm}?", heading)
+        if long := next(filter(may_be_rounded, texts), None):
+            words = f"has numbers such as {long}, whose last digits may be rounded"
+            self.warn(f"{words}; store ids as text", heading)
 
     def marks(self, column: str) -> Mask:
         """A column that says yes or no."""

@@ -1,5 +1,6 @@
 """Every row is accounted for, and every value is read as a CSV file's would be."""
 
+import datetime
 import sqlite3
 import warnings
 from contextlib import closing
@@ -157,6 +158,19 @@ def test_ids_that_were_rounded_before_they_came(load, tmp_path):
         load(as_workbook(tmp_path / "a.xlsx", THREE, {"id": [1234567890123450, 2, 3]}))
     with pytest.warns(UserWarning, match=r"'8.71687E\+17'; did a spreadsheet round them"):
         load(as_csv(tmp_path / "a.csv", THREE, {"id": ["8.71687E+17", 2, 3]}))
+    ids = [b"12345678901.123456789", 2, 3]
+    with pytest.warns(UserWarning, match="12345678901.123457, whose last digits may be rounded"):
+        load(as_shapefile(tmp_path / "a.shp", THREE, {"id": ids}, kinds={"id": "N"}))
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"),
+    [(datetime.datetime(2030, 6, 1), "for dates"), ("01-Jun", "for dates"), ("#N/A", "fail to")],
+)
+def test_ids_that_a_spreadsheet_has_spoilt(load, tmp_path, cell, words):
+    for write, name in ((as_csv, "a.csv"), (as_workbook, "a.xlsx")):
+        with pytest.warns(UserWarning, match=f"'id' has ids such as .*{words}"):
+            load(write(tmp_path / name, THREE, {"id": ["6-40", cell, "6-41"]}))
 
 
 @pytest.mark.parametrize(
