@@ -28,7 +28,12 @@ from apenv.problem.arrays import Floats
 _NEXT_LINE = re.compile(r"[^\n]*\}\s*\n[\s\x1e]*\{")
 
 Geometry = dict[str, Any] | None
-_Position = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2)]
+_Position = Annotated[
+    list[Annotated[float, Field(ge=-1e9, le=1e9)]],
+    Field(min_length=2),
+    # A height or a measure is not used, and is often null or a huge number that stands for none.
+    BeforeValidator(lambda given: given[:2] if isinstance(given, list) else given),
+]
 _Positions = Annotated[list[_Position], Field(min_length=1)]
 
 
@@ -136,15 +141,14 @@ def points_in(geometries: list[Geometry]) -> Floats:
         with located(f"feature {index + 1}"):
             if kind == "Polygon":
                 shapely = import_extra("shapely", "gis")
-                shapes = (validate(_Polygon, {"coordinates": part}).coordinates for part in parts)
-                rings = ([[point[:2] for point in ring] for ring in shape] for shape in shapes)
+                rings = (validate(_Polygon, {"coordinates": part}).coordinates for part in parts)
                 points[index] = inside(
                     shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
                 )[0]
             elif len(parts) > 1:
                 raise InputError(f"this has {len(parts)} points, where one is expected")
             else:
-                points[index] = validate(_Point, {"coordinates": parts[0]}).coordinates[:2]
+                points[index] = validate(_Point, {"coordinates": parts[0]}).coordinates
     return points
 
 
@@ -156,7 +160,7 @@ def lines_in(geometries: list[Geometry]) -> Lines:
             for part in parts:
                 line = validate(_Line, {"coordinates": part}).coordinates
                 lines += [len(points)] * len(line)
-                points += [position[:2] for position in line]
+                points += line
                 owners += [index] * len(line)
     return Lines(np.array(points), np.array(lines), np.array(owners))
 

@@ -30,6 +30,7 @@ _NOT_ROWS = {
     "PhotoOverlay": "overlay",
     "ScreenOverlay": "overlay",
     "NetworkLink": "network link",
+    "Tour": "tour",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*.(?!utf)([\w.-]+)", re.IGNORECASE)
 
@@ -76,7 +77,11 @@ def _parsed(text: str) -> Element:
         parser.Parse(re.sub(r"[\0-\x08\x0b-\x1f]", " ", text).lstrip(), True)
     except expat.ExpatError as error:
         raise InputError(f"this is damaged or incomplete: {error}") from None
-    return builder.close()
+    root = builder.close()
+    # The placemarks in a tour's or a server's update are orders to change others.
+    for update in list(root.iter("Update")):
+        update.clear()
+    return root
 
 
 def _name(element: Element) -> str:

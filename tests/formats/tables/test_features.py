@@ -163,3 +163,9 @@ def test_cambridge(shared):
     assert (city.n_sites, city.n_meters, city.geographic) == (2457, 6117, True)
     assert (city.site_ids[0], city.meter_ids[0]) == ("1", "791-2")
     assert city.site_xy[0].tolist() == [-71.0758964536692, 42.37060296312614]
+
+
+@pytest.mark.parametrize("rest", [[None], [0, -1.7976931348623157e308], ["NaN"]])
+def test_a_flawed_height_or_measure_blocks_nothing(import_texts, rest):
+    town = import_texts(SITES, layer(feature([10, 60.01, *rest], id="m")), **ONE_EACH)
+    assert town.meter_xy.tolist() == [[10, 60.01]]

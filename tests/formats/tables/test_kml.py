@@ -89,3 +89,9 @@ def test_a_building_with_a_label_and_a_link_with_a_line(load, import_texts):
     links = f"<kml><Placemark><ExtendedData>{ends}</ExtendedData>{line}</Placemark></kml>"
     town = import_texts("id\na\n", "id\na\n", links, capacity=1, install_cost=1, demand=1)
     assert town.links.cost == pytest.approx([1.11195], rel=1e-5)
+
+
+def test_a_tour_has_no_rows(load):
+    change = "<Update><Change><Placemark targetId='a'/></Change></Update>"
+    with pytest.warns(UserWarning, match="leaves out 1 tour"):
+        assert load(folder("homes", mark("a"), f"<gx:Tour>{change}</gx:Tour>")).meter_ids == ("a",)
