@@ -10,6 +10,7 @@ from apenv.errors import InputError, check_number, located, unknown
 from apenv.formats import instance_json, instance_npz
 from apenv.formats.public import reader as public
 from apenv.formats.public.layouts import LAYOUTS
+from apenv.formats.tables.gis_files import gis_ending
 from apenv.formats.text import (
     MAX_INSTANCE_BYTES,
     FilePath,
@@ -90,6 +91,9 @@ def _starts_as_json(head: str) -> bool:
 def _read_text(
     path: FilePath, format: str | None, capacity: float | None, encoding: str | None
 ) -> Instance:
+    with Path(path).open("rb") as file:
+        if gis_ending(file):
+            raise InputError("not an instance: this is a GIS's file; make one with apenv import")
     ending, head = Path(path).suffix.lower(), read_head(path, MAX_INSTANCE_BYTES).lstrip()
     is_json = format == "json" if format else _starts_as_json(head) or ending == ".json"
     if head and ending == ".npz" and not (is_json or format):

@@ -213,7 +213,8 @@ def _unknown_layout(numbers: Numbers) -> InputError:
     layouts = [Layout.of(name, numbers.counts) for name in LAYOUTS]
     begun = [layout for layout in layouts if _is_cut_short(layout, numbers)]
     if begun:
-        return InputError(f"{_shortfall(begun, numbers)}; is the file truncated?")
+        doubt = "is the file truncated, or in a layout that apenv lacks?"
+        return InputError(f"{_shortfall(begun, numbers)}; {doubt}")
     return InputError(
         f"the file is in none of the known layouts ({', '.join(LAYOUTS)}), or is incomplete: "
         f"in those, {_shortfall(layouts, numbers)}"
@@ -227,6 +228,9 @@ def _is_cut_short(layout: Layout, numbers: Numbers) -> bool:
     """
     found = len(numbers.values)
     if found >= layout.size or found in layout.block_ends or not _rows_start_lines(layout, numbers):
+        return False
+    blank_lines = numbers.paragraphs[(numbers.paragraphs > 0) & (numbers.paragraphs < found)]
+    if not np.isin(blank_lines, layout.row_ends).all():
         return False
     if found in layout.row_ends and layout.blocks[0][0] not in ("pairs", "sites", "zero"):
         return False

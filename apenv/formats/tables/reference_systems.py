@@ -148,7 +148,7 @@ def system_named(name: str) -> System:
         return WEB_MERCATOR
     crs = _from_proj(name)
     if not (crs.is_projected or crs.is_geographic or crs.is_engineering):
-        raise InputError(f"{crs.name!r:.60} has no place on a map of the Earth")
+        raise InputError(f"the {crs.type_name} {crs.name!r:.60} has no place on a map of the Earth")
     metres = None if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
     return System(name if len(name) < 30 else repr(crs.name), metres, crs)
 

@@ -4,6 +4,7 @@ import pytest
 
 import apenv
 from apenv import InputError
+from table_files import WRITERS, places_for
 
 ONE_EACH = {"capacity": 9, "install_cost": 1, "demand": 1}
 METERS = "id,x,y\nm,10,0\n"
@@ -75,6 +76,7 @@ def test_a_heading_that_may_mean_forbidden(import_texts):
         "NAME: tour\n1 20 30\n2 4 5\nEOF\n",
         "3 50\n" + "7 1\n" * 3,
         "4\n5\n" + "1 2\n" * 9 + "7\n" * 9,
+        "20\n5\n\n" + "6 7\n" * 25 + "\n70\n\n" + "140\n" * 5,
         "[1, 2]\n[[1, 2], [3, 4]]\n5\n",
     ],
 )
@@ -83,3 +85,9 @@ def test_a_whole_file_in_another_layout_is_not_called_truncated(tmp_path, text):
     with pytest.raises(InputError, match=r"layout|Extra data") as refusal:
         apenv.read(path)
     assert "truncated" not in str(refusal.value).replace(str(path), "")
+
+
+@pytest.mark.parametrize("name", ["f.shp", "h.gpkg", "i.fgb", "j.kml"])
+def test_a_map_in_place_of_an_instance_is_not_blamed_on_its_encoding(tmp_path, name):
+    with pytest.raises(InputError, match="a GIS's file; make one with apenv import"):
+        apenv.read(WRITERS[name](tmp_path / name, places_for(1), {"id": ["a"]}))
