@@ -33,6 +33,12 @@ SolverOption = Annotated[str, Option(help="A name, or file.py:function.")]
 Parameters = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="For the solver.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for each run.")]
 Iterations = Annotated[int | None, Option(help="A budget that repeats exactly.")]
+StopAtGap = Annotated[
+    float | None, Option(metavar="PERCENT", help="Stop once the certified gap is this small.")
+]
+StopAtCost = Annotated[
+    float | None, Option(metavar="COST", help="Stop once a plan costs no more than this.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

@@ -38,6 +38,8 @@ def solve(
     ] = None,
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
+    stop_at_gap: options.StopAtGap = None,
+    stop_at_cost: options.StopAtCost = None,
     seed: options.Seed = 0,
     param: options.Parameters = None,
     initial: Annotated[Path | None, Option(metavar="PLAN", help="A plan to start from.")] = None,
@@ -65,9 +67,10 @@ def solve(
     start = apenv.read_plan(instance, initial) if initial else None
     if start is not None and not (check := apenv.verify(instance, start)).feasible:
         raise InputError(f"{initial}: the initial plan is not valid: {check.violations[0]}")
+    limits = budget | {"initial": start, "stop_at_gap": stop_at_gap, "stop_at_cost": stop_at_cost}
     # Whatever a plug-in prints is not a result.
     with redirect_stdout(sys.stderr):
-        result = _run(instance, chosen, options.pairs(param), budget | {"initial": start})
+        result = _run(instance, chosen, options.pairs(param), limits)
     result = records.without_refuted_claims(instance, result)
     # Files first, since a closed pipe ends the program; and a failed write still shows the result.
     plan = result.assignment

@@ -127,18 +127,23 @@ def _wait(process: Process, group: Group, run: Run, limit: float) -> bool:
     if process.poll() is not None:
         return False
     group.ask_to_stop()
-    if not run.solved:
+    if not _has_its_answer(run):
         spent = min(run.elapsed, limit)
         with suppress(subprocess.TimeoutExpired):
             process.wait(_GRACE_SHARE * (allowed_seconds(spent) - spent))
     return True
 
 
+def _has_its_answer(run: Run) -> bool:
+    """If so, nothing that the program might still print is worth waiting for."""
+    return run.solved or run.good_enough
+
+
 def _judge(run: Run, code: int, asked: bool, killed: bool, log: str) -> None:
     if code and not asked:
         ending = signal.strsignal(-code) if code < 0 else f"exit code {code}"
         raise ProgramError(f"the program crashed ({ending}); {log}")
-    if killed and not run.solved:
+    if killed and not _has_its_answer(run):
         run.remark(f"it ignored the request to stop, and was killed; {log}")
     elif run.best_cost == math.inf or run.rejected:
         run.remark(log)

@@ -19,6 +19,7 @@ DEFAULT_TIME_LIMIT = 10.0
 _WINDING_UP_PER_METER = 6e-7
 # Nested loops may each ask once more whether the iterations are spent. Further calls are work.
 _WINDING_UP_CALLS = 10
+_ROUNDING = 1e-12
 
 
 def allowed_seconds(time_limit: float) -> float:
@@ -38,13 +39,18 @@ class Run:
         seed: Of all the solver's randomness.
         strict: Whether to ignore what is submitted well after the time limit.
         initial: A valid plan to start from, which counts as the first submitted.
+        stop_at_gap: End the run once its certified gap is at most this, in percent.
+        stop_at_cost: End the run once a valid plan costs at most this.
 
     Attributes:
         rng: The NumPy generator that the solver should use.
         alarm: `alarm[0]` is set when time runs out, for compiled loops to watch.
+        good_enough: Whether `stop_at_gap` or `stop_at_cost` is reached. Time has then run out, so
+            a solver that keeps to its budget stops without knowing of either.
 
     Raises:
-        InputError: If a budget is not positive, or the initial plan is not valid.
+        InputError: If a budget is not positive, a goal is negative, or the initial plan is not
+            valid.
     """
 
     def __init__(
@@ -56,6 +62,8 @@ class Run:
         seed: int = 0,
         strict: bool = False,
         initial: ArrayLike | None = None,
+        stop_at_gap: float | None = None,
+        stop_at_cost: float | None = None,
     ) -> None:
         if time_limit is not None:
             time_limit = check_number("time_limit", time_limit, positive=True)
@@ -65,6 +73,9 @@ class Run:
         self.iteration_limit = None if iterations is None else check_count("iterations", iterations)
         self.seed = check_count("seed", seed, 0)
         self.rng = np.random.default_rng(self.seed)
+        self._stop_at_gap = _goal("stop_at_gap", stop_at_gap)
+        self._stop_at_cost = _goal("stop_at_cost", stop_at_cost)
+        self.good_enough = False
         # Set when time runs out or on Ctrl-C, for compiled loops to watch.
         self.alarm: Ints = np.zeros(1, np.int64)
         self._instance = check_instance(instance)
@@ -86,6 +97,7 @@ class Run:
                 raise InputError(f"the initial plan is not valid: {check.violations[0]}")
             self.initial = self._best = read_only(np.array(initial, np.int64))
             self._trace.append((0.0, check.cost, 0))
+            self._stop_if_good_enough()
         self._clock = own_clock()
         self._start = self._clock.now()
 
@@ -149,6 +161,7 @@ class Run:
             if self._ignored > _WINDING_UP_CALLS:
                 self._iterations = (self.iteration_limit or 0) + self._ignored
             self._trace.append((now, check.cost, self._iterations))
+            self._stop_if_good_enough()
             return True
         return False
 
@@ -158,6 +171,7 @@ class Run:
             raise InputError(f"a bound is a number, got {value!r}")
         if self._bound < value < math.inf and self.elapsed <= self._closing_time:
             self._bound = max(float(value), 0.0)
+            self._stop_if_good_enough()
 
     def submit_infeasible(self, reason: str) -> None:
         """State that the solver has proved that no plan exists, and the `reason`."""
@@ -192,6 +206,9 @@ class Run:
             notes.append(f"its best plan took {self._iterations:,} iterations, {allowed}")
         if self._bound_disproved():
             notes.append(f"the bound {self._bound:.10g} is wrong: a valid plan costs less")
+        without_bound = self._best is not None and self._bound < 0
+        if self._stop_at_gap is not None and without_bound and not self.good_enough:
+            notes.append("stop_at_gap needs a lower bound, and the solver gave none")
         return Result(
             status,
             cost,
@@ -208,8 +225,23 @@ class Run:
             existing=self._instance.existing,
         )
 
+    def _stop_if_good_enough(self) -> None:
+        cost, bound = self.best_cost, self.lower_bound
+        # Summed in another order, the same plan may cost a little more than the user's figure.
+        cheap = self._stop_at_cost is not None and cost <= self._stop_at_cost * (1 + _ROUNDING)
+        certified = False
+        if self._stop_at_gap is not None and bound is not None:
+            certified = self.solved or cost <= bound * (1 + self._stop_at_gap / 100)
+        if cheap or certified:
+            self.good_enough, self._stop = True, -math.inf
+            self.alarm[0] = 1
+
     def _bound_disproved(self) -> bool:
         return self._bound > _just_above(self.best_cost)
+
+
+def _goal(name: str, value: float | None) -> float | None:
+    return None if value is None else check_number(name, value)
 
 
 def _just_above(cost: float) -> float:

@@ -38,12 +38,15 @@ def solve(
     iterations: int | None = None,
     seed: int = 0,
     initial: ArrayLike | EllipsisType | None = ...,
+    stop_at_gap: float | EllipsisType | None = ...,
+    stop_at_cost: float | EllipsisType | None = ...,
     **parameters: Any,
 ) -> Result:
     """Solve an instance, and return the best verified plan.
 
     Compiling is outside the budget, and building a model inside. Ctrl-C returns the best plan so
-    far.
+    far. A solver with a parameter called `initial`, `stop_at_gap` or `stop_at_cost` gets that
+    keyword itself, and gives it its own meaning.
 
     Args:
         instance: The problem.
@@ -51,8 +54,10 @@ def solve(
         time_limit: The budget in seconds; 10 if neither budget is given.
         iterations: The budget in the solver's own steps. Alone, it repeats exactly.
         seed: Of all the solver's randomness.
-        initial: A valid plan to start from; no result is worse. A solver that has a parameter of
-            this name gets it instead.
+        initial: A valid plan to start from; no result is worse.
+        stop_at_gap: Stop before the budget is spent if the certified gap is at most this, in
+            percent. The solver must give a bound.
+        stop_at_cost: Stop before the budget is spent if a valid plan costs at most this.
         **parameters: The solver's own, which are checked against its annotations.
 
     Returns:
@@ -65,12 +70,15 @@ def solve(
     check_instance(instance)
     with only_paths():
         function = load_solver(solver)
-        if initial is not ... and takes(function, "initial"):
-            parameters, initial = parameters | {"initial": initial}, None
+        # These keywords are younger than some plug-ins, which keep any parameter of the same name.
+        later = {"initial": initial, "stop_at_gap": stop_at_gap, "stop_at_cost": stop_at_cost}
+        for_run: dict[str, Any] = {}
+        for name, value in later.items():
+            if value is not ...:
+                (parameters if takes(function, name) else for_run)[name] = value
         parameters = check_parameters(function, parameters)
         prepare(function)
-    plan = None if initial is ... else initial
-    run = Run(instance, time_limit=time_limit, iterations=iterations, seed=seed, initial=plan)
+    run = Run(instance, time_limit=time_limit, iterations=iterations, seed=seed, **for_run)
     return execute(function, instance, run, parameters)
 
 

@@ -53,6 +53,8 @@ def findings(module: str, request: Request, run: Run) -> Iterator[tuple[str, Any
             yield kind, value
         elif request.ceiling == float("inf"):
             run.submit_infeasible(value)
+        if run.good_enough:
+            return
 
 
 def call(module: str, function: str | None, argument: Any, seconds: float) -> Iterator[Any]:
