@@ -19,7 +19,7 @@ from typing import Any
 from apenv.errors import MachineryError, describe
 from apenv.processes import import_path, pipes, serving
 from apenv.processes.forks import Fork, may_fork
-from apenv.processes.groups import Group, Process, family, memory_of
+from apenv.processes.groups import GUARD, STOP_SIGNALS, Group, Process, family, memory_of
 from apenv.processes.serving import READY, Message
 
 _THREADED = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
@@ -76,8 +76,7 @@ class Child:
     @property
     def stopped_by_signal(self) -> bool:
         """Whether the process ended as it would if the system or a person had ended it."""
-        signals = [getattr(signal, f"SIG{name}", None) for name in ("KILL", "TERM", "HUP")]
-        return -(self._process.returncode or 0) in signals
+        return -(self._process.returncode or 0) in STOP_SIGNALS
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> None:
         """Start a call of a module-level function, without waiting."""
@@ -112,6 +111,11 @@ class Child:
 replaceable: weakref.WeakSet[Child] = weakref.WeakSet()
 
 
+def is_our_own(command: list[str]) -> bool:
+    """Whether this is the command of a `Child`, or of the guard of a group."""
+    return command[3:4] == [_MAIN] or command[: len(GUARD)] == GUARD
+
+
 def _kill(groups: list[Group]) -> None:
     for group in groups:
         group.kill()
@@ -127,6 +131,8 @@ def _start_python(group: Group, threads: int) -> _Process:
         raise OSError("sys.executable names no interpreter")
     path = import_path.usable_entries()
     environment = os.environ | {f"{library}_NUM_THREADS": str(threads) for library in _THREADED}
+    # Or the order of a set of strings, and with it a solver's course, would differ between workers.
+    environment.setdefault("PYTHONHASHSEED", "0")
     environment["PYTHONPATH"] = os.pathsep.join(entry for entry in path if os.pathsep not in entry)
     try:
         folder = Path.cwd()

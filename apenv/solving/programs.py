@@ -1,5 +1,6 @@
 """A program in any language as a solver. docs/programs.md gives the protocol."""
 
+import errno
 import math
 import os
 import re
@@ -7,7 +8,6 @@ import shlex
 import shutil
 import signal
 import subprocess
-import tempfile
 import threading
 import time
 from collections.abc import Sequence
@@ -19,11 +19,11 @@ from typing import Any
 
 import numpy as np
 
-from apenv.errors import InputError, ProgramError, printable, unknown
+from apenv.errors import InputError, MachineryError, ProgramError, printable, unknown
 from apenv.formats.program_input import PROGRAM_FORMATS, UnfitLayoutError, program_input
 from apenv.problem.instance import Instance
 from apenv.processes import pipes
-from apenv.processes.groups import Group, Process
+from apenv.processes.groups import STOP_SIGNALS, Process, ProgramGroup
 from apenv.solving.clock import own_clock
 from apenv.solving.registry import BrokenSolverError
 from apenv.solving.run import DEFAULT_TIME_LIMIT, Run, allowed_seconds
@@ -35,6 +35,12 @@ _LOG_BYTES, _BYTES_PER_METER = 1000, 32
 _POLL_SECONDS = 0.005
 # After the request to stop, a program has this share of a run's allowance, and we the rest.
 _GRACE_SHARE = 0.75
+# Reasons for which no program could have been started.
+_MACHINE_ERRNOS = (errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EIO)
+
+
+class StoppedProgramError(ProgramError):
+    """A program was ended by a signal that we did not send, so the system may be to blame."""
 
 
 def program_solver(command: Command, format: str | None = None) -> "Program":
@@ -91,23 +97,28 @@ class Program:
             limit = DEFAULT_TIME_LIMIT
             run.remark(f"the program counts no iterations, so it had {limit:g} s")
         with ExitStack() as stack:
-            with own_clock().stopped():
-                file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "instance.txt")
-                try:
+            try:
+                with own_clock().stopped():
+                    stack.callback((group := ProgramGroup()).kill)
+                    file = group.folder / "instance.txt"
                     with file.open("w", encoding="ascii") as text:
                         text.writelines(program_input(instance, self.format))
-                except UnfitLayoutError as error:
-                    return run.decline(str(error))
-                stack.callback((group := Group()).kill)
-            process = self._start(group, file, min(limit, 1e9), run)
+                process = self._start(group, file, min(limit, 1e9), run)
+            except UnfitLayoutError as error:
+                return run.decline(str(error))
+            except OSError as error:
+                cause = error.strerror or error
+                raise MachineryError(
+                    f"cannot write the instance to TMPDIR and start {self.command[0]}: {cause}"
+                ) from None
             output = _Output(process, run, instance.n_meters)
-            asked = _wait(process, group, run, limit)
+            if asked := _outlasts(process, run, limit):
+                _stop(process, group, output, run, limit)
             killed = process.poll() is None
-            group.kill()
-            output.finish(whole=process.wait() == 0)
+        output.finish(whole=process.wait() == 0)
         return _judge(run, process.returncode, asked, killed, output.log)
 
-    def _start(self, group: Group, file: Path, seconds: float, run: Run) -> Process:
+    def _start(self, group: ProgramGroup, file: Path, seconds: float, run: Run) -> Process:
         values = file, f"{seconds:.10g}", run.seed, run.iteration_limit or 0
         filled = {
             f"{{{name}}}": str(value) for name, value in zip(_PLACEHOLDERS, values, strict=True)
@@ -117,21 +128,28 @@ class Program:
             with file.open("rb") as text:
                 return group.start(words, stdin=text, stderr=subprocess.PIPE)
         except OSError as error:
+            if error.errno in _MACHINE_ERRNOS:
+                raise
             raise BrokenSolverError(f"cannot start {words[0]}: {error.strerror}") from None
 
 
-def _wait(process: Process, group: Group, run: Run, limit: float) -> bool:
-    """Until the program ends or is due to be killed. Return whether it was asked to stop."""
+def _outlasts(process: Process, run: Run, limit: float) -> bool:
+    """Wait until the program ends or its run is over. Return whether it is still going."""
     while process.poll() is None and not (run.elapsed >= limit or run.alarm[0] or run.solved):
         time.sleep(_POLL_SECONDS)
-    if process.poll() is not None:
-        return False
+    return process.poll() is None
+
+
+def _stop(process: Process, group: ProgramGroup, output: "_Output", run: Run, limit: float) -> None:
+    """Ask the program to stop, and give it a moment for its last plan."""
+    spent = min(run.elapsed, limit)
+    end = time.monotonic() + _GRACE_SHARE * (allowed_seconds(spent) - spent)
     group.ask_to_stop()
-    if not _has_its_answer(run):
-        spent = min(run.elapsed, limit)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(_GRACE_SHARE * (allowed_seconds(spent) - spent))
-    return True
+    # A wrapper may end at once, while the program that it has started is still printing.
+    while process.poll() is None or output.is_open:
+        if _has_its_answer(run) or time.monotonic() >= end:
+            return
+        time.sleep(_POLL_SECONDS)
 
 
 def _has_its_answer(run: Run) -> bool:
@@ -142,7 +160,10 @@ def _has_its_answer(run: Run) -> bool:
 def _judge(run: Run, code: int, asked: bool, killed: bool, log: str) -> None:
     if code and not asked:
         ending = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        raise ProgramError(f"the program crashed ({ending}); {log}")
+        # A shell passes on the signal that ended its child as 128 plus its number.
+        stopped = -code in STOP_SIGNALS or code - 128 in STOP_SIGNALS
+        kind = StoppedProgramError if stopped else ProgramError
+        raise kind(f"the program crashed ({ending}); {log}")
     if killed and not _has_its_answer(run):
         run.remark(f"it ignored the request to stop, and was killed; {log}")
     elif run.best_cost == math.inf or run.rejected:
@@ -162,8 +183,16 @@ class _Output:
             threading.Thread(target=self._read, args=stream, daemon=True)
             for stream in streams.items()
         ]
-        for reader in self._readers:
-            reader.start()
+        try:
+            for reader in self._readers:
+                reader.start()
+        except RuntimeError as error:
+            raise MachineryError(f"cannot read a program's output: {error}") from None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether some process may still print."""
+        return any(reader.is_alive() for reader in self._readers)
 
     @property
     def log(self) -> str:

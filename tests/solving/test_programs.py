@@ -1,6 +1,8 @@
 """Programs as solvers, and starting from a given plan."""
 
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -10,9 +12,9 @@ import psutil
 import pytest
 
 import apenv
-from apenv.errors import ProgramError
+from apenv.errors import MachineryError, ProgramError
 from apenv.formats.program_input import PROGRAM_FORMATS, program_input
-from support import ROOT, cli, running, wait_for
+from support import APENV, ROOT, cli, running, wait_for
 
 
 def shell(script, *words):
@@ -92,8 +94,7 @@ def test_a_last_plan_may_answer_the_request_to_stop(tiny):
 def test_a_proof_ends_the_program_with_all_that_it_started(tiny, tmp_path):
     script = f"sleep 99 & echo $! >{tmp_path}/pid; echo plan 0 1 1; echo bound 10; wait"
     assert apenv.solve(tiny, shell(script), time_limit=300).status == "optimal"
-    pid = int((tmp_path / "pid").read_text())
-    assert wait_for(lambda: not psutil.pid_exists(pid) or not running(psutil.Process(pid)))
+    assert wait_for(lambda: is_gone(tmp_path / "pid"))
 
 
 def test_a_crash_names_the_end_of_the_log(tiny):
@@ -169,3 +170,58 @@ def test_the_command_takes_an_initial_plan(tmp_path):
     again = cli("solve", "urban", "--solver", "tabu", "--iterations", 1, "--initial", plan)
     assert first.stdout.splitlines()[-9:] == again.stdout.splitlines()[-9:]
     assert cli("solve", "rural", "--initial", plan).returncode == 2
+
+
+LAST_WORDS = "trap 'sleep 0.05; echo plan 0 1 1; exit' TERM; sleep 99 & wait"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs timeout and setsid")
+@pytest.mark.parametrize(
+    "wrapper",
+    [
+        'timeout 99 sh -c "$1"',
+        'setsid sh -c "$1"; true',
+        '(setsid sh -c "$1" &); sleep 99',
+        'env -i setsid sh -c "$1"; true',
+    ],
+)
+def test_the_request_to_stop_reaches_a_program_behind_any_wrapper(tiny, wrapper):
+    assert apenv.solve(tiny, shell(wrapper, LAST_WORDS), time_limit=1).cost == 10
+
+
+def is_gone(pid_file):
+    pid = int(pid_file.read_text())
+    return not psutil.pid_exists(pid) or not running(psutil.Process(pid))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
+def test_a_program_that_ends_leaves_no_daemon(tiny, tmp_path):
+    apenv.solve(tiny, shell(f"setsid sleep 99 & echo $! >{tmp_path}/pid; sleep 0.1"))
+    assert wait_for(lambda: is_gone(tmp_path / "pid"), 20)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
+@pytest.mark.parametrize("command", ["solve", "bench"])
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+def test_no_process_and_no_file_outlives_us(tmp_path, command, ending):
+    (scratch := tmp_path / "scratch").mkdir()
+    program = "sh -c 'setsid sleep 99 & echo $! >new; mv new pid; wait'"
+    program = program if command == "solve" else f"mine={program}"
+    options = ["--workers", "1"] if command == "bench" else []
+    with subprocess.Popen(
+        [*APENV, command, "rural", "--program", program, "--time-limit", "99", *options],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(scratch)},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        wait_for((tmp_path / "pid").exists)
+        assert list(scratch.rglob("instance.txt"))
+        process.send_signal(ending)
+    assert wait_for(lambda: is_gone(tmp_path / "pid") and not list(scratch.iterdir()), 20)
+
+
+def test_no_room_for_the_instance_is_not_the_programs_fault(tiny, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    with pytest.raises(MachineryError, match="cannot write the instance"):
+        apenv.solve(tiny, shell("echo plan 0 1 1"))

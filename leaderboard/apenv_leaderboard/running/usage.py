@@ -8,6 +8,8 @@ from contextlib import suppress
 
 import psutil
 
+from apenv.processes.groups import is_guard
+
 _SET_CHILD_SUBREAPER = 36
 
 
@@ -52,9 +54,13 @@ def largest_so_far() -> int:
 
 def end_descendants() -> None:
     """Kill all that is under this process, also what they start meanwhile."""
-    while remaining := descendants(os.getpid()):
+    remaining = descendants(os.getpid())
+    # The guard of a program whose run was killed needs a moment to remove its files.
+    psutil.wait_procs(list(filter(is_guard, remaining)), timeout=2)
+    while remaining:
         for process in remaining:
             with suppress(psutil.Error, OSError):
                 process.kill()
         if not psutil.wait_procs(remaining, timeout=5)[0]:
             return  # They are stuck in the system, and no longer run.
+        remaining = descendants(os.getpid())
