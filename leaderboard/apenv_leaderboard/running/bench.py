@@ -10,11 +10,12 @@ from apenv import InputError, Status
 from apenv.harness.commands import MachineryError, check_count
 from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.row import Row
+from apenv_leaderboard.running.capacity import count_workers
 from apenv_leaderboard.running.cluster import connect, run_on_cluster
 from apenv_leaderboard.running.cores import usable_cores
 from apenv_leaderboard.running.jobs import Job, plan_jobs
 from apenv_leaderboard.running.monitor import Outcome
-from apenv_leaderboard.running.supervisor import Workers, default_workers, run_locally
+from apenv_leaderboard.running.supervisor import Workers, run_locally
 from apenv_leaderboard.store import SUPERSEDED, Store, open_store
 from apenv_leaderboard.suite import Suite
 
@@ -62,7 +63,7 @@ def run_suite(
                 rows[job.key] = job.row(failure)
                 store.append(rows[job.key])
         missing = [job for job in jobs.values() if job.key not in rows]
-        count = workers or default_workers(missing)
+        count = count_workers(missing, workers, warnings.warn)
         outcomes = (
             run_on_cluster(missing, client, files) if client else run_locally(missing, pool, count)
         )

@@ -11,13 +11,11 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import Any
 
-import psutil
-
 from apenv import Status
 from apenv.errors import MachineryError
 from apenv.processes.child import Child
 from apenv.processes.serving import Message
-from apenv_leaderboard.running.cores import reserved_cores, usable_cores
+from apenv_leaderboard.running.cores import reserved_cores
 from apenv_leaderboard.running.host import this_machine
 from apenv_leaderboard.running.jobs import Job
 from apenv_leaderboard.running.monitor import (
@@ -36,8 +34,6 @@ FinishedJobs = Generator[tuple[Job, dict[str, Any]], None, None]
 _Answer = SolverCheck | Outcome | str
 
 _LOADING_MB = 4096
-# About what a run of ours takes.
-_BYTES_PER_LINK = 200
 
 
 class Workers:
@@ -147,13 +143,6 @@ class Workers:
             if limit < float("inf") and child.memory(limit) > limit:
                 return Message("died", f"killed for using more than {memory_mb} MB of memory")
         return None
-
-
-def default_workers(jobs: Sequence[Job]) -> int:
-    """As many as have cores of their own, and fit in the memory."""
-    cores = len(usable_cores()) // max((job.spec.cores for job in jobs), default=1)
-    each = _BYTES_PER_LINK * max((job.cached.links for job in jobs), default=0)
-    return max(min(cores or 1, psutil.virtual_memory().available // max(each, 1)), 1)
 
 
 def run_locally(jobs: Sequence[Job], workers: Workers, count: int) -> FinishedJobs:
