@@ -6,7 +6,6 @@ So every run starts from the same state within milliseconds, and leaves nothing 
 import gc
 import os
 import pickle
-import random
 import time
 from dataclasses import dataclass, field
 from functools import cache
@@ -28,6 +27,7 @@ from apenv.solving.solve import execute, prepare
 from apenv_leaderboard.running import usage
 from apenv_leaderboard.running.dependencies import Tracker, digests
 from apenv_leaderboard.running.monitor import STARTED, ClockEvent, Monitor, Outcome
+from apenv_leaderboard.running.seeding import seed_global_generators
 from apenv_leaderboard.running.solver_code import SolverCode
 from apenv_leaderboard.running.specs import RunSpec
 
@@ -146,9 +146,7 @@ def _run(
     with clock.stopped():
         solver, parameters, code = _load(spec)
         _warm_up()
-        # Every fork would otherwise draw the same numbers from the global generators.
-        random.seed(spec.seed)
-        np.random.seed(spec.seed % 2**32)  # noqa: NPY002
+        seed_global_generators(spec.seed)
     budget: dict[str, Any] = {"time_limit": spec.time_limit, "iterations": spec.iterations}
     run = Run(instance, **budget, seed=spec.seed, strict=True)
     result = execute(solver, instance, run, parameters)
