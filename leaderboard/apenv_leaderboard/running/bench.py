@@ -12,7 +12,7 @@ from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.capacity import count_workers
 from apenv_leaderboard.running.cluster import connect, run_on_cluster
-from apenv_leaderboard.running.cores import usable_cores
+from apenv_leaderboard.running.host import usable_cores
 from apenv_leaderboard.running.jobs import Job, plan_jobs
 from apenv_leaderboard.running.monitor import Outcome
 from apenv_leaderboard.running.supervisor import Workers, run_locally

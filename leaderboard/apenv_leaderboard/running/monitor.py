@@ -10,6 +10,7 @@ from apenv.processes.child import Child
 from apenv.processes.groups import memory_of
 from apenv.processes.serving import Message
 from apenv_leaderboard.running import usage
+from apenv_leaderboard.running.cores import Cores
 from apenv_leaderboard.running.dependencies import files_of
 from apenv_leaderboard.running.specs import RunSpec
 
@@ -58,7 +59,8 @@ def receive(process: Child, seconds: float) -> Message | None:
 class Monitor:
     """Make it just before the run's process, which starts off the clock."""
 
-    def __init__(self, spec: RunSpec) -> None:
+    def __init__(self, spec: RunSpec, cores: Cores) -> None:
+        self._cores = cores
         self.began, self.files = time.time(), set[str]()
         self._spec, self._last_event = spec, ClockEvent(True, 0.0)
         self._since = self._last_exact = time.monotonic()
@@ -115,6 +117,7 @@ class Monitor:
         if self._off_clock > LOADING_SECONDS:
             words = f"killed after {self._off_clock:.0f} s of loading and compiling"
             return Outcome.failure(Status.TIMEOUT, words)
+        self._cores.avoid_strangers(processes)
         if not spec.code.is_ours:
             for other in processes:
                 if other.pid != process.pid:

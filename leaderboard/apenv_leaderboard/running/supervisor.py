@@ -15,7 +15,6 @@ from apenv import Status
 from apenv.errors import MachineryError
 from apenv.processes.child import Child
 from apenv.processes.serving import Message
-from apenv_leaderboard.running.cores import reserved_cores
 from apenv_leaderboard.running.host import this_machine
 from apenv_leaderboard.running.jobs import Job
 from apenv_leaderboard.running.monitor import (
@@ -69,10 +68,9 @@ class Workers:
         def attempt(child: Child) -> _Answer:
             pickled = None if self._holding.get(child) == instance_id else pickled_instance()
             self._holding[child] = instance_id
-            with reserved_cores(spec.cores) as cores:
-                child.call(perform, spec, spec.code.home not in self._unforkable, pickled, cores)
-                # The worker keeps the run's limits. This one is for a worker that hangs.
-                answer = self._await(child, SETUP_SECONDS + LOADING_SECONDS + spec.deadline)
+            child.call(perform, spec, spec.code.home not in self._unforkable, pickled)
+            # The worker keeps the run's limits. This one is for a worker that hangs.
+            answer = self._await(child, SETUP_SECONDS + LOADING_SECONDS + spec.deadline)
             if answer == UNFORKABLE:
                 self._discard(child, spec)
             return answer

@@ -25,6 +25,7 @@ from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import BrokenSolverError, Solver
 from apenv.solving.solve import execute, prepare
 from apenv_leaderboard.running import usage
+from apenv_leaderboard.running.cores import Cores
 from apenv_leaderboard.running.dependencies import Tracker, digests
 from apenv_leaderboard.running.monitor import STARTED, ClockEvent, Monitor, Outcome
 from apenv_leaderboard.running.seeding import seed_global_generators
@@ -71,9 +72,7 @@ def check_solver(emit: Emit, spec: RunSpec) -> SolverCheck:
         return SolverCheck(str(error), True, [])
 
 
-def perform(
-    emit: Emit, spec: RunSpec, preload: bool, pickled: bytes | None, cores: list[int]
-) -> Outcome | str:
+def perform(emit: Emit, spec: RunSpec, preload: bool, pickled: bytes | None) -> Outcome | str:
     """Carry out a job whose solver has been checked, on a new instance or the one held."""
     _held.instance = pickled or _held.instance
     _check_code(spec)
@@ -85,14 +84,16 @@ def perform(
     forks.Permit.given = True
     # Or the collector's first pass in the fork would copy every page that holds an object.
     gc.freeze()
-    monitor = Monitor(spec)
-    try:
-        process = child.Child(threads=spec.cores, may_be_fork=True)
-        process.call(_run, spec, None if process.forked else _held.instance, cores, os.getpid())
-        outcome = monitor.until_the_end(process)
-    finally:
-        _end_helpers()
-        usage.end_descendants()
+    with Cores(spec.cores) as cores:
+        monitor = Monitor(spec, cores)
+        try:
+            process = child.Child(threads=spec.cores, may_be_fork=True)
+            instance = None if process.forked else _held.instance
+            process.call(_run, spec, instance, cores.numbers, os.getpid())
+            outcome = monitor.until_the_end(process)
+        finally:
+            _end_helpers()
+            usage.end_descendants()
     code = _held.code | _digests(spec.code, monitor.files, monitor.began)
     fields = outcome.fields | {"code": code | outcome.fields.get("code", {})}
     fields["setup_seconds"] += _held.loading_seconds.get(_identity(spec), 0.0)

@@ -87,3 +87,26 @@ def test_the_workers_fit_the_containers_memory(container):
     told = []
     assert capacity.count_workers(jobs(), None, told.append) == 1
     assert "for 1 run at a time of up to 4,096 MB" in told[0]
+
+
+@TWO_CORES
+def test_a_reservation_is_seen_from_another_network(monkeypatch):
+    """There the socket's name is free, and only the lock on the core's file tells."""
+    with cores.Cores(1) as first:
+        monkeypatch.setattr(cores.socket.socket, "bind", lambda *_: None)
+        assert cores._reserve(first.numbers[0], sharers=0) is None
+
+
+@TWO_CORES
+def test_a_run_leaves_a_core_on_which_a_stranger_works(monkeypatch):
+    """The system's figures are made up, since other tests may keep every core busy."""
+    monkeypatch.setattr(cores, "_reserve", lambda core, sharers: cores.ExitStack())
+    with cores.Cores(1) as held, subprocess.Popen(["cat"], stdin=subprocess.PIPE) as run:
+        [shared] = held.numbers
+        os.sched_setaffinity(run.pid, [shared])
+        idle = dict.fromkeys(host.usable_cores(), 0.0)
+        monkeypatch.setattr(cores, "_busy_seconds", lambda: idle | {shared: time.monotonic()})
+        wait_for(
+            lambda: held.avoid_strangers([psutil.Process(run.pid)]) or held.numbers != [shared], 20
+        )
+        assert os.sched_getaffinity(run.pid) == set(held.numbers) != {shared}
