@@ -3,6 +3,8 @@
 Until a worker says that the solver has started, every failure is the machinery's.
 """
 
+import errno
+import os
 import threading
 import time
 import weakref
@@ -15,7 +17,7 @@ from apenv import Status
 from apenv.errors import MachineryError
 from apenv.processes.child import Child
 from apenv.processes.serving import Message
-from apenv_leaderboard.running.host import this_machine
+from apenv_leaderboard.running.host import kills_for_lack_of_memory, this_machine
 from apenv_leaderboard.running.jobs import Job
 from apenv_leaderboard.running.monitor import (
     LOADING_SECONDS,
@@ -33,6 +35,7 @@ FinishedJobs = Generator[tuple[Job, dict[str, Any]], None, None]
 _Answer = SolverCheck | Outcome | str
 
 _LOADING_MB = 4096
+_DISK_FAULTS = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT)]
 
 
 class Workers:
@@ -42,18 +45,21 @@ class Workers:
         self._idle: dict[tuple[str, int], list[Child]] = {}
         # The id of the instance that each worker has.
         self._holding: weakref.WeakKeyDictionary[Child, str] = weakref.WeakKeyDictionary()
-        # The homes whose solvers start threads or processes as they load, and so load in each run.
-        self._unforkable: set[str] = set()
+        # Those whose solvers start threads or processes as they load, and so load in each run.
+        self._unforkable_origins: set[str] = set()
         self._closed = threading.Event()
 
     def check_solver(self, spec: RunSpec) -> SolverCheck | Outcome:
         """Load and compile a solver."""
 
         def attempt(child: Child) -> _Answer:
+            kills = kills_for_lack_of_memory()
             child.call(check_solver, spec)
             answer = self._await(child, LOADING_SECONDS, max(spec.memory_mb, _LOADING_MB))
             if isinstance(answer, SolverCheck) and not answer.forkable:
                 self._discard(child, spec)
+            if isinstance(answer, Outcome):
+                _check_machine(spec, answer, kills)
             return answer
 
         answer = self._settle(spec, attempt)
@@ -68,9 +74,12 @@ class Workers:
         def attempt(child: Child) -> _Answer:
             pickled = None if self._holding.get(child) == instance_id else pickled_instance()
             self._holding[child] = instance_id
-            child.call(perform, spec, spec.code.home not in self._unforkable, pickled)
+            kills = kills_for_lack_of_memory()
+            child.call(perform, spec, spec.code.home not in self._unforkable_origins, pickled)
             # The worker keeps the run's limits. This one is for a worker that hangs.
             answer = self._await(child, SETUP_SECONDS + LOADING_SECONDS + spec.deadline)
+            if isinstance(answer, Outcome):
+                _check_machine(spec, answer, kills)
             if answer == UNFORKABLE:
                 self._discard(child, spec)
             return answer
@@ -88,7 +97,7 @@ class Workers:
                 idle.pop().kill()
 
     def _discard(self, child: Child, spec: RunSpec) -> None:
-        self._unforkable.add(spec.code.home)
+        self._unforkable_origins.add(spec.code.home)
         child.kill()
 
     def _settle(self, spec: RunSpec, attempt: Callable[[Child], _Answer]) -> _Answer:
@@ -141,6 +150,21 @@ class Workers:
             if limit < float("inf") and child.memory(limit) > limit:
                 return Message("died", f"killed for using more than {memory_mb} MB of memory")
         return None
+
+
+def _check_machine(spec: RunSpec, outcome: Outcome, kills_before: int) -> None:
+    """Raise if a run has failed for want of memory or disk space that it had a right to."""
+    if outcome.fields["status"] != Status.ERROR:
+        return
+    run = f"{spec.solver.title} on {spec.instance.name}"
+    if outcome.doubtful and kills_for_lack_of_memory() > kills_before:
+        raise MachineryError(
+            f"the machine ran out of memory and killed {run}, within its {spec.memory_mb} MB; "
+            "give fewer --workers, or a --memory-mb that fits"
+        )
+    # By its words, since the error may come from a program's log or from a helper process.
+    if any(fault in outcome.fields["message"] for fault in _DISK_FAULTS):
+        raise MachineryError(f"a disk is full, and {run} failed: {outcome.fields['message']}")
 
 
 def run_locally(jobs: Sequence[Job], workers: Workers, count: int) -> FinishedJobs:

@@ -1,6 +1,7 @@
 """What goes wrong around a solver is never put down to it, and large instances travel lightly."""
 
 import gc
+import itertools
 import os
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 
 import apenv
 from apenv_leaderboard.report.build import write_reports
+from apenv_leaderboard.running import supervisor
 from apenv_leaderboard.running.bench import run_suite
 from apenv_leaderboard.running.instance_cache import InstanceCache
 from apenv_leaderboard.running.jobs import plan_jobs
@@ -30,10 +32,24 @@ def ended_once(instance, run):
         os.kill(os.getpid(), signal.SIGTERM)
     nearest(instance, run)
 
+def fills_the_disk(instance, run):
+    pathlib.Path("/dev/full").write_text("more")
+
+def is_killed(instance, run):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+def is_frozen_once(instance, run):
+    if not os.path.exists("frozen"):
+        pathlib.Path("frozen").touch()
+        both = f"{os.getppid()} {os.getpid()}"
+        os.system(f"sleep 0.1; kill -STOP {both}; sleep 3; kill -CONT {both}")
+    nearest(instance, run)
+
 def needs_a_helper(instance, run):
     sys.executable = "/absent"
     Child()
 """
+LINUX = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 ROOMY = {"scenario": "rural", "seeds": 3, "parameters": {"capacity": 9000}}
 
 
@@ -66,6 +82,7 @@ def test_a_process_that_cannot_start_stops_the_run_without_a_row(folder, monkeyp
     ("changes", "mishap", "words"),
     [
         ({"solver": "needs_a_helper"}, int, "cannot start"),
+        pytest.param({"solver": "fills_the_disk"}, int, "a disk is full", marks=LINUX),
         ({"memory_mb": 10}, int, "before its solver starts"),
         ({}, lambda: os.truncate("mine.py", 9), "not the one that the run began with"),
         ({"parameters": {"weights": "w"}}, Path("w").unlink, "no file w"),
@@ -80,6 +97,15 @@ def test_other_faults_around_a_solver_leave_no_row(folder, changes, mishap, word
 
 def test_a_worker_that_the_system_ends_gets_a_second_try():
     assert all(row.valid for row in run_suite(suite("ended_once"), "out", workers=1))
+
+
+@pytest.mark.slow
+def test_a_machine_that_runs_out_of_memory_blames_no_solver(folder, monkeypatch):
+    kills = itertools.count()
+    monkeypatch.setattr(supervisor, "kills_for_lack_of_memory", lambda: next(kills))
+    with pytest.raises(apenv.InputError, match=r"ran out of memory.*fewer --workers"):
+        run_suite(suite("is_killed"), "out", workers=1)
+    assert not (folder / "out/results.jsonl").read_bytes()
 
 
 @pytest.mark.slow
