@@ -1,14 +1,16 @@
 """A benchmark's folder: rows are appended as they finish, and none is ever thrown away."""
 
+import hashlib
 import json
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
+from pydantic import BaseModel
 
 from apenv import InputError
 from apenv.formats.text import checked_file
@@ -20,12 +22,14 @@ from apenv.harness.files import (
     read_text,
     replacing,
     validate,
+    write_text,
 )
 from apenv_leaderboard.row import VERSION, Row
 
 RESULTS = "results.jsonl"
 # Rows that are not part of the latest benchmark. They come back if it asks for them again.
 SUPERSEDED = "superseded.jsonl"
+_STATE = ".state.json"
 _MOST_BYTES = 3_000_000_000
 _START_OF_A_ROW = f'{{"version":{VERSION},"solver":'.encode()
 
@@ -110,37 +114,64 @@ def _refuse_foreign(path: Path) -> None:
         raise InputError(f"{path}: found no result in this file; move it, or change --out")
 
 
+class StoredRow(NamedTuple):
+    """A row with its line. It is `current` if it is among the results, and not superseded."""
+
+    row: Row
+    line: bytes
+    current: bool
+
+
+class _State(BaseModel):
+    """What the rows themselves do not tell. Without it, a benchmark counts as finished."""
+
+    # How many the latest benchmark set out to make.
+    runs: int = 0
+    # The hashes of the superseded lines that are never to come back.
+    retired: set[str] = set()
+
+
+def _hash(line: bytes) -> str:
+    return hashlib.sha256(line).hexdigest()[:16]
+
+
 class Store:
     """Use `open_store`, which holds the folder's lock."""
 
     def __init__(self, folder: Path) -> None:
         self._results, self._superseded = folder / RESULTS, folder / SUPERSEDED
+        self._state_file, self._state = folder / _STATE, _State()
+        with suppress(OSError, ValueError):
+            self._state = _State.model_validate_json(self._state_file.read_bytes())
 
-    def resume(self, reuse: Callable[[Row], Row | None]) -> list[Row]:
-        """Leave in the results what `reuse` makes of each row, once each, and return it."""
-        kept: dict[str, Row] = {}
-        # Each kept line, and what it becomes.
-        current: dict[bytes, bytes] = {}
-        latest, damaged = dict.fromkeys(_lines(self._results)), 0
-        lines = latest | dict.fromkeys(_lines(self._superseded))
-        for line in lines:
-            if not (stored := _stored(line, self._results)):
-                if line in latest:
+    def read(self, wanted: Callable[[Row], bool]) -> tuple[list[StoredRow], bool]:
+        """The `wanted` rows, the latest first, and whether the latest benchmark was interrupted."""
+        current, stored, damaged = dict.fromkeys(_lines(self._results)), [], 0
+        for line in current | dict.fromkeys(_lines(self._superseded)):
+            if not (row := _stored(line, self._results)):
+                if line in current:
                     damaged += 1
-            elif stored.key not in kept and (row := reuse(stored)):
-                kept[row.key], current[line] = row, line if row == stored else _line(row)
+            elif wanted(row) and _hash(line) not in self._state.retired:
+                stored.append(StoredRow(row, line, line in current))
         if damaged:
             message = f"{self._results}: {damaged} damaged line(s) go to {SUPERSEDED}"
             warnings.warn(f"{message}, and their runs are repeated", stacklevel=1)
+        return stored, len(current) - damaged < self._state.runs
+
+    def begin(self, kept: list[tuple[StoredRow, Row]], retired: list[StoredRow], runs: int) -> None:
+        """Start a benchmark of so many runs. Only what the `kept` rows become stays current."""
+        self._save_state(runs, self._state.retired | {_hash(stored.line) for stored in retired})
+        lines = dict.fromkeys([*_lines(self._results), *_lines(self._superseded)])
+        current = {old.line: old.line if new == old.row else _line(new) for old, new in kept}
+        others = [line for line in lines if line not in current]
         # Every row is in at least one file at every moment, wherever a kill strikes.
-        if len(current) < len(lines):
+        if others:
             self._rewrite(self._superseded, list(lines))
         self._rewrite(self._results, list(current.values()))
-        if len(current) < len(lines):
-            self._rewrite(self._superseded, [line for line in lines if line not in current])
+        if others:
+            self._rewrite(self._superseded, others)
         else:
             self._superseded.unlink(missing_ok=True)
-        return list(kept.values())
 
     def replace(self, rows: list[Row]) -> None:
         """Make the results these rows, in this order. Any others are superseded."""
@@ -150,6 +181,8 @@ class Store:
             self._rewrite(self._superseded, list(kept))
         if old != list(new):
             self._rewrite(self._results, list(new))
+        if self._state.runs > len(new):
+            self._save_state(len(new), self._state.retired)
 
     def append(self, row: Row) -> None:
         """Add a row, durably."""
@@ -157,6 +190,10 @@ class Store:
             file.write(_line(row) + b"\n")
             file.flush()
             os.fsync(file.fileno())
+
+    def _save_state(self, runs: int, retired: set[str]) -> None:
+        self._state = _State(runs=runs, retired=retired)
+        write_text(self._state_file, json.dumps({"runs": runs, "retired": sorted(retired)}))
 
     @staticmethod
     def _rewrite(path: Path, lines: list[bytes]) -> None:

@@ -281,5 +281,6 @@ def _anchor(suite: Suite, folder: Path) -> None:
 
 def _beside(folder: Path, value: Any) -> Any:
     """A value that names a file in the folder, as a path from here. `./prog` keeps its dot."""
-    moved = isinstance(value, str) and folder != Path() and os.path.isfile(folder / value)  # noqa: PTH113
-    return str(folder / value) if moved else value
+    if not isinstance(value, str) or folder.resolve() == Path.cwd():
+        return value
+    return str(folder / value) if os.path.isfile(folder / value) else value  # noqa: PTH113

@@ -61,7 +61,8 @@ def test_a_first_row_that_a_kill_cut_short_is_set_aside(length):
         store.append(read_rows(GOOD)[0])
     ODD.write_bytes(torn := ODD.read_bytes()[:length])
     with open_store(ODD.parent) as store, pytest.warns(UserWarning, match="1 damaged line"):
-        assert store.resume(lambda row: row) == []
+        assert store.read(lambda row: True) == ([], False)
+        store.begin([], [], runs=1)
     assert Path("odd/superseded.jsonl").read_bytes() == torn + b"\n"
 
 

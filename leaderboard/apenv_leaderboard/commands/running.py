@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -72,6 +73,10 @@ def bench(
     steps_per_site: Annotated[
         float | None, Option(help="In place of --iterations: so many for each site.")
     ] = None,
+    rerun: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Reuse no stored row of this solver or group."),
+    ] = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
     from apenv_leaderboard.running.shards import Shard
@@ -91,14 +96,14 @@ def bench(
     if shard is None:
         folder = out or Path("results", name)
         log = HistoryFile.to_extend(history, commit, suite.name)
-        publish(_run(suite, folder, workers, scheduler), folder, log, target)
+        publish(_run(suite, folder, workers, scheduler, rerun=rerun or ()), folder, log, target)
         return
     if history or commit is not None or target:
         raise InputError(
             "a shard is no full ranking: give --history, --commit and --target to 'apenv merge'"
         )
     folder = out or Path("results", "{}-shard-{}-of-{}".format(name, *Shard.parse(shard)))
-    rows = _run(suite, folder, workers, scheduler, shard)
+    rows = _run(suite, folder, workers, scheduler, shard, rerun or ())
     print_failures(rows)
     print_record_news(rows, folder)
     print(f"Stored {len(rows)} run(s) in {folder}; 'apenv merge' ranks all shards", file=sys.stderr)
@@ -125,11 +130,12 @@ def _run(
     workers: int | None,
     scheduler: str | None,
     shard: str | None = None,
+    rerun: Sequence[str] = (),
 ) -> list["Row"]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from apenv_leaderboard.running.bench import run_suite
+    from apenv_leaderboard.running.bench import how_to_resume, run_suite
 
     progress = Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
@@ -150,10 +156,16 @@ def _run(
         logging.disable(logging.CRITICAL)
     try:
         return run_suite(
-            suite, folder, workers=workers, scheduler=scheduler, shard=shard, on_progress=show
+            suite,
+            folder,
+            workers=workers,
+            scheduler=scheduler,
+            shard=shard,
+            rerun=rerun,
+            on_progress=show,
         )
     except KeyboardInterrupt:
-        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        print(f"Interrupted; {how_to_resume(bool(rerun))} goes on from here.", file=sys.stderr)
         raise typer.Exit(130) from None
     finally:
         if progress.live.is_started:

@@ -1,12 +1,13 @@
 """Run a suite to the end, or go on from where it was stopped."""
 
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from apenv import InputError, Status
+from apenv import InputError
 from apenv.harness.commands import MachineryError, check_count
 from apenv_leaderboard.checking import without_refuted_claims
 from apenv_leaderboard.row import Row
@@ -15,8 +16,9 @@ from apenv_leaderboard.running.cluster import connect, run_on_cluster
 from apenv_leaderboard.running.host import usable_cores
 from apenv_leaderboard.running.jobs import Job, plan_jobs
 from apenv_leaderboard.running.monitor import Outcome
+from apenv_leaderboard.running.reuse import labels_named, resume
 from apenv_leaderboard.running.supervisor import Workers, run_locally
-from apenv_leaderboard.store import SUPERSEDED, Store, open_store
+from apenv_leaderboard.store import open_store
 from apenv_leaderboard.suite import Suite
 
 
@@ -27,7 +29,9 @@ def run_suite(
     workers: int | None = None,
     scheduler: str | None = None,
     shard: str | None = None,
+    rerun: Iterable[str] = (),
     on_progress: Callable[[int, int], object] = lambda done, total: None,
+    on_notice: Callable[[str], object] = lambda text: print(text, file=sys.stderr),
 ) -> list[Row]:
     """Make the runs that a folder lacks.
 
@@ -37,7 +41,10 @@ def run_suite(
         workers: Processes; by default as many as have cores.
         scheduler: The address of a Dask cluster.
         shard: `K/N`, to run only that part.
+        rerun: The labels, names or groups of solvers whose stored rows are not to be reused.
         on_progress: Called with the numbers of runs done and in all.
+        on_notice: Called with what a user should know, such as which rows are reused and why. By
+            default it is printed to the standard error.
 
     Returns:
         All rows of the suite, or of its shard.
@@ -50,6 +57,7 @@ def run_suite(
         check_count("workers", workers)
     if not scheduler and suite.cores > (cores := len(usable_cores())):
         raise InputError(f"cores is {suite.cores}, but this process may use only {cores}")
+    to_rerun = labels_named(rerun, suite.solvers)
     jobs = {job.key: job for job in plan_jobs(suite, shard)}
     with ExitStack() as stack:
         pool = stack.enter_context(closing(Workers()))
@@ -57,16 +65,16 @@ def run_suite(
         client = scheduler and stack.enter_context(connect(scheduler))
         store = stack.enter_context(open_store(Path(folder)))
 
-        rows = _resume(store, jobs)
+        rows = resume(store, jobs, to_rerun, on_notice)
         for job in jobs.values():
             if job.key not in rows and (failure := unloadable.get(job.label)):
                 rows[job.key] = job.row(failure)
                 store.append(rows[job.key])
         missing = [job for job in jobs.values() if job.key not in rows]
-        count = count_workers(missing, workers, warnings.warn)
-        outcomes = (
-            run_on_cluster(missing, client, files) if client else run_locally(missing, pool, count)
-        )
+        if client:
+            outcomes = run_on_cluster(missing, client, files)
+        else:
+            outcomes = run_locally(missing, pool, count_workers(missing, workers, on_notice))
         on_progress(len(rows), len(jobs))
         try:
             for job, outcome in stack.enter_context(closing(outcomes)):
@@ -76,23 +84,16 @@ def run_suite(
         except MachineryError as error:
             raise MachineryError(
                 f"{error}. This counts against no solver: {len(rows)} of {len(jobs)} runs are "
-                "stored, and the same command goes on from there"
+                f"stored, and {how_to_resume(bool(to_rerun))} goes on from there"
             ) from error
         # Runs finish in any order, and the file should not depend on it.
         store.replace(finished := without_refuted_claims([rows[key] for key in jobs]))
     return finished
 
 
-def _resume(store: Store, jobs: dict[str, Job]) -> dict[str, Row]:
-    """The rows that stand. An unfinished benchmark repeats nothing; a finished one retries."""
-    rows = store.resume(lambda row: jobs[row.key].reuse(row) if row.key in jobs else None)
-    failed = {row.key for row in rows if row.status in (Status.ERROR, Status.TIMEOUT)}
-    if failed and len(rows) == len(jobs):
-        message = f"trying {len(failed)} failed run(s) again; the old rows go to {SUPERSEDED}"
-        warnings.warn(message, stacklevel=1)
-        sound = {row.key: row for row in rows if row.key not in failed}
-        rows = store.resume(lambda row: row if row == sound.get(row.key) else None)
-    return {row.key: row for row in rows}
+def how_to_resume(reruns: bool) -> str:
+    """`--rerun` always starts its solvers afresh, so a command that resumes must leave it out."""
+    return "the same command without --rerun" if reruns else "the same command"
 
 
 def _check_solvers(

@@ -1,127 +1,88 @@
-"""The files that a run really loads, reads or executes. Its row holds only while they are the same.
+"""A row's `code`: a name and a hash for each thing that its run was seen to depend on.
 
-A row names each by a path that still holds when the solver's folder is moved or sent elsewhere, and
-an installed package by one entry for all its files.
+A file is named by a path that still holds when the solver's folder is moved or sent elsewhere.
+Other names begin with their kind.
 """
 
 import hashlib
 import os
-import shlex
-import shutil
-import site
-import sys
-import sysconfig
-import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from functools import cache, lru_cache
-from importlib.util import find_spec
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import psutil
-
-import apenv
-from apenv.kernels.kernel_cache import cache_folder
 from apenv.records.files import SHIPPED
+from apenv_leaderboard.running.observing import Observations
+from apenv_leaderboard.running.places import (
+    OUR_PACKAGES,
+    is_ours_or_pythons,
+    is_the_systems,
+    package_folders,
+)
 
-OUR_PACKAGES = ("apenv", "apenv_solvers", "apenv_baselines", "apenv_leaderboard")
 # Stands for apenv's records, whose plans a solver has no business reading.
 RECORDS = "records:"
-_INSTALLED = "installed:"
-_SYSTEM = "/proc /sys /dev /etc /run /lib /lib64 /usr/lib /usr/lib64 /usr/share /System".split()
-_STARTING_EVENTS = ("subprocess.Popen", "os.exec", "os.posix_spawn")
+# All files of an installed package.
+INSTALLED = "installed:"
+# The names in a folder, as in `listing:checkpoints/*.pt`.
+LISTING = "listing:"
+# A program of which we cannot tell whether it has changed.
+OPAQUE = "opaque:"
+_ABSENT = "absent"
+_STANDARD_ERROR = 2
 
 
-class Tracker:
-    """Notes what this process and its forks open and start, from now on."""
+class Home(NamedTuple):
+    """Where a solver is."""
 
-    def __init__(self) -> None:
-        self._paths: set[str] = set()
-        self._before = set(_in_memory())
-        self._since = time.time()
-        sys.addaudithook(self._hear)
-
-    def take(self) -> tuple[set[str], float]:
-        """The paths since the last call, and the time of that."""
-        now = set(_in_memory())
-        taken = self._paths | (now - self._before), self._since
-        self._paths, self._before, self._since = set(), now, time.time()
-        return taken
-
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        # An exception here would be raised in the solver.
-        try:
-            if event == "open" and not isinstance(arguments[0], int):
-                self._paths.add(os.path.abspath(os.fsdecode(arguments[0])))  # noqa: PTH100 - quick
-            elif event in _STARTING_EVENTS:
-                folder = arguments[2] if event == "subprocess.Popen" else None
-                self._paths.update(_in_command([arguments[0], *arguments[1]], folder))
-            elif event == "os.system":
-                self._paths.update(_in_command(["sh", "-c", arguments[0]], None))
-        except Exception:
-            return
+    # The folder from which its rows name files.
+    root: Path
+    # Its file or package, or the files in its command. These count wherever they are.
+    own: tuple[Path, ...]
 
 
-def files_of(process: psutil.Process) -> Iterator[str]:
-    """What another process runs, has mapped, has open, or names on its command line."""
-    with suppress(psutil.Error, OSError, ValueError):
-        yield from _in_command([process.exe(), *process.cmdline()], process.cwd())
-        yield from _mapped(process.pid)
-        yield from (file.path for file in process.open_files())
-
-
-def _in_command(command: list[Any], folder: Any) -> Iterator[str]:
-    words = [os.fsdecode(word) for word in command if word]
-    if "-c" in words[:-1]:
-        with suppress(ValueError):
-            words += shlex.split(words[words.index("-c") + 1])
-    yield from filter(None, map(shutil.which, words[:1]))
-    for word in words:
-        for path in {word, word.partition("=")[2]} - {""}:
-            yield str(Path(os.fsdecode(folder or "."), path).absolute())
-
-
-def _in_memory() -> Iterator[str]:
-    yield from _mapped(os.getpid())
-    for module in list(sys.modules.values()):
-        with suppress(Exception):  # Not `getattr`, which would load a lazy module.
-            if isinstance(file := object.__getattribute__(module, "__file__"), str):
-                yield file
-
-
-def _mapped(pid: int) -> set[str]:
-    with suppress(OSError):
-        lines = os.fsdecode(Path(f"/proc/{pid}/maps").read_bytes()).splitlines()
-        return {line[line.index("/") :] for line in lines if "/" in line}
-    return set()
-
-
-def digests(paths: Iterable[str], since: float, root: Path, own: Path) -> dict[str, str]:
-    """The entries of a row for these paths. `own` is the solver's file or package, under `root`.
-
-    A file that was written after `since` is the run's output, unless it is code.
-    """
-    entries = {}
-    for path in filter(os.path.isfile, paths):
-        if not (name := _name(Path(path), root, own)):
-            continue
+def dependencies(seen: Observations, home: Home, named: Collection[str] = ()) -> dict[str, str]:
+    """The entries of a row for what was seen. The `named` files count wherever they are."""
+    named = {str(Path(file).absolute()) for file in named}
+    entries = dict.fromkeys((OPAQUE + program for program in seen.opaque), "")
+    inputs = []
+    for path in filter(os.path.isfile, seen.files):
         with suppress(OSError):
-            if name.startswith((_INSTALLED, RECORDS)) or Path(path).stat().st_mtime < since:
-                entries[name] = digest(name, root)
-            elif path.endswith((".py", ".so", ".pyd")) or os.access(path, os.X_OK):
+            name = _name(Path(path), home) or (path if path in named else None)
+            if not name or _is_our_log(path):
+                continue
+            if name.startswith((INSTALLED, RECORDS)) or not seen.is_new(path):
+                entries[name] = digest(name, home.root)
+                inputs.append(Path(path))
+            elif path in seen.inputs and path not in seen.written:
                 entries[name] = "changed during the run"
+    for path in seen.missing - seen.written:
+        name = _name(Path(path), home)
+        if name and not name.startswith((INSTALLED, RECORDS)) and not os.path.lexists(path):
+            entries[name] = _ABSENT
+    for folder in seen.listed_folders:
+        with suppress(OSError):
+            for name in _listings(Path(folder), inputs, seen, home):
+                entries[name] = digest(name, home.root)
     return dict(sorted(entries.items()))
 
 
 def digest(name: str, root: Path) -> str:
     """What a row's entry would be now."""
-    if name == RECORDS:
+    if name.startswith((RECORDS, OPAQUE)):
         return ""
-    if name.startswith(_INSTALLED):
-        return _installed(_stamps(_packages())).get(name.removeprefix(_INSTALLED), "absent")
-    return file_digest(Path(name) if name.startswith("./") else root / name)
+    if name.startswith(INSTALLED):
+        return _installed(_stamps(package_folders())).get(name.removeprefix(INSTALLED), _ABSENT)
+    if name.startswith(LISTING):
+        folder, _, suffix = name.removeprefix(LISTING).rpartition("/*")
+        try:
+            names = [path.name for path in _listed(_path(folder, root), suffix)]
+        except (OSError, ValueError):
+            return _ABSENT
+        return hashlib.sha256(ascii(names).encode()).hexdigest()[:16]
+    return file_digest(_path(name, root))
 
 
 def file_digest(path: Path) -> str:
@@ -129,33 +90,60 @@ def file_digest(path: Path) -> str:
     try:
         return _hashed(*_stamps([path.absolute()]))
     except (OSError, TypeError, ValueError):
-        return "absent"
+        return _ABSENT
 
 
-def is_ours_or_the_systems(path: Path) -> bool:
-    """Whether the file comes with apenv, Python or the system, or is a cache."""
-    return "__pycache__" in path.parts or str(path).startswith(_ignored())
+def _is_our_log(path: str) -> bool:
+    """Every process of a run inherits the benchmark's log, which is none of its code."""
+    return os.path.samestat(Path(path).stat(), os.fstat(_STANDARD_ERROR))
 
 
-def _name(path: Path, root: Path, own: Path) -> str | None:
+def _listings(folder: Path, inputs: list[Path], seen: Observations, home: Home) -> Iterator[str]:
+    """A solver that lists a folder would notice a new file of the kind that it has read there."""
+    name = _name(folder, home)
+    if not name or name.startswith(INSTALLED):
+        return
+    suffixes = {path.suffix for path in inputs if path.parent == folder} - {".py"}
+    # Results and logs appear in these two, so they cannot count as a whole.
+    if not suffixes and folder not in (home.root, Path.cwd()):
+        suffixes = {""}
+    for suffix in suffixes:
+        if not any(seen.is_new(str(path)) for path in _listed(folder, suffix)):
+            yield f"{LISTING}{name}/*{suffix}"
+
+
+def _listed(folder: Path, suffix: str) -> list[Path]:
+    paths = (path for path in folder.iterdir() if not path.name.startswith((".", "__pycache__")))
+    return sorted(path for path in paths if path.name.endswith(suffix))
+
+
+def _name(path: Path, home: Home) -> str | None:
+    """`None` for a file that does not count."""
     path = Path(os.path.normpath(path))
     if path.parent == SHIPPED:
         return RECORDS
-    for folder in () if path.is_relative_to(own) else _packages():
-        if path.is_relative_to(folder):
-            top = path.relative_to(folder).parts[0]
-            if top in _installed(_stamps(_packages())):
-                return None if top in OUR_PACKAGES else _INSTALLED + top
-            if top.endswith("-info"):
-                return None
-    if "__pycache__" in path.parts or (
-        is_ours_or_the_systems(path) and not path.is_relative_to(own)
-    ):
+    if "__pycache__" in path.parts:
         return None
-    if path.is_relative_to(root):
-        return path.relative_to(root).as_posix()
-    here = Path.cwd()
-    return f"./{path.relative_to(here).as_posix()}" if path.is_relative_to(here) else str(path)
+    if any(map(path.is_relative_to, home.own)):
+        return Path(os.path.relpath(path, home.root)).as_posix()
+    for folder in package_folders():
+        if folder in path.parents:
+            top = path.relative_to(folder).parts[0]
+            if top in OUR_PACKAGES or top.endswith("-info"):
+                return None
+            if top in _installed(_stamps(package_folders())):
+                return INSTALLED + top
+    if is_ours_or_pythons(path):
+        return None
+    for folder, prefix in ((home.root, ""), (Path.cwd(), "./")):
+        # A project may lie in /usr/share, but a folder such as / is no project.
+        if path.is_relative_to(folder) and is_the_systems(path) == is_the_systems(folder):
+            return prefix + path.relative_to(folder).as_posix()
+    return None if is_the_systems(path) else str(path)
+
+
+def _path(name: str, root: Path) -> Path:
+    return Path(name if name.startswith("./") else os.path.normpath(root / name))
 
 
 def _stamps(paths: Iterable[Path]) -> tuple[tuple[Path, int, int, int], ...]:
@@ -178,17 +166,3 @@ def _installed(folders: tuple[tuple[Path, int, int, int], ...]) -> dict[str, str
             if ",sha" in line:
                 hashes[line.partition(",")[0].partition("/")[0]].update(line.encode())
     return {top: own.hexdigest()[:16] for top, own in hashes.items() if not top.endswith("-info")}
-
-
-@cache
-def _packages() -> tuple[Path, ...]:
-    return tuple(map(Path, [*site.getsitepackages(), site.getusersitepackages()]))
-
-
-@cache
-def _ignored() -> tuple[str, ...]:
-    specs = filter(None, map(find_spec, OUR_PACKAGES))
-    folders = [folder for spec in specs for folder in spec.submodule_search_locations or ()]
-    folders += [*_SYSTEM, sysconfig.get_path("stdlib"), str(cache_folder() or apenv.__path__[0])]
-    pythons = sys.executable, os.path.realpath(sys.executable), sysconfig.get_config_var("LIBDIR")
-    return (*(f"{folder}{os.sep}" for folder in folders), *filter(None, pythons))

@@ -3,14 +3,12 @@
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from apenv import InputError, Instance, Status
 from apenv.harness.files import validate
 from apenv_leaderboard.checking import fault_of
 from apenv_leaderboard.row import Part, Row
-from apenv_leaderboard.running.dependencies import digest
 from apenv_leaderboard.running.instance_cache import CachedInstance, InstanceCache
 from apenv_leaderboard.running.shards import Shard
 from apenv_leaderboard.running.specs import RunSpec, list_runs
@@ -68,10 +66,7 @@ class Job:
         return Row.model_validate({"status": Status.INVALID, "message": fault} | kept | self.about)
 
     def reuse(self, row: Row) -> Row | None:
-        """A stored row with this job's key, as part of this suite, if its code and plan hold."""
-        root = self.spec.code.places[0] if row.code else Path()
-        if row.code is None or any(digest(name, root) != old for name, old in row.code.items()):
-            return None
+        """A stored row with this job's key, as part of this suite, unless its plan is false."""
         if row.valid and fault_of(row, self.instance):
             return None
         return row.model_copy(update=self.about)
@@ -128,7 +123,7 @@ def _job(suite: Suite, spec: RunSpec, cached: CachedInstance, part: Part | None)
         "cores": spec.cores,
         "parameters": parameters,
     }
-    inputs = [cached.coordinates_digest, spec.code.digest, [*spec.data_files.values()]]
+    inputs = [cached.coordinates_digest, spec.code.digest, spec.solver.command]
     # These only describe a run, so a stored row stays good when they change.
     description = {
         "group": spec.solver.group,

@@ -11,7 +11,7 @@ from apenv.processes.groups import memory_of
 from apenv.processes.serving import Message
 from apenv_leaderboard.running import usage
 from apenv_leaderboard.running.cores import Cores
-from apenv_leaderboard.running.dependencies import files_of
+from apenv_leaderboard.running.observing import Observations
 from apenv_leaderboard.running.specs import RunSpec
 
 # Emitted when the machinery is ready. What fails after it is the solver's doing.
@@ -24,6 +24,8 @@ LOADING_SECONDS = 600.0
 _FIRST_POLL, POLL_SECONDS = 0.004, 0.05
 # Memory that several processes share is worked out this often, or when the limit is in doubt.
 _EXACT_SECONDS = 0.2
+# If even the monitor does not get its turn for so long, the machine has stood still.
+_STALL_SECONDS = 2.0
 
 
 class ClockEvent(NamedTuple):
@@ -36,7 +38,7 @@ class ClockEvent(NamedTuple):
 class Outcome(NamedTuple):
     """How a call ended. For a run, `fields` are fields of its row.
 
-    A failure is `doubtful` if something other than the solver may have caused it.
+    It is `doubtful` if something other than the solver may have caused it.
     """
 
     fields: dict[str, Any]
@@ -59,44 +61,49 @@ def receive(process: Child, seconds: float) -> Message | None:
 class Monitor:
     """Make it just before the run's process, which starts off the clock."""
 
-    def __init__(self, spec: RunSpec, cores: Cores) -> None:
-        self._cores = cores
-        self.began, self.files = time.time(), set[str]()
-        self._spec, self._last_event = spec, ClockEvent(True, 0.0)
+    def __init__(self, spec: RunSpec, cores: Cores, seen: Observations | None) -> None:
+        self._spec, self._cores, self._seen = spec, cores, seen
+        self._last_event = ClockEvent(True, 0.0)
         self._since = self._last_exact = time.monotonic()
         self._on_clock = self._off_clock = self._cpu = self._peak = 0.0
+        self._stalled = False
 
     def until_the_end(self, process: Child) -> Outcome:
         """The run's result or its failure, with what it has used."""
         if (message := receive(process, SETUP_SECONDS)) != Message("emitted", STARTED):
             cause = message.value if message else f"it took over {SETUP_SECONDS:g} s"
             raise MachineryError(f"a run could not get ready: {cause}")
-        pause, due = _FIRST_POLL, time.monotonic()
-        while True:
+        self._count_time()
+        pause, due, outcome = _FIRST_POLL, time.monotonic(), None
+        while not outcome:
             message = receive(process, due - time.monotonic())
-            self._count_time()
-            if message and isinstance(message.value, ClockEvent):
-                self._take(message.value)
-            elif (
-                outcome := self._ended(process, message) if message else self._overstepped(process)
-            ):
-                break
+            if self._count_time() > _STALL_SECONDS and not self._last_event.stopped:
+                self._stalled = True
             if not message:
+                outcome = self._poll(process)
                 pause = min(1.5 * pause, POLL_SECONDS)
                 due = time.monotonic() + pause
+            elif isinstance(message.value, ClockEvent):
+                self._take(message.value)
+            else:
+                outcome = self._ended(process, message)
         self._take(ClockEvent(True, usage.cpu_seconds(os.getpid())))
         peak_mb = max(self._peak / 2**20, outcome.fields.get("peak_mb", 0.0))
         used = {"cpu_seconds": self._cpu, "setup_seconds": self._off_clock, "peak_mb": peak_mb}
         used = {name: round(value, 4) for name, value in used.items()}
-        return outcome._replace(fields={"seconds": self._on_clock} | outcome.fields | used)
+        time_mattered = bool(self._spec.time_limit) or outcome.fields["status"] == Status.TIMEOUT
+        doubtful = outcome.doubtful or (self._stalled and time_mattered)
+        return Outcome({"seconds": self._on_clock} | outcome.fields | used, doubtful)
 
-    def _count_time(self) -> None:
+    def _count_time(self) -> float:
+        """Return the seconds since the last call."""
         now = time.monotonic()
+        passed, self._since = now - self._since, now
         if self._last_event.stopped:
-            self._off_clock += now - self._since
+            self._off_clock += passed
         else:
-            self._on_clock += now - self._since
-        self._since = now
+            self._on_clock += passed
+        return passed
 
     def _take(self, event: ClockEvent) -> None:
         if not self._last_event.stopped:
@@ -105,11 +112,13 @@ class Monitor:
 
     def _ended(self, process: Child, message: Message) -> Outcome:
         if message.kind == "returned":
-            return Outcome(message.value)
+            outcome: Outcome = message.value
+            return outcome
         # The system kills processes too, when memory or a cluster's time runs out.
         return Outcome.failure(Status.ERROR, str(message.value), process.stopped_by_signal)
 
-    def _overstepped(self, process: Child) -> Outcome | None:
+    def _poll(self, process: Child) -> Outcome | None:
+        """Look at the run's processes. Return its failure if it has overstepped a limit."""
         spec, processes = self._spec, usage.descendants(os.getpid())
         if self._on_clock > spec.deadline:
             words = f"killed at its deadline, after {self._on_clock:.1f} s"
@@ -118,10 +127,9 @@ class Monitor:
             words = f"killed after {self._off_clock:.0f} s of loading and compiling"
             return Outcome.failure(Status.TIMEOUT, words)
         self._cores.avoid_strangers(processes)
-        if not spec.code.is_ours:
-            for other in processes:
-                if other.pid != process.pid:
-                    self.files.update(files_of(other))
+        for other in processes:
+            if self._seen and other.pid != process.pid:
+                self._seen.note_process(other, process.pid)
         limit, exact = spec.memory_mb * 2**20, self._since > self._last_exact + _EXACT_SECONDS
         if exact:
             self._last_exact = self._since

@@ -2,6 +2,7 @@
 
 import ast
 import atexit
+import os
 import shutil
 import tempfile
 from dataclasses import dataclass, replace
@@ -34,16 +35,17 @@ class Bundle:
     @classmethod
     def of(cls, code: SolverCode, seen: list[str]) -> "Bundle":
         """The files that were `seen` as the solver loaded, and those that it names."""
-        root, own = code.places
+        root, own = code.home
         paths: set[Path] = set()
         if isinstance(code.target, Program):
             named = program_files(code.target)
-            paths = set(named.values())
+            paths = set(own)
+            root = Path(os.path.commonpath([root, *own]))
             # The other machine has another working folder.
             command = tuple(str(named.get(word, word)) for word in code.target.command)
             code = replace(code, target=replace(code.target, command=command))
-        elif code.home.endswith(".py"):
-            paths = {*_with_neighbours(own, root), *(root / name for name in seen)}
+        elif code.origin.endswith(".py"):
+            paths = {*_with_neighbours(own[0], root), *(root / name for name in seen)}
         files = (
             _File(path.relative_to(root).as_posix(), path.read_bytes(), path.stat().st_mode)
             for path in sorted(paths)

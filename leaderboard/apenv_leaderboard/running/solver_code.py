@@ -4,6 +4,7 @@ import hashlib
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,7 +12,9 @@ from apenv.records.files import SHIPPED
 from apenv.solving.plugin_files import root_and_name
 from apenv.solving.programs import Program, program_solver
 from apenv.solving.registry import Solver, address, load_solver
-from apenv_leaderboard.running.dependencies import OUR_PACKAGES, file_digest, is_ours_or_the_systems
+from apenv_leaderboard.running.command_lines import named_paths, own_program
+from apenv_leaderboard.running.dependencies import Home, file_digest
+from apenv_leaderboard.running.places import OUR_PACKAGES, is_a_tool, is_ours_or_pythons
 from apenv_leaderboard.suite import SolverEntry
 
 
@@ -19,7 +22,8 @@ from apenv_leaderboard.suite import SolverEntry
 class SolverCode:
     """A function at `module:function` or `file.py:function`, or a program.
 
-    `digest` stands for what is known before it runs: apenv, its name, and its file if it has one.
+    `digest` stands for what must be the same on any machine that runs it: apenv, and a function's
+    name and file. A program may be built anew on each.
     """
 
     target: str | Program
@@ -37,8 +41,7 @@ class SolverCode:
     def at(cls, target: str | Program) -> "SolverCode":
         """The same from its address."""
         if isinstance(target, Program):
-            words = (Path(word).name if os.sep in word else word for word in target.command)
-            identity = [*words, target.format]
+            identity = [target.format]
         else:
             place, _, function = target.rpartition(":")
             identity = [function, file_digest(Path(place)) if place.endswith(".py") else place]
@@ -48,8 +51,8 @@ class SolverCode:
         )
 
     @property
-    def home(self) -> str:
-        """The file, the package or the command. Solvers from different homes share no worker."""
+    def origin(self) -> str:
+        """The file, the package or the command. Solvers from different origins share no worker."""
         if isinstance(self.target, Program):
             return " ".join(self.target.command)
         place = self.target.rpartition(":")[0]
@@ -58,19 +61,30 @@ class SolverCode:
     @property
     def is_ours(self) -> bool:
         """Whether it is a built-in solver, for whose code `digest` says it all."""
-        return isinstance(self.target, str) and self.home in OUR_PACKAGES
+        return isinstance(self.target, str) and self.origin in OUR_PACKAGES
 
     @property
-    def places(self) -> tuple[Path, Path]:
-        """The folder from which its rows name files, and its own file or package there."""
+    def home(self) -> Home:
+        """The folder from which its rows name files, and its own files."""
         if isinstance(self.target, Program):
-            files = program_files(self.target).values()
-            root = Path(os.path.commonpath([file.parent for file in files] or [Path.cwd()]))
-            return root, next(iter(files), root / self.target.command[0])
-        if self.home.endswith(".py"):
-            return root_and_name(Path(self.home))[0], Path(self.home)
-        own = _package_path(self.home) or Path(self.home).absolute()
-        return own.parent, own
+            files = tuple(program_files(self.target).values())
+            main = own_program(self.target.command) or next(iter(files), None)
+            return Home(main.parent if main else Path.cwd(), files)
+        if self.origin.endswith(".py"):
+            return Home(root_and_name(Path(self.origin))[0], (Path(self.origin),))
+        package = _package_path(self.origin) or Path(self.origin).absolute()
+        return Home(package.parent, (package,))
+
+    @cached_property
+    def portable_command(self) -> list[str]:
+        """A program's words, with its files named as they would be on any machine."""
+        if not isinstance(self.target, Program):
+            return []
+        files, root = program_files(self.target), self.home.root
+        first, *others = self.target.command
+        # A tool such as Python is in another place on each machine.
+        words = [first if first in files else Path(first).name, *others]
+        return [os.path.relpath(files[word], root) if word in files else word for word in words]
 
     def load(self) -> Solver:
         """The solver itself."""
@@ -78,19 +92,11 @@ class SolverCode:
 
 
 def program_files(program: Program) -> dict[str, Path]:
-    """The words of a command that name the user's files."""
-    first, *others = program.command
-    # As in a shell, a program's bare name is looked up on the PATH, and not here.
-    words = filter(os.path.isfile, [first, *others] if os.sep in first else others)
-    files = {word: Path(os.path.abspath(word)) for word in words}  # noqa: PTH100 - keeps links
+    """The user's files in a command, each under the word or part of a word that names it."""
     return {
-        word: file
-        for word, file in files.items()
-        if not (
-            is_ours_or_the_systems(file)
-            or file.is_relative_to("/usr")
-            or file.parent == Path("/bin")
-        )
+        word: path
+        for word, path in named_paths(program.command).items()
+        if path.is_file() and not is_a_tool(path) and not is_ours_or_pythons(path)
     }
 
 

@@ -62,7 +62,8 @@ class RunSpec:
             name: self.data_files.get(value, value) if isinstance(value, str) else value
             for name, value in self.solver.parameters.items()
         }
-        solver = self.solver.title, self.solver.group, self.code.digest, parameters
+        code = self.code.digest, self.code.portable_command
+        solver = self.solver.title, self.solver.group, code, parameters
         return [instance, solver, self.seed, self.time_limit, self.iterations, self.steps_per_site]
 
 

@@ -75,7 +75,7 @@ class Workers:
             pickled = None if self._holding.get(child) == instance_id else pickled_instance()
             self._holding[child] = instance_id
             kills = kills_for_lack_of_memory()
-            child.call(perform, spec, spec.code.home not in self._unforkable_origins, pickled)
+            child.call(perform, spec, spec.code.origin not in self._unforkable_origins, pickled)
             # The worker keeps the run's limits. This one is for a worker that hangs.
             answer = self._await(child, SETUP_SECONDS + LOADING_SECONDS + spec.deadline)
             if isinstance(answer, Outcome):
@@ -97,12 +97,12 @@ class Workers:
                 idle.pop().kill()
 
     def _discard(self, child: Child, spec: RunSpec) -> None:
-        self._unforkable_origins.add(spec.code.home)
+        self._unforkable_origins.add(spec.code.origin)
         child.kill()
 
     def _settle(self, spec: RunSpec, attempt: Callable[[Child], _Answer]) -> _Answer:
         """Try once and, if the machinery fails or may have, let a new process decide."""
-        idle, answer = self._idle.setdefault((spec.code.home, spec.cores), []), None
+        idle, answer = self._idle.setdefault((spec.code.origin, spec.cores), []), None
         child: Child | None = None
         with suppress(IndexError):
             child = idle.pop()

@@ -16,26 +16,40 @@ import numba
 import numpy as np
 import psutil
 
-from apenv import Evaluator, InputError, Run, generate
-from apenv.errors import MachineryError
+from apenv import Evaluator, InputError, Run, Status, generate
+from apenv.errors import MachineryError, describe
 from apenv.processes import child, forks
 from apenv.processes.serving import Emit
 from apenv.solving.clock import own_clock
 from apenv.solving.parameters import check_parameters
+from apenv.solving.programs import Program, StoppedProgramError
 from apenv.solving.registry import BrokenSolverError, Solver
 from apenv.solving.solve import execute, prepare
 from apenv_leaderboard.running import usage
 from apenv_leaderboard.running.cores import Cores
-from apenv_leaderboard.running.dependencies import Tracker, digests
+from apenv_leaderboard.running.dependencies import dependencies
 from apenv_leaderboard.running.monitor import STARTED, ClockEvent, Monitor, Outcome
-from apenv_leaderboard.running.seeding import seed_global_generators
+from apenv_leaderboard.running.observing import Observations, Observer
+from apenv_leaderboard.running.seeding import generators_in, seed_each, seed_global_generators
 from apenv_leaderboard.running.solver_code import SolverCode
 from apenv_leaderboard.running.specs import RunSpec
 
 # What `perform` returns if loading the solver has made the worker unfit to be copied.
 UNFORKABLE = "unforkable"
-_tracker = cache(Tracker)
+_observer = cache(Observer)
 _code_here = cache(SolverCode.at)
+
+
+class _Loaded(NamedTuple):
+    """A solver that is ready to run, and what loading it has shown."""
+
+    solver: Solver
+    parameters: dict[str, Any]
+    seconds: float
+    # The entries of a row for the files that it took.
+    code: dict[str, str]
+    # The random generators that its modules hold.
+    generators: list[Any]
 
 
 @dataclass
@@ -44,9 +58,9 @@ class _Held:
 
     # The latest instance stays pickled, so that every run pays for its own copy.
     instance: bytes = b""
-    # How long each solver took to load, and the files that all this took.
-    loading_seconds: dict[str, float] = field(default_factory=dict)
-    code: dict[str, str] = field(default_factory=dict)
+    solvers: dict[str, _Loaded] = field(default_factory=dict)
+    # A module is imported only once, so what one solver has loaded counts for all that follow.
+    imported: dict[str, str] = field(default_factory=dict)
 
 
 _held = _Held()
@@ -65,7 +79,7 @@ def check_solver(emit: Emit, spec: RunSpec) -> SolverCheck:
     prepare(None)
     emit(STARTED)
     try:
-        return SolverCheck(None, _preload(spec), list(_held.code))
+        return SolverCheck(None, _preload(spec), list(_held.imported))
     except (BrokenSolverError, MachineryError):
         raise
     except InputError as error:
@@ -84,8 +98,9 @@ def perform(emit: Emit, spec: RunSpec, preload: bool, pickled: bytes | None) -> 
     forks.Permit.given = True
     # Or the collector's first pass in the fork would copy every page that holds an object.
     gc.freeze()
+    seen = _named_by(spec)
     with Cores(spec.cores) as cores:
-        monitor = Monitor(spec, cores)
+        monitor = Monitor(spec, cores, seen)
         try:
             process = child.Child(threads=spec.cores, may_be_fork=True)
             instance = None if process.forked else _held.instance
@@ -94,39 +109,69 @@ def perform(emit: Emit, spec: RunSpec, preload: bool, pickled: bytes | None) -> 
         finally:
             _end_helpers()
             usage.end_descendants()
-    code = _held.code | _digests(spec.code, monitor.files, monitor.began)
-    fields = outcome.fields | {"code": code | outcome.fields.get("code", {})}
-    fields["setup_seconds"] += _held.loading_seconds.get(_identity(spec), 0.0)
+    fields: dict[str, Any] = {"code": {}} | outcome.fields
+    if seen:
+        fields["code"] = dependencies(seen, spec.code.home, spec.data_files) | fields["code"]
+    if loaded := _held.solvers.get(_identity(spec)):
+        # The run had a file as it was when the worker loaded it, whatever it is now.
+        fields["code"] |= loaded.code
+        fields["setup_seconds"] += loaded.seconds
     return outcome._replace(fields=fields)
+
+
+def _named_by(spec: RunSpec) -> Observations | None:
+    """What a user's solver is known to use before it starts, even if it should crash at once."""
+    if spec.code.is_ours:
+        return None
+    seen = Observations()
+    seen.note_files(spec.data_files)
+    if isinstance(program := spec.code.target, Program) and not seen.note_command(program.command):
+        seen.opaque.add(Path(program.command[0]).name)
+    return seen
 
 
 def _preload(spec: RunSpec) -> bool:
     """Load the solver here, once. Return whether a fork would have all that this has set up."""
-    if _identity(spec) in _held.loading_seconds:
+    if _identity(spec) in _held.solvers:
         return True
-    began, threads = time.perf_counter(), _threads()
-    _held.code |= _load(spec)[2]
-    _held.loading_seconds[_identity(spec)] = time.perf_counter() - began
+    threads = _threads()
+    _held.solvers[_identity(spec)] = _load(spec)
     _end_helpers()
     return _has_only(threads) and not usage.descendants(os.getpid()) and not _uses_openmp()
 
 
-def _load(spec: RunSpec) -> tuple[Solver, dict[str, Any], dict[str, str]]:
-    """The solver ready to run, its parameters, and the files that this has taken."""
-    tracker = None if spec.code.is_ours else _tracker()
-    if tracker:
-        tracker.take()
+def _load(spec: RunSpec) -> _Loaded:
+    began, observer = time.perf_counter(), _observer_of(spec)
+    if observer:
+        observer.take()
+    # What a solver draws as it loads, such as a network's first weights, is the same everywhere.
+    seed_global_generators(0)
     solver = spec.code.load()
     parameters = check_parameters(solver, spec.solver.parameters)
     prepare(solver)
-    paths, since = tracker.take() if tracker else (set(), 0.0)
-    paths |= {*getattr(solver, "__dict__", {}).get("weights", ())}
-    return solver, parameters, _digests(spec.code, paths, since)
+    # A user's solver may write to a file that a parameter names, and ours only read them.
+    named = (
+        spec.data_files if spec.code.is_ours else getattr(solver, "__dict__", {}).get("weights", ())
+    )
+    seen = observer.take() if observer else Observations()
+    seen.note_files(named)
+    code, generators = dependencies(seen, spec.code.home, named), []
+    if observer:
+        code = _held.imported = code | _held.imported
+        generators = generators_in(observer.users_modules())
+    return _Loaded(solver, parameters, time.perf_counter() - began, code, generators)
+
+
+def _observer_of(spec: RunSpec) -> Observer | None:
+    """Only a user's Python needs one: we know our own code, and cannot hear a program."""
+    if spec.code.is_ours or isinstance(spec.code.target, Program):
+        return None
+    return _observer(spec.code.home.own[0])
 
 
 def _run(
     emit: Emit, spec: RunSpec, pickled: bytes | None, cores: list[int], worker: int
-) -> dict[str, Any]:
+) -> Outcome:
     """One run, in a process of its own."""
     if cores:
         os.sched_setaffinity(0, cores)
@@ -145,15 +190,31 @@ def _run(
 
     clock.watcher = tell
     with clock.stopped():
-        solver, parameters, code = _load(spec)
+        observer = _observer_of(spec)
+        if loaded := _held.solvers.get(_identity(spec)):
+            if observer:
+                observer.take()
+            # Again, since the worker has ended any helper process that this starts.
+            prepare(loaded.solver)
+        else:
+            loaded = _load(spec)
         _warm_up()
         seed_global_generators(spec.seed)
+        seed_each(loaded.generators, spec.seed)
     budget: dict[str, Any] = {"time_limit": spec.time_limit, "iterations": spec.iterations}
     run = Run(instance, **budget, seed=spec.seed, strict=True)
-    result = execute(solver, instance, run, parameters)
+    try:
+        outcome = Outcome(execute(loaded.solver, instance, run, loaded.parameters).to_dict())
+    except MachineryError:
+        raise
+    except BaseException as error:
+        # Caught here, so that a failure's row too says which files it depends on.
+        doubtful = isinstance(error, StoppedProgramError)
+        outcome = Outcome.failure(Status.ERROR, describe(error), doubtful)
     clock.stop()
-    code |= {} if spec.code.is_ours else _digests(spec.code, *_tracker().take())
-    return result.to_dict() | {"code": code, "peak_mb": usage.largest_so_far() / 2**20}
+    code = dependencies(observer.take(), spec.code.home) if observer else {}
+    outcome.fields.update(code=code | loaded.code, peak_mb=usage.largest_so_far() / 2**20)
+    return outcome
 
 
 def _warm_up() -> None:
@@ -161,10 +222,6 @@ def _warm_up() -> None:
     instance = generate("rural")
     plan = Evaluator(instance).evaluate(np.ones(instance.n_sites, bool)).assignment
     execute(lambda _, run: run.submit(plan), instance, Run(instance), {})
-
-
-def _digests(solver: SolverCode, paths: set[str], since: float) -> dict[str, str]:
-    return digests(paths, since, *solver.places) if paths and not solver.is_ours else {}
 
 
 def _identity(spec: RunSpec) -> str:
@@ -200,7 +257,7 @@ def _check_code(spec: RunSpec) -> None:
     solver = spec.code
     # A file is loaded anew whenever it changes, and a package only once.
     if (_code_here if solver.is_ours else SolverCode.at)(solver.target).digest != solver.digest:
-        raise MachineryError(f"apenv or {solver.home} is not the one that the run began with")
+        raise MachineryError(f"apenv or {solver.origin} is not the one that the run began with")
     for file in spec.data_files:
         if not Path(file).is_file():
             raise MachineryError(f"the worker has no file {file}")

@@ -1,4 +1,4 @@
-"""Runs are independent, measured, and reused only while what they really used is the same."""
+"""Runs are independent of each other, measured, and checked."""
 
 import json
 import os
@@ -66,7 +66,6 @@ def overruns(instance, run):
 def peeks(instance, run): answer(run, not apenv.records.list_records())
 
 def imports(instance, run): answer(run, __import__("late").SITE)
-def reads(instance, run): answer(run, pathlib.Path("site.txt").read_text())
 def executes(instance, run): answer(run, subprocess.check_output("./prog", shell=True))
 
 def writes(instance, run):
@@ -141,28 +140,6 @@ def test_the_report_marks_an_unfair_advantage(folder):
     assert "overruns † went beyond its iterations in 1 run." in page and "took 100 iter" in page
     assert "peeks † read apenv's records" in page and "greedy † used more cores" in page
     assert "writes †" not in page and "## Resources" in page
-
-
-@pytest.mark.slow
-def test_a_row_holds_while_what_it_used_is_the_same(folder):
-    def set_up(site):
-        (folder / "code/late.py").write_text(f"SITE = {site}" + " " * site)
-        (folder / "site.txt").write_text(str(site))
-        script("prog", f"echo {site}")
-        script("whole", f"echo plan {site} {site}")
-
-    plan = suite(
-        "imports", "reads", "executes", {"name": "whole", "command": ["./whole"]}, "writes"
-    )
-    set_up(1)
-    first = run_suite(plan, "out")
-    assert [row.cost for row in first] == [7, 7, 7, 7, 3] and run_suite(plan, "out") == first
-    assert {"mine.py", "late.py"} <= first[0].code.keys() and "./site.txt" in first[1].code
-    set_up(0)
-    second = run_suite(plan, "out")
-    assert [row.cost for row in second] == [3] * 5 and second[4] == first[4]
-    set_up(1)
-    assert run_suite(plan, "out") == first
 
 
 @pytest.mark.slow

@@ -100,6 +100,20 @@ def test_a_worker_that_the_system_ends_gets_a_second_try():
 
 
 @pytest.mark.slow
+def test_so_does_a_program():
+    script = "[ -e ended ] || { touch ended; kill -KILL $$; }; echo plan" + " 0" * 20
+    plan = suite(solvers=[{"name": "mine", "command": ["sh", "-c", script]}])
+    assert all(row.valid for row in run_suite(plan, "out", workers=1))
+
+
+@pytest.mark.slow
+def test_a_run_during_which_the_machine_stood_still_is_repeated():
+    assert all(
+        row.valid for row in run_suite(suite("is_frozen_once", time_limit=0.5), "out", workers=1)
+    )
+
+
+@pytest.mark.slow
 def test_a_machine_that_runs_out_of_memory_blames_no_solver(folder, monkeypatch):
     kills = itertools.count()
     monkeypatch.setattr(supervisor, "kills_for_lack_of_memory", lambda: next(kills))
