@@ -16,6 +16,8 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
+RUN_ID = "1234"
+
 
 def read_workflow(path):
     return YAML(typ="safe").load(path)
@@ -36,11 +38,11 @@ class WorkflowRun:
         self.commit, self.summary = git(origin, "rev-parse", "main"), self._scratch / "summary.md"
         self.artifacts, self.failures, self.page = {}, {}, None
         context = {f"env.{name}": value for name, value in self._variables.items()}
-        context |= {"github.event_name": event, "github.run_attempt": 1}
+        context |= {"github.event_name": event, "github.run_attempt": 1, "github.run_id": RUN_ID}
         for name, job in workflow["jobs"].items():
             if _holds(job, context) and job.get("needs") not in self.failures:
                 for leg in _legs(job):
-                    self._run_job(name, job["steps"], context | leg)
+                    self._run_job(name, job["steps"], context | leg | {"github.job": name})
 
     def _run_job(self, name, steps, context):
         machine = Path(tempfile.mkdtemp(dir=self._scratch))
@@ -69,7 +71,8 @@ class WorkflowRun:
         elif action == "deploy-pages":
             self.page = self.artifacts[inputs.get("artifact_name", "github-pages")]
         else:
-            assert action == "setup-python", action
+            # This machine keeps its kernels anyway.
+            assert action in ("setup-python", "cache"), action
 
     def _environment(self, machine):
         """pip installs for this job alone, and without a network."""
@@ -87,6 +90,7 @@ class WorkflowRun:
                 "PIP_NO_DEPS": "1",
                 # pip reads this one inverted.
                 "PIP_NO_BUILD_ISOLATION": "0",
+                "GITHUB_RUN_ID": RUN_ID,
                 "GITHUB_SHA": self.commit,
                 "GITHUB_STEP_SUMMARY": str(self.summary),
             }

@@ -37,6 +37,14 @@ jobs:
         with:
           python-version: "3.13"
       - run: pip install "$APENV" .
+      # A cache cannot be changed, so each run takes the latest and saves one of its own.
+      - name: Keep the compiled kernels from run to run
+        uses: actions/cache@v6
+        with:
+          path: ~/.cache/apenv
+          key: kernels-${{ github.job }}-${{ env.APENV }}-${{ github.run_id }}-${{ matrix.shard }}
+          restore-keys: kernels-${{ github.job }}-${{ env.APENV }}-
+      - run: apenv compile
       - run: >-
           apenv bench "$SUITE" --shard ${{ matrix.shard }}/${{ strategy.job-total }}
           --out shards/${{ matrix.shard }} ${FRESH:+--fresh "$FRESH"}
@@ -61,15 +69,29 @@ jobs:
           merge-multiple: true
           path: shards
       - run: apenv merge shards/* --out report
-      - run: cat report/leaderboard.md >> "$GITHUB_STEP_SUMMARY"
       - uses: actions/upload-artifact@v7
         with:
           name: leaderboard
           path: report
           overwrite: true
-      - name: Guard the solver against regressions
-        if: env.BASELINE != ''
-        run: apenv compare "$BASELINE" report --solver "$SOLVER"
+      - name: Guard the solver against regressions, and put the verdict above the ranking
+        run: |
+          status=0
+          if [ -n "$BASELINE" ]; then
+            apenv compare "$BASELINE" report ${SOLVER:+--solver "$SOLVER"} \
+              --markdown report/verdict.md || status=$?
+          fi
+          {
+            if [ -f report/verdict.md ]; then
+              cat report/verdict.md
+            elif [ "$status" != 0 ]; then
+              printf '# No verdict\n\nThe comparison failed. The log of this job says why.\n'
+            fi
+            printf '\nThis fetches the folder `report`, with the results and the charts:\n\n'
+            printf '    gh run download %s --name leaderboard --dir report\n\n' "$GITHUB_RUN_ID"
+            cat report/leaderboard.md
+          } >> "$GITHUB_STEP_SUMMARY"
+          exit "$status"
 
   # It does not wait for the guard: a regression that reaches main belongs in the history.
   page:

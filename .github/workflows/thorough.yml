@@ -25,7 +25,14 @@ jobs:
         with:
           python-version: "3.11"
       - run: python -m pip install --quiet --editable ".[test]"
-      - run: python tests/compile_kernels.py
+      # A cache cannot be changed, so each run takes the latest and saves one of its own.
+      - name: Keep the compiled kernels from run to run
+        uses: actions/cache@v6
+        with:
+          path: ~/.cache/apenv
+          key: kernels-${{ github.job }}-${{ hashFiles('apenv/kernels/*.py') }}-${{ github.run_id }}
+          restore-keys: kernels-${{ github.job }}-${{ hashFiles('apenv/kernels/*.py') }}-
+      - run: apenv compile
       - name: Run the property tests
         run: |
           echo "The seed is $SEED." | tee -a "$GITHUB_STEP_SUMMARY"
