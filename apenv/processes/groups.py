@@ -109,7 +109,8 @@ class ProgramGroup(Group):
             with suppress(OSError):
                 os.killpg(self.number, signal.SIGTERM)
         self._strays.update(self._marked())
-        for process in self._strays:
+        # Parents first, or one that waits for its child would end without having been asked.
+        for process in sorted(self._strays, key=_birth):
             with suppress(psutil.Error, OSError):
                 if not self.number or os.getpgid(process.pid) != self.number:
                     process.terminate()
@@ -133,6 +134,13 @@ class ProgramGroup(Group):
                 if process.create_time() >= our_birth and self._mark in process.environ():
                     marked.add(process)
         return marked
+
+
+def _birth(process: psutil.Process) -> tuple[float, int]:
+    try:
+        return process.create_time(), process.pid
+    except (psutil.Error, OSError):
+        return 0.0, process.pid
 
 
 def is_guard(process: psutil.Process) -> bool:
