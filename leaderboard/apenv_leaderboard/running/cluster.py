@@ -3,6 +3,7 @@
 A solver's failure comes back as an outcome, so every exception here is the cluster's fault.
 """
 
+import itertools
 import pickle
 import queue
 import time
@@ -78,6 +79,7 @@ class _Dispatch:
         self._instances: dict[CachedInstance, Any] = {}
         self._unfit: dict[str, str] = {}
         self._failed: set[str] = set()
+        self._turn = itertools.count()
         self._losses: Counter[str] = Counter()
         self._idle_since = time.monotonic()
 
@@ -131,7 +133,7 @@ class _Dispatch:
     def _send(self, job: Job, fit: list[str]) -> None:
         cached, workers = job.cached, fit if self._unfit else []
         if job.key in self._failed and fit:
-            workers = [fit[len(self._sent) % len(fit)]]
+            workers = [fit[next(self._turn) % len(fit)]]
         if cached not in self._instances:
             # As a task, not scattered: the scheduler then restores it if its worker is lost.
             with warnings.catch_warnings():
