@@ -156,7 +156,7 @@ def _instance_columns(instances: list[ScoredInstance]) -> _Columns:
     return _Columns("", [[*sets, "Mean"], [*names, ""], [*references, _cost(_mean(costs))]])
 
 
-class _Outcome(NamedTuple):
+class _Summary(NamedTuple):
     """A solver's runs on an instance, or the means of that. `None` is for lack of plans."""
 
     best: float | None = None
@@ -166,30 +166,30 @@ class _Outcome(NamedTuple):
     seconds: float | None = None
 
 
-def _outcome(runs: list[ScoredRun]) -> _Outcome:
+def _summary(runs: list[ScoredRun]) -> _Summary:
     gap = fmean(run.gap for run in runs)
     if not (rows := [run.row for run in runs if run.row and run.valid]):
-        return _Outcome(gap=gap)
+        return _Summary(gap=gap)
     costs = [row.final_cost for row in rows]
     deviation = stdev(costs) if len(costs) > 1 else None
-    return _Outcome(min(costs), fmean(costs), deviation, gap, fmean(r.history[-1][0] for r in rows))
+    return _Summary(min(costs), fmean(costs), deviation, gap, fmean(r.history[-1][0] for r in rows))
 
 
 def _solver_columns(solver: str, findings: Findings) -> _Columns:
     repeated = len(findings.instances[0].scores[solver]) > 1
     rows = [["Best", "Mean" if repeated else "Cost", "SD", r"Gap (\%)", "Time (s)"]]
-    outcomes, any_charged = [], False
+    summaries, any_charged = [], False
     for instance in findings.instances:
         if not instance.ranked:
-            rows.append(_cells(_Outcome()))
+            rows.append(_cells(_Summary()))
             continue
-        outcome = _outcome(instance.scores[solver])
+        summary = _summary(instance.scores[solver])
         charged = not all(run.valid for run in instance.scores[solver])
-        lowest = outcome.mean is not None and _cost(outcome.mean) == _cost(_lowest_mean(instance))
-        rows.append(_cells(outcome, charged, lowest))
-        outcomes.append(outcome)
+        lowest = summary.mean is not None and _cost(summary.mean) == _cost(_lowest_mean(instance))
+        rows.append(_cells(summary, charged, lowest))
+        summaries.append(summary)
         any_charged |= charged
-    rows.append(_cells(_Outcome(*map(_mean, zip(*outcomes, strict=True))), any_charged))
+    rows.append(_cells(_Summary(*map(_mean, zip(*summaries, strict=True))), any_charged))
     best, mean, deviation, gap, seconds = map(list, zip(*rows, strict=True))
     heading = escape(shortened(solver, _LONGEST_SOLVER))
     if solver in findings.violations:
@@ -206,8 +206,8 @@ def _lowest_mean(instance: ScoredInstance) -> float:
     return min(fmean(own) for own in costs if own)
 
 
-def _cells(outcome: _Outcome, charged: bool = False, lowest: bool = False) -> list[str]:
-    best, mean, deviation, gap, seconds = outcome
+def _cells(summary: _Summary, charged: bool = False, lowest: bool = False) -> list[str]:
+    best, mean, deviation, gap, seconds = summary
     mark = r"\rlap{$^\ddagger$}" if charged else ""
     return [
         _cost(best),

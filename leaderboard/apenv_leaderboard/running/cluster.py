@@ -19,7 +19,7 @@ from apenv import InputError
 from apenv.harness.commands import MachineryError, import_extra
 from apenv_leaderboard.running.instance_cache import CachedInstance
 from apenv_leaderboard.running.jobs import Job
-from apenv_leaderboard.running.shipping import Bundle
+from apenv_leaderboard.running.shipping import ShippedCode
 from apenv_leaderboard.running.specs import RunSpec
 from apenv_leaderboard.running.supervisor import FinishedJobs, Workers
 
@@ -54,8 +54,8 @@ def run_on_cluster(jobs: Sequence[Job], client: Any, files: dict[str, list[str]]
     `files` are those that each solver loads.
     """
     codes = {job.label: job.spec.code for job in jobs}
-    bundles = {label: Bundle.of(code, files[label]) for label, code in codes.items()}
-    return _Dispatch(client, jobs, bundles).outcomes()
+    shipped = {label: ShippedCode.of(code, files[label]) for label, code in codes.items()}
+    return _Dispatch(client, jobs, shipped).outcomes()
 
 
 class _Sent(NamedTuple):
@@ -72,8 +72,8 @@ class _Dispatch:
     If it fails there too, that worker is unfit, and gets no more.
     """
 
-    def __init__(self, client: Any, jobs: Sequence[Job], bundles: dict[str, Bundle]) -> None:
-        self._client, self._waiting, self._bundles = client, deque(jobs), bundles
+    def __init__(self, client: Any, jobs: Sequence[Job], shipped: dict[str, ShippedCode]) -> None:
+        self._client, self._waiting, self._shipped = client, deque(jobs), shipped
         self._sent: dict[str, _Sent] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._instances: dict[CachedInstance, Any] = {}
@@ -140,7 +140,7 @@ class _Dispatch:
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._instances[cached] = self._client.submit(bytes, cached.pickled(), pure=False)
         # Opened only inside the task, so that neither the scheduler nor a worker chokes on it.
-        sealed = pickle.dumps(partial(_run_remotely, job.spec, self._bundles[job.label], cached.id))
+        sealed = pickle.dumps(partial(_run_remotely, job.spec, self._shipped[job.label], cached.id))
         future = self._client.submit(
             lambda sealed, instance: pickle.loads(sealed)(instance),
             sealed,
@@ -195,6 +195,6 @@ class _Dispatch:
 
 
 def _run_remotely(
-    spec: RunSpec, bundle: Bundle, instance_id: str, instance: bytes
+    spec: RunSpec, shipped: ShippedCode, instance_id: str, instance: bytes
 ) -> dict[str, Any]:
-    return _workers().run(replace(spec, code=bundle.unpack()), instance_id, lambda: instance)
+    return _workers().run(replace(spec, code=shipped.unpack()), instance_id, lambda: instance)

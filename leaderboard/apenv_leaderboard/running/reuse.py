@@ -24,7 +24,7 @@ _MOST_SOLVERS_LISTED = 10
 
 
 @dataclass
-class _Verdicts:
+class _Decision:
     """What becomes of one solver's stored rows."""
 
     # By key: the stored row, and the same as a row of this benchmark.
@@ -56,23 +56,23 @@ def resume(store: Store, jobs: dict[str, Job], rerun: set[str], notify: Notify) 
     by_solver = defaultdict(list)
     for one in stored:
         by_solver[one.row.solver].append(one)
-    verdicts = {
-        label: _Verdicts(retired=own) if label in rerun else _judge(own, jobs, interrupted)
+    decisions = {
+        label: _Decision(retired=own) if label in rerun else _decide(own, jobs, interrupted)
         for label, own in by_solver.items()
     }
-    kept = {key: pair for one in verdicts.values() for key, pair in one.kept.items()}
-    retired = [row for one in verdicts.values() for row in one.retired]
+    kept = {key: pair for one in decisions.values() for key, pair in one.kept.items()}
+    retired = [row for one in decisions.values() for row in one.retired]
     store.begin([kept[key] for key in jobs if key in kept], retired, runs=len(jobs))
 
-    if failed := sum(one.failed for one in verdicts.values()):
+    if failed := sum(one.failed for one in decisions.values()):
         message = f"trying {failed} failed run(s) again; the old rows go to {SUPERSEDED}"
         warnings.warn(message, stacklevel=1)
-    for notice in filter(None, (_why_again(verdicts), _why_reused(verdicts))):
+    for notice in filter(None, (_why_again(decisions), _why_reused(decisions))):
         notify(notice)
     return {key: row for key, (_, row) in kept.items()}
 
 
-def _judge(stored: list[StoredRow], jobs: dict[str, Job], interrupted: bool) -> _Verdicts:
+def _decide(stored: list[StoredRow], jobs: dict[str, Job], interrupted: bool) -> _Decision:
     """One solver's rows, of which the current ones come first."""
     code = jobs[stored[0].row.key].spec.code
     root = code.home.root
@@ -81,31 +81,31 @@ def _judge(stored: list[StoredRow], jobs: dict[str, Job], interrupted: bool) -> 
     def changes(row: Row) -> set[str]:
         return {name for name, old in (row.code or {}).items() if digest_now(name) != old}
 
-    verdicts = _Verdicts(changed={name for s in stored if s.current for name in changes(s.row)})
+    decision = _Decision(changed={name for s in stored if s.current for name in changes(s.row)})
     for one in stored:
         row, job = one.row, jobs[one.row.key]
         if row.code is None or changes(row):
             continue
         # A short run may use a file unseen, so what one run has shown holds for all.
-        if verdicts.changed - row.code.keys():
-            verdicts.retired.append(one)
+        if decision.changed - row.code.keys():
+            decision.retired.append(one)
             continue
         opaque = {name for name in row.code if name.startswith(OPAQUE)}
         failed = row.status in (Status.ERROR, Status.TIMEOUT)
         if (opaque or failed) and not (interrupted and one.current):
-            verdicts.retired.append(one)
+            decision.retired.append(one)
             if one.current and failed:
-                verdicts.failed += 1
+                decision.failed += 1
             elif one.current:
-                verdicts.opaque |= opaque
-        elif row.key not in verdicts.kept and (renewed := job.reuse(row)):
-            verdicts.kept[row.key] = one, renewed
-    return verdicts
+                decision.opaque |= opaque
+        elif row.key not in decision.kept and (renewed := job.reuse(row)):
+            decision.kept[row.key] = one, renewed
+    return decision
 
 
-def _why_again(verdicts: dict[str, _Verdicts]) -> str:
+def _why_again(decisions: dict[str, _Decision]) -> str:
     lines = []
-    for label, one in verdicts.items():
+    for label, one in decisions.items():
         if one.changed:
             lines.append(f"{label}: there are changes to {_in_words(one.changed)}.")
         elif one.opaque:
@@ -113,10 +113,10 @@ def _why_again(verdicts: dict[str, _Verdicts]) -> str:
     return _lines(lines)
 
 
-def _why_reused(verdicts: dict[str, _Verdicts]) -> str:
+def _why_reused(decisions: dict[str, _Decision]) -> str:
     """Of our own solvers we know all, so they are named only if they have a user's files."""
     lines, labels, total = [], [], 0
-    for label, one in verdicts.items():
+    for label, one in decisions.items():
         names = {name for _, row in one.kept.values() for name in row.code or ()} - {RECORDS}
         if not names:
             continue

@@ -25,7 +25,7 @@ class _File(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bundle:
+class ShippedCode:
     """Copies of a solver's files, which lie under `root` on the machine that sends them."""
 
     code: SolverCode
@@ -33,7 +33,7 @@ class Bundle:
     files: tuple[_File, ...]
 
     @classmethod
-    def of(cls, code: SolverCode, seen: list[str]) -> "Bundle":
+    def of(cls, code: SolverCode, seen: list[str]) -> "ShippedCode":
         """The files that were `seen` as the solver loaded, and those that it names."""
         root, own = code.home
         paths: set[Path] = set()
