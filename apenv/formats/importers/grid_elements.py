@@ -52,7 +52,8 @@ def extract(net: Any, junctions: bool, most_kv: float, column: Picks) -> Grid:
 
     def live(table: Any, *ends: str) -> Any:
         for end in ends:
-            for index in table.index[~table[end].isin(net.bus.index)]:
+            if (is_absent := ~table[end].isin(net.bus.index)).any():
+                index = is_absent.idxmax()
                 raise InputError(
                     f"element {index} has the {end} {table[end][index]}, which is absent"
                 )
