@@ -15,7 +15,7 @@ def compile_() -> None:
     from apenv.solving.warm_up import WarmUp
 
     if not (folder := cache_folder()):
-        raise InputError("there is nowhere to keep them; set NUMBA_CACHE_DIR to a writable folder")
+        raise InputError("kernels cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
     began, warm_ups = time.monotonic(), [compile_walk, compile_environments]
     for name in solver_names():
         with suppress(InputError):  # A broken plug-in has no kernels to compile.
