@@ -2,6 +2,8 @@
 
 import hashlib
 import pkgutil
+import subprocess
+import sys
 
 import gymnasium
 import numpy as np
@@ -221,6 +223,32 @@ def test_the_documented_paths_for_solving_and_benchmarking(path):
 )
 def test_the_other_documented_paths(path):
     assert pkgutil.resolve_name(path)
+
+
+def test_the_first_paths_of_the_search_environment():
+    """In a new process, since an import that came before could hide a fault."""
+    code = (
+        "from apenv.env.search.move_rows import MOVE_FEATURES\n"
+        "from apenv.env.search.environment import APSearchEnv, APSearchVectorEnv\n"
+        "from apenv.env.search.features import SITE_FEATURES, SUMMARY_FEATURES\n"
+        "from apenv.env.search.graph import EDGE_FEATURES, NODE_FEATURES\n"
+        "from apenv.env.search import environment, features, graph, move_rows"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_stored_spec_of_the_search_environment():
+    entry_point = "apenv.env.search.environment:APSearchEnv"
+    spec = gymnasium.envs.registration.EnvSpec(SEARCH, entry_point, kwargs={"scenario": "rural"})
+    assert type(gymnasium.make(spec).unwrapped) is type(gymnasium.make(SEARCH).unwrapped)
+
+
+def test_the_later_names_of_the_toolkit():
+    of_1_2 = "MOVE_FEATURES Focus OpenSets Seating Struct TabuSearch cool first_walk struct_of"
+    of_1_3 = "ArrayOf Assignment Fields Index WarmUp routine"
+    toolkit = pkgutil.resolve_name("apenv.toolkit")
+    assert {*of_1_2.split(), *of_1_3.split()} <= set(toolkit.__all__) <= vars(toolkit).keys()
+    assert callable(toolkit.Seating.reseat)
 
 
 def test_the_toolkit():
