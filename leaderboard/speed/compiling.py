@@ -1,4 +1,7 @@
-"""How long the first use of every kernel takes, with an empty cache."""
+"""How long a new user waits for the compiler: at the first solve, and in `apenv compile`.
+
+Each starts with an empty cache of its own, and is then run again with the cache that it has left.
+"""
 
 import os
 import subprocess
@@ -7,15 +10,18 @@ import tempfile
 
 from peers import seconds
 
-PROGRAM = """
-import apenv
-for solver in ("ls", "tabu", "genetic", "greedy", "hybrid"):
-    apenv.solve(apenv.generate("plc"), solver, iterations=50)
-"""
+FIRST_SOLVE = "import apenv; apenv.solve(apenv.generate('rural'), iterations=1)"
+COMMANDS = {"apenv.solve": ["-c", FIRST_SOLVE], "apenv compile": ["-m", "apenv", "compile"]}
+
+
+def timed(arguments: list[str], cache: str) -> float:
+    """The seconds of a new Python process, from its start to its end."""
+    command, variables = [sys.executable, *arguments], os.environ | {"NUMBA_CACHE_DIR": cache}
+    return seconds(lambda: subprocess.run(command, env=variables, check=True, capture_output=True))
+
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        variables = os.environ | {"NUMBA_CACHE_DIR": folder}
-        command = [sys.executable, "-c", PROGRAM]
-        cold, warm = (seconds(lambda: subprocess.check_call(command, env=variables)) for _ in "12")
-    print(f"compiling {cold - warm:.0f} s; a later start {warm:.1f} s")
+    for name, arguments in COMMANDS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = timed(arguments, cache), timed(arguments, cache)
+        print(f"{name}: {cold:.0f} s with an empty cache, and {warm:.1f} s afterwards", flush=True)
