@@ -41,8 +41,14 @@ def solve(
     stop_at_gap: options.StopAtGap = None,
     stop_at_cost: options.StopAtCost = None,
     seed: options.Seed = 0,
+    threads: Annotated[
+        int | None, Option(metavar="N", help="For hybrid, or any solver with this parameter.")
+    ] = None,
     param: options.Parameters = None,
     initial: Annotated[Path | None, Option(metavar="PLAN", help="A plan to start from.")] = None,
+    activities: Annotated[
+        bool, Option("--activities", help="Show each activity's work and saving.")
+    ] = False,
     as_json: options.AsJson = False,
     out: Annotated[Path | None, Option(help="Write the plan: .json, .csv or .geojson.")] = None,
     plot: Annotated[
@@ -68,9 +74,10 @@ def solve(
     if start is not None and not (check := apenv.verify(instance, start)).feasible:
         raise InputError(f"{initial}: the initial plan is not valid: {check.violations[0]}")
     limits = budget | {"initial": start, "stop_at_gap": stop_at_gap, "stop_at_cost": stop_at_cost}
+    given = options.overlaid(options.pairs(param), {} if threads is None else {"threads": threads})
     # Whatever a plug-in prints is not a result.
     with redirect_stdout(sys.stderr):
-        result = _run(instance, chosen, options.pairs(param), limits)
+        result = _run(instance, chosen, given, limits)
     result = records.without_refuted_claims(instance, result)
     # Files first, since a closed pipe ends the program; and a failed write still shows the result.
     plan = result.assignment
@@ -86,9 +93,13 @@ def solve(
         if as_json:
             about = {"instance": instance.name, "solver": solver, "seed": seed}
             about |= records.record_fields(instance, result)
+            if activities:
+                about["activities"] = [activity._asdict() for activity in result.activities]
             print(json.dumps(about | result.to_dict() | summary))
         else:
             _print_result(instance, solver, result, summary)
+            if activities:
+                _print_activities(solver, result)
     reading = {"source": source, "format": format, "capacity": capacity}
     records.announce_record(instance, result, solver, budget, reading, out, as_json)
     raise typer.Exit(0 if result.status in ("optimal", "feasible") else 1)
@@ -196,6 +207,19 @@ def _print_result(
         for label, words in records.record_lines(instance, result.cost):
             print(f"{label:<12}{printable(words)}")
         _print_summary(summary)
+
+
+def _print_activities(solver: str, result: "Result") -> None:
+    print()
+    if not result.activities:
+        print(f"{printable(solver)} reports no activities")
+        return
+    total = sum(activity.work for activity in result.activities) or 1
+    rows = [
+        (printable(name), f"{work / total:.1%}", f"{saving:,.6g}", f"{rise:,.6g}")
+        for name, work, saving, rise in result.activities
+    ]
+    print_table(("activity", "work", "saving", "rise of the bound"), rows, left=(0,))
 
 
 def _print_summary(summary: dict[str, Any]) -> None:

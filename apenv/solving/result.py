@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,22 @@ class Status(StrEnum):
     TIMEOUT = "timeout"
 
 
+class ActivityReport(NamedTuple):
+    """What one of a solver's activities has done in a run.
+
+    Attributes:
+        name: The solver's name for it.
+        work: Its effort in the solver's own unit. `hybrid` counts nominal seconds, which repeat.
+        saving: How much cheaper it has made the plans that it was given.
+        bound_rise: How far it has raised the lower bound.
+    """
+
+    name: str
+    work: float
+    saving: float
+    bound_rise: float
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The best verified plan of a run.
@@ -54,6 +70,7 @@ class Result:
         declined: Whether the solver never tried.
         fallback: The instance's.
         existing: The instance's.
+        activities: The work and the saving of each of the solver's activities, if it reports them.
     """
 
     status: Status
@@ -69,6 +86,7 @@ class Result:
     declined: bool = False
     fallback: int | None = field(default=None, repr=False)
     existing: Mask | None = field(default=None, repr=False)
+    activities: tuple[ActivityReport, ...] = field(default=(), repr=False)
 
     @property
     def open_sites(self) -> list[int]:

@@ -11,7 +11,7 @@ from apenv.problem.arrays import Ints, read_only
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.verification import verify
 from apenv.solving.clock import own_clock
-from apenv.solving.result import COST_TOLERANCE, Result, Status
+from apenv.solving.result import COST_TOLERANCE, ActivityReport, Result, Status
 
 # The seconds of a run that is given no budget.
 DEFAULT_TIME_LIMIT = 10.0
@@ -84,6 +84,7 @@ class Run:
         self._stop = self.time_limit - max(_WINDING_UP_PER_METER * instance.n_meters - grace, 0.0)
         self._iterations = self.rejected = self._ignored = 0
         self._notes: list[str] = []
+        self._activities: list[ActivityReport] = []
         self._best: Ints | None = None
         # The seconds, cost and iteration of each improvement.
         self._trace: list[tuple[float, float, int]] = []
@@ -189,6 +190,12 @@ class Run:
         """Add `words` to the result's message, whatever its status."""
         self._notes.append(str(words))
 
+    def report_activity(
+        self, name: str, work: float, saving: float, bound_rise: float = 0.0
+    ) -> None:
+        """Add to `result.activities`: one of the solver's searches, its effort and its gains."""
+        self._activities.append(ActivityReport(str(name), *map(float, (work, saving, bound_rise))))
+
     def result(self, interrupted: bool = False) -> Result:
         """What the run has come to, and whether it was `interrupted`."""
         status, notes, cost = self._verdict[0], [self._verdict[1]], self.best_cost
@@ -223,6 +230,7 @@ class Run:
             declined=self._declined and status is Status.NO_PLAN,
             fallback=self._instance.fallback,
             existing=self._instance.existing,
+            activities=tuple(self._activities),
         )
 
     def _stop_if_good_enough(self) -> None:
