@@ -15,7 +15,7 @@ from apenv.env.features import (
 from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search_v0.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.env.search_v0.move_rows import MOVE_FEATURES
-from apenv.errors import located
+from apenv.errors import located, unknown
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.packing.annealing import cool
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
@@ -23,7 +23,7 @@ from apenv.evaluation.regions import Assignment
 from apenv.evaluation.walk import Candidate, NoPlanError
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
-from apenv.kernels.jit import kernel, routine, subroutine
+from apenv.kernels.jit import direct, kernel, routine, subroutine
 from apenv.kernels.structs import ArrayOf, Fields, Index, Struct, struct_of
 from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.links import Indices, Rows
@@ -90,6 +90,7 @@ __all__ = [
     "compile_search",
     "compile_walk",
     "cool",
+    "direct",
     "drop_greedily",
     "exchange",
     "first_walk",
@@ -105,6 +106,7 @@ __all__ = [
     "struct_of",
     "subroutine",
     "unite",
+    "unknown",
     "unsquash",
     "validate",
     "weighted_by",

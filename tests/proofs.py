@@ -1,7 +1,8 @@
 """Count a solver's false claims on small instances whose numbers mix scales.
 
-python tests/proofs.py SOLVER [COUNT] [FIRST_SEED] checks far more than the tests do.
-The solver `cuts` is `hybrid` on instances where its cuts act.
+python tests/proofs.py SOLVER [COUNT] [FIRST_SEED] [THREADS] checks far more than the tests do.
+The solver `cuts` is `hybrid` on instances where its cuts act. With several threads, even these
+tiny instances are cut into slices.
 """
 
 import math
@@ -14,7 +15,6 @@ from unittest.mock import patch
 import numpy as np
 
 import apenv
-from apenv_solvers.hybrid.bound import tree
 from apenv_solvers.hybrid.bound.cuts import Cuts
 from apenv_solvers.hybrid.solver import hybrid
 
@@ -22,6 +22,7 @@ EXTREMES = (5e-324, 1e-300, 1e-100, 1e-15, 1e-9, 1e-6, 1e6, 1e9, 1e12, 1e15, 1e1
 UNLIMITED, NEVER = 1e9, 1e12
 # What `optimal` promises.
 TOLERANCE = 1e-7
+SLICED = {"threading.slice_meters": 1}
 
 
 def mixed_instance(random: Random, most_sites: int = 4, most_meters: int = 6) -> apenv.Instance:
@@ -80,13 +81,10 @@ def crowded_instance(random: Random) -> apenv.Instance:
     return apenv.Instance(opening, (capacity * weight).clip(max=1e30), demand * weight, links)
 
 
-def cuts_first(instance: apenv.Instance, run: apenv.Run) -> None:
+def cuts_first(instance: apenv.Instance, run: apenv.Run, threads: int = 1) -> None:
     """`hybrid` without its first tree, which would end so small a search before any cut."""
-    with (
-        patch.object(tree, "BRANCHING", tree.BRANCHING._replace(few_open=-1)),
-        patch.object(Cuts, "of", wraps=Cuts.of) as made,
-    ):
-        hybrid(instance, run)
+    with patch.object(Cuts, "of", wraps=Cuts.of) as made:
+        hybrid(instance, run, threads=threads, tuning=SLICED | {"branching.first_nodes": 0})
     if any(call.args[1] for call in made.call_args_list):
         run.remark("with cuts")
 
@@ -132,14 +130,17 @@ def false_claims(result: apenv.Result, optimum: float) -> list[str]:
     return [claim for claim, made in claims.items() if made]
 
 
-def campaign(solver: str, count: int = 20_000, first_seed: int = 0) -> Counter[str]:
+def campaign(
+    solver: str, count: int = 20_000, first_seed: int = 0, threads: int = 1
+) -> Counter[str]:
     """How often each status and each kind of false claim occurs."""
     tally: Counter[str] = Counter()
+    options: dict[str, object] = {"iterations": 1000, "time_limit": 30}
+    if threads > 1:
+        options |= {"threads": threads} | ({"tuning": SLICED} if solver == "hybrid" else {})
     for seed in range(first_seed, first_seed + count):
         instance = (crowded_instance if solver == "cuts" else mixed_instance)(Random(seed))
-        result = apenv.solve(
-            instance, cuts_first if solver == "cuts" else solver, iterations=1000, time_limit=30
-        )
+        result = apenv.solve(instance, cuts_first if solver == "cuts" else solver, **options)
         claims = false_claims(result, optimum_of(instance))
         tally.update(
             [str(result.status), *claims, *["with cuts"] * ("with cuts" in result.message)]

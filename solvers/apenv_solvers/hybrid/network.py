@@ -7,7 +7,7 @@ import numpy as np
 
 from apenv import Instance, Links
 from apenv.toolkit import CAPACITY_TOLERANCE, Floats, Indices, Ints, Mask, Rows, kernel, unite
-from apenv_solvers.hybrid.tuning import WORK
+from apenv_solvers.hybrid.work import WORK, new_counter
 
 # One operation's rounding error is at most half this share of its result.
 EPSILON = 2.0**-52
@@ -39,7 +39,7 @@ class Network(NamedTuple):
     demand: Floats
     room: Floats  # No valid plan loads a site more, even in exact arithmetic. Bounds use this.
     ample: Mask  # Whether a site can serve all the meters in its reach at once.
-    # An instance shares these two with all its subproblems. Each has one element.
+    # These two have one element each, and a subproblem starts out sharing them.
     alarm: Ints  # Not 0 once time has run out.
     work: Floats  # The work done, which stands in for time because it repeats.
 
@@ -55,7 +55,7 @@ class Network(NamedTuple):
             room=np.zeros(0),
             ample=np.zeros(0, bool),
             alarm=alarm,
-            work=np.zeros(1),
+            work=new_counter(),
         )
         return without_sites.with_sites(instance.opening_cost, instance.capacity)
 
@@ -67,6 +67,10 @@ class Network(NamedTuple):
         heed(self.alarm)
         _frozen(room, ample)
         return self._replace(opening=opening, capacity=capacity, room=room, ample=ample)
+
+    def counted_apart(self) -> "Network":
+        """The same with a count of work of its own, for a job that may run beside others."""
+        return self._replace(work=new_counter())
 
     def spend(self, work: float) -> None:
         """Count some work, and stop if time has run out."""

@@ -1,5 +1,6 @@
 """A plan with its loads and costs, its greedy completion, and the recombination of two."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from apenv.toolkit import (
     subroutine,
 )
 from apenv_solvers.hybrid.network import NOWHERE, Network, Subproblem, join, signed
-from apenv_solvers.hybrid.tuning import WORK
+from apenv_solvers.hybrid.work import WORK
 
 # Half of what `verify` allows, so that summing in another order cannot change the verdict.
 LENIENCY = 1 + CAPACITY_TOLERANCE / 2
@@ -41,6 +42,14 @@ class Plan:
         assignment, load = partial.copy(), np.zeros(network.n_sites)
         _place(network, assignment, network.opening.copy(), load)
         return cls(network, assignment)
+
+    def copied_to(self, network: Network) -> "Plan":
+        """A plan to change at will, for the same network under another count of work."""
+        twin = copy(self)
+        vars(twin).pop("lists", None)
+        twin.network, twin.assignment = network, self.assignment.copy()
+        twin.link_cost, twin.load, twin.used = map(copy, (self.link_cost, self.load, self.used))
+        return twin
 
     @cached_property
     def lists(self) -> Assignment:

@@ -2,13 +2,17 @@
 
 import math
 import sys
+from copy import copy
 from functools import cached_property
 
-from apenv import Evaluator, Run
+import numpy as np
+
+from apenv import Evaluator
 from apenv.toolkit import Floats, Ints, Mask, kernel
+from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.network import Network
-from apenv_solvers.hybrid.plan import Plan
-from apenv_solvers.hybrid.tuning import WORK
+from apenv_solvers.hybrid.plan import Plan, recombined
+from apenv_solvers.hybrid.work import WORK
 
 # A plan counts as optimal when no other can be cheaper by this share.
 PROOF = 1e-9
@@ -20,8 +24,10 @@ class Search:
     Only plans under `cost_to_beat` count. By default that is more than any plan can cost.
     """
 
-    def __init__(self, network: Network, run: Run, cost_to_beat: float | None = None) -> None:
-        self.network, self.run = network, run
+    def __init__(
+        self, network: Network, context: Context, cost_to_beat: float | None = None
+    ) -> None:
+        self.network, self.context, self.tuning = network, context, context.tuning
         self.plan: Plan | None = None
         self.bound = 0.0
         if cost_to_beat is None:
@@ -32,6 +38,11 @@ class Search:
         # Every plan costs a multiple of this, unless it is 0.
         # A share of a unit this small would be rounded to a whole one.
         self._cost_unit = unit if unit >= sys.float_info.min else 0.0
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """This search's random numbers."""
+        return self.context.run.rng
 
     @property
     def cost(self) -> float:
@@ -71,11 +82,46 @@ class Search:
 
     def affords(self, network: Network) -> bool:
         """Whether time is left for a pass over these links that cannot be interrupted."""
-        return network.n_links * WORK.seconds_per_link <= self.run.remaining + WORK.grace_seconds
+        seconds_left = self.context.run.remaining + WORK.grace_seconds
+        return network.n_links * WORK.seconds_per_link <= seconds_left
 
     def release(self) -> None:
         """Give back the scratch space."""
         vars(self).pop("evaluator", None)
+
+    def fork(self) -> "Search":
+        """A copy for activities that run beside others. One thread needs no copies."""
+        if self.context.team.threads == 1:
+            return self
+        fork = copy(self)
+        fork.release()
+        fork.network, fork.context = self.network.counted_apart(), self.context.split()
+        fork.plan = None
+        return fork
+
+    def update(self, fork: "Search") -> None:
+        """Give a fork the best plan and bound."""
+        if fork is not self:
+            fork.plan = self.plan and self.plan.copied_to(fork.network)
+            fork.bound = self.bound
+
+    def merge(self, fork: "Search", start: Plan | None) -> None:
+        """Take what a fork has found since it was given the plan `start`.
+
+        Forks that have improved different clusters of sites all keep their gains. A fork's bound
+        holds for plans that beat its own, and so for those that beat the merged one.
+        """
+        if fork is self:
+            return
+        found, fork.plan = fork.plan, None
+        if found and (not start or found.cost < start.cost):
+            found = found.copied_to(self.network)
+            if self.plan and self.plan is not start:
+                self.offer(recombined(found, self.plan))
+            self.offer(found)
+        self.prove(fork.bound)
+        self.network.work[0] += fork.network.work[0]
+        fork.network.work[0] = 0.0
 
     def offer(self, plan: Plan) -> Plan:
         """Keep the plan if it is the best so far."""
@@ -91,7 +137,7 @@ class Search:
         """An open set's LP, which proves nothing. With `polish`, offer a plan if it may pay."""
         cutoff = 0.0 if polish is None else self.cutoff
         before = self.evaluator.work
-        seed = int(self.run.rng.integers(2**31)) if polish else 0
+        seed = int(self.rng.integers(2**31)) if polish else 0
         lp_cost, _, found, _ = self.evaluator.evaluate(
             sites, cutoff=cutoff, polish=polish or 0, seed=seed
         )

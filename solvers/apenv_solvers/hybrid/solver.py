@@ -4,17 +4,22 @@ docs/hybrid.md explains the method, and `tuning.py` has its numbers.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from copy import copy
 from functools import partial
-from itertools import count, islice
+from itertools import islice
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field, PlainValidator
 
 from apenv import Instance, Run
 from apenv.toolkit import WarmUp, compile_walk, prepared_by
 from apenv_solvers.hybrid.bound.root import Root
+from apenv_solvers.hybrid.bound.slices import slice_count
 from apenv_solvers.hybrid.bound.tree import prove
+from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
 from apenv_solvers.hybrid.improve.dive import dive
 from apenv_solvers.hybrid.improve.regions import RegionMethod, Regions, by_polish, by_tree
@@ -25,30 +30,27 @@ from apenv_solvers.hybrid.network import NOWHERE, Network, Stopped
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.loose_parts import solve_apart
 from apenv_solvers.hybrid.presolve.parts import Parts
-from apenv_solvers.hybrid.schedule import Activity, take_turns
+from apenv_solvers.hybrid.schedule import Activity, complete, take_turns
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.tuning import (
-    BRANCHING,
-    DIVING,
-    FIXED_REGION,
-    ROOT,
-    SHORTLISTING,
-    SMALL_REGION,
-    WORK,
-    RegionSize,
-)
+from apenv_solvers.hybrid.team import Team
+from apenv_solvers.hybrid.tuning import DEFAULTS, RegionSize, Threading, Tuning
+from apenv_solvers.hybrid.work import WORK
+
+Threads = Annotated[int, Field(ge=1, le=256)]
+Tunings = Annotated[Tuning | Mapping[str, Any], PlainValidator(Tuning.of)]
 
 
-def _ring() -> Search:
+def _ring(tuning: Tuning = DEFAULTS, threads: int = 1) -> Search:
     """A search on a ring of three sites, which no reduction can shrink."""
     ring = Instance([1, 1, 1], [2, 2, 2], [1, 1, 1], np.where(np.eye(3), np.inf, 0))
     run = Run(ring, iterations=1)
-    return Search(Network.of(ring, run.alarm), run)
+    return Search(Network.of(ring, run.alarm), Context(run, tuning, Team(threads)))
 
 
 def _run_presolve() -> None:
     search = _ring()
-    Parts(Plan.completed(search.network, np.full(3, NOWHERE)), search.run, partial(solve_part, 3))
+    start = Plan.completed(search.network, np.full(3, NOWHERE))
+    Parts(start, search.context, partial(solve_part, 3))
 
 
 def _run_plan_searches() -> None:
@@ -60,89 +62,125 @@ def _run_plan_searches() -> None:
 
 
 def _run_bound() -> None:
-    list(islice(Root(_ring()).tighten(), 20))
+    list(islice(Root(_ring()).tighten(), 30))
+
+
+def _run_slices() -> None:
+    # A team that has not started its threads leaves all jobs to this one.
+    search = _ring(Tuning(threading=Threading(slice_meters=1)), threads=2)
+    list(Root(search).run(1, (0.0, 1.0)))
 
 
 def _run_all() -> None:
     list(islice(solve_part(3, _ring()), 20))
 
 
-@prepared_by(WarmUp(compile_walk, _run_presolve, _run_plan_searches, _run_bound, then=_run_all))
-def hybrid(instance: Instance, run: Run) -> None:
+_PARTS = compile_walk, _run_presolve, _run_plan_searches, _run_slices, _run_bound
+
+
+@prepared_by(WarmUp(*_PARTS, then=_run_all))
+def hybrid(
+    instance: Instance, run: Run, *, threads: Threads = 1, tuning: Tunings = DEFAULTS
+) -> None:
     """Lagrangian branch and bound with dives and large neighbourhood search. Submits a bound.
 
-    An iteration is one step of one part, or on a large network a batch of such steps.
+    The same seed, iterations and `threads` give the same plan and bound. An iteration is one step
+    of one part, or on a large network a batch of such steps, and with several threads a round.
     """
-    with suppress(Stopped):
-        network = Network.of(instance, run.alarm)
-        greedy = Plan.completed(network, np.full(instance.n_meters, NOWHERE))
-        if greedy.cost < math.inf:
-            run.submit(greedy.assignment)
-        best = run.best_assignment
-        start = greedy if best is None else Plan(network, best)
-        parts = Parts(start, run, partial(solve_part, instance.n_meters))
-        try:
-            while not parts.finished and not run.exhausted():
-                until = network.work[0] + WORK.iteration * network.n_meters
-                while not parts.finished and network.work[0] < until:
-                    parts.advance()
-                    _publish(parts, run)
-        finally:
-            _publish(parts, run)
+    context = Context(run, Tuning.of(tuning), Team(threads))
+    try:
+        with suppress(Stopped):
+            context.team.run(partial(_solve, instance, context), run.alarm)
+    finally:
+        context.report()
+
+
+def _solve(instance: Instance, context: Context) -> None:
+    run = context.run
+    network = Network.of(instance, run.alarm)
+    greedy = Plan.completed(network, np.full(instance.n_meters, NOWHERE))
+    if greedy.cost < math.inf:
+        run.submit(greedy.assignment)
+    best = run.best_assignment
+    start = greedy if best is None else Plan(network, best)
+    parts = Parts(start, context, partial(solve_part, instance.n_meters))
+    presolve = context.tally("presolve")
+    presolve.work = float(network.work[0])
+    presolve.saving = start.cost - parts.cost if max(start.cost, parts.cost) < math.inf else 0.0
+    presolve.bound_rise = parts.bound if parts.bound < math.inf else 0.0
+    try:
+        while not parts.finished and not run.exhausted():
+            until = network.work[0] + WORK.iteration * network.n_meters
+            while not parts.finished and network.work[0] < until:
+                parts.advance()
+                _publish(parts, run)
+    finally:
+        _publish(parts, run)
 
 
 def solve_part(all_meters: int, search: Search) -> Iterator[None]:
     """Improve the plan and the bound of one connected network. The caller decides when to stop."""
-    yield from drop_from_nearest(search, all_meters)
-    root = Root(search)
-    yield from root.run(ROOT.first_chunks, (0.0, 1.0))
+    tuning, slices = search.tuning, slice_count(search.context, search.network)
+    planning, bounding = search.fork(), search.fork()
+    root = Root(bounding)
+    drop = Activity("drop", planning, drop_from_nearest(planning, all_meters))
+    ascent = Activity("root", bounding, root.run(tuning.root.first_chunks, (0.0, 1.0)), slices)
+    yield from complete(search, [drop, ascent])
     yield from solve_apart(search, root.dual, partial(solve_part, all_meters))
-    yield from dive(search, root.settled, DIVING.first_steps)
-    yield from take_turns(search, _activities(search, root))
+
+    few_sites = root.open_sites <= tuning.branching.most_open or not search.plan
+    shortlist = Shortlist(bounding, tuning.shortlisting.rounds) if few_sites else None
+    steps = prove(bounding, root, shortlist.consider) if shortlist else root.tighten_for_ever()
+    bound = Activity("bound", bounding, steps, 1 if few_sites else slices)
+    first = Activity(
+        "first_dive", planning, dive(planning, root.settled, tuning.diving.first_steps)
+    )
+    # A tree is of little use before there is a good plan, but cuts are needed in any case.
+    yield from complete(search, [first], [bound] if tuning.sharing.bound and slices > 1 else [])
+
+    # The root may move on while other activities run, so they see it as it was between rounds.
+    guide = copy(root)
+    for _ in take_turns(search, [bound, *_plan_searches(search, guide, shortlist)]):
+        guide.dual, guide.settled = root.dual, root.settled
+        yield
 
 
-def _activities(search: Search, root: Root) -> Iterator[Activity]:
-    def regions(size: RegionSize, solve: RegionMethod) -> Iterator[None]:
-        rebuild = Regions(search, size, solve).rebuild
+def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> Iterator[Activity]:
+    """Those that suit this part. It has a `shortlist` if it has few open sites."""
+    tuning, plan = search.tuning, search.plan
+
+    def alone(name: str, steps: Callable[[Search], Iterator[None]], width: int = 1) -> Activity:
+        fork = search.fork()
+        return Activity(name, fork, steps(fork), width)
+
+    def regions(name: str, size: RegionSize, solve: RegionMethod) -> Activity:
+        regions = Regions(fork := search.fork(), size, solve, guide)
+        return Activity(name, fork, regions.steps(), regions.width)
+
+    def dives(fork: Search) -> Iterator[None]:
+        polishing = shortlist
+        if shortlist and shortlist.search is not fork:
+            polishing = Shortlist(fork, tuning.shortlisting.rounds)
         while True:
-            rebuild(search.plan, root.dual)
-            yield
+            plan = yield from dive(fork, guide.settled, tuning.diving.steps, varied=True)
+            if plan and polishing:
+                polishing.consider(plan.used, guide.dual.multipliers)
 
-    def dives() -> Iterator[None]:
-        while True:
-            plan = yield from dive(search, root.settled, DIVING.steps, varied=True)
-            if plan and few_sites:
-                shortlist.consider(plan.used, root.dual.multipliers)
-
-    def ever_longer_cutting() -> Iterator[None]:
-        for length in count(1):
-            yield from root.tighten(length)
-
-    def deepening() -> Iterator[None]:
-        while True:
-            shortlist.deepen()
-            yield
-
-    few_sites = root.open_sites <= BRANCHING.most_open or not search.plan
-    yield Activity("small_regions", regions(SMALL_REGION, by_tree))
-    yield Activity("dives", dives())
-    covering = search.plan is not None and opening_costs_rule(search.plan)
+    yield regions("small_regions", tuning.small_region, by_tree)
+    yield alone("dives", dives, slice_count(search.context, search.network))
+    covering = plan is not None and opening_costs_rule(plan, tuning.covering)
     if covering:
-        yield Activity("cover", cover(search))
-    if root.open_sites > FIXED_REGION.sites[1]:
-        yield Activity("fixed_regions", regions(FIXED_REGION, by_polish))
-    if not few_sites:
-        yield Activity("bound", ever_longer_cutting())
+        yield alone("cover", cover)
+    if guide.open_sites > tuning.fixed_region.sites[1]:
+        yield regions("fixed_regions", tuning.fixed_region, by_polish)
+    if not shortlist:
         return
-    shortlist = Shortlist(search, SHORTLISTING.rounds)
-    yield Activity("bound", prove(search, root, shortlist.consider))
-    ample = search.network.ample.all() and not covering
-    yield Activity("ample_tabu" if ample else "tabu", tabu(search))
-    if search.plan and packing_rules(search.plan):
-        yield Activity("annealing", anneal_best(search))
-        yield Activity("rivals", race(search, shortlist))
+    yield alone("ample_tabu" if search.network.ample.all() and not covering else "tabu", tabu)
+    if plan and packing_rules(plan, tuning.repacking):
+        yield alone("annealing", anneal_best)
+        yield Activity("rivals", shortlist.search, race(shortlist.search, shortlist))
     else:
-        yield Activity("deepen", deepening())
+        yield Activity("deepen", shortlist.search, shortlist.deepening())
 
 
 def _publish(parts: Parts, run: Run) -> None:

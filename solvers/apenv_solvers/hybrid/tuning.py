@@ -1,232 +1,262 @@
-"""Every tuning number of the hybrid, with its reason. None of them bears on a proof.
+"""Every tuning number of the hybrid, with its reason and its range. None bears on a proof.
 
-They are named tuples because kernels can read those as constants.
+`Tuning`, at the end, holds them all. Its groups are named tuples because kernels can read those.
 """
 
-from typing import NamedTuple
+# Named tuples cannot change, so they are safe as defaults.
+# ruff: noqa: RUF009
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError
+
+from apenv import InputError
+from apenv.toolkit import unknown
+
+_MOST = 10**6
+
+
+def _rising(ends: tuple[int, int]) -> tuple[int, int]:
+    if ends[0] >= ends[1]:
+        raise ValueError("the first number must be less than the second")
+    return ends
+
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Part = Annotated[float, Field(ge=1 / _MOST, le=1)]
+Amount = Annotated[float, Field(ge=0, le=_MOST)]
+Positive = Annotated[float, Field(ge=1 / _MOST, le=_MOST)]
+Factor = Annotated[float, Field(ge=1, le=_MOST)]
+Progress = Annotated[float, Field(ge=0, le=3)]
+Whole = Annotated[int, Field(ge=0, le=_MOST)]
+Count = Annotated[int, Field(ge=1, le=_MOST)]
+# From the first number up to, but without, the second.
+Range = Annotated[tuple[Count, Count], AfterValidator(_rising)]
 
 
 class Splitting(NamedTuple):
     """Reductions and independent parts."""
 
     # Reductions repeat while a pass removes this share of the links; later passes rarely pay.
-    least_shrinkage: float = 0.005
+    least_shrinkage: Share = 0.005
     # A link dearer than this many times its meter's multiplier is hardly ever used.
-    tempting: float = 1.5
+    tempting: Positive = 1.5
     # Groups joined by more than this many such links stay together.
-    few_links: int = 3
+    few_links: Whole = 3
     # Loose parts are not worth solving apart on fewer meters, or if one has a larger share of them.
-    least_meters: int = 100
-    largest_share: float = 0.7
+    least_meters: Whole = 100
+    largest_share: Share = 0.7
     # More links than this between groups are not few, and would take long to sort.
-    most_crossing: int = 500_000
+    most_crossing: Whole = 500_000
 
 
 class PrimalDualSteps(NamedTuple):
     """Primal-dual steps. A pair runs from the start of the schedule to its end."""
 
     # The limits of a multiplier's step size: the share by which it changes in one step.
-    least_step: tuple[float, float] = (0.1, 0.003)
-    most_step: tuple[float, float] = (0.8, 0.08)
+    least_step: tuple[Positive, Positive] = (0.1, 0.003)
+    most_step: tuple[Positive, Positive] = (0.8, 0.08)
     # A step size falls by up to this share after an overshoot, and else grows by this factor.
-    braking: float = 0.5
-    quickening: float = 1.1
+    braking: Share = 0.5
+    quickening: Factor = 1.1
     # Sites speed up as multipliers slow down. With both fast, they would swing each other up.
-    site_step: tuple[float, float] = (1.5, 6.0)
+    site_step: tuple[Positive, Positive] = (1.5, 6.0)
     # Changes are shares of a value plus this much, so that it can grow from nothing.
-    least_openness: float = 0.05
-    least_scale: float = 0.1
+    least_openness: Share = 0.05
+    least_scale: Positive = 0.1
     # A meter that many sites take at once counts as taken only this many times too often.
-    most_excess: float = 3.0
+    most_excess: Positive = 3.0
     # If meters are taken this much too often on average, all multipliers shrink at this rate.
-    usual_surplus: float = 0.1
-    deflating: float = 0.4
+    usual_surplus: Share = 0.1
+    deflating: Amount = 0.4
 
 
 class PolyakSteps(NamedTuple):
     """Polyak's subgradient steps."""
 
     # The first step is this share of the one that would reach the target.
-    step_size: float = 0.3
+    step_size: Positive = 0.3
     # Steps shrink by this factor after so many failures, and one more for so many steps allowed.
-    slowing: float = 0.66
-    patience: int = 4
-    steps_per_patience: int = 40
+    slowing: Part = 0.66
+    patience: Count = 4
+    steps_per_patience: Count = 40
     # The newest subgradient's weight in the direction, which damps zigzags.
-    blend: float = 0.3
+    blend: Part = 0.3
     # The target is just past the cutoff, or steps would shrink before they reach it.
-    overshoot: float = 1.003
+    overshoot: Factor = 1.003
     # But it is at most this share above the bound, taken as at least that share of the gap.
-    ambition: float = 0.1
-    least_rise: float = 0.2
+    ambition: Positive = 0.1
+    least_rise: Positive = 0.2
     # A multiplier moves in proportion to its height above its least, plus this share of the mean.
-    least_scale: float = 0.2
+    least_scale: Positive = 0.2
     # Along the ridge, steps grow and fade by these factors, up to this many times their length.
-    boosting: float = 1.5
-    fading: float = 0.3
-    most_boost: float = 100.0
+    boosting: Factor = 1.5
+    fading: Share = 0.3
+    most_boost: Factor = 100.0
     # A site that is open less than this is first estimated, to save its knapsack.
-    rare: float = 0.02
+    rare: Share = 0.02
 
 
 class Knapsacks(NamedTuple):
     """The nodes that a knapsack gets: in a region, for a first look, and for the best bound."""
 
-    rough: int = 30
-    quick: int = 150
-    exact: int = 2000
+    rough: Count = 30
+    quick: Count = 150
+    exact: Count = 2000
 
 
 class Rooting(NamedTuple):
     """The ascent on a whole part."""
 
     # The steps between two looks at the clock. The first run comes within about 0.2% of the LP.
-    chunk: int = 20
-    first_chunks: int = 2
+    chunk: Count = 20
+    first_chunks: Count = 2
     # A later run's chunks, with fractional and exact knapsacks, and its stretch of the schedule.
-    chunks: int = 4
-    exact_chunks: int = 2
-    stretch: tuple[float, float] = (0.7, 1.3)
+    chunks: Count = 4
+    exact_chunks: Count = 2
+    stretch: tuple[Progress, Progress] = (0.7, 1.3)
     # Runs of one kind end when the last two have closed less than this share of the gap.
-    stalled: float = 0.04
+    stalled: Share = 0.04
     # The steps and ambition of the Polyak ascents that prepare a tree.
-    polyak_rounds: tuple[tuple[int, float], ...] = ((40, 0.02), (60, 0.005))
+    polyak_rounds: tuple[tuple[Count, Positive], ...] = ((40, 0.02), (60, 0.005))
 
 
 class Cutting(NamedTuple):
     """Cuts."""
 
     # Less usage of a link counts as none, and a site this near to 0 or 1 as decided.
-    least_usage: float = 0.005
-    doubt: float = 0.05
+    least_usage: Share = 0.005
+    doubt: Share = 0.05
     # A cluster grows to one of these sizes, in an order that chance blurs by this share.
-    sizes: tuple[int, ...] = (6, 16, 50)
-    noise: float = 0.3
+    sizes: Annotated[tuple[Count, ...], Field(min_length=1)] = (6, 16, 50)
+    noise: Share = 0.3
     # No cluster starts from a site that is in this many new cuts.
-    per_site: int = 2
+    per_site: Count = 2
     # It tries the meters with more than these shares inside, and so many rooms as the unit.
-    shares: tuple[float, ...] = (0.2, 0.5, 0.8, 0.96)
-    units: int = 5
+    shares: tuple[Share, Share, Share, Share] = (0.2, 0.5, 0.8, 0.96)
+    units: Count = 5
     # The mean plan is not exact, so a cut must be violated by this much.
-    least_violation: float = 0.02
+    least_violation: Positive = 0.02
     # A closed site joins if the meters give it this share of its profit, times the row's fraction.
-    dependent: float = 0.6
+    dependent: Share = 0.6
     # A multiplier grows from this share of an opening cost, or of so many times its meters' own.
-    scale: float = 0.05
-    dearest: float = 4.0
+    scale: Positive = 0.05
+    dearest: Positive = 4.0
     # Cuts start from nothing, so they move this much faster than meters, in steps of either kind.
-    speed: float = 2.0
+    speed: Positive = 2.0
 
 
 class Diving(NamedTuple):
     """Dives."""
 
     # Primal-dual steps between two rounds of opening. The first dive hurries to a good plan.
-    first_steps: int = 3
-    steps: int = 10
+    first_steps: Count = 3
+    steps: Count = 10
     # Their stretch of the schedule: calm, since each round disturbs little.
-    stretch: tuple[float, float] = (0.65, 0.9)
+    stretch: tuple[Progress, Progress] = (0.65, 0.9)
     # A site this far open is opened at once.
-    sure: float = 0.9
+    sure: Part = 0.9
     # Another waits while surer sites claim this share of its profit, or if it lags the surest so.
-    contested: float = 0.1
-    lag: float = 0.6
+    contested: Share = 0.1
+    lag: Share = 0.6
     # Once a round adds under this share of the open sites, the rest lie far apart and need not lag.
-    stragglers: float = 0.02
+    stragglers: Share = 0.02
     # A site is left closed unless its meters rely this much on undecided sites.
-    least_need: float = 0.4
+    least_need: Share = 0.4
     # A varied dive scales each site's openness by up to this share, and polishes its plan.
-    noise: float = 0.3
-    polish: int = 10
+    noise: Share = 0.3
+    polish: Whole = 10
     # The room left unplanned at a site, in meters, and its limit as a share.
-    waste: float = 0.2
-    most_waste: float = 0.1
+    waste: Amount = 0.2
+    most_waste: Share = 0.1
     # With so many sites this share is always left, since the LP of a full network is very slow.
-    many_sites: int = 1000
-    least_waste: float = 0.004
+    many_sites: Count = 1000
+    least_waste: Share = 0.004
 
 
 class Walking(NamedTuple):
     """Drops and the tabu search."""
 
     # A plan is made from each meter's nearest open sites.
-    nearest: int = 12
+    nearest: Count = 12
     # Drops end after this many more have failed than paid, or once every move disturbs the map.
-    setbacks: int = 20
-    fullest: float = 0.992
+    setbacks: Count = 20
+    fullest: Part = 0.992
     # The tabu search makes this many moves before it follows the best plan to other sites.
-    least_moves: int = 30
+    least_moves: Whole = 30
 
 
 class Covering(NamedTuple):
     """The set-cover search."""
 
     # It runs while opening is this share of the cost, and limited sites are no fuller than that.
-    opening_share: float = 0.8
-    fullest: float = 0.85
+    opening_share: Share = 0.8
+    fullest: Part = 0.85
     # The trades in one turn, with fewer on a small network.
-    steps: int = 10_000
-    steps_per_site: int = 30
+    steps: Count = 10_000
+    steps_per_site: Count = 30
     # The site to drop is the best of at most this many, which keeps a step local.
-    compared: int = 500
+    compared: Count = 500
 
 
 class RegionSize(NamedTuple):
     """One size of region."""
 
     # It has at least this many open sites and meters, each drawn from its range.
-    sites: tuple[int, int]
-    meters: tuple[int, int]
+    sites: Range
+    meters: Range
     # The unused sites on offer, for each freed one.
-    newcomers: float
+    newcomers: Amount
 
 
 class Growth(NamedTuple):
     """Regions of any size."""
 
     # The most urgent share of the open sites are seeds before urgency is worked out again.
-    sweep: float = 0.3
+    sweep: Part = 0.3
     # Even the smallest region gets this many unused sites.
-    more_newcomers: int = 5
+    more_newcomers: Whole = 5
     # Chance adds up to this share of the opening cost to their rank, which varies equal sites.
-    noise: float = 0.02
+    noise: Share = 0.02
     # The nodes of a small region's tree and the steps of each; the rounds of polish on fixed sites.
-    nodes: int = 12
-    steps: int = 15
-    polish: int = 40
+    nodes: Whole = 12
+    steps: Count = 15
+    polish: Whole = 40
 
 
 class Branching(NamedTuple):
     """The tree."""
 
     # With more open sites than this, a tree cannot move the bound.
-    most_open: int = 150
+    most_open: Whole = 150
     # With so few, this many nodes often end the search before cuts are needed.
-    few_open: int = 12
-    first_nodes: int = 20
+    few_open: Whole = 12
+    first_nodes: Whole = 20
     # A child starts from its parent's multipliers, and needs few steps. One in so many is on links.
-    steps: int = 30
-    links_every: int = 4
+    steps: Count = 30
+    links_every: Count = 4
     # Among sites equally in doubt, the more open is branched on.
-    favour_open: float = 0.02
+    favour_open: Share = 0.02
     # Opening disturbs more than closing, so a plunge opens a site even at this openness.
-    likely_open: float = 0.3
+    likely_open: Share = 0.3
     # A queue larger than this forgets its worse half, and the bound stops there.
-    most_bytes: float = 2e8
+    most_bytes: Annotated[float, Field(ge=1e4)] = 2e8
 
 
 class Shortlisting(NamedTuple):
     """The search for plans on given open sets."""
 
     # Polyak steps that may rule a set out before any plan is made.
-    steps: int = 20
+    steps: Count = 20
     # The first rounds of polish. They double with each return, up to so many times as long.
-    rounds: int = 60
-    rounds_in_region: int = 30
-    longest: int = 32
+    rounds: Count = 60
+    rounds_in_region: Count = 30
+    longest: Count = 32
     # A first search is hoped to close this share of a set's gap, taken as at most that wide.
-    optimism: float = 0.5
-    widest_gap: float = 0.03
+    optimism: Share = 0.5
+    widest_gap: Share = 0.03
 
 
 class Repacking(NamedTuple):
@@ -234,98 +264,150 @@ class Repacking(NamedTuple):
 
     # It runs where the first plan's sites are this full, with at most so many meters each.
     # With more meters, or more room, single moves fill a site well, and the tree needs the work.
-    least_full: float = 0.9
-    most_meters: float = 10
+    least_full: Share = 0.9
+    most_meters: Positive = 10
     # With fewer open sites, a region is most of the plan.
-    least_open: int = 20
+    least_open: Whole = 20
     # Two sites are a pair if some meter is within this many regrets of its best at both.
-    reach: float = 3.0
+    reach: Positive = 3.0
     # From where most meters stay at their best site, down to where hardly any trade is made.
-    temperature: tuple[float, float] = (1.1, 0.35)
+    temperature: tuple[Positive, Positive] = (1.1, 0.35)
     # The first penalty for overloading a site by a mean demand. It soon finds its own level.
-    penalty: float = 15.0
+    penalty: Positive = 15.0
     # A penalty's factors after a sweep with and without overload. They balance when one site in
     # twenty is overloaded: enough to pass room along, and few enough to leave valid areas.
-    rates: tuple[float, float] = (1.06, 0.997)
+    rates: tuple[Factor, Part] = (1.06, 0.997)
     # The sweeps of the first stage, which tell a poor set from a good one, and the doublings.
-    sweeps: int = 400
-    stages: int = 6
+    sweeps: Count = 400
+    stages: Annotated[int, Field(ge=1, le=12)] = 6
     # This share of the rivals go on from each stage.
-    promoted: float = 0.35
-    # The sweeps in one turn, and the random numbers that they share.
-    chunk: int = 100
-    draws: int = 4096
-    # A pair stops adding meters to its exchanges at this many. It usually has under ten.
-    most_exchanges: int = 256
+    promoted: Share = 0.35
+    # The sweeps in one turn.
+    chunk: Count = 100
 
 
 class Sharing(NamedTuple):
     """Each activity's share of a part's work, and the further share that savings earn."""
 
-    small_regions: float = 0.35
-    fixed_regions: float = 0.15
-    dives: float = 0.2
-    cover: float = 0.6
-    bound: float = 0.35
+    small_regions: Amount = 0.35
+    fixed_regions: Amount = 0.15
+    dives: Amount = 0.2
+    cover: Amount = 0.6
+    bound: Amount = 0.35
     # Where no capacity binds, a move is exact and quick.
-    tabu: float = 0.07
-    ample_tabu: float = 2.0
-    deepen: float = 0.1
-    annealing: float = 0.2
-    rivals: float = 0.5
-    earned: float = 1.0
+    tabu: Amount = 0.07
+    ample_tabu: Amount = 2.0
+    deepen: Amount = 0.1
+    annealing: Amount = 0.2
+    rivals: Amount = 0.5
+    earned: Amount = 1.0
     # A rise of the bound counts as this much of a saving.
-    bound_worth: float = 0.1
+    bound_worth: Amount = 0.1
     # A saving fades as this power of the work done, so the last fifth of a run counts most.
-    forgetting: float = 5.0
+    forgetting: Amount = 5.0
     # Savings earn little once they would close under this share of the gap in as long again.
-    trifle: float = 0.1
+    trifle: Amount = 0.1
 
 
-class Work(NamedTuple):
-    """What things count as, in about nanoseconds. Only the ratios matter."""
+class Threading(NamedTuple):
+    """How the work is cut up for several threads."""
 
-    # Reading a link; a meter or site in a pass; a knapsack's item and node; a change of score.
-    link: float = 4.0
-    row: float = 40.0
-    item: float = 25.0
-    node: float = 35.0
-    score: float = 2.0
-    # Python's part in a call of a kernel, a turn with nothing to do, and in a region or a move.
-    call: float = 30e3
-    idle: float = 100e3
-    region: float = 200e3
-    # A site of a cluster; a pair of sites while annealing, and one of its exchanges.
-    cluster: float = 15e3
-    pair: float = 60.0
-    exchange: float = 8.0
-    # Building an instance, and sorting each of its links.
-    instance: float = 200e3
-    instance_link: float = 100.0
-    # Per meter: an LP, the work between two submissions, and the least in an iteration.
-    transport: float = 600.0
-    batch: float = 1500.0
-    iteration: float = 8000.0
-    # In seconds: a pass that cannot be interrupted, per link, and how late it may end.
-    seconds_per_link: float = 3e-7
-    grace_seconds: float = 0.1
+    # A thread's work between two exchanges of plans: for each meter, and at most, in seconds.
+    # Longer rounds waste less in waiting for the last job, but work on staler plans.
+    round_per_meter: Positive = 3e-5
+    longest_round: Positive = 1.0
+    # A round is dealt out to the activities in so many pieces for each thread.
+    pieces: Annotated[int, Field(ge=1, le=100)] = 4
+    # A pass of the bound is cut into slices of at least this many meters. Handing out a slice takes
+    # about as long as a pass over 500.
+    slice_meters: Count = 2500
+    # Among several parts, one with this many meters is worth more than one thread.
+    part_meters: Count = 1000
 
 
-SPLITTING = Splitting()
-PRIMAL_DUAL = PrimalDualSteps()
-POLYAK = PolyakSteps()
-KNAPSACK = Knapsacks()
-ROOT = Rooting()
-CUTTING = Cutting()
-DIVING = Diving()
-WALKING = Walking()
-COVERING = Covering()
-GROWTH = Growth()
-BRANCHING = Branching()
-SHORTLISTING = Shortlisting()
-REPACKING = Repacking()
-SHARING = Sharing()
-WORK = Work()
-# A tree nearly solves a few sites. With no new sites, all the work goes into packing the meters.
-SMALL_REGION = RegionSize(sites=(3, 8), meters=(30, 70), newcomers=1.0)
-FIXED_REGION = RegionSize(sites=(4, 14), meters=(40, 120), newcomers=0.0)
+@dataclass(frozen=True, repr=False)
+class Tuning:
+    """All tuning numbers, in groups. Give only those that are to differ from the defaults.
+
+        Tuning(diving={"steps": 5}, sharing={"tabu": 0})
+        Tuning.of({"diving.steps": 5, "sharing.tabu": 0})
+
+    Raises:
+        InputError: For an unknown name, or a value of the wrong type or out of its range.
+    """
+
+    splitting: Splitting = Splitting()
+    primal_dual: PrimalDualSteps = PrimalDualSteps()
+    polyak: PolyakSteps = PolyakSteps()
+    knapsacks: Knapsacks = Knapsacks()
+    root: Rooting = Rooting()
+    cutting: Cutting = Cutting()
+    diving: Diving = Diving()
+    walking: Walking = Walking()
+    covering: Covering = Covering()
+    growth: Growth = Growth()
+    # A tree nearly solves a few sites. With no new sites, all work goes into packing the meters.
+    small_region: RegionSize = RegionSize(sites=(3, 8), meters=(30, 70), newcomers=1.0)
+    fixed_region: RegionSize = RegionSize(sites=(4, 14), meters=(40, 120), newcomers=0.0)
+    branching: Branching = Branching()
+    shortlisting: Shortlisting = Shortlisting()
+    repacking: Repacking = Repacking()
+    sharing: Sharing = Sharing()
+    threading: Threading = Threading()
+
+    def __post_init__(self) -> None:
+        for group in fields(self):
+            if (given := getattr(self, group.name)) is not group.default:
+                vars(self)[group.name] = _checked(group.name, group.default, given)
+
+    @classmethod
+    def of(cls, given: "Tuning | Mapping[str, Any]") -> "Tuning":
+        """From a dictionary whose keys are groups, or names such as "diving.steps"."""
+        if isinstance(given, Tuning):
+            return given
+        if not isinstance(given, Mapping):
+            raise InputError(f'expected a dictionary such as {{"diving.steps": 5}}, got {given!r}')
+        groups: dict[str, Any] = {group.name: {} for group in fields(cls)}
+        for key, value in given.items():
+            group, dot, name = str(key).partition(".")
+            if group not in groups:
+                raise unknown("group of tuning numbers", group, groups)
+            groups[group] |= {name: value} if dot else _numbers(group, value)
+        return cls(**{group: numbers for group, numbers in groups.items() if numbers})
+
+    def changes(self) -> dict[str, Any]:
+        """The numbers that differ from the defaults, as `of` takes them."""
+        return {
+            f"{group.name}.{name}": value
+            for group in fields(self)
+            for name, value in getattr(self, group.name)._asdict().items()
+            if value != getattr(group.default, name)
+        }
+
+    def __repr__(self) -> str:
+        return f"Tuning.of({changes})" if (changes := self.changes()) else "Tuning()"
+
+
+def _numbers(group: str, given: Any) -> dict[str, Any]:
+    numbers = given._asdict() if hasattr(given, "_asdict") else given
+    if not isinstance(numbers, Mapping):
+        raise InputError(f"{group} is a group of numbers, so it takes a dictionary; got {given!r}")
+    return dict(numbers)
+
+
+def _checked(group: str, default: Any, given: Any) -> Any:
+    """The group with these changes. Each keeps its type, or kernels would be compiled again."""
+    changes = {}
+    for name, value in _numbers(group, given).items():
+        if name not in default._fields:
+            raise unknown(f"number in {group}", name, default._fields)
+        kind = TypeAdapter(default.__annotations__[name], config=ConfigDict(allow_inf_nan=False))
+        try:
+            changes[name] = kind.validate_python(value)
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise InputError(f"{group}.{name}={value!r}: {cause}") from None
+    return default._replace(**changes)
+
+
+DEFAULTS = Tuning()

@@ -1,7 +1,5 @@
 """Planted instances, large enough that every activity of `hybrid` gets to work on them."""
 
-from contextlib import contextmanager
-from dataclasses import replace
 from unittest.mock import patch
 
 import pytest
@@ -9,9 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import apenv
-from apenv_solvers.hybrid import solver
 from apenv_solvers.hybrid.presolve import loose_parts
-from apenv_solvers.hybrid.tuning import SHARING
+from apenv_solvers.hybrid.tuning import Sharing
 from planted import Shape, planted
 from proofs import false_claims
 from support import recomputed_cost
@@ -34,40 +31,15 @@ REACHES = {
 }
 
 
-@contextmanager
-def watching(reached):
-    """Add to `reached` the name of each activity that does some work."""
-    take_turns = solver.take_turns
-
-    def watched(activity, clock):
-        while True:
-            before = clock[0]
-            next(activity.steps, None)
-            if clock[0] > before:
-                reached.add(activity.name)
-            yield
-
-    def take_watched_turns(search, activities):
-        clock = search.network.work
-        return take_turns(search, (replace(one, steps=watched(one, clock)) for one in activities))
-
-    with (
-        patch.object(solver, "take_turns", take_watched_turns),
-        patch.object(loose_parts, "Parts", wraps=loose_parts.Parts) as split,
-    ):
-        yield
-    if split.called:
-        reached.add("loose parts")
-
-
 def test_the_shapes_are_to_reach_every_activity():
     not_shares = {"earned", "bound_worth", "forgetting", "trifle"}
-    assert set().union(*REACHES.values()) >= set(SHARING._fields) - not_shares
+    assert set().union(*REACHES.values()) >= set(Sharing._fields) - not_shares
 
 
 @pytest.mark.hypothesis
+@pytest.mark.parametrize("threads", [1, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_every_activity_keeps_plans_valid_and_claims_true(shape):
+def test_every_activity_keeps_plans_valid_and_claims_true(shape, threads):
     reached = set()
 
     @given(planted(SHAPES[shape]), st.integers(0, 99))
@@ -75,8 +47,12 @@ def test_every_activity_keeps_plans_valid_and_claims_true(shape):
     def check(case, seed):
         # An iteration's work grows with the meters, so this is the same work for every shape.
         iterations = 24_000 // case.instance.n_meters
-        with watching(reached):
-            result = apenv.solve(case.instance, "hybrid", iterations=iterations, seed=seed)
+        options = {"iterations": iterations // threads, "seed": seed, "threads": threads}
+        with patch.object(loose_parts, "Parts", wraps=loose_parts.Parts) as split:
+            result = apenv.solve(case.instance, "hybrid", **options)
+        reached.update(activity.name for activity in result.activities)
+        if split.called:
+            reached.add("loose parts")
         assert result.assignment is not None and "rejected" not in result.message
         assert result.cost == pytest.approx(recomputed_cost(case.instance, result.assignment))
         assert 0 < result.lower_bound <= result.cost <= case.cost

@@ -6,14 +6,15 @@ import pytest
 
 import apenv
 from apenv_solvers.hybrid.bound.root import Root
+from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.search import Search
 from proofs import campaign, crowded_instance
 
 
-def tightened(instance, steps=60):
+def tightened(instance, steps=90):
     run = apenv.Run(instance, iterations=1)
-    search = Search(Network.of(instance, run.alarm), run)
+    search = Search(Network.of(instance, run.alarm), Context(run))
     root = Root(search)
     list(root.run(4, (0.0, 1.0)))
     before = search.bound
@@ -32,7 +33,7 @@ def test_every_valid_plan_fulfils_every_cut():
         served = plans[:, None, :] == np.arange(sites)[:, None]
         valid = (served @ instance.demand <= instance.capacity * (1 + 1e-9)).all(axis=1)
         valid &= np.isfinite(instance.link_cost[plans, np.arange(meters)]).all(axis=1)
-        for cut in tightened(instance, 12)[0]._cuts:
+        for cut in tightened(instance, 16)[0]._cuts:
             inside = served[valid][:, cut.sites]
             left_side = inside.any(axis=2) @ cut.site_coefficients
             left_side += ~inside[:, :, cut.meters].any(axis=1) @ cut.meter_coefficients

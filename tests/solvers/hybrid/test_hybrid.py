@@ -40,7 +40,7 @@ def streets(draw, most_sites, most_meters):
 @settings(max_examples=3 * settings.default.max_examples)
 def test_reductions_keep_the_optimum(instance):
     optimum = optimum_of(instance)
-    reduction = Reduction(Network.of(instance, np.zeros(1, np.int64)), ceiling=optimum + 1e-9)
+    reduction = Reduction(Network.of(instance, np.zeros(1, np.int64)), optimum + 1e-9, 0.005)
     rest, cost = reduction.rest.network, reduction.settled_cost
     if cost < np.inf and rest.n_meters:
         cost += optimum_of(rest.to_instance())

@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 
 import apenv
+from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.improve.repacking import Annealed, packing_rules
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
+from apenv_solvers.hybrid.tuning import Repacking
 from proofs import mixed_instance, optimum_of
 
 
 def search_for(instance):
     run = apenv.Run(instance, iterations=1)
-    return Search(Network.of(instance, run.alarm), run)
+    return Search(Network.of(instance, run.alarm), Context(run))
 
 
 def annealed(instance, start=None, stages=1):
@@ -68,7 +70,7 @@ def test_links_get_no_dearer_where_scales_are_mixed():
 
 def test_it_runs_only_on_full_sites_with_few_meters():
     def rules(instance, planted):
-        return packing_rules(Plan(search_for(instance).network, planted))
+        return packing_rules(Plan(search_for(instance).network, planted), Repacking())
 
     full, planted = brimful(0, 24, 160)
     roomy = apenv.Instance(full.opening_cost, 2 * full.capacity, full.demand, full.links)

@@ -1,35 +1,33 @@
-"""Two subgradient methods that raise the Lagrangian bound.
+"""An ascent: a run of subgradient steps on the Lagrangian bound, by one thread or by several."""
 
-Polyak's steps follow a deflected subgradient as far as would close the gap to a target. They need
-few steps from a good start, so the tree uses them. But on a large network, or where many sites are
-alike, sites flicker between open and closed and the steps must be tiny.
-
-Primal-dual steps are Arrow and Hurwicz's method, with the extrapolation of Chambolle and Pock's.
-Each site opens gradually while the multipliers move, and each multiplier adapts a step size of its
-own, as in Rprop. They work at any size, and leave a fractional plan from which to dive.
-"""
-
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from apenv.toolkit import ArrayOf, Floats, kernel, subroutine
-from apenv_solvers.hybrid.bound.cuts import Multiplier
+from apenv.toolkit import ArrayOf, Floats, direct, kernel, subroutine
+from apenv_solvers.hybrid.bound.knapsack import Knapsack
 from apenv_solvers.hybrid.bound.relaxation import (
-    FIXED_CLOSED,
-    FIXED_OPEN,
     Relaxation,
     Site,
     find_subgradient,
     solve_relaxation,
 )
-from apenv_solvers.hybrid.network import Network
-from apenv_solvers.hybrid.tuning import CUTTING, POLYAK, PRIMAL_DUAL, WORK
-
-# No multiplier goes higher, so that nothing overflows.
-_LARGEST_MULTIPLIER = 1e60
-
-Multipliers = ArrayOf[Multiplier]
+from apenv_solvers.hybrid.bound.slices import Slice, slice_count, slices_of
+from apenv_solvers.hybrid.bound.steps import (
+    Multipliers,
+    StepRules,
+    dual_step,
+    open_gradually,
+    open_wholly,
+    polyak_step,
+    surplus_of,
+)
+from apenv_solvers.hybrid.context import Context
+from apenv_solvers.hybrid.network import Network, heed
+from apenv_solvers.hybrid.team import Team
+from apenv_solvers.hybrid.work import WORK
 
 
 class Ascent(NamedTuple):
@@ -55,9 +53,22 @@ class Dual(NamedTuple):
     is_plan: bool  # Whether the last step served each meter once, at its multiplier's `site`.
 
 
-def ascend(network: Network, state: Relaxation, fixed: np.ndarray, ascent: Ascent) -> Dual:
+def ascend(
+    context: Context, network: Network, state: Relaxation, fixed: np.ndarray, ascent: Ascent
+) -> Dual:
     """Step on from the state's multipliers."""
-    bound, fractional_bound, demand_price, is_plan = _ascend(network, state, fixed, ascent)
+    tuning, count = context.tuning, slice_count(context, network)
+    rules = StepRules(tuning.polyak, tuning.primal_dual, tuning.cutting.speed)
+    # Slices do without the row for the total demand, which adds to exact knapsacks on few sites.
+    openness, few = state.sites["openness"], tuning.branching.most_open
+    if count == 1 or ascent.polyak or (ascent.most_nodes and openness.sum() <= few):
+        whole = Slice.whole(network)
+        outcome = _ascend(network, state, fixed, ascent, whole, rules)
+    else:
+        slices = slices_of(network, count)
+        best = _ascend_in_slices(context.team, slices, network, state, fixed, ascent, rules)
+        outcome = best, best, 0.0, False
+    bound, fractional_bound, demand_price, is_plan = outcome
     network.spend(WORK.call)
     return Dual(
         bound=bound,
@@ -70,19 +81,26 @@ def ascend(network: Network, state: Relaxation, fixed: np.ndarray, ascent: Ascen
     )
 
 
+@direct
 @kernel
 def _ascend(
-    network: Network, state: Relaxation, fixed: np.ndarray, ascent: Ascent
+    network: Network,
+    state: Relaxation,
+    fixed: np.ndarray,
+    ascent: Ascent,
+    whole: Slice,
+    rules: StepRules,
 ) -> tuple[float, float, float, bool]:
     sites, meters, cuts = state.sites, state.meters, state.cuts.multipliers
+    polyak = rules.polyak
     best = best_fractional = -np.inf
     best_price, is_plan = 0.0, False
-    step_size, failures = POLYAK.step_size, 0
-    patience = POLYAK.patience + ascent.steps // POLYAK.steps_per_patience
+    step_size, failures = polyak.step_size, 0
+    patience = polyak.patience + ascent.steps // polyak.steps_per_patience
     boost, drift = 1.0, 0.0
     first, last = ascent.stretch
     for step in range(ascent.steps):
-        bound, fractional, price = solve_relaxation(network, state, fixed, ascent.most_nodes)
+        bound, fractional, price = solve_relaxation(network, state, fixed, ascent.most_nodes, whole)
         if bound == np.inf or network.alarm[0]:
             return bound, bound, 0.0, False
         if bound > best:
@@ -92,25 +110,28 @@ def _ascend(
         else:
             failures += 1
             if failures % patience == 0:
-                step_size *= POLYAK.slowing
+                step_size *= polyak.slowing
 
         progress = first + (last - first) * step / ascent.steps
-        blend = max(POLYAK.blend, 1.0 / (step + 1))
+        blend = max(polyak.blend, 1.0 / (step + 1))
         if ascent.polyak:
-            _open_wholly(sites, blend)
+            open_wholly(sites, blend, polyak.rare)
         else:
-            _open_gradually(sites, network.opening, fixed, progress)
-        find_subgradient(state, network.by_meter, network.demand)
+            open_gradually(sites, network.opening, fixed, progress, rules.primal_dual)
+        find_subgradient(state, network.by_meter, network.demand, whole)
         is_plan = ascent.polyak and _all_rows_hold(meters, cuts)
         if is_plan or best >= ascent.cutoff:
             break
 
         if ascent.polyak:
-            gap = POLYAK.overshoot * ascent.cutoff - best
-            rise = step_size * min(gap, ascent.ambition * max(abs(best), POLYAK.least_rise * gap))
-            boost, drift = _polyak_step(meters, cuts, network.demand, blend, rise, boost, drift)
+            gap = polyak.overshoot * ascent.cutoff - best
+            rise = step_size * min(gap, ascent.ambition * max(abs(best), polyak.least_rise * gap))
+            boost, drift = polyak_step(
+                meters, cuts, network.demand, blend, rise, boost, drift, polyak
+            )
         else:
-            _dual_step(meters, cuts, progress)
+            surplus, total = surplus_of(meters)
+            dual_step(meters, cuts, progress, surplus / total if total else 0.0, rules)
     return best, best_fractional, best_price, is_plan
 
 
@@ -140,137 +161,98 @@ def _all_rows_hold(meters: Multipliers, cuts: Multipliers) -> bool:
     return True
 
 
-@subroutine
-def _move_to(multiplier: Multiplier, value: float) -> None:
-    """Project a value on to the multiplier's range. This also rules out NaN."""
-    in_range = value > multiplier.least
-    multiplier.value = min(value, _LARGEST_MULTIPLIER) if in_range else multiplier.least
+# Primal-dual steps on several threads. A step has three phases, and each waits for the last.
 
 
-# Polyak's steps.
+class _Share(NamedTuple):
+    """One thread's part in an ascent."""
+
+    own: Slice
+    network: Network  # With its own count of work.
+    packing: Relaxation  # With its own knapsack.
+    counting: Relaxation  # With its own copy of the cuts, for its terms of their subgradients.
 
 
-@subroutine
-def _open_wholly(sites: ArrayOf[Site], blend: float) -> None:
-    """Count each site as the relaxation chose it. Its openness is a running mean of that."""
-    for site in sites:
-        site.weight = 1.0 if site.chosen else 0.0
-        openness = site.openness + blend * (site.weight - site.openness)
-        site.openness = openness if openness > POLYAK.rare else 0.0
+def _ascend_in_slices(
+    team: Team,
+    slices: list[Slice],
+    network: Network,
+    state: Relaxation,
+    fixed: np.ndarray,
+    ascent: Ascent,
+    rules: StepRules,
+) -> float:
+    """Take primal-dual steps, and return the best bound."""
+    shares = [
+        _Share(
+            own,
+            network.counted_apart(),
+            state._replace(sack=Knapsack.sized(len(state.sack.items))),
+            state._replace(cuts=state.cuts.copy()),
+        )
+        for own in slices
+    ]
+    cuts, best = state.cuts.multipliers, -math.inf
+
+    def solve(progress: float, share: _Share) -> float:
+        own, nodes = share.own, ascent.most_nodes
+        return _solve_slice(share.network, share.packing, fixed, nodes, own, progress, rules)
+
+    def count(is_best: bool, share: _Share) -> tuple[float, float]:
+        return _count_slice(share.network, share.counting, share.own, is_best)
+
+    def move(progress: float, excess: float, share: _Share) -> None:
+        own_cuts = cuts if share is shares[0] else cuts[:0]
+        _move_slice(state.meters[slice(*share.own.meters)], own_cuts, progress, excess, rules)
+
+    for progress in np.linspace(*ascent.stretch, ascent.steps, endpoint=False).tolist():
+        bound = math.fsum(team.map(partial(solve, progress), shares))
+        heed(network.alarm)
+        if is_best := bound > best:
+            best, cuts["best"] = bound, cuts["value"]
+        surplus, total = np.sum(team.map(partial(count, is_best), shares), axis=0).tolist()
+        if best >= ascent.cutoff:
+            break
+        cuts["subgradient"] = sum(one.counting.cuts.multipliers["subgradient"] for one in shares)
+        team.map(partial(move, progress, surplus / total if total else 0.0), shares)
+    network.spend(sum(share.network.work[0] for share in shares))
+    return best
 
 
-@subroutine
-def _polyak_step(
-    meters: Multipliers,
-    cuts: Multipliers,
-    demands: Floats,
-    blend: float,
-    rise: float,
-    boost: float,
-    last_drift: float,
+@direct
+@kernel
+def _solve_slice(
+    network: Network,
+    state: Relaxation,
+    fixed: np.ndarray,
+    most_nodes: int,
+    own: Slice,
+    progress: float,
+    rules: StepRules,
+) -> float:
+    bound = solve_relaxation(network, state, fixed, most_nodes, own)[0]
+    first, end = own.sites
+    sites, opening = state.sites[first:end], network.opening[first:end]
+    open_gradually(sites, opening, fixed[first:end], progress, rules.primal_dual)
+    return bound
+
+
+@direct
+@kernel
+def _count_slice(
+    network: Network, state: Relaxation, own: Slice, is_best: bool
 ) -> tuple[float, float]:
-    """Take a step that would raise a linear bound by `rise`. Return the new boost and drift."""
-    squared_length = 0.0
-    for multipliers in (meters, cuts):
-        for multiplier in multipliers:
-            multiplier.direction += blend * (multiplier.subgradient - multiplier.direction)
-            if multiplier.value <= multiplier.least:
-                multiplier.direction = max(multiplier.direction, 0.0)
-            squared_length += multiplier.direction * multiplier.direction * multiplier.scale
-    if squared_length == 0:
-        return boost, 0.0
-
-    # Where capacity is tight, the bound has a long, flat ridge along which all multipliers change
-    # in proportion to demand. Steps that keep drifting one way along it are boosted.
-    unserved = drift = total_demand = total_scale = 0.0
-    for number in range(len(demands)):
-        meter, demand = meters[number], demands[number]
-        unserved += meter.subgradient * demand
-        drift += meter.direction * demand
-        total_demand += demand
-        total_scale += meter.scale
-    steady = unserved * drift > 0 and drift * last_drift > 0
-    boost *= POLYAK.boosting if steady else POLYAK.fading
-    boost = min(max(boost, 1.0), POLYAK.most_boost)
-    ridge = (boost - 1) * drift / total_demand * total_scale if boost > 1 else 0.0
-
-    for number in range(len(demands)):
-        meter = meters[number]
-        along_ridge = ridge * (demands[number] / total_demand) if ridge else 0.0
-        direction = meter.scale * meter.direction + along_ridge
-        _move_to(meter, meter.value + rise * (direction / squared_length))
-    for cut in cuts:
-        _move_to(cut, cut.value + rise * (cut.scale * cut.direction / squared_length))
-    return boost, drift
+    first, end = own.sites
+    meters = state.meters[own.meters[0] : own.meters[1]]
+    if is_best:
+        _keep_as_best(state.sites[first:end], meters, meters[:0], network.room[first:end], 0.0)
+    find_subgradient(state, network.by_meter, network.demand, own)
+    return surplus_of(meters)
 
 
-# Primal-dual steps.
-
-
-@subroutine
-def _scheduled(ends: tuple[float, float], progress: float) -> float:
-    return ends[0] * (ends[1] / ends[0]) ** progress
-
-
-@subroutine
-def _open_gradually(
-    sites: ArrayOf[Site], opening: Floats, fixed: np.ndarray, progress: float
+@direct
+@kernel
+def _move_slice(
+    meters: Multipliers, cuts: Multipliers, progress: float, excess: float, rules: StepRules
 ) -> None:
-    """The primal step: open a site further if it makes a profit, and less if not."""
-    step_size = _scheduled(PRIMAL_DUAL.site_step, progress)
-    for index in range(len(sites)):
-        site = sites[index]
-        if fixed[index] == FIXED_CLOSED:
-            site.openness = site.weight = 0.0
-        elif fixed[index] == FIXED_OPEN or opening[index] == 0:
-            site.openness = site.weight = 1.0
-        else:
-            before = site.openness
-            loss = site.net_cost / max(opening[index], site.opening - site.net_cost)
-            after = before - step_size * (before + PRIMAL_DUAL.least_openness) * loss
-            site.openness = min(max(after, 0.0), 1.0)
-            # Extrapolating by one step keeps sites and multipliers from circling each other.
-            site.weight = 2 * site.openness - before
-
-
-@subroutine
-def _dual_step(meters: Multipliers, cuts: Multipliers, progress: float) -> None:
-    least = _scheduled(PRIMAL_DUAL.least_step, progress)
-    most = _scheduled(PRIMAL_DUAL.most_step, progress)
-    kept = _deflation(meters)
-    for meter in meters:
-        _adapt_and_move(meter, least, most, kept)
-    for cut in cuts:
-        _adapt_and_move(cut, CUTTING.speed * least, CUTTING.speed * most, 1.0)
-
-
-@subroutine
-def _adapt_and_move(multiplier: Multiplier, least: float, most: float, kept: float) -> None:
-    """Change a multiplier by a share of itself. That share falls when its subgradient turns."""
-    subgradient, previous = multiplier.subgradient, multiplier.direction
-    braked = 1 - PRIMAL_DUAL.braking * min(abs(subgradient - previous), 1.0)
-    factor = braked if subgradient * previous < 0 else PRIMAL_DUAL.quickening
-    multiplier.step_size = min(max(multiplier.step_size * factor, least), most)
-    multiplier.direction = subgradient
-
-    height = multiplier.value - multiplier.least
-    limited = max(subgradient, -PRIMAL_DUAL.most_excess)
-    height += multiplier.step_size * (height + multiplier.scale) * limited
-    _move_to(multiplier, multiplier.least + kept * height)
-
-
-@subroutine
-def _deflation(meters: Multipliers) -> float:
-    """The share of all multipliers to keep, which is under 1 where they are too high as a whole.
-
-    Full sites then all take the few most profitable meters. The others' multipliers rise in turn,
-    and left to themselves they would outbid each other for ever.
-    """
-    total = surplus = 0.0
-    for meter in meters:
-        height = meter.value - meter.least
-        total += height
-        surplus -= height * meter.subgradient
-    if surplus <= PRIMAL_DUAL.usual_surplus * total:
-        return 1.0
-    return 1 / (1 + PRIMAL_DUAL.deflating * (surplus / total - PRIMAL_DUAL.usual_surplus))
+    dual_step(meters, cuts, progress, excess, rules)

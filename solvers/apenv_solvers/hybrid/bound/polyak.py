@@ -7,7 +7,7 @@ from apenv_solvers.hybrid.bound.ascent import Ascent, Dual, ascend
 from apenv_solvers.hybrid.bound.relaxation import FIXED_CLOSED, FIXED_OPEN, Relaxation
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import CUTTING, POLYAK, WORK
+from apenv_solvers.hybrid.work import WORK
 
 
 class Polyak:
@@ -20,10 +20,10 @@ class Polyak:
         self._search = search
         self.most_nodes = most_nodes
         self.state = state or Relaxation.of(search.network)
-        self.state.cuts.multipliers["scale"] = CUTTING.speed
+        self.state.cuts.multipliers["scale"] = search.tuning.cutting.speed
 
     def ascend(
-        self, fixed: np.ndarray, multipliers: Floats, steps: int, ambition: float = POLYAK.ambition
+        self, fixed: np.ndarray, multipliers: Floats, steps: int, ambition: float | None = None
     ) -> Dual:
         """Step from these multipliers, and offer the plan if the ascent meets one."""
         search, meters = self._search, self.state.meters
@@ -31,10 +31,11 @@ class Polyak:
         self.state.cuts.multipliers["value"] = multipliers[len(meters) :]
         height = meters["value"] - meters["least"]
         mean_height = height.sum() / len(height) or 1.0
-        meters["scale"] = height / mean_height + POLYAK.least_scale
+        meters["scale"] = height / mean_height + search.tuning.polyak.least_scale
+        ambition = ambition or search.tuning.polyak.ambition
 
         ascent = Ascent(steps, search.cutoff, self.most_nodes, polyak=True, ambition=ambition)
-        dual = ascend(search.network, self.state, fixed, ascent)
+        dual = ascend(search.context, search.network, self.state, fixed, ascent)
         if dual.is_plan:
             search.offer(Plan(search.network, meters["site"].astype(np.int64)))
         return dual

@@ -18,8 +18,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from apenv.toolkit import ArrayOf, Fields, Floats, Index, Ints, Mask, Rows, kernel, subroutine
 from apenv_solvers.hybrid.bound.cuts import NO_CUTS, Cuts, Multiplier
 from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
+from apenv_solvers.hybrid.bound.slices import Slice
 from apenv_solvers.hybrid.network import EPSILON, SMALLEST, Network
-from apenv_solvers.hybrid.tuning import WORK
+from apenv_solvers.hybrid.work import WORK
 
 # What a tree or a dive has decided about a site. An array of these is called `fixed`.
 FIXED_CLOSED, FREE, FIXED_OPEN = -1, 0, 1
@@ -81,6 +82,11 @@ class Relaxation(NamedTuple):
         sites, meters, cuts = copy(self.sites), copy(self.meters), self.cuts.copy()
         return Relaxation(sites, meters, self.links, self.sack, cuts)
 
+    def with_own_space(self, network: Network) -> "Relaxation":
+        """The same state, with scratch space that no other shares."""
+        sack = Knapsack.sized(len(self.sack.items))
+        return self._replace(links=ProfitableLink.empty(network.n_links), sack=sack)
+
 
 def all_free(network: Network) -> np.ndarray:
     """A `fixed` array in which nothing is decided."""
@@ -89,16 +95,22 @@ def all_free(network: Network) -> np.ndarray:
 
 @subroutine
 def solve_relaxation(
-    network: Network, state: Relaxation, fixed: np.ndarray, most_nodes: int
+    network: Network, state: Relaxation, fixed: np.ndarray, most_nodes: int, own: Slice
 ) -> tuple[float, float, float]:
     """Solve it under the multipliers' present values, with `most_nodes` for each knapsack.
 
     Return the bound; the weaker one with sites open in part; and the price of the total demand.
+    For one slice of several these are its terms of the bound. The row for the total demand is then
+    left out, since it alone ties the sites together.
     """
-    sites, rooms, alarm, work = state.sites, network.room, network.alarm, network.work
-    cut_sum, cut_magnitude = _apply_cuts_to_sites(sites, network.opening, state.cuts)
-    meter_sum, demand, bonuses = _list_profitable_links(network, state, fixed)
-    rows = len(sites) + len(state.meters)
+    alarm, work = network.alarm, network.work
+    cut_sum, cut_magnitude = _apply_cuts_to_sites(state.sites, network.opening, state.cuts, own)
+    meter_sum, demand, bonuses = _list_profitable_links(network, state, fixed, own)
+    rows = len(state.sites) + len(state.meters)
+    first, end = own.sites
+    sites, rooms, fixed_here = state.sites[first:end], network.room[first:end], fixed[first:end]
+    if len(sites) < len(state.sites):
+        demand = 0.0
 
     # Packing a site raises its estimate to its true net cost, after which others may be chosen.
     cost = demand_price = 0.0
@@ -111,7 +123,7 @@ def solve_relaxation(
                     site, rooms[index], state.links, network.demand, state.sack, most_nodes
                 )
         cost, demand_price, spent = _choose_sites(
-            sites, rooms, fixed, demand, rows, state.sack, most_nodes
+            sites, rooms, fixed_here, demand, rows, state.sack, most_nodes
         )
         work[0] += spent
         all_packed = True
@@ -125,12 +137,12 @@ def solve_relaxation(
     fractional_cost = priced_magnitude = demand_price * demand
     magnitude = meter_sum + cut_magnitude + bonuses
     for index in range(len(sites)):
-        if fixed[index] != FIXED_CLOSED:
+        if fixed_here[index] != FIXED_CLOSED:
             net_cost, room_worth = sites[index].net_cost, demand_price * rooms[index]
             reduced_cost = net_cost - room_worth
-            if fixed[index] == FIXED_OPEN or reduced_cost < 0:
+            if fixed_here[index] == FIXED_OPEN or reduced_cost < 0:
                 fractional_cost += reduced_cost
-            magnitude += abs(net_cost) + network.opening[index]
+            magnitude += abs(net_cost) + network.opening[first + index]
             priced_magnitude += room_worth
     error = 4 * EPSILON * (rows + len(state.cuts.multipliers) + 8)
     constant = meter_sum + (cut_sum - error * magnitude - _UNDERFLOW)
@@ -138,20 +150,25 @@ def solve_relaxation(
 
 
 @subroutine
-def _apply_cuts_to_sites(sites: ArrayOf[Site], opening: Floats, cuts: Cuts) -> tuple[float, float]:
+def _apply_cuts_to_sites(
+    sites: ArrayOf[Site], opening: Floats, cuts: Cuts, own: Slice
+) -> tuple[float, float]:
     """Set each site's `opening`. Return the cuts' constant term, and the magnitude of all terms."""
-    for index in range(len(sites)):
+    first, end = own.sites
+    for index in range(first, end):
         sites[index].opening = opening[index]
     constant = magnitude = 0.0
     for cut in range(len(cuts.multipliers)):
         multiplier = cuts.multipliers[cut].value
         if multiplier > 0:
-            constant += multiplier * cuts.right_side[cut]
-            magnitude += multiplier * abs(cuts.right_side[cut])
+            if first == 0:  # Only one slice may count it.
+                constant += multiplier * cuts.right_side[cut]
+                magnitude += multiplier * abs(cuts.right_side[cut])
             for place in range(cuts.sites.start[cut], cuts.sites.start[cut + 1]):
-                coefficient = cuts.sites.cost[place]
-                sites[cuts.sites.other[place]].opening -= multiplier * coefficient
-                magnitude += multiplier * abs(coefficient)
+                site, coefficient = cuts.sites.other[place], cuts.sites.cost[place]
+                if first <= site < end:
+                    sites[site].opening -= multiplier * coefficient
+                    magnitude += multiplier * abs(coefficient)
     return constant, magnitude
 
 
@@ -185,14 +202,15 @@ def _is_barred(barred: Mask, link: int) -> bool:
 
 @subroutine
 def _list_profitable_links(
-    network: Network, state: Relaxation, fixed: np.ndarray
+    network: Network, state: Relaxation, fixed: np.ndarray, own: Slice
 ) -> tuple[float, float, float]:
     """List them by site, and estimate each net cost by the knapsack's dual at its last price.
 
     Return the sums of the meters' multipliers, of their demands, and of their greatest bonuses.
     """
     sites, rows, cuts = state.sites, network.by_meter, state.cuts
-    for index in range(len(sites)):
+    first, end = own.sites
+    for index in range(first, end):
         site = sites[index]
         site.end_link = site.first_link
         site.packed = False
@@ -202,18 +220,21 @@ def _list_profitable_links(
 
     multipliers = demands = bonuses = 0.0
     read = 0
-    for meter in range(len(state.meters)):
+    for meter in range(*own.near_meters):
         multiplier, demand = state.meters[meter].value, network.demand[meter]
         active = _active_cuts(cuts.by_meter, cuts.multipliers, meter)
         most_bonus = _bonus(cuts.by_meter, cuts.multipliers, meter, active)
-        multipliers += multiplier
-        demands += demand
-        bonuses += most_bonus
+        if own.meters[0] <= meter < own.meters[1]:
+            multipliers += multiplier
+            demands += demand
+            bonuses += most_bonus
         for link in range(rows.start[meter], rows.start[meter + 1]):
             profit = multiplier - rows.cost[link]
             if profit + most_bonus <= 0:
                 break
             read += 1
+            if not first <= rows.other[link] < end:
+                continue
             if active:
                 profit += _bonus(cuts.by_meter, cuts.multipliers, meter, active & cuts.leaves[link])
                 read += 2
@@ -226,7 +247,7 @@ def _list_profitable_links(
             site.net_cost -= max(profit - site.price * demand, 0.0)
         if network.alarm[0]:
             break
-    network.work[0] += WORK.link * read + WORK.row * (len(sites) + len(state.meters))
+    network.work[0] += WORK.link * read + WORK.row * (end - first + own.meters[1] - own.meters[0])
     return multipliers, demands, bonuses
 
 
@@ -319,25 +340,34 @@ def _choose_sites(
 
 
 @subroutine
-def find_subgradient(state: Relaxation, by_meter: Rows, demands: Floats) -> None:
-    """Set how much of each row the packings leave unfulfilled, with sites open by `weight`."""
+def find_subgradient(state: Relaxation, by_meter: Rows, demands: Floats, own: Slice) -> None:
+    """Set how much of each row the packings leave unfulfilled, with sites open by `weight`.
+
+    A cut gets only this slice's terms, so each of several slices needs a copy of the cuts.
+    """
     sites, cuts = state.sites, state.cuts
-    for meter in state.meters:
+    first, end = own.meters
+    for meter in state.meters[first:end]:
         meter.subgradient = 1.0
     for number in range(len(cuts.multipliers)):
         cut = cuts.multipliers[number]
-        cut.subgradient = cuts.right_side[number]
-        for place in range(cuts.sites.start[number], cuts.sites.start[number + 1]):
-            cut.subgradient -= cuts.sites.cost[place] * sites[cuts.sites.other[place]].weight
+        cut.subgradient = 0.0
+        places = cuts.sites.start[number], cuts.sites.start[number + 1]
+        # Its own terms are summed by the slice that has its first site.
+        if own.sites[0] <= cuts.sites.other[places[0]] < own.sites[1]:
+            cut.subgradient = cuts.right_side[number]
+            for place in range(*places):
+                cut.subgradient -= cuts.sites.cost[place] * sites[cuts.sites.other[place]].weight
 
-    for index in range(len(sites)):
+    for index in range(*own.near_sites):
         site = sites[index]
         weight = site.weight
         if weight == 0:
             continue
-        site.usage += weight
         for place in range(site.first_link, site.end_link):
             link = state.links[place]
+            if not first <= link.meter < end:
+                continue
             meter, served = state.meters[link.meter], weight * link.value
             meter.subgradient -= served
             meter.site = index if link.value else meter.site
@@ -345,7 +375,7 @@ def find_subgradient(state: Relaxation, by_meter: Rows, demands: Floats) -> None
                 state.usage[link.link] += served
             if len(cuts.multipliers) and link.value:
                 _fulfil(cuts.by_meter, cuts.multipliers, link.meter, cuts.leaves[link.link], served)
-    _take_links_without_profit(sites, state.meters, state.barred, by_meter, demands)
+    _take_links_without_profit(sites, state.meters, state.barred, by_meter, demands, own)
 
 
 @subroutine
@@ -361,16 +391,23 @@ def _fulfil(
 
 @subroutine
 def _take_links_without_profit(
-    sites: ArrayOf[Site], meters: ArrayOf[Multiplier], barred: Mask, rows: Rows, demands: Floats
+    sites: ArrayOf[Site],
+    meters: ArrayOf[Multiplier],
+    barred: Mask,
+    rows: Rows,
+    demands: Floats,
+    own: Slice,
 ) -> None:
     """A link that costs just its multiplier is in no knapsack, but any room left may take it."""
-    for number in range(len(meters)):
+    for number in range(*own.meters):
         meter, demand = meters[number], demands[number]
         if meter.value != meter.least:
             continue
         for link in range(rows.start[number], rows.start[number + 1]):
             if rows.cost[link] > meter.value or meter.subgradient == 0:
                 break
+            if not own.sites[0] <= rows.other[link] < own.sites[1]:
+                continue
             site = sites[rows.other[link]]
             if site.weight > 0 and site.room_left >= demand and not _is_barred(barred, link):
                 site.room_left -= demand

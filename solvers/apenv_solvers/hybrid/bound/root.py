@@ -1,7 +1,7 @@
 """The root node: the Lagrangian bound of a whole part, by primal-dual steps and relax-and-cut."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from apenv_solvers.hybrid.bound.ascent import Ascent, Dual, ascend
 from apenv_solvers.hybrid.bound.cuts import MOST_PER_METER, Cut, Cuts
 from apenv_solvers.hybrid.bound.relaxation import Relaxation, all_free
 from apenv_solvers.hybrid.bound.separation import violated_cuts
-from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import CUTTING, KNAPSACK, PRIMAL_DUAL, ROOT, WORK
+from apenv_solvers.hybrid.work import WORK
 
 
 class Root:
@@ -23,8 +22,8 @@ class Root:
     settled: Relaxation  # The state at the end of that run, from which dives and trees start.
 
     def __init__(self, search: Search) -> None:
-        self._search = search
-        self._state = self.settled = _first_state(search.network)
+        self._search, self._tuning = search, search.tuning.root
+        self._state = self.settled = _first_state(search)
         self._cuts: list[Cut] = []
 
     @property
@@ -39,8 +38,8 @@ class Root:
         for chunk, part in enumerate(pairwise(np.linspace(*stretch, chunks + 1))):
             if chunk == chunks // 2:
                 state.usage[:] = state.sites["usage"] = 0
-            ascent = Ascent(ROOT.chunk, search.cutoff, most_nodes, stretch=part)
-            dual = ascend(search.network, state, fixed, ascent)
+            ascent = Ascent(self._tuning.chunk, search.cutoff, most_nodes, stretch=part)
+            dual = ascend(search.context, search.network, state, fixed, ascent)
             if chunk == 0:
                 best = dual
             if dual.bound > best.bound:
@@ -55,19 +54,30 @@ class Root:
         """Add cuts after each run while they pay: first with fractional knapsacks, then exact."""
         search = self._search
         self._state = self._state._replace(usage=np.zeros(search.network.n_links))
-        for most_nodes, usual_chunks in ((0, ROOT.chunks), (KNAPSACK.exact, ROOT.exact_chunks)):
+        exact = search.tuning.knapsacks.exact
+        for most_nodes, usual_chunks in (
+            (0, self._tuning.chunks),
+            (exact, self._tuning.exact_chunks),
+        ):
             chunks = usual_chunks * length
             bounds = [-np.inf, -np.inf]
             rising = True
             while rising:
-                yield from self.run(chunks, ROOT.stretch, most_nodes)
+                yield from self.run(chunks, self._tuning.stretch, most_nodes)
                 bounds.append(self.latest.bound)
-                rising = bounds[-1] - bounds[-3] > ROOT.stalled * abs(search.cost - bounds[-1])
-                self._renew_cuts(steps=(chunks - chunks // 2) * ROOT.chunk)
+                rising = bounds[-1] - bounds[-3] > self._tuning.stalled * abs(
+                    search.cost - bounds[-1]
+                )
+                yield from self._renew_cuts(steps=(chunks - chunks // 2) * self._tuning.chunk)
 
-    def _renew_cuts(self, steps: int) -> None:
+    def tighten_for_ever(self) -> Iterator[None]:
+        """The same again and again, with longer runs each time."""
+        for length in count(1):
+            yield from self.tighten(length)
+
+    def _renew_cuts(self, steps: int) -> Iterator[None]:
         """Keep the cuts with a multiplier, and add those that the recent mean plan violates."""
-        network, state = self._search.network, self._state
+        network, state, cutting = self._search.network, self._state, self._search.tuning.cutting
         old = state.cuts.multipliers
         kept = np.flatnonzero(np.maximum(old["value"], old["best"]) > 0)
         self._cuts = [self._cuts[number] for number in kept]
@@ -77,22 +87,22 @@ class Root:
 
         scales = []
         height = state.meters["best"] - network.cheapest
-        for cut in violated_cuts(network, state, steps, self._search.run.rng):
+        for cut in (yield from violated_cuts(self._search, state, steps)):
             if cuts_per_meter[cut.meters].max() < MOST_PER_METER:
                 cuts_per_meter[cut.meters] += 1
                 self._cuts.append(cut)
-                dearest = CUTTING.dearest * height[cut.meters].sum() / cut.meter_coefficients.sum()
-                scales.append(CUTTING.scale * min(network.opening[cut.sites].mean(), dearest))
+                dearest = cutting.dearest * height[cut.meters].sum() / cut.meter_coefficients.sum()
+                scales.append(cutting.scale * min(network.opening[cut.sites].mean(), dearest))
 
         cuts = Cuts.of(network, self._cuts)
-        for place, number in enumerate(kept):
-            cuts.multipliers[place] = old[number]
+        np.take(np.asarray(old), kept, out=np.asarray(cuts.multipliers)[: len(kept)])
         cuts.multipliers["scale"][len(kept) :] = scales
         self._state = state._replace(cuts=cuts)
 
 
-def _first_state(network: Network) -> Relaxation:
+def _first_state(search: Search) -> Relaxation:
     """Each multiplier starts at what its meter would cost at a full site."""
+    network, least_scale = search.network, search.tuning.primal_dual.least_scale
     cost = np.empty(network.n_meters)
     _cost_at_full_site(network.by_meter, network.demand, network.opening, network.room, cost)
     network.spend(WORK.call + WORK.row * network.n_meters)
@@ -106,7 +116,7 @@ def _first_state(network: Network) -> Relaxation:
 
     state = Relaxation.of(network)
     state.meters["value"] = cost
-    state.meters["scale"] = PRIMAL_DUAL.least_scale * np.maximum(height, typical or 1.0)
+    state.meters["scale"] = least_scale * np.maximum(height, typical or 1.0)
     return state
 
 

@@ -25,7 +25,7 @@ from apenv_solvers.hybrid.bound.relaxation import (
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import BRANCHING, KNAPSACK, ROOT, WORK
+from apenv_solvers.hybrid.work import WORK
 
 
 @dataclass(order=True, frozen=True)
@@ -45,7 +45,8 @@ class _Node:
 class _Queue:
     """Best-first search with plunging: follow a child until it is pruned, then the least bound."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: float) -> None:
+        self._most_bytes = most_bytes
         self._waiting: list[_Node] = []
         self._next: _Node | None = None  # The child to plunge into.
         self._dropped = math.inf  # The least bound of the nodes that were forgotten.
@@ -63,7 +64,7 @@ class _Queue:
         if plunge:
             self._next = plunge
         heapq.heappush(self._waiting, node)
-        if len(self._waiting) * node.size > BRANCHING.most_bytes:
+        if len(self._waiting) * node.size > self._most_bytes:
             self._waiting.sort()
             half = len(self._waiting) // 2
             self._dropped = min(self._dropped, self._waiting[half].bound)
@@ -98,7 +99,8 @@ class Tree:
         self._polyak = polyak
         self._consider = consider
         self._steps = steps
-        self._by_site, self._by_link = _Queue(), _Queue()
+        most_bytes = search.tuning.branching.most_bytes
+        self._by_site, self._by_link = _Queue(most_bytes), _Queue(most_bytes)
         fixed = np.where(search.network.opening == 0, FIXED_OPEN, FREE).astype(np.int8)
         self._by_site.push(_Node(search.bound, fixed, multipliers))
 
@@ -130,11 +132,11 @@ class Tree:
             return
 
         self._consider(sites["chosen_at_best"].copy(), dual.multipliers)
-        openness = sites["openness"][free]
-        doubt = np.minimum(openness, 1 - openness) + BRANCHING.favour_open * openness
+        openness, branching = sites["openness"][free], search.tuning.branching
+        doubt = np.minimum(openness, 1 - openness) + branching.favour_open * openness
         site = free[np.argmax(doubt * search.network.room[free])]
         likely, unlikely = fixed.copy(), fixed.copy()
-        if sites["openness"][site] > BRANCHING.likely_open:
+        if sites["openness"][site] > branching.likely_open:
             likely[site], unlikely[site] = FIXED_OPEN, FIXED_CLOSED
         else:
             likely[site], unlikely[site] = FIXED_CLOSED, FIXED_OPEN
@@ -177,20 +179,21 @@ class Tree:
 
 def prove(search: Search, root: Root, consider: Callable[[Mask, Floats], None]) -> Iterator[None]:
     """A short tree, which is all that an easy network needs; then cuts, and a tree with them."""
+    branching, knapsacks = search.tuning.branching, search.tuning.knapsacks
 
     def branch(most_nodes: int) -> Iterator[None]:
         state = Relaxation.of(search.network)._replace(cuts=root.settled.cuts.copy())
         polyak, dual = Polyak(search, most_nodes, state), root.latest
-        for steps, ambition in ROOT.polyak_rounds:
+        for steps, ambition in search.tuning.root.polyak_rounds:
             dual = polyak.ascend(all_free(search.network), dual.multipliers, steps, ambition)
             search.prove(dual.bound)
             yield
-        tree = Tree(search, polyak, consider, dual.multipliers, BRANCHING.steps)
+        tree = Tree(search, polyak, consider, dual.multipliers, branching.steps)
         for turn in count(1):
-            tree.branch(on_links=turn % BRANCHING.links_every == 0)
+            tree.branch(on_links=turn % branching.links_every == 0)
             yield
 
-    if root.open_sites <= BRANCHING.few_open:
-        yield from islice(branch(KNAPSACK.quick), BRANCHING.first_nodes)
+    if root.open_sites <= branching.few_open:
+        yield from islice(branch(knapsacks.quick), branching.first_nodes)
     yield from root.tighten()
-    yield from branch(KNAPSACK.exact)
+    yield from branch(knapsacks.exact)

@@ -15,7 +15,8 @@ from apenv_solvers.hybrid.improve.site_moves import plan_on_sites
 from apenv_solvers.hybrid.network import NOWHERE, Network
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.tuning import COVERING, WORK
+from apenv_solvers.hybrid.tuning import Covering
+from apenv_solvers.hybrid.work import WORK
 
 
 class _Site(Fields):
@@ -60,28 +61,29 @@ class _State(NamedTuple):
         return cls(sites, meters, totals, np.zeros(network.n_sites, np.int64), uncovered)
 
 
-def opening_costs_rule(plan: Plan) -> bool:
+def opening_costs_rule(plan: Plan, covering: Covering) -> bool:
     """Whether the plan pays mostly for its sites, and has them for their reach more than room."""
     network = plan.network
-    if network.opening[plan.used].sum() < COVERING.opening_share * plan.cost:
+    if network.opening[plan.used].sum() < covering.opening_share * plan.cost:
         return False
     limited = plan.used & ~network.ample
-    return bool(plan.load[limited].sum() <= COVERING.fullest * network.room[limited].sum())
+    return bool(plan.load[limited].sum() <= covering.fullest * network.room[limited].sum())
 
 
 def cover(search: Search) -> Iterator[None]:
     """Search on from the best plan's sites, and make a plan from each cheaper cover."""
-    network = search.network
+    network, covering = search.network, search.tuning.covering
     state, best = _State.empty_set(network), np.zeros(network.n_sites, bool)
-    steps = min(COVERING.steps, COVERING.steps_per_site * network.n_sites)
+    steps = min(covering.steps, covering.steps_per_site * network.n_sites)
     while search.plan:
         yield
-        if not opening_costs_rule(search.plan):
+        if not opening_costs_rule(search.plan, covering):
             continue
         started = state.totals["flips"][0] > 0
         start = np.zeros(0, np.int64) if started else np.flatnonzero(search.plan.used)
         limit = float(network.opening[search.plan.used].sum())
-        found = _trade(network, state, start, limit, search.run.rng.random(steps), best)
+        draws = search.rng.random(steps)
+        found = _trade(network, state, start, limit, draws, covering.compared, best)
         network.spend(WORK.call)
         if found:
             yield from plan_on_sites(search, best)
@@ -89,7 +91,13 @@ def cover(search: Search) -> Iterator[None]:
 
 @kernel
 def _trade(
-    network: Network, state: _State, start: Ints, limit: float, draws: Floats, best: Mask
+    network: Network,
+    state: _State,
+    start: Ints,
+    limit: float,
+    draws: Floats,
+    compared: int,
+    best: Mask,
 ) -> bool:
     """Add the `start`, and take a step per draw. Say whether `best` is a cover under `limit`.
 
@@ -123,8 +131,9 @@ def _trade(
                 for link in range(rows.start[meter], rows.start[meter + 1]):
                     state.sites[rows.other[link]].score += 1
                 network.work[0] += WORK.score * (rows.start[meter + 1] - rows.start[meter])
-            site = _best_to_drop(state.sites, state.in_set, totals.in_set, last_added, draws[step])
-            network.work[0] += WORK.score * min(totals.in_set, COVERING.compared) + WORK.row
+            in_set = state.in_set[: totals.in_set]
+            site = _best_to_drop(state.sites, in_set, compared, last_added, draws[step])
+            network.work[0] += WORK.score * min(len(in_set), compared) + WORK.row
             adding = True
             step += 1
         if site != NOWHERE:
@@ -146,12 +155,14 @@ def _best_to_add(sites: ArrayOf[_Site], by_meter: Rows, meter: int) -> int:
 
 
 @subroutine
-def _best_to_drop(sites: ArrayOf[_Site], in_set: Ints, count: int, spared: int, draw: float) -> int:
-    if count == 1:
+def _best_to_drop(
+    sites: ArrayOf[_Site], in_set: Ints, compared: int, spared: int, draw: float
+) -> int:
+    if len(in_set) == 1:
         return in_set[0]
-    first = int(draw * max(count - COVERING.compared + 1, 0))
+    first = int(draw * max(len(in_set) - compared + 1, 0))
     best, least, oldest = NOWHERE, np.inf, 0
-    for index in in_set[first : min(first + COVERING.compared, count)]:
+    for index in in_set[first : first + compared]:
         site = sites[index]
         loss = site.score * site.per_cost
         if (loss < least or (loss == least and site.flipped_at < oldest)) and index != spared:

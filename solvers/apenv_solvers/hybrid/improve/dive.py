@@ -17,7 +17,8 @@ from apenv_solvers.hybrid.improve.site_moves import Steps, plan_on_sites
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import recombined
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import DIVING, WORK
+from apenv_solvers.hybrid.tuning import Diving
+from apenv_solvers.hybrid.work import WORK
 
 
 def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> Steps:
@@ -25,26 +26,28 @@ def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> 
 
     Each round takes so many primal-dual `steps`. A `varied` dive chooses partly by chance.
     """
-    rng = search.run.rng
-    waste = DIVING.waste * (2 * rng.random()) if varied else DIVING.waste
-    noise = DIVING.noise if varied else 0.0
-    polish = DIVING.polish if varied else 0
-    network = _with_waste(search.network, root, waste)
-    state, fixed = root.copy(), all_free(network)
-    ascent = Ascent(steps, cutoff=np.inf, most_nodes=0, stretch=DIVING.stretch)
-    ascend(network, state, fixed, ascent)
+    rng, diving, context = search.rng, search.tuning.diving, search.context
+    waste = diving.waste * (2 * rng.random()) if varied else diving.waste
+    noise = diving.noise if varied else 0.0
+    polish = diving.polish if varied else 0
+    network = _with_waste(search.network, root, waste, diving)
+    # Its own list of links, since the root may go on between two rounds, or beside them.
+    state, fixed = root.copy().with_own_space(network), all_free(network)
+    ascent = Ascent(steps, cutoff=np.inf, most_nodes=0, stretch=diving.stretch)
+    ascend(context, network, state, fixed, ascent)
     yield
 
-    opened, lag = 0, DIVING.lag
-    while count := _open_surest(network, state, fixed, lag, noise, rng):
+    opened, lag = 0, diving.lag
+    while count := _open_surest(network, state, fixed, diving._replace(lag=lag, noise=noise), rng):
         opened += count
-        if count < DIVING.stragglers * opened:
+        if count < diving.stragglers * opened:
             lag = 0.0
-        bound = ascend(network, state, fixed, ascent).bound
+        bound = ascend(context, network, state, fixed, ascent).bound
         if varied and bound >= search.cutoff:
             return None
         yield
 
+    del state
     sites = (fixed == FIXED_OPEN) | (network.opening == 0)
     plan = yield from plan_on_sites(search, sites, polish)
     if plan and (plan.used & ~sites).any():
@@ -54,12 +57,12 @@ def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> 
     return plan
 
 
-def _with_waste(network: Network, root: Relaxation, waste: float) -> Network:
+def _with_waste(network: Network, root: Relaxation, waste: float, diving: Diving) -> Network:
     """Less room at each site: filling it to the brim takes dear links, and a long search."""
     openness, demand = root.sites["openness"], network.demand
     lost = waste * demand.mean() if demand.min() < demand.max() else 0.0
-    least = DIVING.least_waste * min(openness.sum() / DIVING.many_sites, 1.0)
-    lost = np.clip(lost, least * network.room, DIVING.most_waste * network.room)
+    least = diving.least_waste * min(openness.sum() / diving.many_sites, 1.0)
+    lost = np.clip(lost, least * network.room, diving.most_waste * network.room)
     room = np.where(network.ample, network.room, network.room - lost)
     room.setflags(write=False)
     return network._replace(room=room)
@@ -69,17 +72,16 @@ def _open_surest(
     network: Network,
     state: Relaxation,
     fixed: np.ndarray,
-    lag: float,
-    noise: float,
+    diving: Diving,
     rng: np.random.Generator,
 ) -> int:
     openness = state.sites["openness"]
     candidates = np.flatnonzero((fixed == FREE) & (openness > 0) & (network.opening > 0))
-    sureness = openness[candidates] * (1 + noise * rng.random(len(candidates)))
+    sureness = openness[candidates] * (1 + diving.noise * rng.random(len(candidates)))
     candidates = candidates[np.argsort(-sureness, kind="stable")]
     need, claimed = np.zeros((2, network.n_meters))
     solution = (state.sites, state.meters, state.links, network.by_meter.cost)
-    count = _open_leaders(*solution, fixed, candidates, lag, need, claimed)
+    count = _open_leaders(*solution, fixed, candidates, diving, need, claimed)
     network.spend(WORK.call + WORK.row * network.n_meters)
     return count
 
@@ -92,7 +94,7 @@ def _open_leaders(
     link_costs: Floats,
     fixed: np.ndarray,
     candidates: Ints,
-    lag: float,
+    diving: Diving,
     need: Floats,
     claimed: Floats,
 ) -> int:
@@ -109,7 +111,7 @@ def _open_leaders(
     count, surest_in_doubt = 0, 0.0
     for index in candidates:
         site = sites[index]
-        if site.openness < DIVING.sure:
+        if site.openness < diving.sure:
             total = needed = contested = 0.0
             for place in range(site.first_link, site.end_link):
                 link = links[place]
@@ -117,14 +119,14 @@ def _open_leaders(
                 total += profit
                 needed += profit * need[link.meter]
                 contested += profit * claimed[link.meter]
-            if needed <= DIVING.least_need * total:
+            if needed <= diving.least_need * total:
                 continue
             if surest_in_doubt == 0:
                 surest_in_doubt = site.openness
             for place in range(site.first_link, site.end_link):
                 link = links[place]
                 claimed[link.meter] = max(claimed[link.meter], link.value)
-            if contested > DIVING.contested * total or site.openness < lag * surest_in_doubt:
+            if contested > diving.contested * total or site.openness < diving.lag * surest_in_doubt:
                 continue
         fixed[index] = FIXED_OPEN
         count += 1

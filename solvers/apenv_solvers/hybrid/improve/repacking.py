@@ -15,28 +15,34 @@ from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.network import extract
 from apenv_solvers.hybrid.plan import LENIENCY, Plan, recombined
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import REPACKING, WORK
+from apenv_solvers.hybrid.tuning import Repacking
+from apenv_solvers.hybrid.work import WORK
+
+# The random numbers that the sweeps of one turn share.
+_DRAWS = 4096
+# A pair of sites stops adding meters to its exchanges at this many. It usually has under ten.
+_MOST_EXCHANGES = 256
 
 
-def packing_rules(plan: Plan) -> bool:
+def packing_rules(plan: Plan, repacking: Repacking) -> bool:
     """Whether the plan's sites are full, and have so few meters that each one matters."""
     network, sites = plan.network, np.count_nonzero(plan.used)
-    full = network.demand.sum() >= REPACKING.least_full * network.room[plan.used].sum()
-    few = network.n_meters <= REPACKING.most_meters * sites
-    return bool(full and few and sites > REPACKING.least_open and np.ptp(network.demand) > 0)
+    full = network.demand.sum() >= repacking.least_full * network.room[plan.used].sum()
+    few = network.n_meters <= repacking.most_meters * sites
+    return bool(full and few and sites > repacking.least_open and np.ptp(network.demand) > 0)
 
 
 class Annealed:
     """An open set whose LP has a solution. `plan` is its best so far, and may be invalid."""
 
     def __init__(self, search: Search, sites: Mask, plan: Plan | None) -> None:
-        self._search = search
+        self._search, repacking = search, search.tuning.repacking
         subproblem = extract(search.network, sites=sites)
         network = subproblem.network
         self._numbers = subproblem.sites
         price = search.evaluator.prices(sites)[subproblem.sites]
         packing = self._packing = Packing.sized(
-            network.n_sites, network.n_meters, REPACKING.draws, REPACKING.most_exchanges
+            network.n_sites, network.n_meters, _DRAWS, _MOST_EXCHANGES
         )
         # A link's value is its reduced cost in the LP, which is 0 at its meter's best site.
         value, rows = packing.value, network.by_site
@@ -49,7 +55,7 @@ class Annealed:
         second_best = np.sort(value, axis=0)[1:2]
         regrets = second_best[(second_best > 0) & (second_best < np.inf)]
         self._regret = float(np.median(regrets)) if regrets.size else 1.0
-        near = (value <= REPACKING.reach * self._regret).astype(float)
+        near = (value <= repacking.reach * self._regret).astype(float)
         paired = np.tril(near @ near.T, -1) > 0
         self._distances = np.where(paired, 0.0, np.inf)
         visit = WORK.pair + WORK.link * 2 * network.n_meters / network.n_sites
@@ -65,13 +71,13 @@ class Annealed:
 
     def train(self, stage: int) -> Iterator[None]:
         """Heat the plan and cool it, for twice as long at each stage."""
-        network, packing, rng = self._search.network, self._packing, self._search.run.rng
-        demand = float(network.demand.mean()) or 1.0
-        packing.sites["penalty"] = REPACKING.penalty * self._regret / demand
-        cooling = self._regret * np.geomspace(*REPACKING.temperature, REPACKING.sweeps << stage)
-        for temperatures in cooling.reshape(-1, REPACKING.chunk):
-            packing.noise[:] = rng.exponential(size=REPACKING.draws)
-            weighed = cool(packing, self._distances, temperatures, *REPACKING.rates, network.alarm)
+        network, packing, rng = self._search.network, self._packing, self._search.rng
+        demand, repacking = float(network.demand.mean()) or 1.0, self._search.tuning.repacking
+        packing.sites["penalty"] = repacking.penalty * self._regret / demand
+        cooling = self._regret * np.geomspace(*repacking.temperature, repacking.sweeps << stage)
+        for temperatures in np.array_split(cooling, max(len(cooling) // repacking.chunk, 1)):
+            packing.noise[:] = rng.exponential(size=_DRAWS)
+            weighed = cool(packing, self._distances, temperatures, *repacking.rates, network.alarm)
             network.spend(
                 WORK.call + self._sweep_work * len(temperatures) + WORK.exchange * weighed
             )
@@ -81,7 +87,7 @@ class Annealed:
 
 def anneal_best(search: Search) -> Iterator[None]:
     """Anneal the best plan again and again, for short and for long."""
-    for stage in cycle(range(REPACKING.stages)):
+    for stage in cycle(range(search.tuning.repacking.stages)):
         if plan := search.plan:
             annealed = Annealed(search, plan.used, plan)
             for _ in annealed.train(stage):
@@ -96,6 +102,7 @@ def race(search: Search, shortlist: Shortlist) -> Iterator[None]:
     A fresh plan is far behind the best even if its sites are the better ones, so it is compared
     only with those that have had as much work. This is successive halving.
     """
+    repacking = search.tuning.repacking
     costs_after: defaultdict[int, list[float]] = defaultdict(list)
     while True:
         yield
@@ -103,10 +110,10 @@ def race(search: Search, shortlist: Shortlist) -> Iterator[None]:
         if sites is None:
             continue
         rival = Annealed(search, sites, plan)
-        for stage in range(REPACKING.stages):
+        for stage in range(repacking.stages):
             yield from rival.train(stage)
             if (cost := rival.plan.cost) < np.inf:
                 search.offer(recombined(rival.plan, search.plan or rival.plan))
             costs_after[stage].append(cost)
-            if cost > np.quantile(costs_after[stage], REPACKING.promoted, method="lower"):
+            if cost > np.quantile(costs_after[stage], repacking.promoted, method="lower"):
                 break

@@ -2,13 +2,13 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from apenv.toolkit import Floats, Ints, Mask
 from apenv_solvers.hybrid.bound.polyak import Polyak
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import KNAPSACK, SHORTLISTING
 
 
 @dataclass(order=True)
@@ -29,21 +29,21 @@ class Shortlist:
     """
 
     def __init__(self, search: Search, rounds: int) -> None:
-        self._search, self._polyak = search, Polyak(search, KNAPSACK.quick)
-        self._first_rounds = rounds
+        self.search, self._polyak = search, Polyak(search, search.tuning.knapsacks.quick)
+        self._first_rounds, self._tuning = rounds, search.tuning.shortlisting
         self._tried: set[bytes] = set()
         self._entries: list[_Entry] = []
 
     def consider(self, mask: Mask, multipliers: Floats) -> None:
         """Try a set, unless it has been tried."""
-        search, key = self._search, mask.tobytes()
+        search, key = self.search, mask.tobytes()
         if key in self._tried:
             return
         self._tried.add(key)
         bound = search.evaluate(mask)[0]
         if bound < search.cutoff:
             bound = max(
-                bound, self._polyak.ascend_on_set(mask, multipliers, SHORTLISTING.steps).bound
+                bound, self._polyak.ascend_on_set(mask, multipliers, self._tuning.steps).bound
             )
         if bound < search.cutoff:
             self._polish(_Entry(bound, mask, bound))
@@ -52,30 +52,36 @@ class Shortlist:
         """Search the most hopeful set again, for twice as long."""
         while self._entries:
             entry = heapq.heappop(self._entries)
-            if entry.bound < self._search.cutoff:
+            if entry.bound < self.search.cutoff:
                 self._polish(entry)
                 return
+
+    def deepening(self) -> Iterator[None]:
+        """The same as an activity."""
+        while True:
+            self.deepen()
+            yield
 
     def next_rival(self) -> tuple[Mask | None, Plan | None]:
         """The set of least bound, of those not yet handed out, and its plan if it has one."""
         entries = [entry for entry in self._entries if not entry.raced]
         entry = min(entries, key=lambda entry: entry.bound, default=None)
-        if not entry or entry.bound >= self._search.cutoff:
+        if not entry or entry.bound >= self.search.cutoff:
             return None, None
         entry.raced = True
         if entry.assignment is None:
             return entry.mask, None
-        return entry.mask, Plan(self._search.network, entry.assignment.copy())
+        return entry.mask, Plan(self.search.network, entry.assignment.copy())
 
     def _polish(self, entry: _Entry) -> None:
-        search, first = self._search, self._first_rounds
-        entry.rounds = min(max(2 * entry.rounds, first), SHORTLISTING.longest * first)
+        search, first = self.search, self._first_rounds
+        entry.rounds = min(max(2 * entry.rounds, first), self._tuning.longest * first)
         plan = search.evaluate(entry.mask, entry.rounds)[1]
         if plan and plan.cost < entry.cost:
             entry.cost, entry.assignment = plan.cost, plan.assignment.copy()
             entry.raced = False
         # The longer a set has been searched, the less of the way to its bound remains in reach.
-        gap = min(entry.cost - entry.bound, SHORTLISTING.widest_gap * entry.bound)
-        in_reach = SHORTLISTING.optimism * math.sqrt(first / entry.rounds)
+        gap = min(entry.cost - entry.bound, self._tuning.widest_gap * entry.bound)
+        in_reach = self._tuning.optimism * math.sqrt(first / entry.rounds)
         entry.hope = entry.bound + gap * (1 - in_reach)
         heapq.heappush(self._entries, entry)

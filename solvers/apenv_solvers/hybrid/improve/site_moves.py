@@ -11,7 +11,7 @@ from apenv.toolkit import Floats, Ints, Mask, NoPlanError, TabuSearch, drop_gree
 from apenv_solvers.hybrid.network import LARGEST, NOWHERE, Network, Stopped, extract
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
-from apenv_solvers.hybrid.tuning import WALKING, WORK
+from apenv_solvers.hybrid.work import WORK
 
 # Yields after each step, and returns the best plan that it made.
 Steps = Generator[None, None, Plan | None]
@@ -27,13 +27,17 @@ def drop_from_nearest(search: Search, all_meters: int) -> Steps:
     sites[network.by_meter.other[network.by_meter.start[:-1]]] = True
     walk = _walk(network, sites)
     budget = network.n_meters * all_meters
-    return _drop(search, walk, np.arange(network.n_sites), WALKING.fullest, budget)
+    return (
+        yield from _drop(
+            search, walk, np.arange(network.n_sites), search.tuning.walking.fullest, budget
+        )
+    )
 
 
 def plan_on_sites(search: Search, sites: Mask, polish: int = 0) -> Steps:
     """Make a plan on these sites, with others for meters that find no room, and thin it out."""
-    network = search.network
-    subproblem = extract(network, sites=sites, nearest=WALKING.nearest)
+    network, walking = search.network, search.tuning.walking
+    subproblem = extract(network, sites=sites, nearest=walking.nearest)
     alone = np.full(network.n_meters, np.inf)
     _price_alone(network, sites, alone)
     if not search.affords(subproblem.network):
@@ -41,7 +45,7 @@ def plan_on_sites(search: Search, sites: Mask, polish: int = 0) -> Steps:
     every_site = np.ones(len(subproblem.sites) + 1, bool)
     walk = _walk(subproblem.network, every_site, np.where(alone <= LARGEST, alone, np.inf))
     # The site outside counts as room for the whole demand.
-    fullest = WALKING.fullest / (1 + WALKING.fullest)
+    fullest = walking.fullest / (1 + walking.fullest)
     return _drop(search, walk, np.append(subproblem.sites, NOWHERE), fullest, polish=polish)
 
 
@@ -59,13 +63,13 @@ def _drop(
     """
     if not walk:
         return None
-    network, rng = search.network, search.run.rng
+    network, rng = search.network, search.rng
 
     def passes() -> Iterator[int]:
         """The moves tried in each: none for the first plan, then the drops, then the polish."""
         yield 0
         yield from drop_greedily(
-            walk, network.alarm, rng, setbacks=WALKING.setbacks, fullest=fullest
+            walk, network.alarm, rng, setbacks=search.tuning.walking.setbacks, fullest=fullest
         )
         yield walk.polish(polish, seed=int(rng.integers(2**31))) if polish else 0
 
@@ -95,11 +99,11 @@ def tabu(search: Search) -> Iterator[None]:
     while search.plan and (walk := _walk(network, search.plan.used)):
         sites[:] = search.plan.used
         spent = 0.0
-        for moves, _ in enumerate(TabuSearch(search.run, walk, offer)):
+        for moves, _ in enumerate(TabuSearch(search.context.run, walk, offer)):
             network.spend(WORK.region + walk.work - spent)
             spent = walk.work
             yield
-            if moves >= WALKING.least_moves and (sites != search.plan.used).any():
+            if moves >= search.tuning.walking.least_moves and (sites != search.plan.used).any():
                 break
 
 

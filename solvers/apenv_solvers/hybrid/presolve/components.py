@@ -4,7 +4,7 @@ import numpy as np
 
 from apenv.toolkit import Floats, Ints, Mask, Rows, kernel
 from apenv_solvers.hybrid.network import NOWHERE, Network
-from apenv_solvers.hybrid.tuning import WORK
+from apenv_solvers.hybrid.work import WORK
 
 
 def independent_groups(network: Network) -> list[Ints]:

@@ -6,22 +6,23 @@ import numpy as np
 
 from apenv.toolkit import Floats, Ints, Mask, Rows, kernel, subroutine
 from apenv_solvers.hybrid.network import NOWHERE, Network, Subproblem, extract, signed
-from apenv_solvers.hybrid.tuning import SPLITTING, WORK
+from apenv_solvers.hybrid.work import WORK
 
 
 class Reduction:
     """`rest` is what remains of the network. Its optimum plus `settled_cost` is the network's.
 
     `ceiling` is at least that optimum. If there is plainly no plan, `settled_cost` is `inf`.
+    The rules are repeated while a pass removes the share `least_shrinkage` of the links.
     """
 
-    def __init__(self, network: Network, ceiling: float) -> None:
+    def __init__(self, network: Network, ceiling: float, least_shrinkage: float) -> None:
         self.rest = Subproblem(network, np.arange(network.n_sites), np.arange(network.n_meters))
         self.settled_cost = 0.0
         self._site = np.full(network.n_meters, NOWHERE)  # Of each meter that is settled.
         self._leader = np.arange(network.n_meters)  # The meter whose site each one takes.
         before = math.inf
-        while 0 < self.rest.network.n_links < before * (1 - SPLITTING.least_shrinkage):
+        while 0 < self.rest.network.n_links < before * (1 - least_shrinkage):
             before = self.rest.network.n_links
             self._drop_links(ceiling)
             if not np.diff(self.rest.network.by_meter.start).all():
