@@ -118,8 +118,8 @@ def _case(row: Row) -> tuple[str, int]:
     return _contents(row), row.seed
 
 
-def _budget(row: Row) -> tuple[float | None, int | None, int]:
-    return row.time_limit, row.iteration_limit, row.cores or 1
+def _budget(row: Row) -> tuple[float | None, ...]:
+    return *row.limits, row.cores or 1
 
 
 def _judge(

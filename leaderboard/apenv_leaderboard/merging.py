@@ -111,7 +111,7 @@ def _each_once(found: list[_Found]) -> list[_Found]:
 def _difference(one: Row, other: Row) -> str | None:
     """What sets two rows of one run apart, if more than their timing."""
     conditions = "fingerprint", "group", "time_limit", "iteration_limit"
-    for field in (*conditions, "cost", "status", "lower_bound"):
+    for field in (*conditions, "stop_at_gap", "stop_at_cost", "cost", "status", "lower_bound"):
         if (mine := getattr(one, field)) != (theirs := getattr(other, field)):
             return f"its {field} is {mine} and {theirs}"
     if one.key != other.key:

@@ -60,8 +60,8 @@ class Row(BaseModel):
         cpu_seconds: Of the run and all its processes. Older rows lack this and the next two.
         setup_seconds: What was off the clock.
         peak_mb: The most memory that they took.
-        machine: Hardware and versions. `time_limit`, `iteration_limit`, `cores`, `fresh` and
-            `parameters` are the other conditions.
+        machine: Hardware and versions. `time_limit`, `iteration_limit`, `stop_at_gap`,
+            `stop_at_cost`, `cores`, `fresh` and `parameters` are the other conditions.
         fingerprint: The instance's.
         sites: The instance's number of them, with `meters` and `links`. Older rows lack all three.
         best_known: Its published cost, with `best_known_proven` and `best_known_bound`.
@@ -105,6 +105,8 @@ class Row(BaseModel):
     source: dict[str, Any] = {}
     time_limit: float | None = None
     iteration_limit: int | None = None
+    stop_at_gap: NonNegativeFloat | None = None
+    stop_at_cost: NonNegativeFloat | None = None
     cores: PositiveInt | None = None
     parameters: dict[str, Any] = {}
     suite: str = ""
@@ -142,6 +144,11 @@ class Row(BaseModel):
     def valid(self) -> bool:
         """Whether the run gave a verified plan."""
         return self.status in VALID
+
+    @property
+    def limits(self) -> tuple[float | None, ...]:
+        """All that may have ended the run."""
+        return self.time_limit, self.iteration_limit, self.stop_at_gap, self.stop_at_cost
 
     @property
     def mark(self) -> Mark | None:

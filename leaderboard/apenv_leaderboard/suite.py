@@ -12,6 +12,7 @@ from typing import Annotated, Any, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -25,7 +26,8 @@ from apenv.harness.files import Document, check_version, folded, read_text, vali
 from apenv.solving.programs import program_solver
 
 # Version 2 added `name` and `axes` to a group of instances, and 3 `cores`, `fresh`, `command`,
-# `format` and `vary`. Version 4 added `steps_per_site`, `group`, and numbers as the values of axes.
+# `format` and `vary`. Version 4 added `steps_per_site`, `group`, `stop_at_gap`, `stop_at_cost`, and
+# numbers as the values of axes.
 VERSION = 4
 BUILT_IN = {path.stem: path for path in Path(__file__).with_name("suites").glob("*.toml")}
 MAX_RUNS = 1_000_000
@@ -52,11 +54,15 @@ class _Table(Document):
         time_limit: The seconds for each run.
         iterations: The iterations for each run, a budget that repeats exactly.
         steps_per_site: The iterations for each site of an instance, in place of `iterations`.
+        stop_at_gap: A run ends early once its certified gap is at most this, in percent.
+        stop_at_cost: A run ends early once a plan costs at most this.
     """
 
     time_limit: PositiveFloat | None = None
     iterations: PositiveInt | None = None
     steps_per_site: Annotated[float, Field(gt=0, le=1e12)] | None = None
+    stop_at_gap: NonNegativeFloat | None = None
+    stop_at_cost: NonNegativeFloat | None = None
 
     @property
     def has_budget(self) -> bool:
@@ -191,7 +197,8 @@ class Suite(_Table):
 
     A budget is `time_limit`, `iterations` or `steps_per_site`, which gives so many iterations for
     each site of an instance, rounded up. It may stand at any level. A solver's budget overrides its
-    instances', which overrides the suite's. A flag overrides them all.
+    instances', which overrides the suite's. A flag overrides them all. `stop_at_gap` and
+    `stop_at_cost` are no budgets, but are overridden in the same order, each by itself.
 
     Attributes:
         version: Of the format.
@@ -203,7 +210,8 @@ class Suite(_Table):
         memory_mb: What a run may use, with any processes that it starts. The default is 4096, plus
             600 bytes for each link beyond ten million.
         deadline: The seconds after which a run with no time limit is killed; 600 by default.
-        cores: How many a run may use; 1 by default.
+        cores: How many a run may use; 1 by default. `hybrid` takes as many `threads`, unless its
+            parameters say otherwise.
         fresh: A key from which new seeds are drawn for the scenarios.
     """
 
@@ -236,6 +244,14 @@ class Suite(_Table):
         document.update(time_limit=time_limit, iterations=iterations, steps_per_site=steps_per_site)
         for table in (*document["instances"], *document["solvers"]):
             table.update(time_limit=None, iterations=None, steps_per_site=None)
+        return validate(Suite, document)
+
+    def with_goals(self, **goals: float | None) -> "Suite":
+        """The suite with this `stop_at_gap` or `stop_at_cost` in place of all of its own."""
+        given = {name: value for name, value in goals.items() if value is not None}
+        document = self.model_dump(exclude_unset=True) | given
+        for table in (*document["instances"], *document["solvers"]):
+            table.update(dict.fromkeys(given))
         return validate(Suite, document)
 
 

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from apenv import InputError
-from apenv.cli.options import named_command
+from apenv.cli.options import StopAtCost, StopAtGap, named_command
 from apenv.harness.commands import (
     Capacity,
     Format,
@@ -77,6 +77,8 @@ def bench(
         list[str] | None,
         Option(metavar="NAME", help="Reuse no stored row of this solver or group."),
     ] = None,
+    stop_at_gap: StopAtGap = None,
+    stop_at_cost: StopAtCost = None,
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
     from apenv_leaderboard.running.shards import Shard
@@ -84,6 +86,8 @@ def bench(
     suite = suite_of(sources or ["paper"], format, capacity)
     if (time_limit, iterations, steps_per_site) != (None, None, None):
         suite = suite.with_budget(time_limit, iterations, steps_per_site)
+    if (stop_at_gap, stop_at_cost) != (None, None):
+        suite = suite.with_goals(stop_at_gap=stop_at_gap, stop_at_cost=stop_at_cost)
     programs = map(named_command, dict.fromkeys(program or ()))
     entries = [*dict.fromkeys(solver or ()), *({"name": n, "command": c} for n, c in programs)]
     limits = {"memory_mb": memory_mb, "deadline": deadline, "cores": cores}

@@ -40,7 +40,7 @@ def _missing_runs(instances: list[ScoredInstance]) -> str | None:
 
 def _unlike_budgets(instances: list[ScoredInstance]) -> str | None:
     for instance in instances:
-        if len({(row.time_limit, row.iteration_limit) for row, _ in instance.runs}) > 1:
+        if len({row.limits for row, _ in instance.runs}) > 1:
             return "The solvers had different budgets, so compare them against seconds too."
     return None
 

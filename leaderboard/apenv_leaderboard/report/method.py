@@ -72,12 +72,22 @@ def provenance(rows: list[Row]) -> list[str]:
     ]
     settings = {f"Parameters of {row.solver}: {row.parameters}." for row in rows if row.parameters}
     settings |= {f"Each run may use {row.cores} cores." for row in rows if (row.cores or 1) > 1}
+    settings |= {goal for row in rows for goal in _goals(row)}
     machines = {", ".join(f"{key} {value}" for key, value in row.machine.items()) for row in rows}
     return (
         lines
         + sorted(settings)
         + [f"Run on: {machine}." for machine in sorted(machines) if machine]
     )
+
+
+def _goals(row: Row) -> list[str]:
+    goals = []
+    if row.stop_at_gap is not None:
+        goals.append(f"Runs of {row.solver} stop at a certified gap of {row.stop_at_gap:g}%.")
+    if row.stop_at_cost is not None:
+        goals.append(f"Runs of {row.solver} stop at a given cost.")
+    return goals
 
 
 def _budgets(budgets: list[tuple[float, int]]) -> str:

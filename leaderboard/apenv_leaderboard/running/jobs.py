@@ -122,6 +122,7 @@ def _job(suite: Suite, spec: RunSpec, cached: CachedInstance, part: Part | None)
         "iteration_limit": spec.iterations,
         "cores": spec.cores,
         "parameters": parameters,
+        **spec.goals,
     }
     inputs = [cached.coordinates_digest, spec.code.digest, spec.solver.command]
     # These only describe a run, so a stored row stays good when they change.

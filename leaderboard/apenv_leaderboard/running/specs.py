@@ -35,6 +35,8 @@ class RunSpec:
     # With `steps_per_site`, this is known only once the instance is loaded.
     iterations: int | None
     steps_per_site: float | None
+    # Those of `stop_at_gap` and `stop_at_cost` that are given.
+    goals: dict[str, float]
     # The seconds after which the run is killed.
     deadline: float
     memory_mb: int
@@ -64,7 +66,8 @@ class RunSpec:
         }
         code = self.code.digest, self.code.portable_command
         solver = self.solver.title, self.solver.group, code, parameters
-        return [instance, solver, self.seed, self.time_limit, self.iterations, self.steps_per_site]
+        limits = self.time_limit, self.iterations, self.steps_per_site, self.goals
+        return [instance, solver, self.seed, *limits]
 
 
 def list_runs(suite: Suite) -> list[RunSpec]:
@@ -91,10 +94,17 @@ def _named_files(solver: SolverEntry) -> dict[str, str]:
 def _limits(solver: SolverEntry, group: InstanceGroup, suite: Suite) -> dict[str, Any]:
     budget = next((table for table in (solver, group) if table.has_budget), suite)
     time_limit = budget.time_limit if budget.has_budget else DEFAULT_TIME_LIMIT
+    goals = {
+        name: value
+        for table in (suite, group, solver)
+        for name in ("stop_at_gap", "stop_at_cost")
+        if (value := getattr(table, name)) is not None
+    }
     return {
         "time_limit": time_limit,
         "iterations": budget.iterations,
         "steps_per_site": budget.steps_per_site,
+        "goals": goals,
         "deadline": allowed_seconds(time_limit) + _GRACE_SECONDS if time_limit else suite.deadline,
         "memory_mb": suite.memory_mb,
         "cores": suite.cores,

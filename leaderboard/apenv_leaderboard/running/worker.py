@@ -21,7 +21,7 @@ from apenv.errors import MachineryError, describe
 from apenv.processes import child, forks
 from apenv.processes.serving import Emit
 from apenv.solving.clock import own_clock
-from apenv.solving.parameters import check_parameters
+from apenv.solving.parameters import check_parameters, parameters_of
 from apenv.solving.programs import Program, StoppedProgramError
 from apenv.solving.registry import BrokenSolverError, Solver
 from apenv.solving.solve import execute, prepare
@@ -202,9 +202,13 @@ def _run(
         seed_global_generators(spec.seed)
         seed_each(loaded.generators, spec.seed)
     budget: dict[str, Any] = {"time_limit": spec.time_limit, "iterations": spec.iterations}
-    run = Run(instance, **budget, seed=spec.seed, strict=True)
+    parameters = loaded.parameters
+    # A plug-in's parameter of this name is its own affair, and keeps its default.
+    if spec.code.is_ours and "threads" in parameters_of(loaded.solver):
+        parameters = {"threads": spec.cores} | parameters
+    run = Run(instance, **budget | spec.goals, seed=spec.seed, strict=True)
     try:
-        outcome = Outcome(execute(loaded.solver, instance, run, loaded.parameters).to_dict())
+        outcome = Outcome(execute(loaded.solver, instance, run, parameters).to_dict())
     except MachineryError:
         raise
     except BaseException as error:
