@@ -120,7 +120,7 @@ class Parts:
         gaps = sum(part.gap for part in parts)
         # Each is brought up to the same work per gap, which leaves some with nothing to do.
         level = (threads * most + sum(part.work for part in parts)) / gaps
-        quotas = []
+        quotas: list[tuple[_Part, float]] = []
         for part in parts:
             quota = min(level * part.gap - part.work, most * part.search.context.team.threads)
             if quota > 0 or not quotas:
