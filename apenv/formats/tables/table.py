@@ -193,13 +193,13 @@ class Table:
         """The table with the unit that every cell of a column has, as in "$900", as its note."""
         cells, headings = dict(self.cells), dict(self.headings)
         for column in self.cells.keys() - self.schema.text_columns:
-            filled = [cell for cell in cells[column] if cell.lower() not in _NOTHING]
-            if not filled or not (note := _unit_in(filled[0])):
+            filled = (cell for cell in cells[column] if cell.lower() not in _NOTHING)
+            if not (note := _unit_in(next(filled, ""))):
                 continue
             unit, heading = parse_unit(note), headings[column]
             # In a coordinate, "W" is for west, which `angles` reads.
             fits = unit.base in ("m", "degree") or column not in ("x", "y", "longitude", "latitude")
-            if fits and heading.unit in (unit, Unit()) and {*map(_unit_in, filled)} == {note}:
+            if fits and heading.unit in (unit, Unit()) and {*map(_unit_in, filled)} <= {note}:
                 cells[column] = [cell.replace(note, "").strip() for cell in cells[column]]
                 headings[column] = heading._replace(note=note)
         return replace(self, cells=cells, headings=headings)
