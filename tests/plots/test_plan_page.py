@@ -1,6 +1,7 @@
 """A plan's page, in a real browser that is offline."""
 
 import shutil
+from itertools import combinations
 
 import pytest
 
@@ -134,6 +135,28 @@ def test_the_chosen_meter_and_its_route_are_labelled_last_and_clear_of_the_ring(
     drawn = page.evaluate("drawn")
     assert {drawn["labels"][name]["ink"] for name in ("c", "b", "a", "Old")} == {"#1c2330"}
     assert drawn["labels"]["c"]["x"] > drawn["ring"]
+
+
+def test_long_ids_on_a_phone_cover_neither_each_other_nor_the_edge(show, street):
+    ids = [f"87168712001234567{number}" for number in range(6)]
+    page = show(street.replace(meter_ids=ids), PLAN)
+    page.set_viewport_size({"width": 320, "height": 640})
+    page.wait_for_function("() => document.getElementById('map').width <= 320")
+    page.evaluate(
+        """() => {
+          const drawing = CanvasRenderingContext2D.prototype;
+          drawing.arc = () => (window.drawn = {});
+          drawing.fillText = function (text, x, y) {
+            if (window.drawn) drawn[text] = [x, x + this.measureText(text).width, y];
+          };
+        }"""
+    )
+    find(page, ids[2])
+    drawn = page.evaluate("drawn")
+    assert drawn.keys() >= {*ids[:3], "Old"}
+    assert all(left >= 0 and right <= 320 for left, right, _ in drawn.values())
+    for (left, right, y), (other_left, other_right, other_y) in combinations(drawn.values(), 2):
+        assert right < other_left or other_right < left or abs(y - other_y) >= 14
 
 
 @pytest.mark.parametrize("button", ["#zoom-all", "text=‹ Whole plan"])  # noqa: RUF001

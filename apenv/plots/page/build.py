@@ -12,7 +12,16 @@ from apenv.problem.instance import Instance
 from apenv.problem.plans.summary import summarise
 
 # They share one scope, and each uses only those before it.
-_SCRIPTS = ("plan.js", "view.js", "gestures.js", "painter.js", "map.js", "panel.js", "main.js")
+_SCRIPTS = (
+    "plan.js",
+    "view.js",
+    "gestures.js",
+    "labels.js",
+    "painter.js",
+    "map.js",
+    "panel.js",
+    "main.js",
+)
 
 
 def write_page(instance: Instance, plan: Ints, title: str, path: FilePath) -> None:

@@ -4,8 +4,6 @@ const INK = "#1c2330";
 const MOST_LINKS = 8000; // Beyond this a link is hidden by its meter, and a closed site is noise.
 const MOST_LABELLED_APS = 40;
 const MOST_LABELLED_METERS = 40;
-const LONGEST_LABEL = 24;
-const LABEL_HEIGHT = 14;
 const RING = 15; // The radius of the ring around the chosen thing.
 const FADED_INK = "#8a909b";
 
@@ -69,53 +67,6 @@ function drawLine(context, view, line, from = 0, to = line.length) {
   context.beginPath();
   for (let i = from; i < to; i += 2) context.lineTo(view.left(line[i]), view.top(line[i + 1]));
   context.stroke();
-}
-
-// The labels of one frame. Each takes the first free corner beside its thing.
-class Labels {
-  constructor(context, view) {
-    Object.assign(this, { context, view, taken: [], done: new Set() });
-  }
-
-  // Without a free corner the label is left out, unless it is `always` wanted.
-  add(thing, { ink = INK, bold = thing.kind === "site", gap = 8, always = false } = {}) {
-    const { context, view } = this;
-    const key = `${thing.kind} ${thing.index}`;
-    if (this.done.has(key)) return;
-    this.done.add(key);
-    const id = idOf(thing);
-    const text = id.length > LONGEST_LABEL ? `${id.slice(0, LONGEST_LABEL)}…` : id;
-    context.font = `${bold ? "600 12" : "11"}px system-ui, sans-serif`;
-    const [x, y] = placeOf(thing);
-    const [left, top] = [view.left(x), view.top(y)];
-    const corners = this.corners(left, top, gap, context.measureText(text).width);
-    const box = corners.find((corner) => this.isFree(corner)) ?? (always ? corners[0] : null);
-    if (!box) return;
-    this.taken.push(box);
-    if (always) {
-      // No later label may cover the thing or its ring.
-      const near = gap - 2;
-      this.taken.push(new Box().add([left - near, top - near, left + near, top + near]));
-      // Among an AP's many lines, a white outline is not enough to read it by.
-      context.fillStyle = "#fff";
-      context.fillRect(box.west - 2, box.south, box.east - box.west + 4, LABEL_HEIGHT + 1);
-    }
-    Object.assign(context, { fillStyle: ink, strokeStyle: "#fff", lineWidth: 4, lineJoin: "round" });
-    context.strokeText(text, box.west, box.north - 3);
-    context.fillText(text, box.west, box.north - 3);
-  }
-
-  // Boxes on the screen, where `north` is the lower edge.
-  corners(left, top, gap, width) {
-    const lefts = [left + gap, left - gap - width];
-    const tops = [top - LABEL_HEIGHT - 1, top + 1];
-    return lefts.flatMap((x) => tops.map((y) => new Box().add([x, y, x + width, y + LABEL_HEIGHT])));
-  }
-
-  isFree({ west, east, south, north }) {
-    if (west < 0 || east > this.view.width) return false;
-    return !this.taken.some((box) => box.meets(west, east, south, north));
-  }
 }
 
 class Painter {
@@ -193,12 +144,16 @@ class Painter {
     const labels = new Labels(context, view);
     if (chosen) {
       const { own, site, relays } = partsOf(chosen);
-      labels.add(chosen, { bold: true, gap: RING + 3, always: true });
-      if (site !== FALLBACK) labels.add(siteAt(site), { gap: 12, always: true });
       // One route's relays are few, while an AP's are named as far as there is room.
       const always = chosen.kind === "meter";
+      labels.keepClear(chosen, RING + 1);
+      if (site !== FALLBACK) labels.keepClear(siteAt(site), 10);
+      const isFew = own.length <= MOST_LABELLED_METERS;
+      if (isFew) for (const meter of [...own, ...relays]) labels.keepClear(meterAt(meter), 5);
+      labels.add(chosen, { bold: true, gap: RING + 3, always: true });
+      if (site !== FALLBACK) labels.add(siteAt(site), { gap: 12, always: true });
       for (const relay of relays.slice(0, MOST_LABELLED_METERS)) labels.add(meterAt(relay), { always });
-      if (own.length <= MOST_LABELLED_METERS) for (const meter of own) labels.add(meterAt(meter));
+      if (isFew) for (const meter of own) labels.add(meterAt(meter));
     }
     const others = scene.aps.length <= MOST_LABELLED_APS ? scene.aps.map(siteAt) : [];
     if (scene.meters.length <= MOST_LABELLED_METERS) others.push(...scene.meters.map(meterAt));
