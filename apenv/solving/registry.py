@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from apenv.errors import InputError, unknown
 from apenv.formats.text import as_path
@@ -17,6 +17,19 @@ from apenv.solving.plugin_files import import_file
 Solver = Callable[..., object]
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 AnySolver = TypeVar("AnySolver", bound=Solver)
+
+
+class Kind(NamedTuple):
+    """What a function is for. Each kind has names of its own, and is called in its own way."""
+
+    noun: str
+    entry_points: str
+    # What it is called with, before its own parameters.
+    arguments: tuple[str, ...]
+
+
+SOLVERS = Kind("solver", "apenv.solvers", ("instance", "run"))
+STRATEGIES = Kind("strategy", "apenv.strategies", ("situation",))
 
 _registered: dict[str, Solver] = {}
 
@@ -38,7 +51,7 @@ def register(name: str) -> Callable[[AnySolver], AnySolver]:
         raise InputError(f'give a name without a colon, as in @register("mine"); got {name!r}')
 
     def decorate(solver: AnySolver) -> AnySolver:
-        installed = _installed().get(name)
+        installed = _installed(SOLVERS).get(name)
         if installed and installed.module != solver.__module__:
             raise InputError(f"the solver name {name!r} is taken by {installed.value}")
         _registered[name] = solver
@@ -73,45 +86,52 @@ def weighted_by(files: Files) -> Callable[[AnySolver], AnySolver]:
 
 def solver_names() -> list[str]:
     """The names of all installed and registered solvers."""
-    return sorted({*_installed(), *_registered})
+    return names_of(SOLVERS)
 
 
-def load_solver(solver: str | Solver) -> Solver:
+def names_of(kind: Kind) -> list[str]:
+    """The names that are known for a kind. Only solvers can be registered."""
+    return sorted({*_installed(kind), *(_registered if kind == SOLVERS else ())})
+
+
+def load_solver(solver: str | Solver, kind: Kind = SOLVERS) -> Solver:
     """The function behind a name, `file.py:function` or `module:function`."""
     if callable(solver):
         return solver
     if not isinstance(solver, str):
-        raise InputError(f"a solver is a name or a function, got {solver!r}")
-    if solver in _registered:
+        raise InputError(f"a {kind.noun} is a name or a function, got {solver!r}")
+    if kind == SOLVERS and solver in _registered:
         return _registered[solver]
-    place, _, name = address(solver).rpartition(":")
+    place, _, name = address(solver, kind).rpartition(":")
+    title = f"{kind.noun} {solver!r}"
     if place.endswith(".py") and not Path(place).is_file():
-        raise InputError(f"solver {solver!r}: there is no file {place}")
+        raise InputError(f"{title}: there is no file {place}")
     try:
         module = import_file(place) if place.endswith(".py") else importlib.import_module(place)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
-        raise BrokenSolverError(f"solver {solver!r} failed to import: {cause}") from error
+        raise BrokenSolverError(f"{title} failed to import: {cause}") from error
     function: Solver | None = getattr(module, name, None)
     if not callable(function):
-        fault = BrokenSolverError if solver in _installed() else InputError
-        raise fault(f"solver {solver!r}: {place} has no function {name!r}")
+        fault = BrokenSolverError if solver in _installed(kind) else InputError
+        raise fault(f"{title}: {place} has no function {name!r}")
     return function
 
 
-def address(solver: str | Solver) -> str:
+def address(solver: str | Solver, kind: Kind = SOLVERS) -> str:
     """Where another process finds this solver: `module:function` or `file.py:function`."""
     if not isinstance(solver, str):
         return _address_of(solver, getattr(solver, "__name__", solver))
-    if solver in _installed():
-        return f"{_installed()[solver].module}:{_installed()[solver].attr}"
-    if solver in _registered:
+    if point := _installed(kind).get(solver):
+        return f"{point.module}:{point.attr}"
+    if kind == SOLVERS and solver in _registered:
         return _address_of(_registered[solver], solver)
     if ":" in solver:
         return solver
     if solver.endswith(".py"):
-        raise InputError(f"solver {solver!r}: name its function too, as in {solver}:my_solver")
-    raise unknown("solver", solver, solver_names())
+        example = f"{solver}:my_{kind.noun}"
+        raise InputError(f"{kind.noun} {solver!r}: name its function too, as in {example}")
+    raise unknown(kind.noun, solver, names_of(kind))
 
 
 def _address_of(function: Solver, title: object) -> str:
@@ -127,10 +147,10 @@ def _address_of(function: Solver, title: object) -> str:
 
 @cache
 @only_paths()
-def _installed() -> dict[str, EntryPoint]:
+def _installed(kind: Kind) -> dict[str, EntryPoint]:
     # Ours come last, so that no plug-in can pass for a built-in solver.
     points = sorted(
-        entry_points(group="apenv.solvers"),
+        entry_points(group=kind.entry_points),
         key=lambda point: point.dist is not None and point.dist.name == "apenv",
     )
     return {point.name: point for point in points}
