@@ -43,7 +43,7 @@ class Relays:
         """
         sites, meters = self.shape
         plan = frozen_indices("the plan", assignment, (meters,), sites)
-        used = np.flatnonzero(plan[self.sender] == self._site)
+        used = np.flatnonzero(plan[self.sender] == self.site)
         first_hop = np.full(meters, -1)
         np.maximum.at(first_hop, self.sender[used], used)
 
@@ -58,7 +58,7 @@ class Relays:
         return routes
 
     @cached_property
-    def _site(self) -> Ints:
+    def site(self) -> Ints:
         """The site that each hop leads to in the end."""
         sites = self.shape[0]
         ahead = np.concatenate([np.arange(sites), self.onward]).astype(np.int64)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import check_number
+from apenv.problem.arrays import Floats
 from apenv.problem.instance import Instance
 from apenv.problem.limits import MAX_VALUE
 from apenv.problem.links import Links
@@ -19,7 +20,7 @@ def check_fallback_cost(cost: float | None) -> None:
         check_number("fallback_cost", cost, most=MAX_VALUE)
 
 
-def with_fallback(instance: Instance, cost: float | None) -> Instance:
+def with_fallback(instance: Instance, cost: float | Floats | None) -> Instance:
     """The instance with a last site that takes any meter for `cost`, unless that is `None`."""
     if cost is None:
         return instance
