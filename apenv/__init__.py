@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from apenv.env.scoring import evaluate_policy
     from apenv.evaluation.evaluator import Evaluator
     from apenv.evaluation.walk import Walk
+    from apenv.expansion.model import Expansion
+    from apenv.expansion.outcome import Outcome
+    from apenv.expansion.simulation import simulate
+    from apenv.expansion.situation import Situation
     from apenv.formats.importers.grid import import_grid
     from apenv.formats.importers.planner import import_csv
     from apenv.formats.instances import read, write
@@ -36,11 +40,14 @@ __version__ = "1.3.0"
 __all__ = [
     "Channel",
     "Evaluator",
+    "Expansion",
     "InputError",
     "Instance",
     "Links",
+    "Outcome",
     "Result",
     "Run",
+    "Situation",
     "Status",
     "Sweep",
     "Walk",
@@ -55,6 +62,7 @@ __all__ = [
     "read",
     "read_plan",
     "register",
+    "simulate",
     "solve",
     "solver_names",
     "summarise",
@@ -67,8 +75,11 @@ __all__ = [
 # These load numba, pydantic or matplotlib, so they wait until they are used.
 _LAZY = {
     "Evaluator": "evaluation.evaluator",
+    "Expansion": "expansion.model",
+    "Outcome": "expansion.outcome",
     "Result": "solving.result",
     "Run": "solving.run",
+    "Situation": "expansion.situation",
     "Status": "solving.result",
     "Sweep": "sweeps.outcome",
     "Walk": "evaluation.walk",
@@ -82,6 +93,7 @@ _LAZY = {
     "read": "formats.instances",
     "read_plan": "formats.plans",
     "register": "solving.registry",
+    "simulate": "expansion.simulation",
     "solve": "solving.solve",
     "solver_names": "solving.registry",
     "sweep": "sweeps.running",
