@@ -21,6 +21,7 @@ from apenv.evaluation.packing.annealing import cool
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
 from apenv.evaluation.regions import Assignment
 from apenv.evaluation.walk import Candidate, NoPlanError
+from apenv.expansion.year_walk import YearWalk, compile_year_walk
 from apenv.formats.documents import Document, check_version, parse_json, validate
 from apenv.formats.text import read_text, write_text
 from apenv.kernels.jit import direct, kernel, routine, subroutine
@@ -84,11 +85,13 @@ __all__ = [
     "Submitter",
     "TabuSearch",
     "WarmUp",
+    "YearWalk",
     "adapt_penalties",
     "check_version",
     "compile_environment",
     "compile_search",
     "compile_walk",
+    "compile_year_walk",
     "cool",
     "direct",
     "drop_greedily",
