@@ -1,0 +1,1 @@
+"""Strategies for building over the years. Their defaults were tuned on `expansion-validation`."""
