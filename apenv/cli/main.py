@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import typer
 
 import apenv
-from apenv.cli import compiling, examples, instances, plans, sweeps
+from apenv.cli import compiling, examples, instances, plans, simulations, sweeps
 from apenv.errors import InputError
 
 
@@ -35,6 +35,7 @@ def build_app() -> typer.Typer:
         app.command()(command)
     app.command("import")(instances.import_)
     app.command()(sweeps.sweep)
+    app.command()(simulations.simulate)
     app.command()(examples.examples)
     app.command("compile")(compiling.compile_)
     for point in entry_points(group="apenv.commands"):

@@ -63,7 +63,7 @@ def plan_figure(
     instance: Instance, assignment: Ints, title: str, open_mask: Mask | None = None
 ) -> Figure:
     """A figure with `draw_plan` and a key."""
-    width, height = _inches(instance)
+    width, height = map_inches(instance)
     figure = Picture(figsize=(width, height), dpi=100, layout="constrained")
     axes = figure.subplots()
     draw_plan(axes, instance, assignment, open_mask)
@@ -81,17 +81,17 @@ def plan_figure(
     return figure
 
 
-def _inches(instance: Instance) -> tuple[float, float]:
+def map_inches(instance: Instance) -> tuple[float, float]:
     """The width and height of the figure. A large one takes the shape of its map."""
     if instance.meter_xy is None or instance.n_meters <= _PLAIN_METERS:
         return _PLAIN_INCHES, _PLAIN_INCHES
     side = min(_PLAIN_INCHES * (instance.n_meters / _PLAIN_METERS) ** 0.35, _MOST_INCHES)
-    across, up = np.ptp(instance.meter_xy, axis=0) * (1, _stretch(instance))
+    across, up = np.ptp(instance.meter_xy, axis=0) * (1, stretch_of_y(instance))
     shape = float(np.sqrt(np.clip(across / up if up else 1.0, 0.5, 2.0)))
     return max(side * shape, _PLAIN_INCHES), side / shape
 
 
-def _stretch(instance: Instance) -> float:
+def stretch_of_y(instance: Instance) -> float:
     """How much longer a unit of y is than a unit of x."""
     if instance.meter_xy is None or not instance.geographic:
         return 1.0
@@ -123,7 +123,7 @@ def draw_plan(
         style: dict[str, Any] = {"textcoords": "offset points", "parse_math": False}
         axes.annotate(printable(instance.site_id(site)[:24]), (x, y), (5, 5), fontsize=8, **style)
     if instance.geographic:
-        axes.set(xlabel="longitude", ylabel="latitude", aspect=_stretch(instance))
+        axes.set(xlabel="longitude", ylabel="latitude", aspect=stretch_of_y(instance))
     else:
         axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
