@@ -29,7 +29,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)
 
 
-def entry(path: str, thing: Any) -> Iterator[str]:
+def entry(path: str, thing: Any, without: Sequence[str] = ()) -> Iterator[str]:
     """The paragraphs on a function or a class, which users import from `path`."""
     yield f"### `{path}`"
     if (arguments := _signature(thing)) is not None:
@@ -39,7 +39,7 @@ def entry(path: str, thing: Any) -> Iterator[str]:
     yield markdown(thing)
     if inspect.isclass(thing):
         yield from _fields(thing)
-        yield from members(thing)
+        yield from members(thing, without)
 
 
 def members(owner: type, without: Sequence[str] = ()) -> Iterator[str]:

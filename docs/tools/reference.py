@@ -48,6 +48,7 @@ SECTIONS = {
     "Instances": ("apenv.problem", "apenv.generators", "apenv.formats", "apenv.errors"),
     "Solving": ("apenv.solving", "apenv.evaluation"),
     "Pictures and sweeps": ("apenv.plots", "apenv.sweeps"),
+    "Building over the years": ("apenv.expansion",),
     "Policies": ("apenv.env",),
     "Records": ("apenv.records",),
     "Suites, rows and histories": ("apenv_leaderboard.row", "apenv_leaderboard.history"),
@@ -57,6 +58,10 @@ SECTIONS = {
 # Public names that are in no `__all__`.
 FURTHER_NAMES = (
     "apenv.generators.scenarios.Scenario",
+    "apenv.expansion.outcome.Year",
+    "apenv.expansion.years.Conditions",
+    "apenv.expansion.simulation.replay",
+    "apenv.expansion.hindsight.hindsight",
     "apenv_leaderboard.score",
     "apenv_leaderboard.suite.load_suite",
     "apenv_leaderboard.running.bench.run_suite",
@@ -72,6 +77,8 @@ WRAPPERS = (
 )
 # The environments' own business, which only their subclasses and batches call.
 PLUMBING = ("configure", "member")
+# What only the simulation's own modules call.
+INNER = {"apenv.Expansion": "configured model checked_open_mask padded following part".split()}
 VALUE_NAMES = {int: "INTEGER", float: "NUMBER", Path: "PATH"}
 
 
@@ -83,7 +90,7 @@ def python_page() -> Iterator[str]:
     for path in (*public, *FURTHER_NAMES):
         thing = pkgutil.resolve_name(path)
         title = next(one for one in SECTIONS if thing.__module__.startswith(SECTIONS[one]))
-        sections[title] += entry(path, thing)
+        sections[title] += entry(path, thing, INNER.get(path, ()))
     sections["Suites, rows and histories"].insert(0, "A suite's keys have [a page](suites.md).")
     for title, paragraphs in sections.items():
         if paragraphs:
