@@ -38,6 +38,8 @@ def _formula(writer: Any, node: nodes.Element) -> None:
 
 
 def _complete(app: Sphinx, page: str, source: list[str]) -> None:
+    # A notebook outside this folder is a file to download, and not a page.
+    source[0] = re.sub(r"\]\((\.\./examples/\w+\.ipynb)\)", r"](path:\1)", source[0])
     if page == "index":
         source[0] += "".join(map(_menu, re.split(r"^## ", source[0], flags=re.MULTILINE)[1:]))
 

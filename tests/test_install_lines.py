@@ -98,13 +98,15 @@ def test_each_way_to_install_works_without_an_index(tmp_path):
     ]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     page = (ROOT / "docs/index.md").read_text(encoding="utf-8")
+    # Older versions of pip want a host in the address, even that of a folder.
+    address = ROOT.as_uri().replace("file://", "file://localhost")
     ways = {"clone": r'"?\.', "wheel": r".*\.whl", "git": r".*git\+URL"}
     for way, pattern in ways.items():
         lines = [line for line in INSTALL.findall(page) if re.match(pattern, line)]
         assert len(lines) == 2, f"{way}: one line without an extra, and one with"
         for line in lines:
             offline = "--dry-run --ignore-installed --no-deps --no-index --no-build-isolation"
-            arguments = shlex.split(f"{offline} {line.replace('URL', ROOT.as_uri())}")
+            arguments = shlex.split(f"{offline} {line.replace('URL', address)}")
             done = subprocess.run(
                 [sys.executable, "-m", "pip", "install", *arguments],
                 cwd=ROOT if way == "clone" else tmp_path,
