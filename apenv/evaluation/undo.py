@@ -13,14 +13,12 @@ The log holds one epoch. `UndoStack` keeps copies of it, so that a walk can undo
 from collections import deque
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from apenv.evaluation.state.lp import FlowSite, Share
 from apenv.evaluation.state.plan import PlanMeter
 from apenv.evaluation.state.undo_log import UndoLog
 from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.jit import subroutine, view
-from apenv.kernels.structs import copy_record
+from apenv.kernels.structs import copy_record, overwrite
 from apenv.problem.links import Indices
 
 MOST_BYTES = 128 * 2**20
@@ -136,9 +134,9 @@ class UndoStack:
         """Write the newest copy back into the log, ready for `roll_back`."""
         entry = self._entries.pop()
         self._bytes -= entry.size
-        _overwrite(self._log.head, entry.head)
+        overwrite(self._log.head, entry.head)
         for part, copy in zip(self._lists(), entry.lists, strict=True):
-            _overwrite(part, copy)
+            overwrite(part, copy)
 
     def clear(self) -> None:
         """Drop all copies."""
@@ -161,7 +159,3 @@ class UndoStack:
             log.share_numbers[:shares],
             log.shares[:shares],
         )
-
-
-def _overwrite(array: Any, content: bytes) -> None:
-    np.ndarray(len(content), np.uint8, array).data[:] = content

@@ -122,6 +122,11 @@ def copy_record(_: Any, target: Any, source: Any) -> Any:
     return (types.void(target, source), build) if target == source else None
 
 
+def overwrite(array: Any, content: bytes) -> None:
+    """In Python: write back what `tobytes` gave. NumPy would copy records field by field."""
+    np.ndarray(len(content), np.uint8, array).data[:] = content
+
+
 # The toolkit's first way to declare records, which mypy cannot check.
 Struct = Any
 

@@ -53,6 +53,7 @@ class LagrangianBound(NamedTuple):
     bound: float
     openness: Floats  # How far each site is open.
     profit: Floats  # What it would earn above its opening cost.
+    price: Floats  # The multiplier of its capacity.
     most_room: Floats  # Entry k is the capacity of the k largest sites.
 
     @classmethod
@@ -66,8 +67,9 @@ class LagrangianBound(NamedTuple):
         most_room = np.append(0.0, np.sort(room)[:0:-1].cumsum())
         fewest = max(int(np.searchsorted(most_room, demand)), 1)
         bound = _ascend(Problem.of(instance), sites, meters, fewest, alarm)
-        openness, profit = np.nan_to_num([sites["mean_open"], sites["mean_profit"]])
-        return cls(bound, openness, profit, most_room)
+        of_sites = np.nan_to_num([sites["mean_open"], sites["mean_profit"], sites["price"]])
+        openness, profit, price = of_sites
+        return cls(bound, openness, profit, price, most_room)
 
 
 @kernel

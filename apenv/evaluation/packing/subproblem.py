@@ -33,8 +33,12 @@ class Subproblem(Bundle):
 
     @classmethod
     def sized(cls, sites: int, meters: int) -> "Subproblem":
-        """Space for a subproblem of any instance up to this size."""
-        most_sites, most_meters = min(sites, _MOST_SITES), min(meters, _MOST_METERS)
+        """Space for a small subproblem of any instance up to this size."""
+        return cls.holding(min(sites, _MOST_SITES), min(meters, _MOST_METERS), sites)
+
+    @classmethod
+    def holding(cls, most_sites: int, most_meters: int, sites: int) -> "Subproblem":
+        """Space for so many open sites and meters, of an instance with so many `sites`."""
         packing = Packing.sized(most_sites, most_meters, 0, _MOST_EXCHANGES)
         return cls(
             packing=packing._replace(noise=_NOISE),
