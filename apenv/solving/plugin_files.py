@@ -5,11 +5,36 @@ import importlib
 import importlib.util
 import site
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
+from typing import Any
+
+from apenv.errors import InputError
 
 # The text that each file had when it was imported here, and its module.
 _imported: dict[Path, tuple[bytes, ModuleType]] = {}
+
+
+class BrokenFileError(InputError):
+    """A user's file or module failed while it was imported."""
+
+
+def function_at(address: str, title: str) -> Callable[..., Any]:
+    """The function at `file.py:function` or `module:function`. Errors begin with the `title`."""
+    place, _, name = address.rpartition(":")
+    if place.endswith(".py") and not Path(place).is_file():
+        raise InputError(f"{title}: there is no file {place}")
+    try:
+        module = import_file(place) if place.endswith(".py") else importlib.import_module(place)
+    except (Exception, SystemExit) as error:
+        raise BrokenFileError(
+            f"{title} failed to import: {type(error).__name__}: {error}"
+        ) from error
+    function: Callable[..., Any] | None = getattr(module, name, None)
+    if not callable(function):
+        raise InputError(f"{title}: {place} has no function {name!r}")
+    return function
 
 
 def root_and_name(path: Path) -> tuple[Path, str]:

@@ -1,18 +1,16 @@
 """Finding a solver by name: from the decorator, an entry point, or `file.py:function`."""
 
-import importlib
 import os
 import sys
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from apenv.errors import InputError, unknown
 from apenv.formats.text import as_path
 from apenv.processes.import_path import only_paths
-from apenv.solving.plugin_files import import_file
+from apenv.solving.plugin_files import BrokenFileError, function_at
 
 Solver = Callable[..., object]
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -102,20 +100,14 @@ def load_solver(solver: str | Solver, kind: Kind = SOLVERS) -> Solver:
         raise InputError(f"a {kind.noun} is a name or a function, got {solver!r}")
     if kind == SOLVERS and solver in _registered:
         return _registered[solver]
-    place, _, name = address(solver, kind).rpartition(":")
-    title = f"{kind.noun} {solver!r}"
-    if place.endswith(".py") and not Path(place).is_file():
-        raise InputError(f"{title}: there is no file {place}")
     try:
-        module = import_file(place) if place.endswith(".py") else importlib.import_module(place)
-    except (Exception, SystemExit) as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise BrokenSolverError(f"{title} failed to import: {cause}") from error
-    function: Solver | None = getattr(module, name, None)
-    if not callable(function):
-        fault = BrokenSolverError if solver in _installed(kind) else InputError
-        raise fault(f"{title}: {place} has no function {name!r}")
-    return function
+        return function_at(address(solver, kind), f"{kind.noun} {solver!r}")
+    except BrokenFileError as error:
+        raise BrokenSolverError(str(error)) from error.__cause__
+    except InputError as error:
+        if solver in _installed(kind):
+            raise BrokenSolverError(str(error)) from None
+        raise
 
 
 def address(solver: str | Solver, kind: Kind = SOLVERS) -> str:
