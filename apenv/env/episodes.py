@@ -1,67 +1,83 @@
-"""How episodes begin: which instance, from which open set, and for how long."""
+"""How episodes begin: on which instance, from where, and for how long."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from apenv.env.simulator import Simulator, State
-from apenv.env.sources import Sampler, choose_source
-from apenv.env.starts import Start, checked_start, starting_set
+from apenv.env.simulator import Simulator
+from apenv.env.sources import Given, Sampler, as_instance, choose_source
 from apenv.errors import InputError, check_count, unknown
-from apenv.problem.arrays import as_mask
 from apenv.problem.diagnosis import why_infeasible
-from apenv.problem.instance import Instance, check_instance
+from apenv.problem.instance import Instance
 
 STEPS_PER_SITE = 4
+# An episode of so many steps never ends.
+ENDLESS = 2**62
 
 
 class NoStartError(InputError):
     """An episode cannot start, because no valid plan was found for its first open set."""
 
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        """The error, with the reason if the instance has no plan at all."""
+        reason = why_infeasible(instance) or "no valid plan was found for the starting open set"
+        return cls(f"cannot start on {instance!r}: {reason}")
 
-class EpisodeStarter:
-    """The options that all environments share; see `APPlanningEnv`."""
+
+class EpisodeStarter(ABC):
+    """The options that all environments share. A subclass puts a simulator at the start."""
+
+    # The options of `reset` beside `instance` and `max_steps`.
+    own_options: ClassVar[tuple[str, ...]]
+    # About how many sites a step works on, from which a batch chooses its number of threads.
+    sites_in_a_step: int
 
     def __init__(
         self,
         scenario: str | None = None,
         *,
-        instance: Instance | None = None,
-        instances: Iterable[Instance] | Sampler | None = None,
+        instance: Given | None = None,
+        instances: Iterable[Given] | Sampler | None = None,
         split: str = "train",
         order: str = "random",
-        max_sites: int | None = None,
-        start: Start = "all",
         max_steps: int | None = None,
-        scale_rewards: bool = False,
         **parameters: Any,
     ) -> None:
         self.source = choose_source(scenario, instance, instances, split, order, parameters)
-        self._start, self._scale_rewards = checked_start(start), scale_rewards
         self._max_steps = None if max_steps is None else check_count("max_steps", max_steps)
-        sites = 1 if max_sites and callable(instances) else self.source.size()[0]
-        self.max_sites = sites if max_sites is None else check_count("max_sites", max_sites, sites)
 
     def begin(
         self, batch: Simulator, env: int, rng: np.random.Generator, options: dict[str, Any] | None
     ) -> None:
-        """Start an episode in one environment. `options` may set its instance, start and length."""
-        options = checked_options(options)
-        for name in options.keys() - {"instance", "start", "max_steps"}:
-            raise unknown("reset option", name, ("instance", "start", "max_steps"))
+        """Start an episode in one environment, with the `options` of its reset."""
+        options, known = checked_options(options), ("instance", *self.own_options, "max_steps")
+        for name in options.keys() - set(known):
+            raise unknown("reset option", name, known)
         drawn = "instance" not in options
-        instance = self.source.draw(rng) if drawn else check_instance(options["instance"])
-        start = checked_start(options.get("start", self._start))
-        mask = starting_set(start, instance, rng, batch.alarm)
-        usual = self._max_steps or STEPS_PER_SITE * instance.n_sites
-        max_steps = min(check_count("max_steps", options.get("max_steps", usual)), 2**62)
-        restore(batch, env, State(instance, mask, 0, max_steps, 1.0))
-        if self._scale_rewards:
-            episode = batch.episodes[env]
-            episode["reward_scale"] = episode["cost"] / np.count_nonzero(mask) or 1.0
+        instance = self.source.draw(rng) if drawn else as_instance(options["instance"])
+        usual = self._max_steps or self.usual_steps(instance)
+        max_steps = min(check_count("max_steps", options.get("max_steps", usual)), ENDLESS)
+        self._start(batch, env, instance, max_steps, rng, options)
         if drawn and batch.threads > 1:
             self.source.draw_ahead(rng)
+
+    def usual_steps(self, instance: Instance) -> int:
+        """The length of an episode without `max_steps`."""
+        return STEPS_PER_SITE * instance.n_sites
+
+    @abstractmethod
+    def _start(
+        self,
+        batch: Any,
+        env: int,
+        instance: Instance,
+        max_steps: int,
+        rng: np.random.Generator,
+        options: dict[str, Any],
+    ) -> None: ...
 
 
 def checked_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -69,21 +85,3 @@ def checked_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
     if not isinstance(options, Mapping | None):
         raise InputError(f"options is a dictionary, such as {{'instance': ...}}: {options!r:.80}")
     return dict(options or {})
-
-
-def restore(batch: Simulator, env: int, state: Any) -> None:
-    """Load a state, or leave the environment as it was and say why the state has no plan."""
-    if not isinstance(state, State | batch.snapshot):
-        kind = type(state).__name__
-        raise InputError(f"expected what get_state() of this kind of environment gives, got {kind}")
-    as_mask(state.open_mask, check_instance(state.instance).n_sites)
-    batch.check_fits(state.instance)
-    before = batch.state(env) if env in batch.instances else None
-    if batch.load(env, state):
-        return
-    if before:
-        batch.load(env, before)
-    else:
-        batch.instances.pop(env, None)
-    reason = why_infeasible(state.instance) or "no valid plan was found for the starting open set"
-    raise NoStartError(f"cannot start on {state.instance!r}: {reason}")

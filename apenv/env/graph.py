@@ -8,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
 from apenv.env.features import Observation
-from apenv.env.single import OpenSetEnv
+from apenv.env.site_environment import SiteEnv
 from apenv.errors import InputError, check_count
 
 
@@ -27,8 +27,10 @@ class GraphObservation(
         RecordConstructorArgs.__init__(self, links=links)
         self._links = check_count("links", links)
         space = getattr(env, "observation_space", None)
-        if not (isinstance(space, spaces.Dict) and isinstance(env.unwrapped, OpenSetEnv)):
-            raise InputError("GraphObservation goes around one of apenv's single environments")
+        if not (isinstance(space, spaces.Dict) and isinstance(env.unwrapped, SiteEnv)):
+            raise InputError(
+                "GraphObservation goes around single environments of APPlanning-v0 or APSearch-v0"
+            )
         gymnasium.ObservationWrapper.__init__(self, env)
         self._columns = cast(spaces.Box, space["sites"]).shape[1] + 1
         self.observation_space = spaces.Graph(
@@ -38,7 +40,7 @@ class GraphObservation(
 
     def observation(self, observation: Observation) -> spaces.GraphInstance:
         """The graph of the current state."""
-        env = cast(OpenSetEnv, self.unwrapped)
+        env = cast(SiteEnv, self.unwrapped)
         instance, plan = env.instance, env.assignment
         nodes = np.zeros((instance.n_sites + instance.n_meters, self._columns), np.float32)
         nodes[: instance.n_sites, :-1] = observation["sites"][: instance.n_sites]

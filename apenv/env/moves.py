@@ -1,19 +1,55 @@
 """Moves, and their numbers as actions."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from apenv.errors import InputError, check_count, unknown
+from apenv.problem.arrays import Ints
 
 
 class Move(NamedTuple):
-    """`kind` is stop, open, close or swap. A swap closes `site` and opens `other`."""
+    """`kind` is open, close, swap, stop or none. A swap closes `site` and opens `other`."""
 
     kind: str
     site: int | None = None
     other: int | None = None
+
+
+class ActionTable(Protocol):
+    """What the actions of an environment mean in its present state."""
+
+    def encode(self, kind: str, site: int | None = None, other: int | None = None) -> int:
+        """The action for a move."""
+
+    def decode(self, action: int) -> Move:
+        """The move behind an action."""
+
+
+@dataclass(frozen=True, eq=False)
+class OfferedMoves:
+    """An action is the number of a row, which closes one site and opens another, or −1 for none."""
+
+    leaving: Ints
+    entering: Ints
+
+    def encode(self, kind: str, site: int | None = None, other: int | None = None) -> int:
+        """The action for a move."""
+        move = Move(kind, site, other)
+        for action in range(len(self.leaving)):
+            if self.decode(action) == move:
+                return action
+        raise InputError(f"{move} is not among the moves on offer")
+
+    def decode(self, action: int) -> Move:
+        """The move behind an action."""
+        if check_count("action", action, 0) >= len(self.leaving):
+            raise InputError(f"action must be at most {len(self.leaving) - 1}, got {action}")
+        leaving, entering = int(self.leaving[action]), int(self.entering[action])
+        if leaving < 0:
+            return Move("none") if entering < 0 else Move("open", entering)
+        return Move("close", leaving) if entering < 0 else Move("swap", leaving, entering)
 
 
 @dataclass(frozen=True, eq=False)

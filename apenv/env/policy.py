@@ -13,7 +13,7 @@ from apenv.env.episodes import NoStartError
 from apenv.env.planning.referee import PlanningReferee
 from apenv.env.referee import Referee
 from apenv.env.search_v0.referee import SearchReferee
-from apenv.env.simulator import DEFAULT_SWAP_NEIGHBORS
+from apenv.env.site_simulator import DEFAULT_SWAP_NEIGHBORS
 from apenv.errors import InputError, check_count, unknown
 from apenv.generators.generation import generate
 from apenv.problem.instance import Instance

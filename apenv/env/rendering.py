@@ -23,7 +23,7 @@ def render(batch: Simulator, env: int, mode: str | None) -> str | np.ndarray | N
     """One environment's plan."""
     if mode is None:
         return None
-    instance, open_mask, plan = batch.instances[env], batch.open_set(env), batch.plan(env)
+    instance, open_mask, plan = batch.instances[env], batch.paid_sites(env), batch.plan(env)
     check, steps = verify(instance, plan, open_mask), batch.episodes[env]["steps"]
     aps = open_mask.sum()
     if instance.fallback is not None and open_mask[instance.fallback]:

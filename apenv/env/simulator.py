@@ -1,23 +1,18 @@
-"""The arrays behind one or many environments, and the threads that step them."""
+"""What stands behind one environment or a batch of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from gymnasium import spaces
 
-from apenv.env.features import Observation, Observed, observation_space
-from apenv.env.moves import Actions
-from apenv.env.threads import run_together
-from apenv.errors import InputError, check_count
-from apenv.evaluation.state.problem import Problem
-from apenv.kernels.bundles import Bundles
+from apenv.env.features import Observation
+from apenv.env.moves import ActionTable
+from apenv.errors import InputError
 from apenv.kernels.structs import Fields
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 
-DEFAULT_SWAP_NEIGHBORS = 8
 # Values of `action` beside the agent's: one that is not legal, one that prices the first open set,
 # and one that leaves the environment alone.
 ILLEGAL, START, SKIP = -1, -2, -3
@@ -42,60 +37,84 @@ class Episode(Fields):
     truncated: bool
 
 
-# Carries out the `action` of the episodes from a first to a last, which it leaves out.
-Advance = Callable[[int, int], None]
+class StepCount:
+    """The steps that each environment has ever taken. No snapshot or copy winds it back.
 
+    A budget of steps is held against this, so a policy that looks ahead pays for that.
+    """
 
-class State(NamedTuple):
-    """Where an episode stands. The plan is made from the open set."""
+    def __init__(self, count: int) -> None:
+        self.steps = np.zeros(count, np.int64)
 
-    instance: Instance
-    open_mask: Mask
-    steps: int
-    max_steps: int
-    reward_scale: float
+    def __deepcopy__(self, _: object) -> Self:
+        return self
 
 
 class Simulator(ABC):
-    """`count` environments of up to `sites` sites. Room for meters and links grows as needed.
+    """The episodes of `count` environments. A subclass gives the rules.
 
-    A subclass gives the rules: the compiled step, and the arrays that it needs.
+    The single and the batched environment write an `action` into each episode's record, step the
+    simulator, and read the outcome from the same record.
     """
 
-    has_stop: ClassVar[bool]
-    # The fields of an episode that its agent is told, and how many features it sees.
+    # The kind of that record, and those of its fields that the agent is told.
+    episode_kind: ClassVar[type[Episode]] = Episode
     reported: ClassVar[tuple[str, ...]]
-    site_features: ClassVar[int]
-    summary_features: ClassVar[int]
     # What `state` gives.
-    snapshot: ClassVar[type[Any]] = State
+    snapshot: ClassVar[type[Any]]
 
     def __init__(
         self,
         count: int,
-        sites: int,
-        swap_neighbors: int | None,
+        n_actions: int,
+        observation_space: spaces.Dict,
         threads: int = 1,
         alarm: Ints | None = None,
     ) -> None:
-        wanted = sites if swap_neighbors is None else check_count("swap_neighbors", swap_neighbors)
-        width = max(min(wanted, sites - 1), 1)
-        self.sites, self.width = sites, width
-        self.n_actions = sites * (2 + width) + (1 if self.has_stop else 0)
-        features = (self.site_features, self.summary_features)
-        self.observation_space: Any = observation_space(sites, width, *features)
-        self.instances: dict[int, Instance] = {}
-        self.episodes = Episode.zeros(count)
-        self.views = Observed(
-            sites=np.zeros((count, sites, self.site_features), np.float32),
-            swaps=np.zeros((count, sites, width), np.float32),
-            neighbors=np.zeros((count, sites, width), np.float32),
-            summary=np.zeros((count, self.summary_features), np.float32),
-            action_mask=np.zeros((count, self.n_actions), np.int8),
-        )
+        self.n_actions = n_actions
+        self.observation_space: Any = observation_space
+        self.instances: dict[int, Instance] = {}  # Of the environments that have been reset.
+        self.episodes = self.episode_kind.zeros(count)
+        self.action_mask = np.zeros((count, n_actions), np.int8)
         self.threads = min(threads, count)
         self.alarm = np.zeros(1, np.int64) if alarm is None else alarm
-        self._most_meters = self._most_links = 0
+        self.taken = StepCount(count)
+
+    def step(self) -> None:
+        """Carry out every episode's `action`."""
+        self.taken.steps += self.episodes["action"] != SKIP
+        self._step_all()
+
+    def step_one(self, env: int) -> None:
+        """Carry out one episode's `action`."""
+        self.taken.steps[env] += 1
+        self._step_one(env)
+
+    def report(self, envs: int | slice) -> dict[str, Any]:
+        """A copy of the infos."""
+        info = {name: self.episodes[name][envs].copy() for name in self.reported}
+        return info | {"action_mask": self.action_mask[envs].copy()}
+
+    def restore(self, env: int, state: Any) -> None:
+        """Return to a snapshot, or leave the environment as it was and say why."""
+        if not isinstance(state, self.snapshot):
+            kind = type(state).__name__
+            raise InputError(
+                f"expected what get_state() of this kind of environment gives, got {kind}"
+            )
+        self._restore(env, state)
+
+    def paid_sites(self, env: int) -> Mask:
+        """The sites whose opening costs count in the cost of `plan`."""
+        return self.open_set(env)
+
+    @abstractmethod
+    def observe(self, envs: int | slice) -> Observation:
+        """A copy of the observations."""
+
+    @abstractmethod
+    def actions(self, env: int) -> ActionTable:
+        """What an environment's actions mean now."""
 
     @abstractmethod
     def open_set(self, env: int) -> Mask:
@@ -106,100 +125,14 @@ class Simulator(ABC):
         """The assignment of an environment."""
 
     @abstractmethod
-    def _place(self, env: int, state: State) -> bool:
-        """Write the open set, ready for `START`. Return `False` if the alarm stopped that."""
-
-    @abstractmethod
-    def _prepare(self, meters: int, links: int) -> list[Advance]:
-        """Make room for this size, keeping all states. Return each thread's compiled step."""
-
-    def step(self) -> None:
-        """Carry out every episode's `action`."""
-        run_together(self._shares)
-
-    def step_one(self, env: int) -> None:
-        """Carry out one episode's `action`."""
-        self._serial(env, env + 1)
-
-    def load(self, env: int, state: Any) -> bool:
-        """Put an environment in a state. Return whether that has a valid plan."""
-        if not self._place(env, state):
-            return False
-        episode = self.episodes[env]
-        episode["steps"], episode["max_steps"] = state.steps, state.max_steps
-        episode["reward_scale"], episode["action"] = state.reward_scale, START
-        self.step_one(env)
-        return bool(episode["accepted"])
-
     def state(self, env: int) -> Any:
         """All that an environment's future depends on."""
-        steps, max_steps, scale = (
-            self.episodes[env][name].item() for name in ("steps", "max_steps", "reward_scale")
-        )
-        return State(self.instances[env], self.open_set(env), steps, max_steps, scale)
 
-    def actions(self, env: int) -> Actions:
-        """What an environment's actions mean now."""
-        return Actions(self.views.neighbors[env], self.has_stop)
+    @abstractmethod
+    def _restore(self, env: int, state: Any) -> None: ...
 
-    def observe(self, envs: int | slice) -> Observation:
-        """A copy of the observations."""
-        views = self.views
-        return {
-            "sites": views.sites[envs].copy(),
-            "swaps": views.swaps[envs].copy(),
-            "neighbors": views.neighbors[envs].copy(),
-            "summary": views.summary[envs].copy(),
-        }
+    @abstractmethod
+    def _step_all(self) -> None: ...
 
-    def report(self, envs: int | slice) -> dict[str, Any]:
-        """A copy of the infos."""
-        info = {name: self.episodes[name][envs].copy() for name in self.reported}
-        return info | {"action_mask": self.views.action_mask[envs].copy()}
-
-    def check_fits(self, instance: Instance) -> None:
-        """Refuse an instance that is too large for the spaces."""
-        if instance.n_sites > self.sites:
-            raise InputError(
-                f"the instance has {instance.n_sites} sites, but the spaces were made for "
-                f"{self.sites}; pass max_sites= when making the environment"
-            )
-
-    def _change_instance(self, env: int, instance: Instance) -> None:
-        self.instances[env] = instance
-        self.episodes[env]["meters"] = instance.n_meters
-        if instance.n_meters > self._most_meters or len(instance.links) > self._most_links:
-            # A little to spare, since the number of links differs from draw to draw.
-            spare = 0 if instance.links.complete else len(instance.links) // 8 + 1
-            self._most_meters = max(instance.n_meters, self._most_meters)
-            self._most_links = max(len(instance.links) + spare, self._most_links)
-            self._allocate()
-        else:
-            self._problems[env] = Problem.of(instance)
-        self.views.sites[env] = self.views.action_mask[env] = 0
-        self.views.swaps[env] = -1
-        # A missing neighbour is the site itself, for which no swap is ever legal.
-        self.views.neighbors[env] = np.arange(self.sites, dtype=np.float32)[:, None]
-
-    def _allocate(self) -> None:
-        count = len(self.episodes)
-        # An environment that has no instance yet is never stepped, so any problem can stand in.
-        self._problems = Bundles([Problem.of(next(iter(self.instances.values())))] * count)
-        for env, instance in self.instances.items():
-            self._problems[env] = Problem.of(instance)
-        self._view_rows = Bundles([self.views.row(env) for env in range(count)])
-        steps = self._prepare(self._most_meters, self._most_links)
-        cuts = [thread * count // self.threads for thread in range(self.threads + 1)]
-        self._serial = steps[0]
-        self._shares = [partial(step, *cuts[i : i + 2]) for i, step in enumerate(steps)]
-
-    def __getstate__(self) -> dict[str, Any]:
-        derived = {"_problems", "_view_rows", "_serial", "_shares"}
-        return {key: value for key, value in vars(self).items() if key not in derived}
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        vars(self).update(attributes)
-        if self.instances:
-            self._allocate()
-        else:
-            self._most_meters = self._most_links = 0
+    @abstractmethod
+    def _step_one(self, env: int) -> None: ...

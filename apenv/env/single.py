@@ -1,53 +1,47 @@
-"""What both environments share behind `gymnasium.make`."""
+"""What all environments share behind `gymnasium.make`."""
 
 import importlib
 import math
 import operator
 from collections.abc import Callable
-from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import gymnasium
 
-from apenv.env.episodes import EpisodeStarter, restore
+from apenv.env.episodes import EpisodeStarter
 from apenv.env.features import Observation
 from apenv.env.moves import Move
 from apenv.env.rendering import METADATA, checked_mode, render
-from apenv.env.simulator import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, Simulator
+from apenv.env.simulator import ILLEGAL, Simulator
 from apenv.errors import InputError
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 
 
 class OpenSetEnv(gymnasium.Env[Observation, Any]):
-    """What both environments share: one row of a simulator, behind Gymnasium's interface."""
+    """What all environments share: one row of a simulator, behind Gymnasium's interface."""
 
-    simulator: ClassVar[type[Simulator]]
     metadata = METADATA
 
     def __init__(
         self,
         scenario: str | None = None,
         *,
-        swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        episodes, simulate = self.configure(scenario, swap_neighbors, **options)
+        episodes, simulate = self.configure(scenario, **options)
         self._join(episodes, simulate(1), 0, math.inf)
 
     @classmethod
     def configure(
         cls,
         scenario: str | None = None,
-        swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
         **options: Any,
     ) -> tuple[EpisodeStarter, Callable[..., Simulator]]:
         """What the options say: how episodes begin, and how to make a simulator of some count."""
-        episodes = EpisodeStarter(scenario, **options)
-        simulate = partial(cls.simulator, sites=episodes.max_sites, swap_neighbors=swap_neighbors)
-        return episodes, simulate
+        raise NotImplementedError
 
     @classmethod
     def member(cls, episodes: EpisodeStarter, batch: Simulator, row: int, limit: float) -> Self:
@@ -103,7 +97,7 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
 
     def action_masks(self) -> Mask:
         """Which actions are not known to fail."""
-        return self._started().views.action_mask[self._row].astype(bool)
+        return self._started().action_mask[self._row].astype(bool)
 
     def encode(self, kind: str | Move, site: int | None = None, other: int | None = None) -> int:
         """The action for a `Move`, or for its parts, as in `encode("swap", 3, 7)`."""
@@ -120,7 +114,7 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
 
     def set_state(self, state: Any) -> tuple[Observation, dict[str, Any]]:
         """Return to a snapshot, which may come from another episode or environment."""
-        restore(self._batch, self._row, state)
+        self._batch.restore(self._row, state)
         return self._batch.observe(self._row), self.info()
 
     @property

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from apenv.errors import InputError, check_count, unknown
 from apenv.generators.generation import configure, generate
 from apenv.problem.instance import Instance, check_instance
 
+# An instance, or the name of its file, which unlike an instance survives a spec's JSON.
+Given = Instance | str | os.PathLike[str]
 Sampler = Callable[[np.random.Generator], Instance]
 
 # The seeds that people type, and so all benchmark instances, are test seeds.
@@ -88,8 +91,8 @@ class ScenarioSource(Source):
 class ListSource(Source):
     """Draws from a list: independently, or in passes that are shuffled or in the list's order."""
 
-    def __init__(self, instances: Iterable[Instance], order: str) -> None:
-        self._instances, self._order = list(map(check_instance, instances)), order
+    def __init__(self, instances: Iterable[Given], order: str) -> None:
+        self._instances, self._order = list(map(as_instance, instances)), order
         check_count("the number of instances", len(self._instances))
         self._left: list[int] = []
 
@@ -110,10 +113,19 @@ class ListSource(Source):
         self._left = []
 
 
+def as_instance(given: Given) -> Instance:
+    """The instance itself, or the one in a file."""
+    if not isinstance(given, str | os.PathLike):
+        return check_instance(given)
+    from apenv.formats.instances import read  # It loads pydantic.
+
+    return read(Path(given))
+
+
 def choose_source(
     scenario: str | None,
-    instance: Instance | None,
-    instances: Iterable[Instance] | Sampler | None,
+    instance: Given | None,
+    instances: Iterable[Given] | Sampler | None,
     split: str,
     order: str,
     parameters: dict[str, Any],
@@ -133,5 +145,6 @@ def choose_source(
         raise InputError(f"unknown option {min(parameters)!r}, unless a scenario is given")
     if callable(instances):
         return Source(instances)
-    listed: Any = instances if isinstance(instances, Iterable) else [instances or instance]
+    several = isinstance(instances, Iterable) and not isinstance(instances, str)
+    listed: Any = instances if several else [instance if instances is None else instances]
     return ListSource(listed, order)

@@ -1,10 +1,11 @@
-"""The open set from which an episode starts."""
+"""The open set or the plan from which an episode starts."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from apenv.env.episodes import NoStartError
 from apenv.errors import unknown
 from apenv.evaluation.evaluator import Evaluator
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
@@ -19,6 +20,8 @@ _NAMES = ("all", "random", "greedy")
 _SITES_PER_MOVE = 20
 _LEAST_LISTED = 16
 _ROUNDING = 1e-9
+# Once the APs are this full, each further drop disturbs much of the map. Windows do that for less.
+_FULLEST = 0.9
 
 
 def checked_start(start: Start) -> Start:
@@ -41,14 +44,30 @@ def starting_set(start: Start, instance: Instance, rng: np.random.Generator, ala
     return _descent(instance, rng, alarm) if start == "greedy" else np.ones(sites, bool)
 
 
-def _descent(instance: Instance, rng: np.random.Generator, alarm: Ints) -> Mask:
-    """From every site open, drop sites and then make any moves, while they pay."""
+def starting_plan(start: Start, instance: Instance, rng: np.random.Generator, alarm: Ints) -> Ints:
+    """The plan that a start stands for. Here `greedy` only drops sites, so that it is quick."""
     try:
-        walk = Walk(instance, np.ones(instance.n_sites, bool), alarm=alarm)
+        if isinstance(start, str) and start == "greedy":
+            return _greedy_walk(instance, rng, alarm, _FULLEST).assignment
+        return Walk(instance, starting_set(start, instance, rng, alarm), alarm=alarm).assignment
+    except NoPlanError:
+        raise NoStartError.of(instance) from None
+
+
+def _greedy_walk(instance: Instance, rng: np.random.Generator, alarm: Ints, fullest: float) -> Walk:
+    """From every site open, drop sites while that pays. Raises `NoPlanError` if it cannot start."""
+    walk = Walk(instance, np.ones(instance.n_sites, bool), alarm=alarm)
+    for _ in drop_greedily(walk, alarm, rng, fullest=fullest):
+        pass
+    return walk
+
+
+def _descent(instance: Instance, rng: np.random.Generator, alarm: Ints) -> Mask:
+    """From the greedy drop, make any moves while they pay."""
+    try:
+        walk = _greedy_walk(instance, rng, alarm, np.inf)
     except NoPlanError:
         return np.ones(instance.n_sites, bool)
-    for _ in drop_greedily(walk, alarm, rng):
-        pass
     while _make_promising_moves(walk, max(instance.n_sites // _SITES_PER_MOVE, _LEAST_LISTED)):
         pass
     # An episode prices its first set from nothing, which may miss a packing that the walk found.

@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 from apenv.env.episodes import checked_options
 from apenv.env.features import Observation
 from apenv.env.rendering import METADATA, checked_mode
-from apenv.env.simulator import DEFAULT_SWAP_NEIGHBORS, ILLEGAL, SKIP, Simulator
+from apenv.env.simulator import ILLEGAL, SKIP, Simulator
 from apenv.env.single import OpenSetEnv
 from apenv.errors import InputError, check_count, unknown
 from apenv.problem.arrays import Ints, Mask, length
@@ -52,7 +52,6 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
         num_envs: int = 1,
         scenario: str | None = None,
         *,
-        swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
         render_mode: str | None = None,
         threads: int | None = None,
         max_episode_steps: int | None = None,
@@ -62,8 +61,8 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
         self.num_envs = check_count("num_envs", num_envs)
         self.autoreset_mode = _checked_autoreset(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        episodes, simulate = self.single.configure(scenario, swap_neighbors, **options)
-        sites, self._source = episodes.max_sites, episodes.source
+        episodes, simulate = self.single.configure(scenario, **options)
+        sites, self._source = episodes.sites_in_a_step, episodes.source
         if threads is None:
             threads = max(
                 min(numba.config.NUMBA_NUM_THREADS, num_envs * sites // _SITES_PER_THREAD), 1
@@ -155,7 +154,7 @@ class OpenSetVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def action_masks(self) -> Mask:
         """For each environment, which actions are not known to fail."""
-        return self._started().views.action_mask.astype(bool)
+        return self._started().action_mask.astype(bool)
 
     def get_state(self) -> list[Any]:
         """A snapshot of each episode."""

@@ -1,11 +1,11 @@
 """`APPlanning-v0` behind `gymnasium.make` and `gymnasium.make_vec`."""
 
 from apenv.env.planning.simulator import PlanningSimulator
-from apenv.env.single import OpenSetEnv
+from apenv.env.site_environment import SiteEnv
 from apenv.env.vector import OpenSetVectorEnv
 
 
-class APPlanningEnv(OpenSetEnv):
+class APPlanningEnv(SiteEnv):
     """`apenv/APPlanning-v0`: open, close and swap APs; the reward is the cost saved.
 
     With N = `max_sites` and K = `swap_neighbors`, the actions are:
@@ -81,8 +81,8 @@ class APPlanningEnv(OpenSetEnv):
         scenario: The family from which each reset draws; `urban` by default. Its parameters may be
             given too.
         split: `train` draws seeds from 2³² up, and `test` below that, where benchmarks' seeds lie.
-        instance: One instance, in place of a scenario.
-        instances: A list to draw from, or a function from a NumPy generator to an instance.
+        instance: One instance or the name of its file, in place of a scenario.
+        instances: A list of those, or a function from a NumPy generator to an instance.
         order: How a list is drawn from: `random`, or in passes that are `shuffled` or `listed`,
             which a batch shares.
         max_sites: Pads the spaces, so that sizes can be mixed. By default it is the most in a list,

@@ -9,7 +9,7 @@ import numpy as np
 from apenv.env.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.planning.dynamics import Solutions, advance
 from apenv.env.planning.swaps import nearest_sites
-from apenv.env.simulator import Advance, Simulator, State
+from apenv.env.site_simulator import Advance, SiteSimulator, State
 from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.jit import direct
 from apenv.problem.arrays import Ints, Mask
@@ -17,7 +17,7 @@ from apenv.problem.arrays import Ints, Mask
 _advance = direct(advance)
 
 
-class PlanningSimulator(Simulator):
+class PlanningSimulator(SiteSimulator):
     """An environment's state is just its open set, so each thread needs only one workspace."""
 
     has_stop = True

@@ -6,8 +6,8 @@ from typing import Any, cast
 
 from apenv.env.episodes import EpisodeStarter
 from apenv.env.search_v0.simulator import SearchSimulator
-from apenv.env.simulator import DEFAULT_SWAP_NEIGHBORS, Simulator
-from apenv.env.single import OpenSetEnv
+from apenv.env.simulator import Simulator
+from apenv.env.site_environment import SiteEnv
 from apenv.env.vector import OpenSetVectorEnv
 from apenv.errors import InputError, check_count, unknown
 from apenv.problem.arrays import Ints, Mask
@@ -15,7 +15,7 @@ from apenv.problem.arrays import Ints, Mask
 _REWARDS, _PACKINGS = ("saving", "log_gap"), ("thorough", "quick")
 
 
-class APSearchEnv(OpenSetEnv):
+class APSearchEnv(SiteEnv):
     """`apenv/APSearch-v0`: find the cheapest plan within a budget of steps.
 
     With N = `max_sites` and K = `swap_neighbors`, the actions are:
@@ -138,7 +138,6 @@ class APSearchEnv(OpenSetEnv):
     def configure(
         cls,
         scenario: str | None = None,
-        swap_neighbors: int | None = DEFAULT_SWAP_NEIGHBORS,
         *,
         reward: str = "saving",
         move_features: bool = False,
@@ -147,7 +146,7 @@ class APSearchEnv(OpenSetEnv):
         max_meters: int | None = None,
         **options: Any,
     ) -> tuple[EpisodeStarter, Callable[..., Simulator]]:
-        episodes, simulate = super().configure(scenario, swap_neighbors, **options)
+        episodes, simulate = super().configure(scenario, **options)
         for name, value, known in (("reward", reward, _REWARDS), ("packing", packing, _PACKINGS)):
             if value not in known:
                 raise unknown(name, value, known)

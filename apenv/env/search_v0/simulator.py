@@ -12,7 +12,7 @@ from apenv.env.search_v0.features import SITE_FEATURES, SUMMARY_FEATURES
 from apenv.env.search_v0.graph import Graphs
 from apenv.env.search_v0.move_rows import MOVE_FEATURES, describe_rows, scratch_for
 from apenv.env.search_v0.state import Rules, Search, Terms
-from apenv.env.simulator import Advance, Simulator, State
+from apenv.env.site_simulator import Advance, SiteSimulator, State
 from apenv.errors import InputError
 from apenv.evaluation.lp.lagrangian import LagrangianBound
 from apenv.evaluation.packing.subproblem import Subproblem
@@ -33,11 +33,12 @@ class Snapshot(NamedTuple):
 
     instance: Instance
     open_mask: Mask
+    layout: tuple[int, int]  # The environment's numbers of sites, and of swaps for each.
     # The shape and bytes of each array. NumPy would copy a structured one field by field.
     arrays: list[tuple[tuple[int, ...], bytes]]
 
 
-class SearchSimulator(Simulator):
+class SearchSimulator(SiteSimulator):
     """Each environment has a workspace of its own, which goes on from step to step."""
 
     has_stop, snapshot = False, Snapshot
@@ -55,7 +56,8 @@ class SearchSimulator(Simulator):
         **options: Any,
     ) -> None:
         """`graph` is its numbers of meters, and of links to a meter."""
-        super().__init__(count, sites, **options)
+        move_columns = len(MOVE_FEATURES) if move_features else 0
+        super().__init__(count, sites, move_columns=move_columns, **options)
         self._choices = _QUICK_CHOICES if quick else CHOICES
         self._scratch = scratch_for(sites) if move_features else None
         self._needs_bound = log_gap or move_features
@@ -79,6 +81,13 @@ class SearchSimulator(Simulator):
     def plan(self, env: int) -> Ints:
         meters = self._searches[env].work.plan.meters
         return meters["site"][: self.instances[env].n_meters].astype(np.int64)
+
+    def restore(self, env: int, state: Any) -> None:
+        """A state of `APPlanning-v0` is taken too, as the start of an episode."""
+        if isinstance(state, State):
+            self.begin(env, state)
+        else:
+            super().restore(env, state)
 
     def best_open_set(self, env: int) -> Mask:
         """The open set of the episode's best cost."""
@@ -109,13 +118,17 @@ class SearchSimulator(Simulator):
 
     def state(self, env: int) -> Snapshot:
         arrays = [(array.shape, array.tobytes()) for array in self._lasting(env)]
-        return Snapshot(self.instances[env], self.open_set(env), arrays)
+        return Snapshot(self.instances[env], self.open_set(env), (self.sites, self.width), arrays)
 
     def load(self, env: int, state: State | Snapshot) -> bool:
         if not isinstance(state, Snapshot):
             return super().load(env, state)
-        if state.arrays[-1][0] != (self.n_actions,):
-            raise InputError("this snapshot is of an environment with other spaces")
+        if state.layout != (self.sites, self.width):
+            raise InputError(
+                "this snapshot is of an environment with other spaces: it has "
+                f"{state.layout[0]} sites with {state.layout[1]} swaps each, "
+                f"and this one has {self.sites} with {self.width}"
+            )
         if state.instance is not self.instances.get(env):
             self._change_instance(env, state.instance)
         self._searches[env].tries[:] = 0
