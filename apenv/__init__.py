@@ -123,3 +123,8 @@ gymnasium.register(
     entry_point="apenv.env.search_v0.environment:APSearchEnv",
     vector_entry_point="apenv.env.search_v0.environment:APSearchVectorEnv",
 )
+gymnasium.register(
+    "apenv/APSearch-v1",
+    entry_point="apenv.env.search_v1.environment:APWindowSearchEnv",
+    vector_entry_point="apenv.env.search_v1.environment:APWindowSearchVectorEnv",
+)
