@@ -12,9 +12,12 @@ from apenv.env.features import (
     Observation,
     unsquash,
 )
+from apenv.env.move_network import MoveNetwork
 from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search_v0.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.env.search_v0.move_rows import MOVE_FEATURES
+from apenv.env.search_v1.search import WindowSearch, WindowShape
+from apenv.env.search_v1.solving import compile_window_search, search_in_windows
 from apenv.errors import located, unknown
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
 from apenv.evaluation.packing.annealing import cool
@@ -74,6 +77,7 @@ __all__ = [
     "Indices",
     "Ints",
     "Mask",
+    "MoveNetwork",
     "NoPlanError",
     "Observation",
     "OpenSets",
@@ -85,12 +89,15 @@ __all__ = [
     "Submitter",
     "TabuSearch",
     "WarmUp",
+    "WindowSearch",
+    "WindowShape",
     "YearWalk",
     "adapt_penalties",
     "check_version",
     "compile_environment",
     "compile_search",
     "compile_walk",
+    "compile_window_search",
     "compile_year_walk",
     "cool",
     "direct",
@@ -106,6 +113,7 @@ __all__ = [
     "recombine",
     "record",
     "routine",
+    "search_in_windows",
     "struct_of",
     "subroutine",
     "unite",

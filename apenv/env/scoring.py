@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from apenv.env.episodes import STEPS_PER_SITE
+from apenv.env.policy import SEARCH
 from apenv.env.search_v0.environment import APSearchVectorEnv
-from apenv.errors import InputError, check_count, check_number
-from apenv.problem.arrays import Floats
+from apenv.env.search_v1.environment import APWindowSearchVectorEnv
+from apenv.env.search_v1.search import SEARCH_V1, WindowShape
+from apenv.errors import InputError, check_count, check_number, unknown
+from apenv.problem.arrays import Floats, Ints
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.verification import verify
 from apenv.records import Record, find_record
@@ -21,30 +23,34 @@ Envs = VectorEnv[Any, Any, Any]
 Case = Record | Instance | tuple[Instance, float]
 # A batch has about this many sites, so that its arrays stay in the processor's cache.
 _SITES_IN_A_BATCH = 2000
+_BATCHES = {SEARCH: APSearchVectorEnv, SEARCH_V1: APWindowSearchVectorEnv}
 
 
 def evaluate_policy(
     policy: Callable[..., Any],
     records: Iterable[Case],
     *,
+    env: str = SEARCH,
     seed: int = 0,
     wrappers: Iterable[Callable[[Envs], Envs]] = (),
     on_episode: Callable[[Envs], object] | None = None,
     **options: Any,
 ) -> Floats:
-    """Play one episode of `APSearch-v0` on each instance, under the rules of the suite `search`.
+    """Play one episode of a search on each instance, and measure its gap as a benchmark would.
 
-    An episode has 4 steps per site from all open, and counts with the verified cost of its best
-    plan. Instances of one size are played together.
+    An episode has 4 steps per site, unless the options say otherwise. It counts with the verified
+    cost of its best plan. Every step of the simulator counts, also one that the policy takes by
+    itself to look ahead. Instances of one size are played together.
 
     Args:
         policy: A function from a batch of observations to a batch of actions. If it has a parameter
             named `rng`, that gets a generator.
         records: Records, instances that have one, or pairs of an instance and a cost.
-        seed: That generator's.
+        env: `apenv/APSearch-v0` or `apenv/APSearch-v1`.
+        seed: That generator's, and the episodes'.
         wrappers: Functions from a batch to a batch, innermost first.
         on_episode: Called with each batch after its reset.
-        **options: The environment's. It has `move_features` unless they say otherwise.
+        **options: The environment's. `APSearch-v0` has `move_features` unless they say otherwise.
 
     Returns:
         Each gap, in percent.
@@ -52,6 +58,8 @@ def evaluate_policy(
     Raises:
         InputError: If an instance has no record and no cost.
     """
+    if env not in _BATCHES:
+        raise unknown("env", env, _BATCHES)
     if not callable(policy):
         raise InputError(f"a policy is a function of a batch of observations, got {policy!r:.80}")
     if isinstance(records, str | Record | Instance):
@@ -63,19 +71,21 @@ def evaluate_policy(
     for number, (instance, _) in enumerate(cases):
         sizes[instance.n_sites].append(number)
 
-    costs, options = np.empty(len(cases)), {"move_features": True} | options
+    costs = np.empty(len(cases))
+    if env == SEARCH:
+        options = {"move_features": True} | options
     for sites, numbers in sizes.items():
-        batches = min(-(-len(numbers) * sites // _SITES_IN_A_BATCH), len(numbers))
+        in_a_step = sites if env == SEARCH else min(sites, WindowShape().sites)
+        batches = min(-(-len(numbers) * in_a_step // _SITES_IN_A_BATCH), len(numbers))
         for batch in np.array_split(numbers, batches):
             instances = [cases[number][0] for number in batch]
-            envs: Envs = APSearchVectorEnv(len(batch), instances=instances, **options)
+            envs: Envs = _BATCHES[env](len(batch), instances=instances, **options)
             for wrapper in wrappers:
                 envs = wrapper(envs)
             observations, _ = envs.reset(seed=seed, options={"instance": instances})
             if on_episode:
                 on_episode(envs)
-            steps = options.get("max_steps") or STEPS_PER_SITE * sites
-            costs[batch] = _play(policy, envs, observations, steps)
+            costs[batch] = _play(policy, envs, observations, exact=env == SEARCH_V1)
             envs.close()
     known = np.array([cost for _, cost in cases])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -92,15 +102,34 @@ def _resolved(case: Case) -> tuple[Instance, float]:
     raise InputError(f"{instance!r} has no record; give a pair of it and a cost to compare with")
 
 
-def _play(policy: Callable[..., Any], envs: Any, observations: Any, steps: int) -> Floats:
-    """The least verified cost in each environment. No wrapper has a say in that."""
-    costs, episodes = np.full(envs.num_envs, np.inf), envs.unwrapped._batch.episodes
-    judged = costs.copy()
-    for step in range(steps + 1):
-        if step:
-            observations, *_ = envs.step(policy(observations))
-        for row in np.flatnonzero(episodes["best_cost"] < judged):
-            env, judged[row] = envs.unwrapped.envs[row], episodes["best_cost"][row]
-            if (check := verify(env.instance, env.best_assignment)).feasible:
+def _play(policy: Callable[..., Any], envs: Any, observations: Any, exact: bool) -> Floats:
+    """The least verified cost in each environment. No wrapper has a say in that.
+
+    Where `best_cost` is not `exact`, an earlier best plan may be the cheapest, so each is verified.
+    """
+    batch, members = envs.unwrapped._batch, envs.unwrapped.envs
+    budgets = batch.taken.steps + batch.episodes["max_steps"]
+    costs, noted = np.full((2, envs.num_envs), np.inf)
+    waiting: dict[int, Ints] = {}
+
+    def judge() -> None:
+        for row, plan in waiting.items():
+            if (check := verify(members[row].instance, plan)).feasible:
                 costs[row] = min(costs[row], check.cost)
+        waiting.clear()
+
+    for _ in range(batch.episodes["max_steps"].max() + 1):
+        # A policy that looks ahead takes steps of its own, and so runs out of them sooner.
+        within_budget = batch.taken.steps <= budgets
+        for row in np.flatnonzero(within_budget & (batch.episodes["best_cost"] < noted)).tolist():
+            waiting[row], noted[row] = (
+                members[row].best_assignment,
+                batch.episodes["best_cost"][row],
+            )
+        if not exact:
+            judge()
+        if (batch.taken.steps >= budgets).any():
+            break
+        observations, *_ = envs.step(policy(observations))
+    judge()
     return costs

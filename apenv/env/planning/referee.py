@@ -35,4 +35,4 @@ class PlanningReferee(Referee):
         # Idle sites count in the episode's cost, but not in the plan's.
         idle = open_mask & (np.bincount(plan, None, instance.n_sites) == 0)
         if info["cost"] - instance.opening_cost[idle].sum() < self._run.best_cost:
-            self._run.submit(plan)
+            self._submit(plan)

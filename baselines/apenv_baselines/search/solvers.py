@@ -84,11 +84,10 @@ def _play(
         nonlocal policy
         policy = new_policy()
 
-    def act(observation: Observation, _: np.ndarray) -> int:
-        return int(policy({key: value[None] for key, value in observation.items()})[0])
+    def act(observations: Observation) -> Ints:
+        return policy(observations)
 
     episodes = 1 if run.iteration_limit else None
-    solver = policy_solver(
-        act, env="apenv/APSearch-v0", episodes=episodes, on_episode=begin, start=start, **options
-    )
+    options |= {"episodes": episodes, "on_episode": begin, "start": start}
+    solver = policy_solver(act, env="apenv/APSearch-v0", batched=True, **options)
     solver(instance, run)
