@@ -159,6 +159,8 @@ class Task:
     # A new best is a rare event, and a longer horizon drowns the move that led to it in noise.
     discount: float = 0.9
     trace_decay: float = 0.8
+    # Taken off the reward of a move that is refused, which has only wasted a step.
+    refusal_penalty: float = 0.0
     # Keep the weights that did best on validation, and not the latest.
     keep_best: bool = False
 
@@ -220,7 +222,8 @@ WINDOWS = Task(
     mixture=window_mixture,
     validate=validate_in_windows,
     # Long episodes, since a solver spends most of its time on plans that are good already.
-    training_options={"steps_per_site": 16},
+    training_options={"steps_per_site": 20},
+    refusal_penalty=0.02,
 )
 TASKS = {task.env: task for task in (WINDOWS,)}
 
@@ -327,6 +330,7 @@ class Family:
             observations, reward, terminated, truncated, infos = self.envs.step(moves[:, 0].numpy())
             # A move cannot earn anything beyond its episode, and hardly beyond its window.
             ended = terminated | truncated | infos.get("new_window", False)
+            reward -= task.refusal_penalty * ~(infos["accepted"] | terminated | truncated)
             step = {
                 "state": task.state_of(self.seen),
                 "logp": logits.log_softmax(1).gather(1, moves),
