@@ -16,7 +16,9 @@ from apenv.env.move_network import MoveNetwork
 from apenv.env.policy import compile_environment, compile_search
 from apenv.env.search_v0.features import ABOVE_BEST, AGE, COUNT_SCALE, FLIPS, IN_BEST, TIME_LEFT
 from apenv.env.search_v0.move_rows import MOVE_FEATURES
-from apenv.env.search_v1.search import WindowSearch, WindowShape
+from apenv.env.search_v1.features import MOVE_FEATURES as WINDOW_MOVE_FEATURES
+from apenv.env.search_v1.features import STATE_FEATURES as WINDOW_STATE_FEATURES
+from apenv.env.search_v1.search import SEARCH_V1, WindowSearch, WindowShape
 from apenv.env.search_v1.solving import compile_window_search, search_in_windows
 from apenv.errors import located, unknown
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
@@ -61,9 +63,12 @@ __all__ = [
     "OPENING_SHARE",
     "PRESENT",
     "PRICE",
+    "SEARCH_V1",
     "SWAP",
     "TIME_LEFT",
     "UTILISATION",
+    "WINDOW_MOVE_FEATURES",
+    "WINDOW_STATE_FEATURES",
     "ArrayOf",
     "Assignment",
     "Candidate",

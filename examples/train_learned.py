@@ -4,10 +4,11 @@ python examples/train_learned.py --out runs/learned.json [--scenarios urban plc]
 """
 
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
-from tune_policy import Draw, parser, start_clock, training_draws, tune
+from tune_policy import Draw, best_costs, parser, start_clock, training_draws, tune
 
 import apenv
 from apenv.errors import import_extra
@@ -99,5 +100,5 @@ if __name__ == "__main__":
         priors = [site_priors(layers, instance) for instance in instances]
         return Rule(candidates, np.array(2 * priors), rng)
 
-    constants = tune(Constants(), make, draws, start + seconds, rng, HELD)
+    constants = tune(Constants(), partial(best_costs, make), draws, start + seconds, rng, HELD)
     write_weights(Weights("learned", constants, layers), options.out)

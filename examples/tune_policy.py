@@ -8,6 +8,7 @@ import itertools
 import json
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ NEGLIGIBLE_LEAD = 5e-4
 Draw = Callable[[np.random.Generator], apenv.Instance]
 # Makes the policy for a batch that plays the instances twice over, with these constants in turn.
 MakePolicy = Callable[[list[Any], list[apenv.Instance]], Callable[..., Any]]
+# Plays the instances twice over, with these constants in turn, and gives each episode's best cost.
+Play = Callable[[list[Any], list[apenv.Instance]], np.ndarray]
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -75,7 +78,7 @@ def best_costs(make: MakePolicy, candidates: list[Any], instances: list[apenv.In
 
 def tune(
     guess: Any,
-    make: MakePolicy,
+    play: Play,
     draws: list[Draw],
     until: float,
     rng: np.random.Generator,
@@ -96,7 +99,7 @@ def tune(
         changes = rng.normal(size=(PAIRS, len(start))) * free
         candidates = [constants(point + CHANGE * change) for change in (*changes, *-changes)]
         instances = [draws[family](rng) for _ in range(PAIRS)]
-        costs = best_costs(make, candidates, instances).reshape(2, PAIRS)
+        costs = play(candidates, instances).reshape(2, PAIRS)
         leads = (costs[1] - costs[0]) / np.maximum(costs.mean(axis=0), 1e-200)
         usual[family] += (0.1 if spent[family] else 1) * (abs(leads).mean() - usual[family])
         pace = np.interp(now, [began, until], [RATE, 0])
@@ -120,5 +123,6 @@ if __name__ == "__main__":
         return Rule(candidates, np.zeros((len(candidates), instances[0].n_sites)), rng)
 
     guess = Temperatures() if options.solver == "annealing" else Constants()
-    tuned = tune(guess, make, training_draws(options), start_clock() + 60 * options.minutes, rng)
+    until = start_clock() + 60 * options.minutes
+    tuned = tune(guess, partial(best_costs, make), training_draws(options), until, rng)
     write_weights(Weights(options.solver, tuned, {}), options.out)

@@ -6,10 +6,15 @@ from pathlib import Path
 from pydantic import FilePath
 
 from apenv import Instance, Run
-from apenv.toolkit import MoveNetwork, compile_window_search, prepared_by, search_in_windows
+from apenv.toolkit import (
+    SEARCH_V1,
+    MoveNetwork,
+    compile_window_search,
+    prepared_by,
+    search_in_windows,
+)
 
 WEIGHTS = Path(__file__).with_name("ppo_window.json")
-_ENV = "apenv/APSearch-v1"
 
 
 @prepared_by(compile_window_search)
@@ -18,11 +23,11 @@ def ppo_window(instance: Instance, run: Run, *, weights: FilePath | None = None)
 
     An iteration is one step.
     """
-    network = shipped_network() if weights is None else MoveNetwork.read(weights, _ENV)
+    network = shipped_network() if weights is None else MoveNetwork.read(weights, SEARCH_V1)
     search_in_windows(instance, run, network)
 
 
 @cache
 def shipped_network() -> MoveNetwork:
     """The weights that come with apenv."""
-    return MoveNetwork.read(WEIGHTS, _ENV)
+    return MoveNetwork.read(WEIGHTS, SEARCH_V1)
