@@ -95,9 +95,11 @@ def test_the_lagrangian_bound_allows_the_overload_that_verify_does():
 
 
 def test_savings_that_are_kept_up_are_those_summed_afresh():
-    """No capacity binds here, so the prices are 0 on any path."""
+    """Several moves between two looks can replace both of a meter's best sites at once."""
+    # No capacity binds here, so the prices are 0 on any path.
     instance, rng = apenv.generate("urban", capacity=10_000), np.random.default_rng(0)
-    walk, cold = Walk(instance, np.arange(70) < 20), Evaluator(instance)
-    for site in rng.integers(0, 70, 60):
-        assert walk.move(close=[site]) if walk.open_mask[site] else walk.move(open=[site])
+    walk, cold = Walk(instance, np.arange(70) < 5), Evaluator(instance)
+    for count in [1, 2, 8] * 10:
+        for site in rng.integers(0, 70, count):
+            assert walk.move(close=[site]) if walk.open_mask[site] else walk.move(open=[site])
         assert walk.flip_bounds() == pytest.approx(cold.neighbourhood(walk.open_mask).bounds[0])
