@@ -60,6 +60,10 @@ def test_every_column_of_a_move_has_its_place_and_a_meaning():
         assert re.search(rf"^\| {place} \| `{name}` \| \w", page("environments"), re.M), name
 
 
+def test_no_column_is_left_without_a_meaning():
+    assert not re.findall(r"^\| \d+ \| `\w+` \|  \|$", page("environments"), re.M)
+
+
 def test_every_key_of_a_suite_has_a_meaning():
     for key in {*Suite.model_fields, *InstanceGroup.model_fields, *SolverEntry.model_fields}:
         assert re.search(rf"^\| `{key}` \|.*\| \S.* \|$", page("suites"), re.M), RENEW

@@ -100,8 +100,10 @@ def definition(module: ModuleType, name: str) -> tuple[str, str]:
     """The code that gives a constant its value, and the comment above it. Imports are followed."""
     lines, statements = _source(module)
     for statement in statements:
-        if isinstance(statement, ast.ImportFrom) and name in [one.name for one in statement.names]:
-            return definition(importlib.import_module(statement.module or ""), name)
+        if isinstance(statement, ast.ImportFrom):
+            originals = {one.asname or one.name: one.name for one in statement.names}
+            if name in originals:
+                return definition(importlib.import_module(statement.module or ""), originals[name])
         if isinstance(statement, ast.Assign | ast.AnnAssign) and name in _targets(statement):
             first = last = statement.lineno - 1
             while lines[first - 1].startswith("#"):

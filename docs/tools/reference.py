@@ -224,7 +224,7 @@ def _module(module: ModuleType) -> Iterator[str]:
     others = []
     for name in module.__all__:
         thing = getattr(module, name)
-        if is_ours(thing) and thing.__name__ == name:
+        if is_ours(thing) and (thing.__name__ == name or thing.__name__ not in module.__all__):
             yield from entry(f"{module.__name__}.{name}", thing)
             continue
         value, comment = definition(module, name)
