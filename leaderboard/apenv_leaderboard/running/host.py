@@ -13,7 +13,7 @@ import psutil
 
 from apenv.records import source_commit
 
-_PACKAGES = ("apenv", "numpy", "scipy", "numba", "pulp", "highspy")
+_LIBRARIES = ("numpy", "scipy", "numba", "pulp", "highspy")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
@@ -32,13 +32,20 @@ def this_machine() -> dict[str, str]:
         "memory": f"{memory / 2**30:.0f} GiB",
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-        **{package: _version(package) for package in _PACKAGES},
+        "apenv": _version("apenv"),
+        **library_versions(),
     }
     if (quota := cpu_quota()) < math.inf:
         machine["quota"] = f"{quota:g} cores"
     if commit := source_commit():
         machine["commit"] = commit
     return machine
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """Those of the libraries that apenv computes with, and on which any result may depend."""
+    return {library: _version(library) for library in _LIBRARIES}
 
 
 def usable_cores() -> list[int]:

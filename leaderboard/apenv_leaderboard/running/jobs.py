@@ -9,6 +9,7 @@ from apenv import InputError, Instance, Status
 from apenv.harness.files import validate
 from apenv_leaderboard.checking import fault_of
 from apenv_leaderboard.row import Part, Row
+from apenv_leaderboard.running.host import library_versions
 from apenv_leaderboard.running.instance_cache import CachedInstance, InstanceCache
 from apenv_leaderboard.running.shards import Shard
 from apenv_leaderboard.running.specs import RunSpec, list_runs
@@ -124,7 +125,7 @@ def _job(suite: Suite, spec: RunSpec, cached: CachedInstance, part: Part | None)
         "parameters": parameters,
         **spec.goals,
     }
-    inputs = [cached.coordinates_digest, spec.code.digest, spec.solver.command]
+    inputs = [cached.coordinates_digest, spec.code.digest, spec.solver.command, library_versions()]
     # These only describe a run, so a stored row stays good when they change.
     description = {
         "group": spec.solver.group,

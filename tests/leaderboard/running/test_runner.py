@@ -7,6 +7,7 @@ import pytest
 
 import apenv
 from apenv_leaderboard.running.bench import run_suite
+from apenv_leaderboard.running.host import library_versions
 from apenv_leaderboard.running.jobs import plan_jobs
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import BUILT_IN, Suite, load_suite
@@ -126,7 +127,7 @@ def test_a_second_run_is_refused_and_no_worker_outlives_the_first(folder, ending
     assert workers and wait_for(lambda: not any(map(running, workers)))
 
 
-def test_a_change_to_anything_that_matters_changes_the_key(folder):
+def test_a_change_to_anything_that_matters_changes_the_key(folder, monkeypatch):
     def key(**changes):
         return plan_jobs(suite(**{"instances": [{"files": "own.json"}]} | changes))[0].key
 
@@ -141,6 +142,8 @@ def test_a_change_to_anything_that_matters_changes_the_key(folder):
     keys += [key()]
     (folder / "mine.py").write_text(PLUGIN + "# edited")
     keys += [key(), key(cores=2)]
+    monkeypatch.setitem(library_versions(), "highspy", "99.0")
+    keys += [key()]
     assert len(set(keys)) == len(keys)
 
 
