@@ -84,7 +84,7 @@ def starved_runs(rows: list[Row]) -> str | None:
     return (
         f"{len(starved):,} of {counted(len(timed), 'run')} with a time limit had on average only "
         f"{share:.0%} of a core: {listing(solvers, 4)}. Unless the solver waits by design, they "
-        "were starved by a busy machine, and should be run again on a quiet one."
+        "were starved by a busy machine: run them again on a quiet one, with --rerun."
     )
 
 
