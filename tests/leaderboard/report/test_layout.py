@@ -93,6 +93,7 @@ def test_on_a_laptop_no_table_is_cut_off(opened):
     run = opened(1280)
     tables = "[...document.querySelectorAll('.scroll')]"
     assert run(f"{tables}.filter(one => one.scrollWidth > one.clientWidth).length") == 0
+    assert run(f"{tables}.filter(one => one.scrollHeight > one.clientHeight).length") == 0
 
 
 def test_each_run_has_its_cost_and_its_gap(opened):
