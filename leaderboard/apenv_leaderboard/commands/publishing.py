@@ -13,6 +13,7 @@ from apenv_leaderboard.commands.history_file import HistoryFile
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
+    from apenv_leaderboard.scoring import ScoredInstance
 
 
 def _percent(text: str) -> float:
@@ -33,10 +34,16 @@ Targets = Annotated[
 ]
 
 
+def collect_garbage_seldom() -> None:
+    """Rows and charts are millions of small objects, and Python would look through them often."""
+    gc.set_threshold(100_000)
+
+
 def publish(
     rows: list["Row"], folder: Path, log: HistoryFile, targets: list[float] | None = None
 ) -> None:
     """Write the reports and the history, and print the ranking."""
+    collect_garbage_seldom()
     from apenv_leaderboard.report.build import write_findings
     from apenv_leaderboard.report.findings import Findings
     from apenv_leaderboard.report.targets import DEFAULT_TARGETS
@@ -44,13 +51,11 @@ def publish(
 
     history = log.entries_with(rows)
     findings = Findings(rows, history, targets or DEFAULT_TARGETS)
-    # Drawing sets off many collections, each of which would walk through all the rows.
-    gc.freeze()
     write_findings(findings, folder)
     log.save(rows)
     print_findings(findings)
     print_failures(findings.rows)
-    print_record_news(rows, folder)
+    print_record_news(findings.instances, folder)
     for caveat in findings.caveats:
         print(f"warning: {printable(caveat)}", file=sys.stderr)
     print(
@@ -68,12 +73,10 @@ def print_failures(rows: list["Row"]) -> None:
             print(printable(f"{share} {verb}, such as {row.solver} on {row.instance}: {why}"))
 
 
-def print_record_news(rows: list["Row"], results: Path) -> None:
+def print_record_news(instances: list["ScoredInstance"], results: Path) -> None:
     """Name the runs that beat a record, and say if records have fallen since the runs."""
-    from apenv_leaderboard.scoring import score_instances
-
     beaten, newer = [], 0
-    for instance in score_instances(rows):
+    for instance in instances:
         best = instance.best_run
         if instance.record and instance.beats_record:
             costs = f"{best.cost:.10g} against {instance.record.cost:.10g}"

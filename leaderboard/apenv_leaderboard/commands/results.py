@@ -10,7 +10,7 @@ from typer import Argument, Option
 from apenv import InputError
 from apenv.harness.commands import check_output, located, print_table, printable, unknown
 from apenv_leaderboard.commands.history_file import Commit, HistoryFile, HistoryOption
-from apenv_leaderboard.commands.publishing import Targets, publish
+from apenv_leaderboard.commands.publishing import Targets, collect_garbage_seldom, publish
 
 if TYPE_CHECKING:
     from apenv_leaderboard.row import Row
@@ -23,6 +23,7 @@ def report(
     target: Targets = None,
 ) -> None:
     """Rebuild the HTML, Markdown and CSV reports from the results alone."""
+    collect_garbage_seldom()
     from apenv_leaderboard.checking import checked
     from apenv_leaderboard.store import read_rows
 
@@ -42,6 +43,7 @@ def merge(
     target: Targets = None,
 ) -> None:
     """Join the shards of a benchmark, and rank them as a whole run."""
+    collect_garbage_seldom()
     from apenv_leaderboard.merging import merge_rows
     from apenv_leaderboard.store import open_store
 

@@ -82,6 +82,7 @@ def bench(
 ) -> None:
     """Run solvers against each other and rank them. Run it again to resume."""
     from apenv_leaderboard.running.shards import Shard
+    from apenv_leaderboard.scoring import score_instances
 
     suite = suite_of(sources or ["paper"], format, capacity)
     if (time_limit, iterations, steps_per_site) != (None, None, None):
@@ -109,7 +110,7 @@ def bench(
     folder = out or Path("results", "{}-shard-{}-of-{}".format(name, *Shard.parse(shard)))
     rows = _run(suite, folder, workers, scheduler, shard, rerun or ())
     print_failures(rows)
-    print_record_news(rows, folder)
+    print_record_news(score_instances(rows), folder)
     print(f"Stored {len(rows)} run(s) in {folder}; 'apenv merge' ranks all shards", file=sys.stderr)
 
 
