@@ -193,7 +193,11 @@ class Run:
     def report_activity(
         self, name: str, work: float, saving: float, bound_rise: float = 0.0
     ) -> None:
-        """Add to `result.activities`: one of the solver's searches, its effort and its gains."""
+        """Add one of the solver's searches to `result.activities`, under its `name`.
+
+        `work` is its effort, `saving` what it took off the cost, and `bound_rise` what it added to
+        the bound.
+        """
         self._activities.append(ActivityReport(str(name), *map(float, (work, saving, bound_rise))))
 
     def result(self, interrupted: bool = False) -> Result:

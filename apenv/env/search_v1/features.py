@@ -87,11 +87,13 @@ class StateColumns(NamedTuple):
     fruitful: float  # The share of the latest windows that gave a better plan.
 
 
+# The names of the columns of `moves`, in `APSearch-v1`.
 MOVE_FEATURES = (
     *MoveColumns._fields,
     *(f"leaving_{name}" for name in SiteColumns._fields),
     *(f"entering_{name}" for name in SiteColumns._fields),
 )
+# The names of the columns of `state`, in `APSearch-v1`.
 STATE_FEATURES = StateColumns._fields
 SITE_COLUMNS = len(SiteColumns._fields)
 _LEAVING, _ENTERING = MOVE_FEATURES.index("leaving_load"), MOVE_FEATURES.index("entering_load")

@@ -23,6 +23,7 @@ from apenv.problem.arrays import Floats, Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.problem.verification import verify
 
+# The environment's id, which its files of weights name too.
 SEARCH_V1 = "apenv/APSearch-v1"
 _advance, _choose_aps = direct(advance), direct(choose_aps)
 _copy_window, _leave_window = direct(copy_window), direct(leave_window)
