@@ -177,6 +177,7 @@ def commands_page() -> Iterator[str]:
     yield "# Command reference"
     yield "Each command exits 0 on success, 1 for a negative answer and 2 for bad input."
     for name, command in typer.main.get_group(build_app()).commands.items():
+        assert command.callback
         function = inspect.unwrap(command.callback, stop=lambda one: hasattr(one, "__signature__"))
         if not is_ours(function):  # A plug-in's.
             continue
