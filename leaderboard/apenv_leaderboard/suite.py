@@ -249,7 +249,8 @@ class Suite(_Table):
     def with_goals(self, **goals: float | None) -> "Suite":
         """The suite with this `stop_at_gap` or `stop_at_cost` in place of all of its own."""
         given = {name: value for name, value in goals.items() if value is not None}
-        document = self.model_dump(exclude_unset=True) | given
+        document = self.model_dump(exclude_unset=True)
+        document.update(given)
         for table in (*document["instances"], *document["solvers"]):
             table.update(dict.fromkeys(given))
         return validate(Suite, document)

@@ -206,7 +206,8 @@ def _run(
     # A plug-in's parameter of this name is its own affair, and keeps its default.
     if spec.code.is_ours and "threads" in parameters_of(loaded.solver):
         parameters = {"threads": spec.cores} | parameters
-    run = Run(instance, **budget | spec.goals, seed=spec.seed, strict=True)
+    budget.update(spec.goals)
+    run = Run(instance, **budget, seed=spec.seed, strict=True)
     try:
         outcome = Outcome(execute(loaded.solver, instance, run, parameters).to_dict())
     except MachineryError:
