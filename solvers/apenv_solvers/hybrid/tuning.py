@@ -114,8 +114,9 @@ class Rooting(NamedTuple):
     chunk: Count = 20
     first_chunks: Count = 2
     # A later run's chunks, with fractional and exact knapsacks, and its stretch of the schedule.
-    chunks: Count = 4
-    exact_chunks: Count = 2
+    # A large part starts with these. It takes twice as many later, as a small one does at once.
+    chunks: Count = 2
+    exact_chunks: Count = 1
     stretch: tuple[Progress, Progress] = (0.7, 1.3)
     # Runs of one kind end when the last two have closed less than this share of the gap.
     stalled: Share = 0.04
@@ -130,7 +131,8 @@ class Cutting(NamedTuple):
     least_usage: Share = 0.005
     doubt: Share = 0.05
     # A cluster grows to one of these sizes, in an order that chance blurs by this share.
-    sizes: Annotated[tuple[Count, ...], Field(min_length=1)] = (6, 16, 50)
+    # They double as the runs do: small clusters give the first gains for far less work.
+    sizes: Annotated[tuple[Count, ...], Field(min_length=1)] = (3, 8, 25)
     noise: Share = 0.3
     # No cluster starts from a site that is in this many new cuts.
     per_site: Count = 2

@@ -50,8 +50,11 @@ class Root:
         if not self._cuts:
             self.dual = best
 
-    def tighten(self, length: int = 1) -> Iterator[None]:
-        """Add cuts after each run while they pay: first with fractional knapsacks, then exact."""
+    def tighten(self, length: int = 2) -> Iterator[None]:
+        """Add cuts after each run while they pay: first with fractional knapsacks, then exact.
+
+        The runs grow with their `length`, and up to a length of 2 so do the clusters.
+        """
         search = self._search
         self._state = self._state._replace(usage=np.zeros(search.network.n_links))
         exact = search.tuning.knapsacks.exact
@@ -68,14 +71,15 @@ class Root:
                 rising = bounds[-1] - bounds[-3] > self._tuning.stalled * abs(
                     search.cost - bounds[-1]
                 )
-                yield from self._renew_cuts(steps=(chunks - chunks // 2) * self._tuning.chunk)
+                steps = (chunks - chunks // 2) * self._tuning.chunk
+                yield from self._renew_cuts(steps, min(length, 2))
 
     def tighten_for_ever(self) -> Iterator[None]:
         """The same again and again, with longer runs each time."""
         for length in count(1):
             yield from self.tighten(length)
 
-    def _renew_cuts(self, steps: int) -> Iterator[None]:
+    def _renew_cuts(self, steps: int, scale: int) -> Iterator[None]:
         """Keep the cuts with a multiplier, and add those that the recent mean plan violates."""
         network, state, cutting = self._search.network, self._state, self._search.tuning.cutting
         old = state.cuts.multipliers
@@ -87,7 +91,7 @@ class Root:
 
         scales = []
         height = state.meters["best"] - network.cheapest
-        for cut in (yield from violated_cuts(self._search, state, steps)):
+        for cut in (yield from violated_cuts(self._search, state, steps, scale)):
             if cuts_per_meter[cut.meters].max() < MOST_PER_METER:
                 cuts_per_meter[cut.meters] += 1
                 self._cuts.append(cut)

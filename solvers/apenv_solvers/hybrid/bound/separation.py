@@ -49,9 +49,12 @@ class _Rules(NamedTuple):
 
 
 def violated_cuts(
-    search: Search, state: Relaxation, steps: int
+    search: Search, state: Relaxation, steps: int, scale: int
 ) -> Generator[None, None, list[Cut]]:
-    """The most violated cuts around the sites that were partly open over the last `steps`."""
+    """The most violated cuts around the sites that were partly open over the last `steps`.
+
+    Clusters may be `scale` times their usual sizes.
+    """
     network, context, cutting = search.network, search.context, search.tuning.cutting
     plan = _mean_plan(network, state, steps, cutting.least_usage)
     multipliers, no_price = state.meters["best"].copy(), np.zeros(network.n_sites)
@@ -63,7 +66,7 @@ def violated_cuts(
         for own in np.array_split(seeds, slice_count(context, network))
     ]
     while busy := [separator for separator in separators if separator.seeds]:
-        network.spend(sum(context.team.map(_Separator.take_turn, busy)))
+        network.spend(sum(context.team.map(lambda one: one.take_turn(scale), busy)))
         yield
     return [cut for separator in separators for cut in separator.cuts]
 
@@ -93,18 +96,18 @@ class _Separator:
         self.seeds: list[int] = self._rng.permutation(seeds).tolist()
         self.cuts: list[Cut] = []
 
-    def take_turn(self) -> float:
+    def take_turn(self, scale: int) -> float:
         """Try some of the seeds. Return the work done."""
         clock = self._network.work
         clock[0] = 0.0
         while self.seeds and clock[0] < WORK.batch * self._network.n_meters:
             if self._cuts_per_site[seed := self.seeds.pop()] < self._cutting.per_site:
-                self._try(seed)
+                self._try(seed, scale)
         return float(clock[0])
 
-    def _try(self, seed: int) -> None:
+    def _try(self, seed: int, scale: int) -> None:
         network, plan, cluster, cutting = self._network, self._plan, self._cluster, self._cutting
-        most_sites = cutting.sizes[self._rng.integers(len(cutting.sizes))]
+        most_sites = scale * cutting.sizes[self._rng.integers(len(cutting.sizes))]
         noise = 1 + cutting.noise * self._rng.random(most_sites)
         rules = _Rules(cutting.shares, cutting.units, cutting.doubt, cutting.least_violation)
         n_sites, n_meters, unit, threshold = _best_cluster(
