@@ -1,73 +1,104 @@
 """What each activity of `hybrid` earns: how much dearer plans are without it.
 
-python leaderboard/speed/activities.py FOLDER, where FOLDER has networks and benchmarks. It takes
-about seven minutes on two cores.
+    python leaderboard/speed/activities.py FOLDER [--kinds KIND ...] [--off NAME[+NAME] ...]
+
+FOLDER has networks and benchmarks. Each run is paired with one that has the same instance and seed
+and all activities. Budgets are in processor time, so other work on the machine matters little. The
+short budget is a quarter of the long one, and is read from the same run's trace.
 """
 
-import multiprocessing
-import sys
+import argparse
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from unittest.mock import patch
+from typing import Any
 
 import numpy as np
+from draws import draws, mean_and_error
 
 import apenv
-from apenv.solving.solve import prepare
-from apenv_leaderboard.suite import load_suite
-from apenv_solvers.hybrid import schedule, solver
+from apenv.solving.solve import execute, prepare
+from apenv_solvers.hybrid.solver import hybrid
+from apenv_solvers.hybrid.tuning import Sharing
 from tests.networks import town
 
-SECONDS = 4
-ACTIVITIES: dict[str, list[str]] = {
-    "Nothing: the noise": [],
-    "Small regions": ["small_regions"],
-    "Fixed regions": ["fixed_regions"],
-    "Further dives": ["dives"],
-    "Set cover": ["cover"],
-    "Cuts and the tree": ["bound"],
-    "Tabu search": ["tabu", "ample_tabu"],
-    "Longer searches": ["deepen"],
-    "Annealing": ["annealing"],
-    "Rivals": ["rivals"],
+KINDS = ("generated", "public", "real", "ample", "avella")
+# Each public set's files, of which the seeds take one after another, and its seconds.
+PUBLIC = {
+    "public": [
+        ([f"diaz/p{number}" for number in (49, 53, 45, 57, 37)], 1),
+        ([f"yang/{name}.dat" for name in ("60-300-1", "60-200-3", "80-400-1")], 2),
+        ([f"avella/i300_{number}.plc" for number in (1, 7, 3, 5, 9)], 3),
+    ],
+    "ample": [(["ufllib/gs750b-1"], 1)],
+    "avella": [([f"avella/i{name}.plc" for name in ("300_3", "500_1", "300_5", "500_3")], 30)],
 }
-PUBLIC = "diaz/p49 yang/60-300-1.dat avella/i300_1.plc avella/i300_7.plc ufllib/gs750b-1".split()
 
 
-def kinds(folder: Path) -> dict[str, list[apenv.Instance]]:
-    """The test bed's design from 300 to 10,000 meters on another seed, and instances by others."""
-    groups = load_suite("testbed").instances[13:56:5]
-    city, cambridge = folder / "networks/florianopolis", folder / "networks/cambridge"
-    return {
-        "Generated": [apenv.generate(str(one.scenario), 102, **one.parameters) for one in groups],
-        "Public": [apenv.read(folder / "benchmarks" / file) for file in PUBLIC],
-        "Real": [
-            town(city, 100),
-            town(city, 80, 1, 0.001, 60),
-            town(cambridge, 398, 1000, 0.001, 200),
-        ],
-    }
+class RunInProcessorTime(apenv.Run):
+    """Its clock stands still while other programs have the core."""
+
+    def __init__(self, instance: apenv.Instance, **budget: Any) -> None:
+        self._began = time.process_time()
+        super().__init__(instance, **budget)
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds of processor time."""
+        return time.process_time() - self._began
 
 
-def course(job: tuple[int, list[str]]) -> tuple[float, float, float]:
-    """The costs at a quarter and at the end, and the bound, without these shares."""
-    shares = schedule.SHARING._replace(**dict.fromkeys(job[1], 0.0))
-    with patch.object(schedule, "SHARING", shares):
-        result = apenv.solve(INSTANCES[job[0]], solver.hybrid, time_limit=SECONDS)
-    early = min(cost for seconds, cost in result.trace if seconds <= SECONDS / 4)
-    return early, result.cost, result.lower_bound or 0.0
+def cases(kind: str, seed: int, folder: Path) -> Iterator[tuple[apenv.Instance, float]]:
+    """The instances for one seed, and their seconds. Seeds vary the instance where they can."""
+    if kind == "generated":
+        for meters, seconds in ((300, 0.5), (1000, 1), (3000, 2)):
+            yield next(islice(draws(meters, [200 + seed]), 3 * seed % 8, None))[2], seconds
+    elif kind == "real":
+        yield town(folder / "networks/cambridge", 398, 1000, 0.001, 200), 2
+        yield town(folder / "networks/florianopolis", 100), 2
+    else:
+        for files, seconds in PUBLIC[kind]:
+            yield apenv.read(folder / "benchmarks" / files[seed % len(files)]), seconds
+
+
+def course(
+    instance: apenv.Instance, seconds: float, seed: int, off: list[str]
+) -> tuple[np.ndarray, set[str]]:
+    """The costs at a quarter and at the end, and the bound; and the activities that have run."""
+    run = RunInProcessorTime(instance, time_limit=seconds, seed=seed)
+    result = execute(hybrid, instance, run, {"tuning": {"sharing": dict.fromkeys(off, 0)}})
+    early = min((cost for when, cost in result.trace if when <= seconds / 4), default=np.nan)
+    figures = np.array([early, result.cost, result.lower_bound])
+    return figures, {activity.name for activity in result.activities}
+
+
+def print_rows(kind: str, options: argparse.Namespace) -> None:
+    """One for each activity, over the runs in which it took part."""
+    changes = defaultdict(list)
+    for seed in range(options.seeds):
+        for instance, usual_seconds in cases(kind, seed, options.folder):
+            seconds = options.scale * usual_seconds
+            whole, active = course(instance, seconds, seed, [])
+            for names in options.off:
+                if active.intersection(off := names.split("+")):
+                    without = course(instance, seconds, seed, off)[0]
+                    changes[names].append(100 * (without / whole - 1))
+    for names, rows in changes.items():
+        cells = " | ".join(mean_and_error(one[np.isfinite(one)]) for one in np.transpose(rows))
+        print(f"| {kind} | {names} | {len(rows)} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    KINDS = kinds(Path(sys.argv[1]))
-    INSTANCES = [instance for group in KINDS.values() for instance in group]
-    ends = np.cumsum([len(group) for group in KINDS.values()])[:-1]
-    prepare(solver.hybrid)
-    columns = [f"{kind}, {seconds:g} s" for kind in KINDS for seconds in (SECONDS / 4, SECONDS)]
-    print(f"| Switched off | {' | '.join(columns)} | Bound |")
-    with multiprocessing.get_context("fork").Pool(2) as pool:
-        whole = np.array(pool.map(course, [(n, []) for n in range(len(INSTANCES))], 1))
-        for name, shares in ACTIVITIES.items():
-            runs = pool.map(course, [(n, shares) for n in range(len(INSTANCES))], 1)
-            change = 100 * (np.array(runs) / whole - 1)
-            cells = ["{:+.2f} | {:+.2f}".format(*part.mean(0)) for part in np.split(change, ends)]
-            print(f"| {name} | {' | '.join(cells)} | {change[:, 2].mean():+.2f} |", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
+    parser.add_argument("--off", nargs="+", default=Sharing._fields)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--scale", type=float, default=1.0, help="of all budgets")
+    options = parser.parse_args()
+    prepare(hybrid)
+    print("| Instances | Switched off | Pairs | Cost, short | Cost, long | Bound |")
+    for kind in options.kinds:
+        print_rows(kind, options)

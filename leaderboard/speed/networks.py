@@ -1,10 +1,11 @@
 """`hybrid` on networks as planners meet them: real cities, separate feeders and nearly full APs.
 
-python leaderboard/speed/networks.py FOLDER [CASE ...], where FOLDER has networks and benchmarks.
-All the cases take about ten minutes. The grids need the `grid` extra, and SimBench its package.
+python leaderboard/speed/networks.py FOLDER [CASE ...] [--threads N], where FOLDER has networks and
+benchmarks. All the cases take about ten minutes. The grids need the `grid` extra, and SimBench its
+package.
 """
 
-import sys
+import argparse
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -75,11 +76,16 @@ def cases(folder: Path) -> dict[str, tuple[float, Callable[[], apenv.Instance]]]
 
 
 if __name__ == "__main__":
-    known = cases(Path(sys.argv[1]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("cases", nargs="*")
+    parser.add_argument("--threads", type=int, default=1)
+    options = parser.parse_args()
+    known = cases(options.folder)
     print("| Case | Time | First plan | APs | Cost | Bound | Certified gap | Peak so far |")
-    for name in sys.argv[2:] or known:
+    for name in options.cases or known:
         seconds, build = known[name]
-        result = apenv.solve(build(), "hybrid", time_limit=seconds)
+        result = apenv.solve(build(), "hybrid", time_limit=seconds, threads=options.threads)
         gap = "no bound" if result.gap is None else f"{result.gap:.2%}"
         print(
             f"| {name} | {result.seconds:.1f} s | {result.trace[0][0]:.2f} s "
