@@ -22,6 +22,7 @@ from apenv.env.search_v1.search import SEARCH_V1, WindowSearch, WindowShape
 from apenv.env.search_v1.solving import compile_window_search, search_in_windows
 from apenv.errors import located, unknown
 from apenv.evaluation.improving import drop_greedily, move_if_it_pays
+from apenv.evaluation.lp.lagrangian import LagrangianBound
 from apenv.evaluation.packing.annealing import cool
 from apenv.evaluation.packing.exchange import Packing, adapt_penalties, exchange, recombine, unite
 from apenv.evaluation.regions import Assignment
@@ -81,6 +82,7 @@ __all__ = [
     "Index",
     "Indices",
     "Ints",
+    "LagrangianBound",
     "Mask",
     "MoveNetwork",
     "NoPlanError",

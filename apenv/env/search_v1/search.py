@@ -32,6 +32,9 @@ _SITES_PER_AP = 8
 # The smallest windows have this share of the APs that the largest have.
 _LEAST_SHARE_OF_APS = 1 / 3
 _DRAWS_PER_WINDOW = 128
+# Counted work beside the LP's, in about nanoseconds: a step, and what packing adds to one when it
+# spends most of its credit, which is when less than so much is left.
+_PER_STEP, _PER_PACKED_STEP, _LITTLE_CREDIT = 80e3, 150e3, 7500.0
 # What `advance` takes when the actions are given.
 _NO_POLICY, _NO_DRAWS = MoveNetwork.linear(SEARCH_V1, np.zeros(0), 0).compiled(0), np.zeros(0)
 
@@ -73,6 +76,9 @@ class WindowSearch:
         shape: The numbers of moves on offer, and of APs and steps in a window.
         alarm: `run.alarm`, so that long work gives up when time runs out.
         relaxed: The instance's Lagrangian relaxation, if that is at hand.
+
+    Attributes:
+        work: The effort of the windows so far, in about nanoseconds. It is counted, not timed.
 
     Raises:
         InputError: If the plan is not valid.
@@ -189,6 +195,7 @@ class WindowSearch:
         self._alarm = checked_alarm(alarm)
         self._incumbent = Incumbent.of(instance, plan, cost, relaxed)
         self.progress = self._incumbent.progress
+        self.work = 0.0
         self.seen = Seen(
             moves=np.zeros((shape.candidates, len(MOVE_FEATURES)), np.float32),
             state=np.zeros(len(STATE_FEATURES), np.float32),
@@ -202,9 +209,16 @@ class WindowSearch:
     def _turn_if_over(self) -> bool:
         if not self._window.status["over"]:
             return False
+        self._count_work()
         _leave_window(self._incumbent, self._window)
         self._begin_window()
         return True
+
+    def _count_work(self) -> None:
+        steps, solver = max(int(self._window.status["steps"]), 1), self._window.work.status
+        packing = _PER_PACKED_STEP if self.progress["credit"] < _LITTLE_CREDIT else 0.0
+        self.work += steps * (_PER_STEP + packing) + float(solver["effort"])
+        solver["effort"] = 0.0
 
     def _begin_window(self) -> None:
         draws = self.rng.random(_DRAWS_PER_WINDOW)
