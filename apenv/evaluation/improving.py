@@ -50,11 +50,13 @@ def drop_greedily(
     *,
     setbacks: int | None = None,
     fullest: float = math.inf,
+    most_work: float = math.inf,
 ) -> Iterator[int]:
     """Close sites while that pays, by their saving per unit of capacity. Yield each pass's tries.
 
     `noise` is the share by which that order is blurred. It ends once the drops that fail are
-    `setbacks` ahead, or the demand is more than the share `fullest` of the open capacity.
+    `setbacks` ahead, or the demand is more than the share `fullest` of the open capacity, or
+    `walk.work` is above `most_work`.
     """
     instance, hopeful, demand = walk.instance, walk.open_mask, walk.instance.demand.sum()
     room = np.clip(instance.capacity, 1e-100, max(demand, 1e-100))
@@ -63,7 +65,8 @@ def drop_greedily(
     behind, open_room = 0, room[hopeful].sum()
 
     def ended() -> bool:
-        return bool(behind >= setbacks or alarm[0] or demand / fullest > max(open_room, 0))
+        too_full = demand / fullest > max(open_room, 0)
+        return bool(behind >= setbacks or alarm[0] or too_full or walk.work > most_work)
 
     while not ended():
         savings = walk.lp_cost - walk.flip_bounds()

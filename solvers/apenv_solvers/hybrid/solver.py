@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import Field, PlainValidator
 
 from apenv import Instance, Run
-from apenv.toolkit import WarmUp, compile_walk, prepared_by
+from apenv.toolkit import WarmUp, compile_walk, compile_window_search, prepared_by
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.bound.slices import slice_count
 from apenv_solvers.hybrid.bound.tree import prove
@@ -26,6 +26,7 @@ from apenv_solvers.hybrid.improve.regions import RegionMethod, Regions, by_polis
 from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules, race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.improve.site_moves import drop_from_nearest, tabu
+from apenv_solvers.hybrid.improve.windows import Windows
 from apenv_solvers.hybrid.network import NOWHERE, Network, Stopped
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.presolve.loose_parts import solve_apart
@@ -35,6 +36,7 @@ from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.team import Team
 from apenv_solvers.hybrid.tuning import DEFAULTS, RegionSize, Threading, Tuning
 from apenv_solvers.hybrid.work import WORK
+from apenv_solvers.windows.solver import shipped_network
 
 Threads = Annotated[int, Field(ge=1, le=256)]
 Tunings = Annotated[Tuning | Mapping[str, Any], PlainValidator(Tuning.of)]
@@ -72,10 +74,19 @@ def _run_slices() -> None:
 
 
 def _run_all() -> None:
+    shipped_network()
     list(islice(solve_part(3, _ring()), 20))
 
 
-_PARTS = compile_walk, _run_presolve, _run_plan_searches, _run_slices, _run_bound
+# A second core takes the parts from the back, so the longest comes last.
+_PARTS = (
+    compile_walk,
+    _run_presolve,
+    _run_plan_searches,
+    _run_slices,
+    _run_bound,
+    compile_window_search,
+)
 
 
 @prepared_by(WarmUp(*_PARTS, then=_run_all))
@@ -123,9 +134,9 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
     tuning, slices = search.tuning, slice_count(search.context, search.network)
     planning, bounding = search.fork(), search.fork()
     root = Root(bounding)
-    drop = Activity("drop", planning, drop_from_nearest(planning, all_meters))
+    plans = Activity("first_plans", planning, _first_plans(planning, all_meters))
     ascent = Activity("root", bounding, root.run(tuning.root.first_chunks, (0.0, 1.0)), slices)
-    yield from complete(search, [drop, ascent])
+    yield from complete(search, [plans, ascent])
     yield from solve_apart(search, root.dual, partial(solve_part, all_meters))
 
     few_sites = root.open_sites <= tuning.branching.most_open or not search.plan
@@ -136,13 +147,28 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
         "first_dive", planning, dive(planning, root.settled, tuning.diving.first_steps)
     )
     # A tree is of little use before there is a good plan, but cuts are needed in any case.
-    yield from complete(search, [first], [bound] if tuning.sharing.bound and slices > 1 else [])
+    cutting = tuning.sharing.bound and root.open_sites > tuning.branching.few_open
+    yield from complete(search, [first], [bound] if cutting else [])
 
     # The root may move on while other activities run, so they see it as it was between rounds.
     guide = copy(root)
     for _ in take_turns(search, [bound, *_plan_searches(search, guide, shortlist)]):
         guide.dual, guide.settled = root.dual, root.settled
         yield
+
+
+def _first_plans(search: Search, all_meters: int) -> Iterator[None]:
+    """Plans for those who cannot wait for the first dive, which will replace them."""
+    yield from drop_from_nearest(search, all_meters)
+    tuning, network = search.tuning.windows, search.network
+    if search.plan and search.tuning.sharing.windows and all_meters >= tuning.early_meters:
+        work_left = 1e9 * tuning.early_seconds * network.n_meters / all_meters
+        steps = Windows(search, None, np.count_nonzero(search.plan.used)).steps()
+        while work_left > 0:
+            began = float(network.work[0])
+            next(steps)
+            work_left -= network.work[0] - began
+            yield
 
 
 def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> Iterator[Activity]:
@@ -166,6 +192,8 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
             if plan and polishing:
                 polishing.consider(plan.used, guide.dual.multipliers)
 
+    windows = Windows(fork := search.fork(), guide, guide.open_sites)
+    yield Activity("windows", fork, windows.steps(), windows.width)
     yield regions("small_regions", tuning.small_region, by_tree)
     yield alone("dives", dives, slice_count(search.context, search.network))
     covering = plan is not None and opening_costs_rule(plan, tuning.covering)

@@ -186,6 +186,8 @@ class Walking(NamedTuple):
     # Drops end after this many more have failed than paid, or once every move disturbs the map.
     setbacks: Count = 20
     fullest: Part = 0.992
+    # After a dive they end with so much work, and leave the rest to the windows.
+    seconds_per_meter: Positive = 1.5e-5
     # The tabu search makes this many moves before it follows the best plan to other sites.
     least_moves: Whole = 30
 
@@ -226,6 +228,26 @@ class Growth(NamedTuple):
     nodes: Whole = 12
     steps: Count = 15
     polish: Whole = 40
+
+
+class Windowing(NamedTuple):
+    """The learned search."""
+
+    # The APs and the steps of its largest window. The weights were trained with these.
+    aps: Annotated[int, Field(ge=1, le=100)] = 14
+    steps: Count = 32
+    # The same in the first sweep. A plan's first gains come three times as fast in short windows.
+    first_aps: Annotated[int, Field(ge=1, le=100)] = 8
+    first_steps: Count = 6
+    # After so many sweeps over the map, it starts anew from the best plan.
+    sweeps: Positive = 3.0
+    # For several threads, the map is cut into districts of at least this many APs.
+    district_aps: Count = 40
+    # From so many meters up, the first dive is seconds away, so it runs for these seconds of work
+    # before there is a bound. The policy is then told that the gap is this wide.
+    early_meters: Count = 150_000
+    early_seconds: Amount = 2.5
+    assumed_gap: Share = 0.04
 
 
 class Branching(NamedTuple):
@@ -291,17 +313,18 @@ class Repacking(NamedTuple):
 class Sharing(NamedTuple):
     """Each activity's share of a part's work, and the further share that savings earn."""
 
-    small_regions: Amount = 0.35
-    fixed_regions: Amount = 0.15
-    dives: Amount = 0.2
+    windows: Amount = 1.2
+    small_regions: Amount = 0.1
+    fixed_regions: Amount = 0.06
+    dives: Amount = 0.15
     cover: Amount = 0.6
-    bound: Amount = 0.35
+    bound: Amount = 0.4
     # Where no capacity binds, a move is exact and quick.
-    tabu: Amount = 0.07
+    tabu: Amount = 0.03
     ample_tabu: Amount = 2.0
-    deepen: Amount = 0.1
-    annealing: Amount = 0.2
-    rivals: Amount = 0.5
+    deepen: Amount = 0.05
+    annealing: Amount = 0.12
+    rivals: Amount = 0.3
     earned: Amount = 1.0
     # A rise of the bound counts as this much of a saving.
     bound_worth: Amount = 0.1
@@ -316,7 +339,7 @@ class Threading(NamedTuple):
 
     # A thread's work between two exchanges of plans: for each meter, and at most, in seconds.
     # Longer rounds waste less in waiting for the last job, but work on staler plans.
-    round_per_meter: Positive = 3e-5
+    round_per_meter: Positive = 6e-5
     longest_round: Positive = 1.0
     # A round is dealt out to the activities in so many pieces for each thread.
     pieces: Annotated[int, Field(ge=1, le=100)] = 4
@@ -351,6 +374,7 @@ class Tuning:
     # A tree nearly solves a few sites. With no new sites, all work goes into packing the meters.
     small_region: RegionSize = RegionSize(sites=(3, 8), meters=(30, 70), newcomers=1.0)
     fixed_region: RegionSize = RegionSize(sites=(4, 14), meters=(40, 120), newcomers=0.0)
+    windows: Windowing = Windowing()
     branching: Branching = Branching()
     shortlisting: Shortlisting = Shortlisting()
     repacking: Repacking = Repacking()

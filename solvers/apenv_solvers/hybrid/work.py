@@ -31,6 +31,10 @@ class Work(NamedTuple):
     transport: float = 600.0
     batch: float = 1500.0
     iteration: float = 8000.0
+    # Setting up a search in windows, and its least turn: for each meter, and in all.
+    window_search: float = 1.5e6
+    window_turn: float = 1500.0
+    least_window_turn: float = 4e6
     # In seconds: a pass that cannot be interrupted, per link, and how late it may end.
     seconds_per_link: float = 3e-7
     grace_seconds: float = 0.1

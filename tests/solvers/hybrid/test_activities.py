@@ -21,8 +21,9 @@ SHAPES = {
     "towns": Shape((4, 5), (8, 10), headroom=(1.2, 1.4), opening_cost=(2, 5), towns=4),
     "city": Shape((200, 220), (3, 4), headroom=(1.1, 1.2), opening_cost=(2, 4)),
 }
+NOT_SHARES = {"earned", "bound_worth", "forgetting", "trifle"}
 REACHES = {
-    "roomy": {"small_regions", "fixed_regions", "dives", "bound", "tabu", "deepen"},
+    "roomy": {"windows", "small_regions", "fixed_regions", "dives", "bound", "tabu", "deepen"},
     "full": {"annealing", "rivals"},
     "cover": {"cover"},
     "ample": {"ample_tabu"},
@@ -32,8 +33,7 @@ REACHES = {
 
 
 def test_the_shapes_are_to_reach_every_activity():
-    not_shares = {"earned", "bound_worth", "forgetting", "trifle"}
-    assert set().union(*REACHES.values()) >= set(Sharing._fields) - not_shares
+    assert set().union(*REACHES.values()) >= set(Sharing._fields) - NOT_SHARES
 
 
 @pytest.mark.hypothesis
@@ -60,3 +60,22 @@ def test_every_activity_keeps_plans_valid_and_claims_true(shape, threads):
 
     check()
     assert reached >= REACHES[shape]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_windows_alone_improve_the_first_dive(threads):
+    others = set(Sharing._fields) - NOT_SHARES - {"windows"}
+    tuning = {"sharing": dict.fromkeys(others, 0), "windows.district_aps": 20}
+    instance = apenv.generate("villages", meters=1000)
+    result = apenv.solve(instance, iterations=12 // threads, threads=threads, tuning=tuning)
+    savings = {activity.name: activity.saving for activity in result.activities}
+    assert savings["windows"] > 0.001 * result.cost and not result.message
+
+
+def test_on_a_very_large_map_the_windows_come_before_the_bound():
+    def first_saving(early_meters):
+        tuning = {"windows": {"early_meters": early_meters, "early_seconds": 0.02}}
+        result = apenv.solve(apenv.generate("uniform"), iterations=10, tuning=tuning)
+        return next(one.saving for one in result.activities if one.name == "first_plans")
+
+    assert first_saving(1000) > first_saving(1001)

@@ -46,7 +46,8 @@ def plan_on_sites(search: Search, sites: Mask, polish: int = 0) -> Steps:
     walk = _walk(subproblem.network, every_site, np.where(alone <= LARGEST, alone, np.inf))
     # The site outside counts as room for the whole demand.
     fullest = walking.fullest / (1 + walking.fullest)
-    return _drop(search, walk, np.append(subproblem.sites, NOWHERE), fullest, polish=polish)
+    budget = (walk.work if walk else 0.0) + 1e9 * walking.seconds_per_meter * network.n_meters
+    return _drop(search, walk, np.append(subproblem.sites, NOWHERE), fullest, budget, polish)
 
 
 def _drop(
@@ -54,7 +55,7 @@ def _drop(
     walk: Walk | None,
     numbers: Ints,
     fullest: float,
-    budget: float = math.inf,
+    budget: float,
     polish: int = 0,
 ) -> Steps:
     """Close the walk's sites greedily, which have these `numbers` in the search's network.
@@ -68,8 +69,9 @@ def _drop(
     def passes() -> Iterator[int]:
         """The moves tried in each: none for the first plan, then the drops, then the polish."""
         yield 0
+        setbacks = search.tuning.walking.setbacks
         yield from drop_greedily(
-            walk, network.alarm, rng, setbacks=search.tuning.walking.setbacks, fullest=fullest
+            walk, network.alarm, rng, setbacks=setbacks, fullest=fullest, most_work=budget
         )
         yield walk.polish(polish, seed=int(rng.integers(2**31))) if polish else 0
 
@@ -82,8 +84,6 @@ def _drop(
                 best = plan
         network.spend(WORK.call * tried + walk.work - spent)
         spent = walk.work
-        if spent > budget:
-            break
         yield
     return best
 
