@@ -13,6 +13,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import islice
 from typing import Any
 from unittest.mock import patch
 
@@ -26,6 +27,7 @@ from apenv.solving.solve import execute, prepare
 from apenv_solvers.hybrid.solver import hybrid
 from apenv_solvers.hybrid.team import Team
 
+Draws = Iterator[tuple[str, float, apenv.Instance]]
 CORES = 16
 SHARES = np.linspace(0.02, 1, 50)
 
@@ -60,10 +62,10 @@ def share_needed(one: np.ndarray, two: np.ndarray) -> float:
     return float(SHARES[reached.argmax()]) if reached.any() else 1.0
 
 
-def speed(meters: int, seed: int) -> None:
+def speed(instances: Draws) -> None:
     """Print each instance's gaps, and the share of the time with its bootstrap error."""
     curves = []
-    for name, seconds, instance in draws(meters, [seed]):
+    for name, seconds, instance in instances:
         curves.append([gaps_over_time(instance, seconds, threads) for threads in (1, 2)])
         alone, both = curves[-1]
         print(f"{name}: one {alone[-1]:.3%}; two {both[29]:.3%} at 60%, and then {both[-1]:.3%}")
@@ -112,10 +114,10 @@ def kernels() -> Iterator[tuple[object, str]]:
                 yield module, name
 
 
-def serial(meters: int, seed: int) -> None:
+def serial(instances: Draws) -> None:
     """Two things cannot be shared: the longest chain of jobs, and Python, which holds a lock."""
     print(f"| Instance | Longest chain | Python | {CORES} cores, at least | At most |")
-    for name, seconds, instance in draws(meters, [seed]):
+    for name, seconds, instance in instances:
         watch = Stopwatch()
         with ExitStack() as stack:
             stack.enter_context(patch.object(Team, "map", staticmethod(watch.map)))
@@ -145,9 +147,11 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=["speed", "serial", "memory"])
     parser.add_argument("number", type=int, nargs="?")
     parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--designs", type=int, help="only the first so many")
     options = parser.parse_args()
     prepare(hybrid)
     if options.what == "memory":
         memory(options.number)
     else:
-        {"speed": speed, "serial": serial}[options.what](options.number or 10_000, options.seed)
+        chosen = islice(draws(options.number or 10_000, [options.seed]), options.designs)
+        {"speed": speed, "serial": serial}[options.what](chosen)

@@ -207,8 +207,6 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
     if plan and packing_rules(plan, tuning.repacking):
         yield alone("annealing", anneal_best)
         yield Activity("rivals", shortlist.search, race(shortlist.search, shortlist))
-    else:
-        yield Activity("deepen", shortlist.search, shortlist.deepening())
 
 
 def _publish(parts: Parts, run: Run) -> None:

@@ -322,7 +322,6 @@ class Sharing(NamedTuple):
     # Where no capacity binds, a move is exact and quick.
     tabu: Amount = 0.03
     ample_tabu: Amount = 2.0
-    deepen: Amount = 0.05
     annealing: Amount = 0.12
     rivals: Amount = 0.3
     earned: Amount = 1.0

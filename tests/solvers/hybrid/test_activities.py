@@ -23,7 +23,7 @@ SHAPES = {
 }
 NOT_SHARES = {"earned", "bound_worth", "forgetting", "trifle"}
 REACHES = {
-    "roomy": {"windows", "small_regions", "fixed_regions", "dives", "bound", "tabu", "deepen"},
+    "roomy": {"windows", "small_regions", "fixed_regions", "dives", "bound", "tabu"},
     "full": {"annealing", "rivals"},
     "cover": {"cover"},
     "ample": {"ample_tabu"},

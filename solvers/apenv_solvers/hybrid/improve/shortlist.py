@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from apenv.toolkit import Floats, Ints, Mask
@@ -55,12 +54,6 @@ class Shortlist:
             if entry.bound < self.search.cutoff:
                 self._polish(entry)
                 return
-
-    def deepening(self) -> Iterator[None]:
-        """The same as an activity."""
-        while True:
-            self.deepen()
-            yield
 
     def next_rival(self) -> tuple[Mask | None, Plan | None]:
         """The set of least bound, of those not yet handed out, and its plan if it has one."""
