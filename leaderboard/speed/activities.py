@@ -24,7 +24,7 @@ from apenv_solvers.hybrid.solver import hybrid
 from apenv_solvers.hybrid.tuning import Sharing
 from tests.networks import town
 
-KINDS = ("generated", "public", "real", "ample", "avella")
+KINDS = ("generated", "large", "public", "real", "ample", "avella")
 # Each public set's files, of which the seeds take one after another, and its seconds.
 PUBLIC = {
     "public": [
@@ -55,6 +55,8 @@ def cases(kind: str, seed: int, folder: Path) -> Iterator[tuple[apenv.Instance, 
     if kind == "generated":
         for meters, seconds in ((300, 0.5), (1000, 1), (3000, 2)):
             yield next(islice(draws(meters, [200 + seed]), 3 * seed % 8, None))[2], seconds
+    elif kind == "large":
+        yield next(islice(draws(10_000, [200 + seed]), 3 * seed % 8, None))[2], 3
     elif kind == "real":
         yield town(folder / "networks/cambridge", 398, 1000, 0.001, 200), 2
         yield town(folder / "networks/florianopolis", 100), 2

@@ -24,6 +24,7 @@ class Activity:
         self.name, self.search, self.width = name, search, width
         self._steps, self._tally = steps, search.context.tally(name)
         self.ended = False
+        self.worth = 1.0  # A factor on its share.
         self.last_work = self.last_gain = 0.0  # In its last turn.
 
     def take_turn(self, quota: float) -> None:
@@ -77,7 +78,7 @@ class _Standing:
 def take_turns(search: Search, offered: Sequence[Activity]) -> Iterator[None]:
     """Go on for as long as any activity does. Recent savings earn an activity a larger share."""
     sharing, total = search.tuning.sharing, 0.0
-    standings = [_Standing(activity, getattr(sharing, activity.name)) for activity in offered]
+    standings = [_Standing(one, one.worth * getattr(sharing, one.name)) for one in offered]
     while standings := [one for one in standings if one.share and not one.activity.ended]:
         quotas = _deal(search, standings)
         _play_round(search, {one.activity: quota for one, quota in quotas.items()})

@@ -193,7 +193,9 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
                 polishing.consider(plan.used, guide.dual.multipliers)
 
     windows = Windows(fork := search.fork(), guide, guide.open_sites)
-    yield Activity("windows", fork, windows.steps(), windows.width)
+    learned = Activity("windows", fork, windows.steps(), windows.width)
+    learned.worth = min(guide.open_sites / tuning.sharing.full_windows, 1.0)
+    yield learned
     yield regions("small_regions", tuning.small_region, by_tree)
     yield alone("dives", dives, slice_count(search.context, search.network))
     covering = plan is not None and opening_costs_rule(plan, tuning.covering)
@@ -203,7 +205,8 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
         yield regions("fixed_regions", tuning.fixed_region, by_polish)
     if not shortlist:
         return
-    yield alone("ample_tabu" if search.network.ample.all() and not covering else "tabu", tabu)
+    if search.network.ample.all() and not covering:
+        yield alone("tabu", tabu)
     if plan and packing_rules(plan, tuning.repacking):
         yield alone("annealing", anneal_best)
         yield Activity("rivals", shortlist.search, race(shortlist.search, shortlist))

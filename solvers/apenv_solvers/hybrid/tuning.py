@@ -313,18 +313,19 @@ class Repacking(NamedTuple):
 class Sharing(NamedTuple):
     """Each activity's share of a part's work, and the further share that savings earn."""
 
-    windows: Amount = 1.2
-    small_regions: Amount = 0.1
+    # With fewer APs than `full_windows`, a few windows are the whole part, and they get less.
+    windows: Amount = 0.8
+    full_windows: Count = 40
+    small_regions: Amount = 0.08
     fixed_regions: Amount = 0.06
-    dives: Amount = 0.15
+    dives: Amount = 0.1
     cover: Amount = 0.6
     bound: Amount = 0.4
-    # Where no capacity binds, a move is exact and quick.
-    tabu: Amount = 0.03
-    ample_tabu: Amount = 2.0
+    # It runs only where no capacity binds. There a move is exact and quick.
+    tabu: Amount = 2.0
     annealing: Amount = 0.12
-    rivals: Amount = 0.3
-    earned: Amount = 1.0
+    rivals: Amount = 0.4
+    earned: Amount = 1.4
     # A rise of the bound counts as this much of a saving.
     bound_worth: Amount = 0.1
     # A saving fades as this power of the work done, so the last fifth of a run counts most.

@@ -21,12 +21,12 @@ SHAPES = {
     "towns": Shape((4, 5), (8, 10), headroom=(1.2, 1.4), opening_cost=(2, 5), towns=4),
     "city": Shape((200, 220), (3, 4), headroom=(1.1, 1.2), opening_cost=(2, 4)),
 }
-NOT_SHARES = {"earned", "bound_worth", "forgetting", "trifle"}
+NOT_SHARES = {"full_windows", "earned", "bound_worth", "forgetting", "trifle"}
 REACHES = {
-    "roomy": {"windows", "small_regions", "fixed_regions", "dives", "bound", "tabu"},
+    "roomy": {"windows", "small_regions", "fixed_regions", "dives", "bound"},
     "full": {"annealing", "rivals"},
     "cover": {"cover"},
-    "ample": {"ample_tabu"},
+    "ample": {"tabu"},
     "towns": {"loose parts"},
     "city": {"bound", "dives"},
 }
