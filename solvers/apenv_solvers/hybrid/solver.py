@@ -22,7 +22,7 @@ from apenv_solvers.hybrid.bound.tree import prove
 from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
 from apenv_solvers.hybrid.improve.dive import dive
-from apenv_solvers.hybrid.improve.regions import RegionMethod, Regions, by_polish, by_tree
+from apenv_solvers.hybrid.improve.regions import Regions
 from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules, race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.improve.site_moves import drop_from_nearest, tabu
@@ -34,7 +34,7 @@ from apenv_solvers.hybrid.presolve.parts import Parts
 from apenv_solvers.hybrid.schedule import Activity, complete, take_turns
 from apenv_solvers.hybrid.search import PROOF, Search
 from apenv_solvers.hybrid.team import Team
-from apenv_solvers.hybrid.tuning import DEFAULTS, RegionSize, Threading, Tuning
+from apenv_solvers.hybrid.tuning import DEFAULTS, Threading, Tuning
 from apenv_solvers.hybrid.work import WORK
 from apenv_solvers.windows.solver import shipped_network
 
@@ -179,10 +179,6 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
         fork = search.fork()
         return Activity(name, fork, steps(fork), width)
 
-    def regions(name: str, size: RegionSize, solve: RegionMethod) -> Activity:
-        regions = Regions(fork := search.fork(), size, solve, guide)
-        return Activity(name, fork, regions.steps(), regions.width)
-
     def dives(fork: Search) -> Iterator[None]:
         polishing = shortlist
         if shortlist and shortlist.search is not fork:
@@ -196,13 +192,12 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
     learned = Activity("windows", fork, windows.steps(), windows.width)
     learned.worth = min(guide.open_sites / tuning.sharing.full_windows, 1.0)
     yield learned
-    yield regions("small_regions", tuning.small_region, by_tree)
+    regions = Regions(fork := search.fork(), guide)
+    yield Activity("regions", fork, regions.steps(), regions.width)
     yield alone("dives", dives, slice_count(search.context, search.network))
     covering = plan is not None and opening_costs_rule(plan, tuning.covering)
     if covering:
         yield alone("cover", cover)
-    if guide.open_sites > tuning.fixed_region.sites[1]:
-        yield regions("fixed_regions", tuning.fixed_region, by_polish)
     if not shortlist:
         return
     if search.network.ample.all() and not covering:

@@ -205,29 +205,23 @@ class Covering(NamedTuple):
     compared: Count = 500
 
 
-class RegionSize(NamedTuple):
-    """One size of region."""
-
-    # It has at least this many open sites and meters, each drawn from its range.
-    sites: Range
-    meters: Range
-    # The unused sites on offer, for each freed one.
-    newcomers: Amount
-
-
 class Growth(NamedTuple):
-    """Regions of any size."""
+    """Regions, which are small enough that a short tree nearly solves them."""
 
+    # One has at least this many open sites and meters, each drawn from its range.
+    sites: Range = (3, 8)
+    meters: Range = (30, 70)
+    # The unused sites on offer, for each freed one.
+    newcomers: Amount = 1.0
     # The most urgent share of the open sites are seeds before urgency is worked out again.
     sweep: Part = 0.3
     # Even the smallest region gets this many unused sites.
     more_newcomers: Whole = 5
     # Chance adds up to this share of the opening cost to their rank, which varies equal sites.
     noise: Share = 0.02
-    # The nodes of a small region's tree and the steps of each; the rounds of polish on fixed sites.
+    # The nodes of a region's tree, and the steps of each.
     nodes: Whole = 12
     steps: Count = 15
-    polish: Whole = 40
 
 
 class Windowing(NamedTuple):
@@ -316,8 +310,7 @@ class Sharing(NamedTuple):
     # With fewer APs than `full_windows`, a few windows are the whole part, and they get less.
     windows: Amount = 0.8
     full_windows: Count = 40
-    small_regions: Amount = 0.08
-    fixed_regions: Amount = 0.06
+    regions: Amount = 0.1
     dives: Amount = 0.1
     cover: Amount = 0.6
     bound: Amount = 0.4
@@ -354,8 +347,8 @@ class Threading(NamedTuple):
 class Tuning:
     """All tuning numbers, in groups. Give only those that are to differ from the defaults.
 
-        Tuning(diving={"steps": 5}, sharing={"tabu": 0})
-        Tuning.of({"diving.steps": 5, "sharing.tabu": 0})
+        Tuning(diving={"steps": 5}, sharing={"dives": 0})
+        Tuning.of({"diving.steps": 5, "sharing.dives": 0})
 
     Raises:
         InputError: For an unknown name, or a value of the wrong type or out of its range.
@@ -370,10 +363,7 @@ class Tuning:
     diving: Diving = Diving()
     walking: Walking = Walking()
     covering: Covering = Covering()
-    growth: Growth = Growth()
-    # A tree nearly solves a few sites. With no new sites, all work goes into packing the meters.
-    small_region: RegionSize = RegionSize(sites=(3, 8), meters=(30, 70), newcomers=1.0)
-    fixed_region: RegionSize = RegionSize(sites=(4, 14), meters=(40, 120), newcomers=0.0)
+    regions: Growth = Growth()
     windows: Windowing = Windowing()
     branching: Branching = Branching()
     shortlisting: Shortlisting = Shortlisting()

@@ -23,7 +23,7 @@ SHAPES = {
 }
 NOT_SHARES = {"full_windows", "earned", "bound_worth", "forgetting", "trifle"}
 REACHES = {
-    "roomy": {"windows", "small_regions", "fixed_regions", "dives", "bound"},
+    "roomy": {"windows", "regions", "dives", "bound"},
     "full": {"annealing", "rivals"},
     "cover": {"cover"},
     "ample": {"tabu"},

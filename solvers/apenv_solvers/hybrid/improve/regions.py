@@ -1,6 +1,6 @@
 """Large neighbourhood search: free the meters of some nearby sites and solve for them anew."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,30 +16,21 @@ from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.network import Subproblem, extract
 from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import PROOF, Search
-from apenv_solvers.hybrid.tuning import RegionSize
 from apenv_solvers.hybrid.work import WORK
 
-# Solves a region, given its multipliers and which of its sites are open now, and its present plan.
-RegionMethod = Callable[[Search, Floats, Mask, Ints], None]
 
-
-def by_tree(search: Search, multipliers: Floats, open_now: Mask, _: Ints) -> None:
+def _solve_by_tree(search: Search, multipliers: Floats, open_now: Mask) -> None:
     """Solve a region by a few nodes of branch and bound."""
-    tuning, growth = search.tuning, search.tuning.growth
+    tuning, growth = search.tuning, search.tuning.regions
     shortlist = Shortlist(search, tuning.shortlisting.rounds_in_region)
     polyak = Polyak(search, tuning.knapsacks.rough)
     tree = Tree(search, polyak, shortlist.consider, multipliers, growth.steps)
     tree.branch()
     if not search.finished:
         shortlist.consider(open_now, multipliers)
-        for _node in range(growth.nodes):
+        for _ in range(growth.nodes):
             tree.branch()
         shortlist.deepen()
-
-
-def by_polish(search: Search, multipliers: Floats, open_now: Mask, _: Ints) -> None:
-    """Keep a region's sites, and assign its meters anew."""
-    search.evaluate(open_now, search.tuning.growth.polish)
 
 
 class _Region(NamedTuple):
@@ -54,11 +45,11 @@ class _Region(NamedTuple):
 
 
 class Regions:
-    """Rebuilds regions of one size: first where the local gap is wide and little has been tried."""
+    """Rebuilds regions: first where the local gap is wide and little has been tried."""
 
-    def __init__(self, search: Search, size: RegionSize, solve: RegionMethod, root: Root) -> None:
-        self._search, self._size, self._solve, self._root = search, size, solve, root
-        self._room_for = int(root.open_sites / (2 * size.sites[1]))
+    def __init__(self, search: Search, root: Root) -> None:
+        self._search, self._root, self._tuning = search, root, search.tuning.regions
+        self._room_for = int(root.open_sites / (2 * self._tuning.sites[1]))
         sites = search.network.n_sites
         self._failures = np.zeros(sites)  # How often a site was freed since its load last changed.
         self._seen_load = np.zeros(sites)
@@ -85,8 +76,7 @@ class Regions:
             cost = float(plan.link_cost[meters].sum() + plan.network.opening[region.freed].sum())
             inner = Search(subproblem.network, region.context, cost_to_beat=cost * (1 - PROOF))
             solved[region.number] = subproblem, inner
-            start = subproblem.inward(plan.assignment)
-            self._solve(inner, dual.multipliers[meters], plan.used[subproblem.sites], start)
+            _solve_by_tree(inner, dual.multipliers[meters], plan.used[subproblem.sites])
 
         regions = self._disjoint_regions(plan, dual)
         solved: dict[int, tuple[Subproblem, Search]] = {}
@@ -135,14 +125,14 @@ class Regions:
         gap = np.maximum(gap[sites], 0)
         urgency = (gap + gap.mean()) * self._search.rng.random(len(sites))
         sites = sites[np.argsort(urgency / (1 + self._failures[sites]), kind="stable")]
-        self._seeds = sites[int(len(sites) * (1 - self._search.tuning.growth.sweep)) :].tolist()
+        self._seeds = sites[int(len(sites) * (1 - self._tuning.sweep)) :].tolist()
         self._waiting[self._seeds] = True
         network.spend(WORK.call + WORK.row * network.n_meters)
         return self._seeds.pop()
 
     def _grow(self, plan: Plan, seed: int) -> tuple[Ints, Ints, Ints]:
         """Open sites that could trade meters, their meters, and the open sites next to them."""
-        rng, size = self._search.rng, self._size
+        rng, size = self._search.rng, self._tuning
         least = int(rng.integers(*size.sites)), int(rng.integers(*size.meters))
         freed, meters, bordering = plan.lists.grow(seed, *least, rng.random(sum(least)))
         plan.network.spend(WORK.region)
@@ -162,9 +152,9 @@ class Regions:
 
     def _newcomers(self, plan: Plan, dual: Dual, freed: Ints, meters: Ints, taken: Mask) -> Ints:
         """The unused sites that the bound allows, by their net cost with only these meters."""
-        if not (wanted := int(self._size.newcomers * len(freed))):
+        if not (wanted := int(self._tuning.newcomers * len(freed))):
             return freed[:0]
-        network, growth = plan.network, self._search.tuning.growth
+        network, growth = plan.network, self._tuning
         profit = site_profits(network, meters, dual.multipliers, dual.price)
         near = np.flatnonzero(profit > 0)
         allowed = dual.fractional_bound + dual.reduced_cost[near] < plan.cost
