@@ -8,18 +8,22 @@ from apenv.toolkit import Floats, Mask, YearWalk, compile_year_walk, prepared_by
 
 # A large instance gets fewer futures, so that all of them have about this many links at most.
 _MOST_LINKS = 5_000_000
+# Whether an AP can wait turns on rare failures, and is quick to price. So that gets more futures.
+_MORE_FOR_ONE_YEAR = 4
 
 
 @prepared_by(compile_year_walk)
 def sampling(
     situation: Situation,
     *,
-    futures: PositiveInt = 32,
-    horizon: PositiveInt = 1,
+    futures: PositiveInt = 48,
+    horizon: PositiveInt = 3,
     thrift: PositiveFloat = 1.0,
-    tries: PositiveInt = 4,
+    tries: PositiveInt = 5,
 ) -> Mask:
-    """Local search on the mean LP cost of sampled futures, in all of which the same APs stand.
+    """Choose APs for sampled futures of a few years, and postpone those that can wait.
+
+    The choice is a local search on the mean LP cost, with the same APs in all those years.
 
     Args:
         situation: What is known.
@@ -28,17 +32,40 @@ def sampling(
         thrift: An AP is taken to cost this many times its yearly cost.
         tries: How many of the most promising moves may fail before the search turns elsewhere.
     """
-    expansion, horizon = situation.expansion, min(horizon, situation.years_left)
+    standing, horizon = situation.open_mask, min(horizon, situation.years_left)
+    walk = _sampled(situation, futures, horizon, standing)
+    search = _Search(walk, standing, thrift * situation.yearly_costs(), tries)
+    search.add_and_drop()
+    # An AP from an earlier year is paid for, so only this year's are worth moving.
+    while search.swap(search.open_mask & ~standing) and search.add_and_drop():
+        pass
+    if horizon == 1 or not (search.open_mask & ~standing).any():
+        return search.open_mask
+    return _without_what_can_wait(situation, search.open_mask, _MORE_FOR_ONE_YEAR * futures)
+
+
+def _sampled(
+    situation: Situation, futures: int, horizon: int, open_mask: Mask, usable: Mask | None = None
+) -> YearWalk:
+    """A walk whose cost is that of a mean year."""
+    expansion = situation.expansion
     futures = min(futures, max(_MOST_LINKS // (horizon * len(expansion.network.links)), 1))
     years = [year for _ in range(futures) for year in situation.draw_future(horizon)]
     weights = np.tile(expansion.discount ** np.arange(horizon), futures)
-    walk = YearWalk(expansion, years, weights / weights.sum(), situation.open_mask)
-    search = _Search(walk, situation.open_mask, thrift * situation.yearly_costs(), tries)
-    search.add_and_drop()
-    # An AP from an earlier year is paid for, so only this year's are worth moving.
-    while search.swap(search.open_mask & ~situation.open_mask) and search.add_and_drop():
-        pass
-    return search.open_mask
+    return YearWalk(expansion, years, weights / weights.sum(), open_mask, usable=usable)
+
+
+def _without_what_can_wait(situation: Situation, chosen: Mask, futures: int) -> Mask:
+    """Leave out each new AP that saves less this year than its upkeep and a year's interest."""
+    expansion, chosen = situation.expansion, chosen.copy()
+    walk = _sampled(situation, futures, 1, chosen, usable=chosen)
+    earlier = expansion.prices * (expansion.upkeep + 1 - expansion.discount)
+    new = np.flatnonzero(chosen & ~situation.open_mask)
+    gains = walk.savings().sum(axis=0) + earlier
+    for site in new[np.argsort(-gains[new], kind="stable")].tolist():
+        if walk.flip([site], below=walk.cost + earlier[site]):
+            chosen[site] = False
+    return chosen
 
 
 class _Search:
