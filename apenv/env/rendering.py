@@ -23,18 +23,13 @@ def render(batch: Simulator, env: int, mode: str | None) -> str | np.ndarray | N
     """One environment's plan."""
     if mode is None:
         return None
-    instance, open_mask, plan = batch.instances[env], batch.paid_sites(env), batch.plan(env)
-    check, steps = verify(instance, plan, open_mask), batch.episodes[env]["steps"]
-    aps = open_mask.sum()
-    if instance.fallback is not None and open_mask[instance.fallback]:
-        aps -= 1
-    title = f"step {steps}: cost {check.cost:.6g}, {aps} sites open"
+    instance, open_mask, plan, title = batch.picture(env)
     if mode == "rgb_array":
         from apenv.plots.figures import to_pixels
         from apenv.plots.plan_map import plan_figure
 
         return to_pixels(plan_figure(instance, plan, title, open_mask))
-    lines = [title]
+    lines, check = [title], verify(instance, plan, open_mask)
     for site in np.flatnonzero(open_mask):
         load, capacity = check.load[site], instance.capacity[site]
         bar = "#" * round(_BAR * load / (capacity or 1))

@@ -12,6 +12,7 @@ from apenv.errors import InputError
 from apenv.kernels.structs import Fields
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
+from apenv.problem.verification import verify
 
 # Values of `action` beside the agent's: one that is not legal, one that prices the first open set,
 # and one that leaves the environment alone.
@@ -107,6 +108,15 @@ class Simulator(ABC):
     def paid_sites(self, env: int) -> Mask:
         """The sites whose opening costs count in the cost of `plan`."""
         return self.open_set(env)
+
+    def picture(self, env: int) -> tuple[Instance, Mask, Ints, str]:
+        """What `render` shows: an instance, its open sites, a plan, and a title."""
+        instance, open_mask, plan = self.instances[env], self.paid_sites(env), self.plan(env)
+        cost, steps = verify(instance, plan, open_mask).cost, self.episodes[env]["steps"]
+        aps = open_mask.sum()
+        if instance.fallback is not None and open_mask[instance.fallback]:
+            aps -= 1
+        return instance, open_mask, plan, f"step {steps}: cost {cost:.6g}, {aps} sites open"
 
     @abstractmethod
     def observe(self, envs: int | slice) -> Observation:
