@@ -14,6 +14,7 @@ from apenv.problem.plans.summary import summarise
 from apenv.problem.verification import verify
 
 if TYPE_CHECKING:
+    from apenv.env.expansion.strategy import policy_strategy
     from apenv.env.policy import policy_solver
     from apenv.env.scoring import evaluate_policy
     from apenv.evaluation.evaluator import Evaluator
@@ -58,6 +59,7 @@ __all__ = [
     "import_grid",
     "plot_plan",
     "policy_solver",
+    "policy_strategy",
     "program_solver",
     "read",
     "read_plan",
@@ -89,6 +91,7 @@ _LAZY = {
     "import_grid": "formats.importers.grid",
     "plot_plan": "plots.plan_map",
     "policy_solver": "env.policy",
+    "policy_strategy": "env.expansion.strategy",
     "program_solver": "solving.programs",
     "read": "formats.instances",
     "read_plan": "formats.plans",
@@ -127,4 +130,9 @@ gymnasium.register(
     "apenv/APSearch-v1",
     entry_point="apenv.env.search_v1.environment:APWindowSearchEnv",
     vector_entry_point="apenv.env.search_v1.environment:APWindowSearchVectorEnv",
+)
+gymnasium.register(
+    "apenv/APExpansion-v0",
+    entry_point="apenv.env.expansion.environment:APExpansionEnv",
+    vector_entry_point="apenv.env.expansion.environment:APExpansionVectorEnv",
 )

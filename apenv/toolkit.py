@@ -1,5 +1,6 @@
 """What a solver may use beside `apenv` itself. Ours use nothing else; see docs/solvers.md."""
 
+from apenv.env.expansion.strategy import compile_expansion
 from apenv.env.features import (
     CAPACITY,
     FLIP,
@@ -102,6 +103,7 @@ __all__ = [
     "adapt_penalties",
     "check_version",
     "compile_environment",
+    "compile_expansion",
     "compile_search",
     "compile_walk",
     "compile_window_search",

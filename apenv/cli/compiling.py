@@ -8,6 +8,7 @@ from apenv.errors import InputError
 
 def compile_() -> None:
     """Compile every kernel on all cores, so that no later command has to wait for that."""
+    from apenv.env.expansion.strategy import compile_expansion
     from apenv.env.policy import compile_environments
     from apenv.expansion.hindsight import compile_hindsight
     from apenv.kernels.kernel_cache import cache_folder
@@ -17,7 +18,8 @@ def compile_() -> None:
 
     if not (folder := cache_folder()):
         raise InputError("kernels cannot be kept; set NUMBA_CACHE_DIR to a writable folder")
-    began, warm_ups = time.monotonic(), [compile_walk, compile_environments, compile_hindsight]
+    began = time.monotonic()
+    warm_ups = [compile_walk, compile_environments, compile_expansion, compile_hindsight]
     for name in solver_names():
         with suppress(InputError):  # A broken plug-in has no kernels to compile.
             if isinstance(hook := getattr(load_solver(name), "prepare", None), WarmUp):

@@ -94,7 +94,8 @@ class Expansion:
         checked["connected"] = _checked_connected(self.connected, instance.n_meters)
         checked["discount"] = check_number("discount", self.discount, positive=True, most=1.0)
         if self.fallback_cost is not None:
-            check_number("fallback_cost", self.fallback_cost, most=MAX_VALUE)
+            price = check_number("fallback_cost", self.fallback_cost, most=MAX_VALUE)
+            checked["fallback_cost"] = price
         if not isinstance(self.channel, Channel | None):
             raise InputError(f"channel must be an apenv.Channel, got {self.channel!r}")
         if self.standing is not None:
@@ -110,7 +111,7 @@ class Expansion:
 
     @classmethod
     def configured(cls, instance: Instance, assumptions: Mapping[str, Any]) -> "Expansion":
-        """From `assumptions` as a file or a command gives them, with a channel's fields singly."""
+        """From an `instance` and `assumptions` by name, among which may be a channel's fields."""
         of_channel = {field.name for field in fields(Channel)}
         for name in sorted(assumptions.keys() - {*ASSUMPTIONS, *of_channel}):
             raise unknown("assumption", name, [*ASSUMPTIONS, *of_channel])
@@ -183,9 +184,13 @@ class Expansion:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the instance's numbers and places, and of the assumptions."""
-        values = {name: getattr(self, name) for name in ASSUMPTIONS}
-        values["standing"] = np.flatnonzero(self.first_open_mask).tolist()
-        values["connected"] = np.flatnonzero(self.start.connected).tolist()
+        masks = {"standing": self.first_open_mask, "connected": self.start.connected}
+        values = {name: np.flatnonzero(mask).tolist() for name, mask in masks.items()}
+        # Defaults are left out, so that a new assumption will change no stored fingerprint.
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.kw_only and field.name not in masks and value != field.default:
+                values[field.name] = value
         digest = hashlib.sha256(f"{self.instance.fingerprint} {values}".encode())
         # Lengths and districts depend on the places, which an instance's fingerprint leaves out.
         for places in (self.instance.site_xy, self.instance.meter_xy):

@@ -107,6 +107,7 @@ class Ledger:
         self._expansion = expansion
         self._problem = blank_problem(expansion.model.network)
         self._work = Workspace.sized(*links.shape, len(links))
+        self._fallback_costs = links.row(expansion.fallback)
 
     def year(self, before: Mask, after: Mask, conditions: Conditions) -> Year:
         """The year in which the APs of `after` stand, where those of `before` did."""
@@ -125,6 +126,13 @@ class Ledger:
             link_cost=costs[0],
             fallback_cost=costs[1],
         )
+
+    def cost_of_nothing(self, conditions: Conditions) -> float:
+        """What a year would cost if nothing had been built or removed since the start."""
+        first = self._expansion.first_open_mask
+        if first.any():
+            return self.year(first, first, conditions).cost
+        return float(self._fallback_costs[conditions.connected].sum())
 
 
 def _run_years() -> None:

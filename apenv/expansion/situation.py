@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtr
 
 from apenv.errors import check_count
 from apenv.expansion.model import Expansion
@@ -85,6 +84,8 @@ def expected_demand(expansion: Expansion, today: Conditions, ahead: int) -> tupl
 
 def chances_of_being_up(expansion: Expansion) -> Floats:
     """For each link of the network, by meter, the chance that a year's noise leaves it up."""
+    from scipy.special import ndtr  # Here, since every solver's toolkit imports this module.
+
     margin = expansion.model.margin
     if not expansion.noise_spread:
         return (margin >= expansion.noise).astype(float)

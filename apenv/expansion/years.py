@@ -34,6 +34,7 @@ class Terms(Fields):
     noise: float
     noise_spread: float
     failure: float
+    upkeep: float
     removal: float
     discount: float
     fallback: int  # Its index among the sites.

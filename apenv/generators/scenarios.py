@@ -175,6 +175,10 @@ SCENARIOS = {
     "villages": replace(_FAMILY, side=1500.0, villages=8, village_radius=250.0),
     "streets": replace(_FAMILY, block=150.0),
     "feeders": replace(_FAMILY, side=500.0, block=70.0, feeders=2),
+    # Small, with dear APs: for building over the years.
+    "town": replace(
+        _FAMILY, install_cost=10.0, install_spread=2.5, **_FAMILY.sizes_for(240), meters=240
+    ),
     "district": Scenario(
         sites=500,
         meters=1500,
