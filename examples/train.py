@@ -3,6 +3,9 @@
     python examples/train.py --steps 300000 --seed 0 --out weights.json
     apenv solve streets --solver ppo_window --param weights=weights.json
 
+    python examples/train.py --env apenv/APExpansion-v0 --steps 300000 --out builder.json
+    apenv simulate town --strategy ppo_expansion --param weights=builder.json
+
 Without a source of instances it trains on the mixture that the shipped weights had. It needs the
 `rl` extra, and uses one core. With --steps, the same seed gives the same weights.
 
@@ -28,6 +31,7 @@ from rich.progress import Progress
 
 import apenv
 from apenv.errors import check_count, check_number, import_extra, located
+from apenv.expansion.model import ASSUMPTIONS
 from apenv.harness.commands import SCENARIOS, check_output, pairs
 from apenv.harness.pictures import own_style, save_figure
 from apenv.records import find_record
@@ -163,6 +167,10 @@ class Task:
     refusal_penalty: float = 0.0
     # Keep the weights that did best on validation, and not the latest.
     keep_best: bool = False
+    # What `validate` measures, where that is no gap.
+    measure: str = "gap"
+    # With this many environments to each future, whole episodes are played and compared.
+    sharing_a_future: int = 0
 
 
 def window_mixture(rng: np.random.Generator) -> Recipe:
@@ -225,7 +233,47 @@ WINDOWS = Task(
     training_options={"steps_per_site": 20},
     refusal_penalty=0.02,
 )
-TASKS = {task.env: task for task in (WINDOWS,)}
+
+
+def town_mixture(rng: np.random.Generator) -> Recipe:
+    """Towns around those of the suite `expansion`, and a few with cheap or roomy APs."""
+    usual = rng.random() < 0.8
+    cost = rng.uniform(7, 13) if usual else rng.uniform(1, 10)
+    return str(rng.choice(["uniform", "villages", "streets", "feeders"])), {
+        "meters": int(rng.integers(160, 320)),
+        "install_cost": cost,
+        "install_spread": cost / 4,
+        "capacity_ratio": rng.uniform(4, 6) if usual else rng.uniform(3, 25),
+        "loss_budget": rng.uniform(54, 62) if usual else rng.uniform(35, 60),
+    }
+
+
+def validate_over_years(
+    policy: Any, instances: list[apenv.Instance], options: dict[str, Any]
+) -> np.ndarray:
+    """Each cost in percent of what building nothing costs in the same future."""
+    act, shares = player(policy), []
+    for seed, instance in enumerate(instances, FIRST_VALIDATION_SEED):
+        env = gymnasium.make(YEARS.env, instance=instance, **options)
+        seen, info = env.reset(options={"future": seed})
+        saved, ended = 0.0, False
+        while not ended:
+            action = act({key: value[None] for key, value in seen.items()})[0]
+            seen, reward, terminated, truncated, info = env.step(action)
+            saved, ended = saved + reward, terminated or truncated
+        shares.append(100 * info["cost"] / (info["cost"] + saved or 1))
+    return np.array(shares)
+
+
+YEARS = Task(
+    env="apenv/APExpansion-v0",
+    options=("candidates", *ASSUMPTIONS),
+    mixture=town_mixture,
+    validate=validate_over_years,
+    measure="relative cost",
+    sharing_a_future=8,
+)
+TASKS = {task.env: task for task in (WINDOWS, YEARS)}
 
 
 # 4. The instances.
@@ -354,6 +402,51 @@ class Family:
         return {key: value.flatten(0, 1) for key, value in batch.items()}
 
 
+class PairedFamily(Family):
+    """A family whose environments play whole episodes in groups, each group in one future.
+
+    Futures differ far more than good policies do, and no critic can foresee them. So an episode is
+    judged by how its return compares with the others of its group, which have had the same luck.
+    """
+
+    def reset(self, seed: int) -> None:
+        self.rng = np.random.default_rng(seed)
+
+    @torch.no_grad()
+    def play(self, policy: Any, critic: nn.Module) -> Tensors:
+        """Play an episode in each environment, and return what an update needs of them."""
+        envs, size, steps = self.envs.unwrapped.envs, self.task.sharing_a_future, []
+        seen = {}
+        for number, env in enumerate(envs):
+            if number % size == 0:
+                env.reset(seed=int(self.rng.integers(2**62)))
+                shared = {"instance": env.instance, "future": int(self.rng.integers(2**32, 2**63))}
+            seen[number] = env.reset(options=shared)[0]
+        while playing := list(seen):
+            keys = seen[playing[0]]
+            batch = tensors({key: np.stack([seen[one][key] for one in playing]) for key in keys})
+            logits, rewards = policy(batch), []
+            moves = draw(logits, SAMPLED_MOVES)
+            for number, action in zip(playing, moves[:, 0].tolist(), strict=True):
+                seen[number], reward, terminated, truncated, _ = envs[number].step(action)
+                rewards.append(reward)
+                if terminated or truncated:
+                    del seen[number]
+            step = {
+                "env": torch.tensor(playing),
+                "logp": logits.log_softmax(1).gather(1, moves),
+                "reward": torch.tensor(rewards),
+            }
+            steps.append(step | policy.remember(batch, moves))
+        batch = {key: torch.cat([step[key] for step in steps]) for key in steps[0]}
+
+        returns = torch.zeros(len(envs)).index_add(0, batch["env"], batch["reward"])
+        advantages = [
+            (one - one.mean()) / (one.std(correction=0) + 1e-8) for one in returns.split(size)
+        ]
+        return batch | {"advantage": torch.cat(advantages)[batch["env"]]}
+
+
 # 6. Learning.
 
 
@@ -366,11 +459,13 @@ def ppo_terms(policy: Any, critic: nn.Module, batch: Tensors) -> Tensors:
     log_total = change[:, 1:].logsumexp(1, keepdim=True) - np.log(SAMPLED_MOVES)
     ratios = (change - log_total).exp()
     ratio, advantage = ratios[:, 0], batch["advantage"]
-    return {
+    terms = {
         "gain": torch.min(ratio * advantage, ratio.clamp(1 - CLIP, 1 + CLIP) * advantage).mean(),
         "entropy": -(ratios * (scores - log_total))[:, 1:].mean(),
-        "value_error": (critic(batch["state"])[:, 0] - batch["target"]).square().mean(),
     }
+    if "target" in batch:
+        terms["value_error"] = (critic(batch["state"])[:, 0] - batch["target"]).square().mean()
+    return terms
 
 
 def update(
@@ -379,15 +474,15 @@ def update(
     """Every step of Adam sees all families alike. The share `left` of the budget remains."""
     adam.param_groups[0]["lr"] = LEARNING_RATE * left
     for _ in range(EPOCHS):
-        for rows in torch.randperm(len(batches[0]["target"])).chunk(MINIBATCHES):
+        parts = [torch.randperm(len(one["advantage"])).tensor_split(MINIBATCHES) for one in batches]
+        for minibatch in zip(*parts, strict=True):
             adam.zero_grad()
-            for batch in batches:
+            for batch, rows in zip(batches, minibatch, strict=True):
                 terms = ppo_terms(
                     policy, critic, {key: value[rows] for key, value in batch.items()}
                 )
-                loss = (
-                    terms["value_error"] - terms["gain"] - ENTROPY_BONUS * left * terms["entropy"]
-                )
+                bonus = ENTROPY_BONUS * left * terms["entropy"]
+                loss = terms.get("value_error", 0.0) - terms["gain"] - bonus
                 (loss / len(batches)).backward()
             nn.utils.clip_grad_norm_(policy.parameters(), 1.0)
             adam.step()
@@ -437,7 +532,7 @@ def mean_gap(point: dict[str, float]) -> float:
 
 
 @own_style()
-def write_curve(curve: list[dict[str, float]], out: Path) -> None:
+def write_curve(curve: list[dict[str, float]], out: Path, measure: str) -> None:
     columns = list(dict.fromkeys(name for point in curve for name in point))
     with out.with_suffix(".csv").open("w", newline="") as file:
         table = csv.DictWriter(file, columns)
@@ -448,7 +543,7 @@ def write_curve(curve: list[dict[str, float]], out: Path) -> None:
     for name in columns[2:]:
         gaps = [point.get(name, np.nan) for point in curve]
         axes.plot([point["steps"] / 1e6 for point in curve], gaps, marker="o", label=name)
-    axes.set(xlabel="million steps", ylabel="mean gap on validation, %")
+    axes.set(xlabel="million steps", ylabel=f"mean {measure} on validation, %")
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     save_figure(figure, out.with_suffix(".png"))
@@ -545,7 +640,7 @@ def train(task: Task, families: list[Family], options: argparse.Namespace) -> Le
             validate_and_save()
     if board:
         board.close()
-    write_curve(learner.curve, options.out)
+    write_curve(learner.curve, options.out, task.measure)
     return learner
 
 
@@ -606,12 +701,13 @@ def run(task: Task, options: argparse.Namespace) -> None:
         parameters = {name: settings.pop(name) for name in settings.keys() - set(task.options)}
         sources = choose_sources(task, options, parameters)
         envs = max(task.envs // len(sources), LEAST_ENVS)
-        families = [Family(task, source, settings, envs, options.validation) for source in sources]
+        kind = PairedFamily if task.sharing_a_future else Family
+        families = [kind(task, source, settings, envs, options.validation) for source in sources]
         curve = train(task, families, options).curve
     except (apenv.InputError, OSError) as error:
         raise SystemExit(f"error: {error}") from None
     gap = min(map(mean_gap, curve)) if task.keep_best else mean_gap(curve[-1])
-    print(f"{options.out}: a mean gap of {gap:.3f}% on validation")
+    print(f"{options.out}: a mean {task.measure} of {gap:.3f}% on validation")
 
 
 if __name__ == "__main__":
