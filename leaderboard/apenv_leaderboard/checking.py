@@ -11,6 +11,7 @@ from apenv.errors import counted, listing
 from apenv.harness.files import validate
 from apenv.records import Mark, record_by_fingerprint
 from apenv.solving.result import withdrawal
+from apenv_leaderboard.futures import Future
 from apenv_leaderboard.row import Row
 from apenv_leaderboard.running.listing import load_instance
 from apenv_leaderboard.suite import InstanceGroup
@@ -18,13 +19,16 @@ from apenv_leaderboard.suite import InstanceGroup
 _NO_PLAN: dict[str, object] = {
     "cost": None,
     "assignment": None,
+    "schedule": None,
     "trace": [],
     "trace_iterations": [],
 }
 
 
-def fault_of(row: Row, instance: Instance) -> str | None:
-    """What is wrong with a row that claims a valid plan."""
+def fault_of(row: Row, instance: Instance | Future) -> str | None:
+    """What is wrong with a row that claims a valid plan or schedule."""
+    if isinstance(instance, Future):
+        return instance.fault_of(row)
     check = verify(instance, row.assignment or [])
     if not check.feasible:
         return check.violations[0]
@@ -62,11 +66,12 @@ def checked(rows: list[Row]) -> list[Row]:
     return result
 
 
-def _instance_of(row: Row) -> Instance | None:
+def _instance_of(row: Row) -> Instance | Future | None:
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
         if (record := record_by_fingerprint(row.fingerprint)) and record.recipe:
             return record.instance()
-        instance = load_instance(validate(InstanceGroup, row.source))
+        loaded = load_instance(group := validate(InstanceGroup, row.source))
+        instance = Future.of(group, loaded) if row.simulated else loaded
         return instance if row.fingerprint in ("", instance.fingerprint) else None
     return None
 

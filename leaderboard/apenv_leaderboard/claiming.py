@@ -22,6 +22,8 @@ def claims_in(
     """
     for solver in set(trust) - (solvers := {row.solver for row in rows}):
         raise unknown("solver to trust", solver, solvers)
+    if any(row.simulated for row in rows):
+        raise InputError("these are strategies' runs, and only plans can be claimed as records")
     by_instance = defaultdict(list)
     for row in rows:
         by_instance[row.fingerprint].append(row)

@@ -116,7 +116,8 @@ def _difference(one: Row, other: Row) -> str | None:
             return f"its {field} is {mine} and {theirs}"
     if one.key != other.key:
         return "its parameters or its code differ"
-    return "its plans differ" if one.assignment != other.assignment else None
+    same = one.assignment == other.assignment and one.schedule == other.schedule
+    return None if same else "its plans differ"
 
 
 def _in_order(found: list[_Found]) -> list[Row]:

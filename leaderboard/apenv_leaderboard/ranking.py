@@ -174,6 +174,8 @@ class Board:
             instance.reference.kind for instance in self.instances if instance.reference
         )
         words = {"optimum": "the optimum", "best known": "the record"}
+        if any(instance.best_run.simulated for instance in self.instances[:1]):
+            words["best known"] = "the best schedule known in hindsight"
         parts = [
             f"{words.get(kind, 'the best cost found here')} on {count:,}"
             for kind, count in kinds.most_common()

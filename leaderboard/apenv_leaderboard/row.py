@@ -68,6 +68,8 @@ class Row(BaseModel):
         record: Its record on that day.
         source: A suite's group with this instance alone, so that its plan can be verified later.
         axes: Its place in the suite's design. A number is stored as its text.
+        schedule: For a strategy, the sites whose APs stood in each year. It has no `assignment`,
+            and its `fingerprint` also stands for the assumptions and the future.
         fallback: The index of the site that is no AP, if there is one.
         layout: Coordinates for a map, on each family's first instance.
         shard: The run's place in a split benchmark, until all shards are merged.
@@ -118,6 +120,7 @@ class Row(BaseModel):
     trace: list[tuple[float, float]] = []
     trace_iterations: list[int] = []
     assignment: list[int] | None = None
+    schedule: list[list[int]] | None = None
     fallback: NonNegativeInt | None = None
     layout: Coordinates | None = None
 
@@ -151,6 +154,11 @@ class Row(BaseModel):
         return self.time_limit, self.iteration_limit, self.stop_at_gap, self.stop_at_cost
 
     @property
+    def simulated(self) -> bool:
+        """Whether it is a strategy's run through the years."""
+        return "expansion" in self.source
+
+    @property
     def mark(self) -> Mark | None:
         """The record that it was run against. The oldest rows have only the published numbers."""
         if self.record or self.best_known is None:
@@ -161,8 +169,10 @@ class Row(BaseModel):
 
     @property
     def aps(self) -> int:
-        """The number of APs in the plan. The fallback is none."""
-        return len(set(self.assignment or ()) - {self.fallback})
+        """The number of APs in the plan, or in a schedule's last year. The fallback is none."""
+        return len(
+            set(self.schedule[-1] if self.schedule else self.assignment or ()) - {self.fallback}
+        )
 
     @property
     def final_cost(self) -> float:

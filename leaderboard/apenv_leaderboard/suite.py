@@ -24,10 +24,11 @@ from apenv import InputError
 from apenv.harness.commands import located, unknown
 from apenv.harness.files import Document, check_version, folded, read_text, validate
 from apenv.solving.programs import program_solver
+from apenv.solving.registry import SOLVERS, STRATEGIES, Kind
 
 # Version 2 added `name` and `axes` to a group of instances, and 3 `cores`, `fresh`, `command`,
-# `format` and `vary`. Version 4 added `steps_per_site`, `group`, `stop_at_gap`, `stop_at_cost`, and
-# numbers as the values of axes.
+# `format` and `vary`. Version 4 added `steps_per_site`, `group`, `stop_at_gap`, `stop_at_cost`,
+# `expansion`, `futures`, and numbers as the values of axes.
 VERSION = 4
 BUILT_IN = {path.stem: path for path in Path(__file__).with_name("suites").glob("*.toml")}
 MAX_RUNS = 1_000_000
@@ -97,6 +98,10 @@ class InstanceGroup(_Table):
         name: For a group of one instance.
         axes: Where the group lies in the suite's design, such as `{ reach = "short", hops = 2 }`.
             The report ranks by each axis.
+        expansion: The keywords of `Expansion`, or `{}` for its defaults. The suite then ranks
+            strategies that build over the years, and every group must have this key.
+        futures: With `expansion`, how many futures each instance meets; 1 by default. A list gives
+            their seeds, as `simulate` takes them.
     """
 
     scenario: _Name | None = None
@@ -109,6 +114,8 @@ class InstanceGroup(_Table):
     family: _Name | None = None
     name: _Name | None = None
     axes: dict[_Name, _AxisValue] = Field(default_factory=dict)
+    expansion: dict[str, Any] | None = None
+    futures: _Count | Annotated[list[NonNegativeInt], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -121,6 +128,8 @@ class InstanceGroup(_Table):
         ):
             if getattr(self, key) not in (None, {}):
                 raise ValueError(f"{key} does not go with {given[0]}")
+        if self.futures and self.expansion is None:
+            raise ValueError("futures goes with expansion")
         return self
 
     @property
@@ -230,6 +239,30 @@ class Suite(_Table):
     @classmethod
     def _each_combination(cls, solvers: list[SolverEntry]) -> list[SolverEntry]:
         return [combination for entry in solvers for combination in entry.combinations()]
+
+    @model_validator(mode="after")
+    def _solvers_or_strategies(self) -> Self:
+        if len({group.expansion is None for group in self.instances}) > 1:
+            raise ValueError("either every group of instances has the key expansion, or none")
+        if self.kind == STRATEGIES:
+            for table in (self, *self.instances, *self.solvers):
+                for key in (
+                    "iterations",
+                    "steps_per_site",
+                    "stop_at_gap",
+                    "stop_at_cost",
+                    "command",
+                ):
+                    if getattr(table, key, None) is not None:
+                        raise ValueError(
+                            f"a strategy is a function with a time_limit, and no {key}"
+                        )
+        return self
+
+    @property
+    def kind(self) -> Kind:
+        """Whether it ranks solvers or strategies."""
+        return SOLVERS if self.instances[0].expansion is None else STRATEGIES
 
     def changed(self, **changes: Any) -> "Suite":
         """The suite with other values for some keys. `None` leaves a key as it is."""

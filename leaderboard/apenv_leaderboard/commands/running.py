@@ -39,7 +39,8 @@ def bench(
         Argument(
             metavar="[SUITE|FILE...]",
             help="paper (the default), quick, testbed, search, search-validation, smoke, hard, "
-            "schutterwald, a TOML suite, or instance files and scenarios.",
+            "schutterwald, expansion, expansion-validation, a TOML suite, "
+            "or instance files and scenarios.",
         ),
     ] = None,
     solver: Annotated[

@@ -9,7 +9,7 @@ from apenv_leaderboard.ranking import Board, rank, rank_by_axis
 from apenv_leaderboard.report.answer import answer, answer_by_steps
 from apenv_leaderboard.report.caveats import caveats, violations
 from apenv_leaderboard.report.convergence import Clock, Convergence
-from apenv_leaderboard.report.method import METHOD, freshness, provenance
+from apenv_leaderboard.report.method import METHOD, SIMULATION, freshness, provenance
 from apenv_leaderboard.report.targets import DEFAULT_TARGETS, RunTimes, checked_targets, run_times
 from apenv_leaderboard.report.timeline import Timeline
 from apenv_leaderboard.report.wording import DAGGER
@@ -50,6 +50,8 @@ class Findings:
         self.caveats = caveats(rows, self.instances)
         self.caveats += [f"{name}{DAGGER} {what}." for name, what in self.violations.items()]
         self.method = [*METHOD, *provenance(rows)]
+        if rows[0].simulated:
+            self.method.insert(0, SIMULATION)
 
     def run_times(self, board: Board) -> dict[Clock, dict[float, dict[str, RunTimes]]]:
         """By clock, target and solver. A clock that no solver has is left out."""

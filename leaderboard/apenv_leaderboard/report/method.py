@@ -39,6 +39,14 @@ METHOD = (
     "run's final plan. The primal integral is (cost − reference) / cost averaged over the time "
     "limit, with 100% until the first plan; without a time limit, over the instance's longest run.",
 )
+SIMULATION = (
+    "Here each solver is a strategy that builds over the years, and an instance a network in one "
+    "future, which is the same for all. A run's plan is its schedule of APs, and its cost is "
+    "discounted over all years. The harness checks it by playing it again, and it counts only if "
+    "every year was planned within the time limit. The record is the best schedule that a search "
+    "found when it knew the future, so no strategy can expect a gap of 0. The bound is from the LP "
+    "over all years. The economics are assumptions, and traffic and latency are not simulated."
+)
 _MOST_BUDGETS = 6
 
 
@@ -46,9 +54,10 @@ def freshness(rows: list[Row], instances: list[ScoredInstance]) -> str | None:
     """For instances that were drawn anew: that they were, and how good their best plans are."""
     if not (keys := sorted({row.fresh for row in rows if row.fresh})):
         return None
+    best = "found here in hindsight" if rows[0].simulated else "found here"
     words = (
         f"The instances are fresh, drawn with the key {listing([*map(repr, keys)], 3)}, so gaps "
-        "are to the best plan found here."
+        f"are to the best plan {best}."
     )
     gaps = [
         c.reference.cost / c.lower_bound - 1 for c in instances if c.reference and c.lower_bound

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from apenv import Instance
-from apenv.harness.commands import MachineryError
+from apenv.harness.commands import MachineryError, located
 from apenv.harness.costs import best_known
 from apenv.records import find_record
+from apenv_leaderboard.futures import Future
 from apenv_leaderboard.row import Coordinates
 from apenv_leaderboard.running.listing import InstanceSpec
 from apenv_leaderboard.suite import InstanceGroup
@@ -23,6 +24,7 @@ from apenv_leaderboard.suite import InstanceGroup
 _MOST_BYTES_IN_MEMORY = 2**24
 # The keys of a group from which its instance can be loaded again.
 _SOURCE = {"scenario", "seeds", "parameters", "files", "format", "capacity", "grid"}
+_SOURCE |= {"expansion", "futures"}
 # A larger instance is a blur in a report's small map, so it shows a district instead.
 _MOST_METERS_ON_A_MAP = 10_000
 
@@ -55,12 +57,14 @@ class InstanceCache:
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115
         self._lock = threading.Lock()
-        self._opened: tuple[str, Instance] | None = None
+        self._opened: tuple[str, Instance | Future] | None = None
         weakref.finalize(self, self._file.close)
 
     def load(self, spec: InstanceSpec) -> CachedInstance:
         """Generate or read an instance, and keep it."""
-        instance = spec.load()
+        instance, simulated = spec.load(), spec.group.expansion is not None
+        with located(spec.place):
+            about = _about(instance, spec.group)
         with self._lock:
             try:
                 offset = self._file.seek(0, os.SEEK_END)
@@ -77,9 +81,9 @@ class InstanceCache:
             sites=instance.n_sites,
             links=len(instance.links),
             coordinates_digest=_coordinates_digest(instance),
-            about=_about(instance, spec.group),
+            about=about,
             # One map per family keeps the results small.
-            layout=_layout(instance) if spec.first_of_family else None,
+            layout=_layout(instance) if spec.first_of_family and not simulated else None,
         )
 
     def read(self, cached: CachedInstance) -> bytes:
@@ -88,11 +92,13 @@ class InstanceCache:
             self._file.seek(cached.offset)
             return self._file.read(cached.size)
 
-    def open(self, cached: CachedInstance) -> Instance:
-        """The instance. Only the latest stays in memory, since its jobs come together."""
+    def open(self, cached: CachedInstance, group: InstanceGroup) -> Instance | Future:
+        """The instance, or its future. Only the latest is kept, since its jobs come together."""
         if not self._opened or self._opened[0] != cached.id:
             self._opened = None
-            self._opened = cached.id, pickle.loads(self.read(cached))
+            instance = pickle.loads(self.read(cached))
+            opened = instance if group.expansion is None else Future.of(group, instance)
+            self._opened = cached.id, opened
         return self._opened[1]
 
 
@@ -102,15 +108,22 @@ def _coordinates_digest(instance: Instance) -> str:
 
 
 def _about(instance: Instance, group: InstanceGroup) -> dict[str, Any]:
-    known, record = best_known(instance), find_record(instance)
-    return {
-        "record": record and record.mark,
+    about = {
         "source": group.model_dump(mode="json", include=_SOURCE, exclude_defaults=True),
-        "fingerprint": instance.fingerprint,
         "sites": instance.n_sites,
         "meters": instance.n_meters,
         "links": len(instance.links),
         "fallback": instance.fallback,
+    }
+    if group.expansion is not None:
+        future = Future.of(group, instance)
+        # Without a shipped record, a stored row keeps the one that was searched for it.
+        shipped = {"record": future.record} if future.record else {}
+        return about | shipped | {"fingerprint": future.fingerprint}
+    known, record = best_known(instance), find_record(instance)
+    return about | {
+        "record": record and record.mark,
+        "fingerprint": instance.fingerprint,
         "best_known": known and known.cost,
         "best_known_proven": bool(known and known.proven),
         "best_known_bound": known and known.lower_bound,

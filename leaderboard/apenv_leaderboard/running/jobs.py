@@ -3,11 +3,12 @@
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 from apenv import InputError, Instance, Status
 from apenv.harness.files import validate
 from apenv_leaderboard.checking import fault_of
+from apenv_leaderboard.futures import Future
 from apenv_leaderboard.row import Part, Row
 from apenv_leaderboard.running.host import library_versions
 from apenv_leaderboard.running.instance_cache import CachedInstance, InstanceCache
@@ -40,9 +41,9 @@ class Job:
         return str(self.about["solver"])
 
     @property
-    def instance(self) -> Instance:
-        """The instance, from the cache."""
-        return self.cached.cache.open(self.cached)
+    def instance(self) -> Instance | Future:
+        """The instance from the cache, or for a strategy the future of it."""
+        return self.cached.cache.open(self.cached, self.spec.instance.group)
 
     @property
     def time_limit(self) -> float | None:
@@ -56,15 +57,18 @@ class Job:
 
     def row(self, outcome: dict[str, Any]) -> Row:
         """The row for a worker's outcome, whose plan is verified here once more."""
+        about = self.about
+        if self.spec.instance.group.expansion is not None:
+            about = about | {"record": cast(Future, self.instance).reference}
         try:
-            row = validate(Row, outcome | self.about)
+            row = validate(Row, outcome | about)
             fault = fault_of(row, self.instance) if row.valid else None
         except InputError as error:
             fault = f"its result is malformed: {error}"
         if not fault:
             return row
         kept = {name: outcome[name] for name in _MEASURED if name in outcome}
-        return Row.model_validate({"status": Status.INVALID, "message": fault} | kept | self.about)
+        return Row.model_validate({"status": Status.INVALID, "message": fault} | kept | about)
 
     def reuse(self, row: Row) -> Row | None:
         """A stored row with this job's key, as part of this suite, unless its plan is false."""

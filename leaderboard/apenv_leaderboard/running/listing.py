@@ -13,6 +13,7 @@ import apenv
 from apenv import InputError, Instance
 from apenv.harness.commands import import_extra, located
 from apenv.harness.runs import configure
+from apenv_leaderboard.futures import future_seeds
 from apenv_leaderboard.suite import InstanceGroup, Suite
 
 
@@ -47,6 +48,8 @@ def list_instances(suite: Suite) -> list[InstanceSpec]:
         place = f"instances[{number}]"
         with nullcontext() if group.files else located(place):
             members = list(_members(_drawn_anew(group, suite.fresh) if suite.fresh else group))
+        if group.expansion is not None:
+            members = [one for member in members for one in _in_each_future(*member, suite.fresh)]
         if group.name and len(members) > 1:
             raise InputError(f"{place}: a name is for one instance, and here are {len(members)}")
         for name, family, alone in members:
@@ -100,6 +103,16 @@ def _members(group: InstanceGroup) -> Iterator[tuple[str, str, InstanceGroup]]:
             name = path.stem if group.capacity is None else f"{path.stem}-{group.capacity:g}"
             alone = group.model_copy(update={"files": glob.escape(str(path))})
             yield name, group.family or path.absolute().parent.name, alone
+
+
+def _in_each_future(
+    name: str, family: str, group: InstanceGroup, fresh: str | None
+) -> Iterator[tuple[str, str, InstanceGroup]]:
+    """The same for each future of one instance."""
+    seeds = future_seeds(group, name, fresh)
+    for number, seed in enumerate(seeds, 1):
+        alone = group.model_copy(update={"futures": [seed]})
+        yield f"{name}-future-{number}" if len(seeds) > 1 else name, family, alone
 
 
 def _paths(group: InstanceGroup) -> list[Path]:

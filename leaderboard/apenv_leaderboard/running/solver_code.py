@@ -11,7 +11,7 @@ from pathlib import Path
 from apenv.records.files import SHIPPED
 from apenv.solving.plugin_files import root_and_name
 from apenv.solving.programs import Program, program_solver
-from apenv.solving.registry import Solver, address, load_solver
+from apenv.solving.registry import SOLVERS, Kind, Solver, address, load_solver
 from apenv_leaderboard.running.command_lines import named_paths, own_program
 from apenv_leaderboard.running.dependencies import Home, file_digest
 from apenv_leaderboard.running.places import OUR_PACKAGES, is_a_tool, is_ours_or_pythons
@@ -30,11 +30,11 @@ class SolverCode:
     digest: str
 
     @classmethod
-    def of(cls, entry: SolverEntry) -> "SolverCode":
+    def of(cls, entry: SolverEntry, kind: Kind = SOLVERS) -> "SolverCode":
         """Find a solver, without running any of it."""
         if entry.command is not None:
             return cls.at(program_solver(entry.command, entry.format))
-        place, _, function = address(entry.name).rpartition(":")
+        place, _, function = address(entry.name, kind).rpartition(":")
         return cls.at(f"{Path(place).resolve() if place.endswith('.py') else place}:{function}")
 
     @classmethod

@@ -73,9 +73,12 @@ class RunSpec:
 def list_runs(suite: Suite) -> list[RunSpec]:
     """Every run, with the solvers on one instance and seed next to each other."""
     _check_labels(suite.solvers)
-    solvers = [(solver, SolverCode.of(solver), _named_files(solver)) for solver in suite.solvers]
+    solvers = [
+        (solver, SolverCode.of(solver, suite.kind), _named_files(solver))
+        for solver in suite.solvers
+    ]
     # Checked twice, since even listing a billion seeds would take too long.
-    _check_count(suite, sum(g.seeds for g in suite.instances if isinstance(g.seeds, int)))
+    _check_count(suite, sum(_count(g.seeds) * _count(g.futures) for g in suite.instances))
     instances = list_instances(suite)
     _check_count(suite, len(instances))
     return [
@@ -119,6 +122,10 @@ def _check_labels(solvers: list[SolverEntry]) -> None:
     for solver in solvers:
         if solver.title in groups and solver.group != solver.title:
             raise InputError(f"{solver.title!r} names both a group and a solver outside that group")
+
+
+def _count(seeds: int | list[int] | None) -> int:
+    return len(seeds) if isinstance(seeds, list) else seeds or 1
 
 
 def _check_count(suite: Suite, instances: int) -> None:

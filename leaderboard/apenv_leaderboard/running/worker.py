@@ -8,7 +8,7 @@ import os
 import pickle
 import time
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,12 +18,13 @@ import psutil
 
 from apenv import Evaluator, InputError, Run, Status, generate
 from apenv.errors import MachineryError, describe
+from apenv.expansion.simulation import compile_years
 from apenv.processes import child, forks
 from apenv.processes.serving import Emit
 from apenv.solving.clock import own_clock
 from apenv.solving.parameters import check_parameters, parameters_of
 from apenv.solving.programs import Program, StoppedProgramError
-from apenv.solving.registry import BrokenSolverError, Solver
+from apenv.solving.registry import SOLVERS, STRATEGIES, BrokenSolverError, Solver
 from apenv.solving.solve import execute, prepare
 from apenv_leaderboard.running import usage
 from apenv_leaderboard.running.cores import Cores
@@ -33,6 +34,7 @@ from apenv_leaderboard.running.observing import Observations, Observer
 from apenv_leaderboard.running.seeding import generators_in, seed_each, seed_global_generators
 from apenv_leaderboard.running.solver_code import SolverCode
 from apenv_leaderboard.running.specs import RunSpec
+from apenv_leaderboard.running.strategies import play_future, prepared_future
 
 # What `perform` returns if loading the solver has made the worker unfit to be copied.
 UNFORKABLE = "unforkable"
@@ -147,7 +149,10 @@ def _load(spec: RunSpec) -> _Loaded:
     # What a solver draws as it loads, such as a network's first weights, is the same everywhere.
     seed_global_generators(0)
     solver = spec.code.load()
-    parameters = check_parameters(solver, spec.solver.parameters)
+    kind = SOLVERS if spec.instance.group.expansion is None else STRATEGIES
+    parameters = check_parameters(solver, spec.solver.parameters, kind)
+    if kind == STRATEGIES:
+        compile_years()
     prepare(solver)
     # A user's solver may write to a file that a parameter names, and ours only read them.
     named = (
@@ -199,6 +204,7 @@ def _run(
         else:
             loaded = _load(spec)
         _warm_up()
+        future = prepared_future(spec.instance.group, instance)
         seed_global_generators(spec.seed)
         seed_each(loaded.generators, spec.seed)
     budget: dict[str, Any] = {"time_limit": spec.time_limit, "iterations": spec.iterations}
@@ -209,7 +215,10 @@ def _run(
     budget.update(spec.goals)
     run = Run(instance, **budget, seed=spec.seed, strict=True)
     try:
-        outcome = Outcome(execute(loaded.solver, instance, run, parameters).to_dict())
+        if future:
+            outcome = Outcome(play_future(future, partial(loaded.solver, **parameters), run))
+        else:
+            outcome = Outcome(execute(loaded.solver, instance, run, parameters).to_dict())
     except MachineryError:
         raise
     except BaseException as error:
