@@ -12,8 +12,10 @@ import pytest
 import apenv
 from apenv.records import find_record, list_records
 from apenv_baselines.ppo import NumpyPolicy
+from apenv_leaderboard.checking import checked
 from apenv_leaderboard.history import mean_gaps, read_history
 from apenv_leaderboard.running.jobs import plan_jobs
+from apenv_leaderboard.running.listing import list_instances
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import load_suite
 from support import ENV, SAMPLES, SEARCH
@@ -32,6 +34,7 @@ FINGERPRINTS = {
     "streets": "9f685a21470072caae97",
     "feeders": "b998a8af29a1d3572ad6",
     "district": "d6b891f554599ce6ffb0",
+    "town": "a72698d99b4eb2aa6016",
 }
 PUBLIC_NAMES = """Channel Evaluator InputError Instance Result Run Status check_solver generate
 import_csv import_grid plot_plan policy_solver read read_plan register solve solver_names verify
@@ -43,6 +46,7 @@ def test_the_public_names():
     assert {"Links", "Walk"} <= set(apenv.__all__)
     assert {"evaluate_policy", "program_solver"} <= set(apenv.__all__)
     assert {"Sweep", "summarise", "sweep"} <= set(apenv.__all__)
+    assert {"Expansion", "Outcome", "Situation", "policy_strategy", "simulate"} <= {*apenv.__all__}
     assert all(callable(getattr(apenv, name)) for name in apenv.__all__)
 
 
@@ -176,6 +180,41 @@ def test_suites_of_version_4():
     assert [row.iteration_limit for row in rows] == [40, 40, 7, 9, 9, 7]
     assert [row.group for row in rows] == ["any tenure", "any tenure", None] * 2
     assert rows[0].axes == {"meters": "20", "ratio": "1.5", "reach": "long"}
+
+
+@pytest.mark.filterwarnings("error")
+def test_suites_and_results_of_strategies():
+    rows = read_rows(SAMPLES / "results-v1-expansion.jsonl")
+    assert rows[0].schedule == [[5, 13]] * 3 and checked(rows) == rows
+    jobs = plan_jobs(load_suite(SAMPLES / "suite-v4-expansion.toml"))
+    assert [job.about["fingerprint"] for job in jobs] == [row.fingerprint for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("suite", "digest"),
+    [("expansion", "fee9ae4d9281a099c0ee"), ("expansion-validation", "84bbb3d7d9e734113daf")],
+)
+def test_the_instances_and_futures_of_the_expansion_suites(suite, digest):
+    specs = list_instances(load_suite(suite))
+    cases = [(s.name, s.group.parameters, s.group.expansion, s.group.futures) for s in specs]
+    assert hashlib.sha256(repr(cases).encode()).hexdigest()[:20] == digest
+
+
+def test_a_seeded_episode_over_the_years():
+    env, rewards = gymnasium.make("apenv/APExpansion-v0"), 0.0
+    env.reset(seed=7)
+    for action in (1, 2, 1, 5, 1, 21, 0, 1, 17, 1, 0, 3, 0):
+        observation, reward, *_, info = env.step(action)
+        rewards += reward
+    assert (info["cost"], rewards) == pytest.approx((124.76425960697401, 146.27681557058992))
+    sums = [observation[key].sum(dtype=float) for key in ("moves", "state")]
+    assert sums == pytest.approx([311.331506, 3.765177])
+
+
+def test_expansion_weights_of_version_1():
+    expansion, weights = apenv.Expansion(apenv.generate("town")), SAMPLES / "ppo_expansion-v1.json"
+    outcome = apenv.simulate(expansion, "ppo_expansion", weights=weights, temperature=0.1)
+    assert outcome.cost == pytest.approx(198.554393)
 
 
 def test_a_history_of_version_1():
