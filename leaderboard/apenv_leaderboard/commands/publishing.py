@@ -87,7 +87,7 @@ def print_record_news(instances: list["ScoredInstance"], results: Path) -> None:
     if newer:
         note = f"{newer} record(s) are newer than these runs; gaps are to the newer costs."
         print(note, file=sys.stderr)
-    if beaten and not rows[0].simulated:
+    if beaten and not instances[0].best_run.simulated:
         lines = listing(beaten, 10, "\n  ")
         print(f"\nThese runs beat {len(beaten)} record(s):\n  {lines}")
         print(f"To enter them, run:\napenv claim {printable(shlex.quote(str(results)))}")
