@@ -268,7 +268,11 @@ class Window(Bundle):
 
     def lasting_arrays(self) -> list[np.ndarray]:
         """All that later steps depend on."""
-        walk = (self.offers, self.tries, self.reach, self.cuts, self.cut_rooms, self.work.log)
+        # The log can still take back the last move. Its epochs are those of one workspace alone.
+        log = self.work.log
+        logged_sites = (log.head, log.scope, log.flow_sites, log.plan_sites)
+        logged = (logged_sites, log.meters, log.plan_meters, log.share_numbers, log.shares)
+        walk = (self.offers, self.tries, self.reach, self.cuts, self.cut_rooms, logged)
         return [
             *arrays_in((self.status, self.space, self.sites, walk)),
             *self.work.lasting_arrays(),
