@@ -190,6 +190,18 @@ class Layers(Bundle):
     scores: np.ndarray
 
 
+def check_compiled(layers: Layers, rows: int, move_features: int, state_features: int) -> None:
+    """Refuse what `compiled` has not made for observations of this size."""
+    if not isinstance(layers, Layers):
+        raise InputError(f"expected network.compiled({rows}), got {layers!r:.60}")
+    inputs = (move_features + -move_features % _AT_ONCE, rows)
+    if layers.inputs.shape != inputs or len(layers.context) != state_features:
+        raise InputError(
+            f"the network must be compiled for {rows} rows, and have weights for "
+            f"{move_features} columns of moves and {state_features} of state"
+        )
+
+
 @kernel
 def _choose_moves(
     layers: Layers,

@@ -24,14 +24,17 @@ def render(batch: Simulator, env: int, mode: str | None) -> str | np.ndarray | N
     if mode is None:
         return None
     instance, open_mask, plan, title = batch.picture(env)
+    window = batch.window(env)
     if mode == "rgb_array":
         from apenv.plots.figures import to_pixels
         from apenv.plots.plan_map import plan_figure
 
-        return to_pixels(plan_figure(instance, plan, title, open_mask))
+        return to_pixels(plan_figure(instance, plan, title, open_mask, window))
     lines, check = [title], verify(instance, plan, open_mask)
+    in_window = np.bincount(plan[window], minlength=instance.n_sites) > 0
     for site in np.flatnonzero(open_mask):
         load, capacity = check.load[site], instance.capacity[site]
         bar = "#" * round(_BAR * load / (capacity or 1))
-        lines.append(f"{instance.site_id(site):>8} [{bar:.<{_BAR}}] {load:.6g} of {capacity:.6g}")
+        line = f"{instance.site_id(site):>8} [{bar:.<{_BAR}}] {load:.6g} of {capacity:.6g}"
+        lines.append(f"{line}, in the window" if in_window[site] else line)
     return "\n".join(lines)

@@ -118,6 +118,10 @@ class Simulator(ABC):
             aps -= 1
         return instance, open_mask, plan, f"step {steps}: cost {cost:.6g}, {aps} sites open"
 
+    def window(self, env: int) -> Ints:
+        """The meters that `render` marks: those that moves can affect, unless they all can."""
+        return np.zeros(0, np.int64)
+
     @abstractmethod
     def observe(self, envs: int | slice) -> Observation:
         """A copy of the observations."""

@@ -60,13 +60,21 @@ def plot_plan(instance: Instance, assignment: ArrayLike, path: FilePath | None =
 
 @own_style()
 def plan_figure(
-    instance: Instance, assignment: Ints, title: str, open_mask: Mask | None = None
+    instance: Instance,
+    assignment: Ints,
+    title: str,
+    open_mask: Mask | None = None,
+    window: Ints | None = None,
 ) -> Figure:
-    """A figure with `draw_plan` and a key."""
+    """A figure with `draw_plan` and a key. On a map, the meters of a search's `window` are lit."""
     width, height = map_inches(instance)
     figure = Picture(figsize=(width, height), dpi=100, layout="constrained")
     axes = figure.subplots()
     draw_plan(axes, instance, assignment, open_mask)
+    mapped = instance.site_xy is not None and instance.meter_xy is not None
+    if mapped and window is not None and len(window):
+        x, y = np.asarray(instance.meter_xy)[window].T
+        axes.plot(x, y, "o", color="#ffe98a", markersize=14, mew=0, zorder=0, label="window")
     axes.set_title(textwrap.fill(printable(title), int(9.5 * width), max_lines=3), parse_math=False)
     style: dict[str, Any] = {"frameon": False, "fontsize": 9, "handletextpad": 0.2}
     entries = len(axes.get_legend_handles_labels()[0])

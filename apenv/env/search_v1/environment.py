@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from apenv.env.episodes import STEPS_PER_SITE, EpisodeStarter
+from apenv.env.episodes import ENDLESS, STEPS_PER_SITE, EpisodeStarter
 from apenv.env.memory import check_memory
 from apenv.env.search_v1.features import MOVE_FEATURES
 from apenv.env.search_v1.search import WindowSearch, WindowShape
@@ -22,7 +22,7 @@ from apenv.env.simulator import Simulator
 from apenv.env.single import OpenSetEnv
 from apenv.env.starts import Start, checked_start, starting_plan
 from apenv.env.vector import OpenSetVectorEnv
-from apenv.errors import InputError, check_count, check_number, unknown
+from apenv.errors import InputError, check_number, unknown
 from apenv.problem.arrays import Ints, Mask
 from apenv.problem.instance import Instance
 from apenv.solving.plugin_files import function_at
@@ -46,6 +46,12 @@ class APWindowSearchEnv(OpenSetEnv):
     - `state` has what all moves share, with the columns of `STATE_FEATURES`.
     - `action_mask` is 1 for a row with a move. If a window has no move at all, row 0 is legal, and
       only ends that window.
+
+    Every built-in column lies within ±1. Money is measured in the window's cost for each AP. The
+    savings that matter near an optimum are tiny, so some are also shown on a `_fine` scale, which
+    is 20 times smaller, or a `_finest`, 200 times smaller. The columns of a site are 0 where a move
+    has no such site. `apenv.toolkit` has the names as `WINDOW_MOVE_FEATURES` and
+    `WINDOW_STATE_FEATURES`.
 
     The info has these keys.
 
@@ -82,7 +88,7 @@ class APWindowSearchEnv(OpenSetEnv):
         features: A function of the `WindowSearch` that gives more columns for `moves`: a number or
             a row of numbers for each candidate. This and `reward` may be named as
             `file.py:function` or `module:function`, which survives a spec's JSON.
-        render_mode: `rgb_array` or `ansi`. Both show the best plan.
+        render_mode: `rgb_array` or `ansi`. Both show the best plan, and mark the window in it.
 
     Raises:
         InputError: For an unknown option, or a start that has no plan.
@@ -100,11 +106,7 @@ class APWindowSearchEnv(OpenSetEnv):
         features: str | FeatureFunction | None = None,
         **options: Any,
     ) -> tuple[EpisodeStarter, Callable[..., Simulator]]:
-        shape = WindowShape(
-            candidates=check_count("candidates", candidates, 4),
-            aps=check_count("window_aps", window_aps),
-            steps=min(check_count("window_steps", window_steps), 2**31),
-        )
+        shape = WindowShape(candidates, window_aps, window_steps).checked()
         episodes = _WindowStarter(scenario, shape, **options)
         if not isinstance(reward, str) or ":" in reward:
             reward = _as_function("reward", reward)
@@ -162,7 +164,7 @@ class _WindowStarter(EpisodeStarter):
         self.sites_in_a_step = shape.sites
 
     def usual_steps(self, instance: Instance) -> int:
-        return math.ceil(self._steps_per_site * instance.n_sites)
+        return math.ceil(min(self._steps_per_site * instance.n_sites, ENDLESS))
 
     def sample(self) -> WindowSearch:
         """A search on some instance of the source, made with little work."""

@@ -1,19 +1,20 @@
 """One search in windows, from Python. The environment and the solvers both stand on it."""
 
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apenv.env.memory import check_memory
-from apenv.env.move_network import Layers, MoveNetwork
+from apenv.env.move_network import Layers, MoveNetwork, check_compiled
 from apenv.env.search_v1.dynamics import advance
 from apenv.env.search_v1.features import MOVE_FEATURES, SITE_COLUMNS, STATE_FEATURES
 from apenv.env.search_v1.state import Incumbent, Search, Seen, Window, WindowSize
 from apenv.env.search_v1.windows import choose_aps, copy_window, leave_window
-from apenv.env.simulator import START
-from apenv.errors import InputError
+from apenv.env.simulator import ILLEGAL, START
+from apenv.errors import InputError, check_count
 from apenv.evaluation.lp.lagrangian import LagrangianBound
 from apenv.evaluation.state.problem import NONE
 from apenv.evaluation.state.workspace import checked_alarm
@@ -35,6 +36,8 @@ _DRAWS_PER_WINDOW = 128
 # Counted work beside the LP's, in about nanoseconds: a step, and what packing adds to one when it
 # spends most of its credit, which is when less than so much is left.
 _PER_STEP, _PER_PACKED_STEP, _LITTLE_CREDIT = 80e3, 150e3, 7500.0
+# Kernels count a window's APs and steps in 32 bits, which no real window comes near.
+_MOST = 2**31
 # What `advance` takes when the actions are given.
 _NO_POLICY, _NO_DRAWS = MoveNetwork.linear(SEARCH_V1, np.zeros(0), 0).compiled(0), np.zeros(0)
 
@@ -50,6 +53,14 @@ class WindowShape(NamedTuple):
     def sites(self) -> int:
         """The most sites in a window."""
         return _SITES_PER_AP * self.aps
+
+    def checked(self) -> "WindowShape":
+        """The same shape, unless a number is out of range. Errors name the environment's option."""
+        return WindowShape(
+            candidates=check_count("candidates", self.candidates, 4),
+            aps=min(check_count("window_aps", self.aps), _MOST),
+            steps=min(check_count("window_steps", self.steps), _MOST),
+        )
 
 
 class SearchSnapshot(NamedTuple):
@@ -79,6 +90,10 @@ class WindowSearch:
 
     Attributes:
         work: The effort of the windows so far, in about nanoseconds. It is counted, not timed.
+        instance: The problem.
+        relaxed: Its Lagrangian relaxation: `bound`, and each site's `openness`, `profit`, `price`.
+        seen: The present `moves`, `state` and `action_mask`. Each step overwrites these arrays.
+        taken: The steps that it has ever taken. No snapshot winds that back.
 
     Raises:
         InputError: If the plan is not valid.
@@ -98,7 +113,8 @@ class WindowSearch:
             raise InputError(f"the plan to start from is not valid: {check.violations[0]}")
         self.rng = np.random.default_rng(rng.integers(2**63))
         relaxed = relaxed or LagrangianBound.of(instance, checked_alarm(alarm))
-        self._set_up(instance, shape, relaxed, np.asarray(plan, np.int64), check.cost, alarm)
+        plan = np.asarray(plan, np.int64)
+        self._set_up(instance, shape.checked(), relaxed, plan, check.cost, alarm)
         self._begin_window()
 
     @property
@@ -129,6 +145,11 @@ class WindowSearch:
         return self._window.sites["index"][: self._window.status["sites"]].astype(np.int64)
 
     @property
+    def window_meters(self) -> Ints:
+        """The meters of the present window."""
+        return self._incumbent.region.meters[: self._window.status["meters"]].astype(np.int64)
+
+    @property
     def leaving(self) -> Ints:
         """For each row of `moves`, the site that it closes, or −1."""
         return self._offered("leaving")
@@ -140,19 +161,26 @@ class WindowSearch:
 
     def step(self, action: int) -> bool:
         """Make the move of one row. Return whether a new window has begun after it."""
-        _advance(self._problem, self._search, action, _NO_POLICY, _NO_DRAWS)
+        row = operator.index(action)
+        row = row if 0 <= row < self.shape.candidates else ILLEGAL
+        _advance(self._problem, self._search, row, _NO_POLICY, _NO_DRAWS)
+        self.taken += 1
         return self._turn_if_over()
 
     def play(self, policy: Layers, draws: Floats) -> int:
         """Let the policy take a step for each uniform draw, until the window ends.
 
-        Return the number of steps that it has taken.
+        The policy is `network.compiled(shape.candidates)`. Return the number of steps taken.
         """
-        before = int(self.progress["steps"])
+        # The kernel checks no index, so other sizes would overwrite memory.
+        check_compiled(policy, *self.seen.moves.shape, len(self.seen.state))
+        before, draws = int(self.progress["steps"]), np.array(draws, float).ravel()
         if len(draws):
-            _advance(self._problem, self._search, 0, policy, np.array(draws, float))
+            _advance(self._problem, self._search, 0, policy, draws)
             self._turn_if_over()
-        return int(self.progress["steps"]) - before
+        steps = int(self.progress["steps"]) - before
+        self.taken += steps
+        return steps
 
     def snapshot(self) -> SearchSnapshot:
         """All that the search's future depends on."""
@@ -172,6 +200,10 @@ class WindowSearch:
 
     def restore(self, snapshot: SearchSnapshot) -> None:
         """Go back to a snapshot of the same instance and shape."""
+        if snapshot.shape != self.shape:
+            raise InputError(f"this snapshot was taken with {snapshot.shape}, and not {self.shape}")
+        if snapshot.instance is not self.instance and snapshot.instance != self.instance:
+            raise InputError(f"this snapshot is of {snapshot.instance!r}, not {self.instance!r}")
         if snapshot.size != self._size:
             self._allocate(snapshot.size)
         for array, saved in zip(self._lasting_arrays(), snapshot.arrays, strict=True):
@@ -192,7 +224,7 @@ class WindowSearch:
         alarm: Ints | None,
     ) -> None:
         self.instance, self.shape, self.relaxed = instance, shape, relaxed
-        self._alarm = checked_alarm(alarm)
+        self._alarm, self.taken = checked_alarm(alarm), 0
         self._incumbent = Incumbent.of(instance, plan, cost, relaxed)
         self.progress = self._incumbent.progress
         self.work = 0.0

@@ -63,7 +63,8 @@ class WindowSimulator(Simulator):
         space = spaces.Dict(
             moves=spaces.Box(-limits, limits),
             state=spaces.Box(-1, 1, (len(STATE_FEATURES),)),
-            action_mask=spaces.Box(0, 1, (shape.candidates,), np.int8),
+            # Not a Box, which wrappers that normalise would take for numbers to be scaled.
+            action_mask=spaces.MultiBinary(shape.candidates),
         )
         super().__init__(count, shape.candidates, space, **options)
         self.shape, self._reward, self._features = shape, reward, features
@@ -98,6 +99,10 @@ class WindowSimulator(Simulator):
 
     def paid_sites(self, env: int) -> Mask:
         return np.bincount(self.plan(env), minlength=self.instances[env].n_sites) > 0
+
+    def window(self, env: int) -> Ints:
+        meters = self.searches[env].window_meters
+        return meters if len(meters) < self.instances[env].n_meters else meters[:0]
 
     def state(self, env: int) -> Snapshot:
         return Snapshot(self.searches[env].snapshot(), self._record(env).tobytes())
@@ -158,7 +163,9 @@ class WindowSimulator(Simulator):
         """Copy what a search sees into the batch."""
         built_in = len(MOVE_FEATURES)
         if self._features:
+            taken = search.taken
             own = own_features(self._features, search)
+            self.taken.steps[env] += search.taken - taken  # It may have looked ahead.
             if own.shape[1] != (expected := self._moves.shape[2] - built_in):
                 raise InputError(
                     f"features= gave {expected} columns at first, and now {own.shape[1]}"
