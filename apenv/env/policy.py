@@ -87,7 +87,14 @@ def policy_solver(
     @weighted_by(weights)
     @prepared_by(_WARM_UPS[env])
     def solver(instance: Instance, run: Run) -> None:
-        referee = _referee(env, instance, run, **options)
+        try:
+            play_episodes(_referee(env, instance, run, **options), run)
+        except NoStartError:
+            if not run.alarm[0]:
+                start = "for the open set" if "start" in options else "with every site open,"
+                run.decline(f"no valid plan was found {start} where an episode starts")
+
+    def play_episodes(referee: Referee, run: Run) -> None:
         wrapped: Env = referee
         for wrapper in wrappers:
             wrapped = wrapper(wrapped)
@@ -101,10 +108,6 @@ def policy_solver(
                     reset.pop("max_steps", None)
                 if not _play(act, wrapped, referee, reset, on_episode) or run.out_of_time():
                     break
-        except NoStartError:
-            if not run.alarm[0]:
-                start = "for the open set" if "start" in options else "with every site open,"
-                run.decline(f"no valid plan was found {start} where an episode starts")
         finally:
             wrapped.close()
 

@@ -128,7 +128,7 @@ def _play(policy: Callable[..., Any], envs: Any, observations: Any, exact: bool)
             )
         if not exact:
             judge()
-        if (batch.taken.steps >= budgets).any():
+        if (batch.taken.steps >= budgets).all():
             break
         observations, *_ = envs.step(policy(observations))
     judge()
