@@ -17,6 +17,7 @@ SHARED = ROOT.parent / "shared"
 SAMPLES = ROOT / "tests" / "samples"
 ENV = "apenv/APPlanning-v0"
 SEARCH = "apenv/APSearch-v0"
+WINDOWS = "apenv/APSearch-v1"
 APENV = [sys.executable, "-m", "apenv"]
 
 

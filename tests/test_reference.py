@@ -56,7 +56,8 @@ def test_every_public_name_is_in_the_reference():
 
 
 def test_every_column_of_a_move_has_its_place_and_a_meaning():
-    for place, name in enumerate(toolkit.MOVE_FEATURES):
+    arrays = toolkit.MOVE_FEATURES, toolkit.WINDOW_MOVE_FEATURES, toolkit.WINDOW_STATE_FEATURES
+    for place, name in (column for columns in arrays for column in enumerate(columns)):
         assert re.search(rf"^\| {place} \| `{name}` \| \w", page("environments"), re.M), name
 
 

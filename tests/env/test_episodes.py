@@ -1,4 +1,4 @@
-"""How episodes begin, in both environments."""
+"""How episodes begin, in every environment of one instance."""
 
 import pickle
 from concurrent.futures import wait
@@ -7,9 +7,10 @@ import gymnasium
 import pytest
 
 import apenv
-from support import ENV, SEARCH
+from support import ENV, SEARCH, WINDOWS
 
-pytestmark = pytest.mark.parametrize("name", [ENV, SEARCH])
+pytestmark = pytest.mark.parametrize("name", [ENV, SEARCH, WINDOWS])
+COST = {ENV: "cost", SEARCH: "cost", WINDOWS: "best_cost"}
 LISTED = [apenv.generate("rural", seed) for seed in range(6)]
 
 
@@ -50,24 +51,45 @@ def test_each_environment_can_be_given_its_instance(name):
         envs.reset(options={"instance": LISTED[:2]})
 
 
+@pytest.mark.parametrize("option", ["instance", "instances"])
+def test_a_spec_with_a_file_survives_json(name, option, tmp_path):
+    apenv.write(LISTED[3], file := str(tmp_path / "town.json"))
+    spec = gymnasium.make(name, **{option: [file] if option == "instances" else file}).spec
+    again = gymnasium.make(gymnasium.envs.registration.EnvSpec.from_json(spec.to_json()))
+    again.reset(seed=0)
+    assert again.unwrapped.instance == LISTED[3]
+
+
+def test_options_too_large_for_memory_are_refused_at_once(name):
+    huge = {"max_sites": 400_000, "swap_neighbors": None}
+    huge = {"candidates": 10**11} if name == WINDOWS else huge
+    for make in (gymnasium.make, gymnasium.make_vec):
+        with pytest.raises(apenv.InputError, match=f"GB of memory.*lower .*{min(huge)}"):
+            make(name, scenario="rural", **huge)
+
+
 def test_drawing_ahead_changes_no_episode(name):
     ahead, plain = (
         gymnasium.make_vec(name, 4, scenario="rural", start="random", threads=threads)
         for threads in (2, 1)
     )
     for seed in (0, None, None, 5, None):
-        costs = [envs.reset(seed=seed)[1]["cost"].tolist() for envs in (ahead, plain)]
+        costs = [envs.reset(seed=seed)[1][COST[name]].tolist() for envs in (ahead, plain)]
         assert costs[0] == costs[1] and names(ahead) == names(plain)
         drawn = [future for _, future in ahead.unwrapped._source._ahead.values()]
         assert len(wait(drawn).done) == 4
     copy = pickle.loads(pickle.dumps(ahead))
-    assert copy.reset()[1]["cost"].tolist() == plain.reset()[1]["cost"].tolist()
+    assert copy.reset()[1][COST[name]].tolist() == plain.reset()[1][COST[name]].tolist()
 
 
 @pytest.mark.parametrize("scenario", ["urban", "plc", "clustered", "tight"])
 def test_the_greedy_start_is_a_good_valid_plan(name, scenario):
     instance = apenv.generate(scenario, 3)
     env = gymnasium.make(name, instance=instance, start="greedy").unwrapped
-    cost = env.reset(seed=0)[1]["cost"]
-    assert apenv.verify(instance, env.assignment, env.open_mask).cost == pytest.approx(cost)
-    assert cost < 1.1 * apenv.solve(instance, "tabu", iterations=30).cost
+    cost = env.reset(seed=0)[1][COST[name]]
+    paid = None if name == WINDOWS else env.open_mask
+    assert apenv.verify(instance, env.assignment, paid).cost == pytest.approx(cost)
+    # In windows, the start only drops sites.
+    assert (
+        cost < (1.2 if name == WINDOWS else 1.1) * apenv.solve(instance, "tabu", iterations=30).cost
+    )

@@ -14,18 +14,23 @@ from numpy.testing import assert_equal
 
 import apenv
 from apenv.env.graph import GraphObservation
-from support import ENV
+from support import ENV, WINDOWS
 
 COUNT = 3
 ACTIONS = np.random.default_rng(0).choice([0, 1, 11, 12, 13, 14, 15, 40], (25, COUNT))
 
 
-def pair(autoreset_mode="NextStep", **options):
+@pytest.fixture(params=[ENV, WINDOWS])
+def name(request):
+    return request.param
+
+
+def pair(name, autoreset_mode="NextStep", **options):
     options = {"scenario": "rural", "max_steps": 5} | options
     mode = {"autoreset_mode": autoreset_mode}
     return (
-        gymnasium.make_vec(ENV, COUNT, threads=2, **mode, **options),
-        gymnasium.make_vec(ENV, COUNT, "sync", vector_kwargs=mode, **options),
+        gymnasium.make_vec(name, COUNT, threads=2, **mode, **options),
+        gymnasium.make_vec(name, COUNT, "sync", vector_kwargs=mode, **options),
     )
 
 
@@ -51,8 +56,8 @@ def agree(envs, use):
 
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("limit", [-1, 3])
-def test_every_autoreset_mode(mode, limit):
-    envs = pair(mode, max_episode_steps=limit)
+def test_every_autoreset_mode(name, mode, limit):
+    envs = pair(name, mode, max_episode_steps=limit)
     agree(envs, lambda e: (e.metadata, e.reset(seed=1)))
     for actions in ACTIONS:
         _, _, terminated, truncated, _ = agree(envs, lambda e, a=actions: e.step(a))
@@ -69,19 +74,21 @@ def test_every_autoreset_mode(mode, limit):
         wrappers.NormalizeReward,
         wrappers.DictInfoToList,
         lambda e: wrappers.NormalizeObservation(wrappers.FlattenObservation(e)),
-        lambda e: wrappers.ClipReward(wrappers.FilterObservation(e, ["sites"]), 0, 1),
+        lambda e: wrappers.ClipReward(
+            wrappers.FilterObservation(e, [min(e.observation_space)]), 0, 1
+        ),
         lambda e: wrappers.TransformAction(e, lambda actions: actions + 1),
     ],
 )
-def test_under_wrappers(wrap):
-    envs = [wrap(e) for e in pair()]
+def test_under_wrappers(name, wrap):
+    envs = [wrap(e) for e in pair(name)]
     agree(envs, lambda e: (e.observation_space, e.action_space, e.reset(seed=1)))
     agree(envs, lambda e: [e.step(actions) for actions in ACTIONS])
     agree(envs, lambda e: (e.close(), e.closed, e.close()))
 
 
-def test_seeds_options_and_reset_masks():
-    envs, some = pair(), np.array([True, False, True])
+def test_seeds_options_and_reset_masks(name):
+    envs, some = pair(name), np.array([True, False, True])
     agree(envs, lambda e: (e.reset(seed=42), e.get_attr("np_random_seed")))
     assert envs[0].np_random_seed == 42
     agree(envs, lambda e: (e.reset(seed=[7, None, 2**70]), e.step(ACTIONS[0]), e.reset()))
@@ -91,15 +98,15 @@ def test_seeds_options_and_reset_masks():
     agree(envs, lambda e: (e.reset(options=options | {"reset_mask": ~some}), e.step(ACTIONS[1])))
 
 
-def test_each_environment_takes_its_own_options():
-    envs = pair()[0]
+def test_each_environment_takes_its_own_options(name):
+    envs = pair(name)[0]
     each = [{"instance": apenv.generate("rural", seed)} for seed in range(COUNT)]
     envs.reset(options={"each": each})
     assert list(envs.get_attr("instance")) == [options["instance"] for options in each]
 
 
-def test_a_partial_reset_still_gives_every_action_mask():
-    envs = pair()[0]
+def test_a_partial_reset_still_gives_every_action_mask(name):
+    envs = pair(name)[0]
     envs.reset(seed=0)
     for chosen in ([True, False, False], [False] * COUNT):
         infos = envs.reset(options={"reset_mask": chosen})[1]
@@ -118,8 +125,8 @@ def test_a_partial_reset_still_gives_every_action_mask():
         lambda e: e.step([1.5, 1, 1]),
     ],
 )
-def test_misuse_is_refused_and_changes_nothing(misuse):
-    envs = pair()
+def test_misuse_is_refused_and_changes_nothing(name, misuse):
+    envs = pair(name)
     agree(envs, lambda e: e.reset(seed=0))
     with pytest.raises(apenv.InputError):
         misuse(envs[0])
@@ -127,7 +134,7 @@ def test_misuse_is_refused_and_changes_nothing(misuse):
 
 
 def test_calls_and_attributes_reach_each_environment():
-    envs = pair(render_mode="ansi", max_episode_steps=2)
+    envs = pair(ENV, render_mode="ansi", max_episode_steps=2)
     agree(envs, lambda e: (e.reset(seed=0), e.step([11, 12, 13]), e.render(), e.render_mode))
     for name in ("instance", "assignment", "open_mask", "action_masks", "action_space", "metadata"):
         agree(envs, lambda e, name=name: e.get_attr(name))
@@ -143,12 +150,12 @@ def test_calls_and_attributes_reach_each_environment():
     agree(envs, lambda e: (e.close(terminate=True), e.closed))
 
 
-def test_copies_and_specs_replay_alike():
-    envs = pair("SameStep", max_episode_steps=3)[0]
+def test_copies_and_specs_replay_alike(name):
+    envs = pair(name, "SameStep", max_episode_steps=3)[0]
     first = envs.reset(seed=0)
     rebuilt, single = gymnasium.make_vec(envs.spec), gymnasium.make(envs.get_attr("spec")[0])
     assert_equal(rebuilt.reset(seed=0), first)
-    assert single.reset(seed=0)[1]["cost"] == first[1]["cost"][0]
+    assert_equal(single.reset(seed=0)[0], {key: value[0] for key, value in first[0].items()})
     assert single.spec.max_episode_steps == 3
     for other in (rebuilt, pickle.loads(pickle.dumps(envs))):
         agree([copy.deepcopy(envs), other], lambda e: [e.step(actions) for actions in ACTIONS])

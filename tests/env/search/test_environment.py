@@ -222,3 +222,14 @@ def test_prices_that_were_once_huge_leave_no_trace_in_the_estimates():
     walk, unit = apenv.Walk(instance, env.open_mask), info["cost"] / 35
     loss = scaled(np.array(info["cost"] - walk.lp_cost), unit)
     assert observation["summary"][ROUNDING_LOSS] == pytest.approx(loss, abs=1e-6)
+
+
+def test_a_snapshot_is_refused_by_other_spaces_with_as_many_actions():
+    source, target = (
+        gymnasium.make(SEARCH, scenario="rural", **options).unwrapped
+        for options in ({}, {"max_sites": 20, "swap_neighbors": 3})
+    )
+    source.reset(seed=0)
+    assert source.action_space == target.action_space
+    with pytest.raises(apenv.InputError, match="snapshot"):
+        target.set_state(source.get_state())
