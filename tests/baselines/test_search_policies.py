@@ -43,6 +43,15 @@ def test_mean_gaps_on_plc(solver, most):
     assert np.mean([result.cost for result in results] / optima - 1) <= most
 
 
+@pytest.mark.parametrize("solver", ["tabu_rule", "learned"])
+@pytest.mark.parametrize("premium", [0, 1])
+def test_the_rule_descends_among_dear_sites_of_very_different_sizes(solver, premium):
+    sizes = {"capacity": 40, "capacity_spread": 600, "size_premium": premium}
+    instance = apenv.generate("suburban", install_cost=100, **sizes)
+    result = apenv.solve(instance, solver, iterations=140)
+    assert result.cost < 1.1 * apenv.solve(instance, "ppo_window", iterations=140).cost
+
+
 def test_the_network_favours_the_optimal_sites_of_a_family_that_it_never_saw():
     instance = apenv.generate("urban", 3)
     best, odds = apenv.solve(instance, iterations=500).open_sites, priors(instance)

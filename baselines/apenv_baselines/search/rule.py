@@ -29,6 +29,9 @@ from apenv.toolkit import (
 
 # Episodes may be so long that two open sets share a counter of visits, which does little harm.
 _COUNTERS = 2**16
+# The most that a site's size may add to its saving, in costs per open site. It stays below the cost
+# of a site, or a large one would be opened for its size alone, and never be closed.
+_MOST_FOR_SIZE = 0.7
 _SEEN = ("sites", "swaps", "neighbors", "summary", "action_mask")
 
 
@@ -149,14 +152,17 @@ def _weigh_sites(
     flips: ArrayOf[_Flip],
 ) -> tuple[int, float]:
     """Fill `flips`. Return the open set's hash, and its spare capacity in average sites."""
-    here, opened, room = 0, 0.0, 0.0
+    here, opened, room, largest = 0, 0.0, 0.0, 1.0
     for site in range(len(sites)):
+        largest = max(largest, unsquash(sites[site, CAPACITY]))
         if sites[site, OPEN]:
             here ^= flips[site].key
             opened += 1
             room += unsquash(sites[site, CAPACITY])
     tenure, late = rule.tenure * opened**rule.spread, 1 - summary[TIME_LEFT]
     size = rule.size * summary[OPENING_SHARE] ** rule.size_onset
+    if size * (largest - 1) > _MOST_FOR_SIZE:
+        size = _MOST_FOR_SIZE / (largest - 1)
     homing = rule.homing + late * rule.late_homing
     belief = rule.prior * (1 - late + late * rule.late_prior)
     for site in range(len(sites)):
