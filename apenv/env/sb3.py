@@ -24,7 +24,8 @@ class SB3VecEnv(VecEnv):
     """Wraps the result of `gymnasium.make_vec`, with masks for MaskablePPO.
 
     It behaves like a `DummyVecEnv` of the single environments, so it resets an environment in the
-    step that ends it. Gymnasium's vector wrappers may lie in between.
+    step that ends it. Gymnasium's vector wrappers may lie in between. The masks are those of the
+    outermost one that has a method `action_masks`, or else the batch's.
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
@@ -67,7 +68,7 @@ class SB3VecEnv(VecEnv):
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         """Call a method of each chosen environment."""
         if method_name == "action_masks":  # Asked for at every step, so worth one call for all.
-            masks = self._native.action_masks()
+            masks = self._action_masks()
             return [masks[env] for env in self._get_indices(indices)]
         if method_name == "set_state" and args and isinstance(args[0], list):
             return [
@@ -79,6 +80,8 @@ class SB3VecEnv(VecEnv):
         """An attribute of each chosen environment; failing that, of a wrapper or the batch."""
         if attr_name in ("observation_space", "action_space"):  # A wrapper may have changed it.
             return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        if attr_name == "action_masks":
+            return [lambda env=env: self._action_masks()[env] for env in self._get_indices(indices)]
         return [
             getattr(self._owner(attr_name, env), attr_name) for env in self._get_indices(indices)
         ]
@@ -106,6 +109,10 @@ class SB3VecEnv(VecEnv):
     def close(self) -> None:
         """Close the vector environment."""
         self.envs.close()
+
+    def _action_masks(self) -> Mask:
+        outermost: Any = next(layer for layer in self._layers() if "action_masks" in dir(layer))
+        return outermost.action_masks()
 
     def _restart(self, ended: Mask) -> Any:
         if not ended.all() and self.env_is_wrapped(NormalizeObservation, 0)[0]:

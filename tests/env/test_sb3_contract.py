@@ -7,7 +7,7 @@ from gymnasium import wrappers
 from numpy.testing import assert_equal
 
 import apenv
-from support import ENV
+from support import ENV, WINDOWS
 
 vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
 
@@ -15,16 +15,16 @@ COUNT = 3
 ACTIONS = np.random.default_rng(0).choice([0, 11, 12, 13, 14, 15], (25, COUNT))
 
 
-def adapted(wrap=lambda envs: envs, **options):
+def adapted(wrap=lambda envs: envs, name=ENV, **options):
     from apenv.env.sb3 import SB3VecEnv
 
-    return SB3VecEnv(wrap(gymnasium.make_vec(ENV, COUNT, scenario="rural", **options)))
+    return SB3VecEnv(wrap(gymnasium.make_vec(name, COUNT, scenario="rural", **options)))
 
 
-def pair(batched=lambda envs: envs, single=lambda env: env, **options):
+def pair(batched=lambda envs: envs, single=lambda env: env, name=ENV, **options):
     options["max_steps"] = 5
-    theirs = [lambda: single(gymnasium.make(ENV, scenario="rural", **options))] * COUNT
-    both = adapted(batched, **options), vec_env.DummyVecEnv(theirs)
+    theirs = [lambda: single(gymnasium.make(name, scenario="rural", **options))] * COUNT
+    both = adapted(batched, name, **options), vec_env.DummyVecEnv(theirs)
     agree(both, lambda e: (e.seed(1), e.reset(), e.reset_infos))
     return both
 
@@ -66,8 +66,23 @@ def test_under_stable_baselines_wrappers():
     agree(envs, lambda e: (e.reset(), play(e)))
 
 
-def test_seeds_and_options_are_per_environment_and_used_once():
-    envs = pair()
+def test_the_masks_are_those_of_the_outermost_wrapper_that_has_some():
+    class NeverStop(gymnasium.vector.VectorWrapper):
+        def action_masks(self):
+            return self.unwrapped.action_masks() & (np.arange(self.single_action_space.n) > 0)
+
+    envs = adapted(lambda batch: wrappers.vector.RecordEpisodeStatistics(NeverStop(batch)))
+    envs.reset()
+    expected = envs.envs.unwrapped.action_masks()
+    assert expected[:, 0].all()
+    expected[:, 0] = False
+    assert_equal(envs.env_method("action_masks"), list(expected))
+    assert_equal([masks() for masks in envs.get_attr("action_masks")], list(expected))
+
+
+@pytest.mark.parametrize("name", [ENV, WINDOWS])
+def test_seeds_and_options_are_per_environment_and_used_once(name):
+    envs = pair(name=name)
     each = [{"instance": apenv.generate("rural", 1)}, {}, {"start": "random"}]
     for options in (each, each[0], None):
         agree(envs, lambda e, o=options: (e.set_options(o), e.reset(), e.reset_infos, play(e)))
