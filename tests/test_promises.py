@@ -11,6 +11,7 @@ import pytest
 
 import apenv
 from apenv.records import find_record, list_records
+from apenv.toolkit import MoveNetwork
 from apenv_baselines.ppo import NumpyPolicy
 from apenv_leaderboard.checking import checked
 from apenv_leaderboard.history import mean_gaps, read_history
@@ -18,7 +19,7 @@ from apenv_leaderboard.running.jobs import plan_jobs
 from apenv_leaderboard.running.listing import list_instances
 from apenv_leaderboard.store import read_rows
 from apenv_leaderboard.suite import load_suite
-from support import ENV, SAMPLES, SEARCH
+from support import ENV, SAMPLES, SEARCH, WINDOWS
 
 FINGERPRINTS = {
     "rural": "42da540f00f192750bdd",
@@ -343,3 +344,39 @@ def test_search_weights_of_version_1(solver, cost):
     weights = SAMPLES / f"{solver}-v1.json"
     result = apenv.solve(apenv.generate("plc"), solver, iterations=70, weights=weights)
     assert result.cost == pytest.approx(cost)
+
+
+def test_the_names_of_the_search_in_windows():
+    names = """MoveNetwork SEARCH_V1 WINDOW_MOVE_FEATURES WINDOW_STATE_FEATURES WindowSearch
+    WindowShape compile_window_search search_in_windows"""
+    toolkit = pkgutil.resolve_name("apenv.toolkit")
+    assert set(names.split()) <= set(toolkit.__all__)
+    assert {"ppo_window", "rule_window"} <= set(apenv.solver_names())
+    assert pkgutil.resolve_name("apenv_solvers.windows.solver:shipped_network")().env == WINDOWS
+    features = pkgutil.resolve_name("apenv.env.search_v1.features")
+    columns = " ".join((*features.MOVE_FEATURES, *features.STATE_FEATURES))
+    assert hashlib.sha256(columns.encode()).hexdigest()[:20] == "b295b8f84fd4e62480a7"
+
+
+def test_a_seeded_episode_in_windows():
+    env = gymnasium.make(WINDOWS, scenario="streets", meters=500)
+    _, info = env.reset(seed=7)
+    first, steps = info["best_cost"], []
+    for step in range(80):
+        legal = np.flatnonzero(info["action_mask"])
+        best_of_a_kind = legal[legal >= (32 if step % 2 else 16)][0]
+        action = legal[37 * step % len(legal)] if step % 4 == 3 else best_of_a_kind
+        observation, reward, *_, info = env.step(action)
+        steps.append((info["lp_cost"], reward, info["accepted"], info["new_window"]))
+    costs = first, info["best_cost"], info["bound"]
+    assert costs == pytest.approx((131.230148597, 125.309894449, 120.852454221))
+    assert np.sum(steps, axis=0) == pytest.approx([10108.841225, 17.936641, 67, 2])
+    sums = [observation[key].sum(dtype=float) for key in sorted(observation)]
+    assert sums == pytest.approx([48, 375.278676, 8.434864])
+
+
+def test_window_weights_of_version_1():
+    instance, weights = apenv.generate("streets", meters=500), SAMPLES / "ppo_window-v1.json"
+    ranked = apenv.policy_solver(MoveNetwork.read(weights), env=WINDOWS, batched=True)
+    assert apenv.solve(instance, ranked, iterations=100).cost == pytest.approx(125.296832)
+    assert apenv.solve(instance, "ppo_window", iterations=100, weights=weights).cost < 126
