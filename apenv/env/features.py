@@ -1,4 +1,4 @@
-"""What both environments show of a state. docs/environment.md describes each feature."""
+"""What the environments show of a state. The reference describes each feature."""
 
 import numpy as np
 from gymnasium import spaces

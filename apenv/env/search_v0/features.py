@@ -1,4 +1,4 @@
-"""What the agent of `APSearch-v0` sees. docs/search-environment.md describes each feature."""
+"""What the agent of `APSearch-v0` sees. The reference describes each feature."""
 
 import numpy as np
 
