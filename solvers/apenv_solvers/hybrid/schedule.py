@@ -11,6 +11,8 @@ from apenv_solvers.hybrid.search import Search
 from apenv_solvers.hybrid.work import WORK
 
 _ENDED = object()
+# About the work of the longest step that an activity takes: a chunk of the bound's ascent.
+_STEP_PER_METER = 4000.0
 
 
 class Activity:
@@ -59,7 +61,9 @@ def complete(
             _play_round(search, {pending[0]: 0.0})
         else:
             # Short rounds, since little is lost by waiting when no more than two are at work.
-            _play_round(search, dict.fromkeys([*pending, *meanwhile], _piece(search)))
+            # But no shorter than a step of the bound, or that would get more than its half.
+            quota = max(_piece(search), _STEP_PER_METER * search.network.n_meters)
+            _play_round(search, dict.fromkeys([*pending, *meanwhile], quota))
         yield
 
 

@@ -16,12 +16,13 @@ from pydantic import Field, PlainValidator
 
 from apenv import Instance, Run
 from apenv.toolkit import WarmUp, compile_walk, compile_window_search, prepared_by
+from apenv_solvers.hybrid.bound.relaxation import Relaxation
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.bound.slices import slice_count
 from apenv_solvers.hybrid.bound.tree import prove
 from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
-from apenv_solvers.hybrid.improve.dive import dive
+from apenv_solvers.hybrid.improve.dive import choose_sites, dive, finish_dive
 from apenv_solvers.hybrid.improve.regions import Regions
 from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules, race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
@@ -143,12 +144,9 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
     shortlist = Shortlist(bounding, tuning.shortlisting.rounds) if few_sites else None
     steps = prove(bounding, root, shortlist.consider) if shortlist else root.tighten_for_ever()
     bound = Activity("bound", bounding, steps, 1 if few_sites else slices)
-    first = Activity(
-        "first_dive", planning, dive(planning, root.settled, tuning.diving.first_steps)
-    )
-    # A tree is of little use before there is a good plan, but cuts are needed in any case.
+    # Spare threads make cuts meanwhile. A small part's tree is of no use before there is a plan.
     cutting = tuning.sharing.bound and root.open_sites > tuning.branching.few_open
-    yield from complete(search, [first], [bound] if cutting else [])
+    yield from _first_dive(search, planning, root.settled, [bound] if cutting else [])
 
     # The root may move on while other activities run, so they see it as it was between rounds.
     guide = copy(root)
@@ -159,16 +157,34 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
 
 def _first_plans(search: Search, all_meters: int) -> Iterator[None]:
     """Plans for those who cannot wait for the first dive, which will replace them."""
-    yield from drop_from_nearest(search, all_meters)
-    tuning, network = search.tuning.windows, search.network
-    if search.plan and search.tuning.sharing.windows and all_meters >= tuning.early_meters:
-        work_left = 1e9 * tuning.early_seconds * network.n_meters / all_meters
+    walking, network, clock = search.tuning.walking, search.network, search.network.work
+    # They may take longer with more meters in all the parts, as the dives are then further off.
+    work = min(float(all_meters) ** 2, 1e9 * walking.first_seconds) * network.n_meters / all_meters
+    began = float(clock[0])
+    yield from drop_from_nearest(search, work)
+    work -= clock[0] - began
+    is_large = all_meters >= search.tuning.windows.early_meters
+    if search.plan and is_large and search.tuning.sharing.windows:
         steps = Windows(search, None, np.count_nonzero(search.plan.used)).steps()
-        while work_left > 0:
-            began = float(network.work[0])
+        while work > 0:
+            began = float(clock[0])
             next(steps)
-            work_left -= network.work[0] - began
+            work -= clock[0] - began
             yield
+
+
+def _first_dive(
+    search: Search, fork: Search, root: Relaxation, meanwhile: list[Activity]
+) -> Iterator[None]:
+    def choosing() -> Iterator[None]:
+        chosen.append((yield from choose_sites(fork, root, search.tuning.diving.first_steps)))
+
+    chosen: list[Any] = []
+    busies_all = slice_count(search.context, search.network) == search.context.team.threads
+    first_half = Activity("first_dive", fork, choosing())
+    yield from complete(search, [first_half], [] if busies_all else meanwhile)
+    second_half = Activity("first_dive", fork, finish_dive(fork, *chosen))
+    yield from complete(search, [second_half], meanwhile)
 
 
 def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> Iterator[Activity]:

@@ -186,7 +186,9 @@ class Walking(NamedTuple):
     # Drops end after this many more have failed than paid, or once every move disturbs the map.
     setbacks: Count = 20
     fullest: Part = 0.992
-    # After a dive they end with so much work, and leave the rest to the windows.
+    # The plans before the first dive get at most this much work, in nominal seconds.
+    first_seconds: Amount = 4.0
+    # After a dive, drops end with so much work, and leave the rest to the windows.
     seconds_per_meter: Positive = 1.5e-5
     # The tabu search makes this many moves before it follows the best plan to other sites.
     least_moves: Whole = 30
@@ -237,10 +239,9 @@ class Windowing(NamedTuple):
     sweeps: Positive = 3.0
     # For several threads, the map is cut into districts of at least this many APs.
     district_aps: Count = 40
-    # From so many meters up, the first dive is seconds away, so it runs for these seconds of work
+    # From so many meters up, the first dive is seconds away, so it also works on the first plans,
     # before there is a bound. The policy is then told that the gap is this wide.
     early_meters: Count = 150_000
-    early_seconds: Amount = 2.5
     assumed_gap: Share = 0.04
 
 

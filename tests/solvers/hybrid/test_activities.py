@@ -72,10 +72,11 @@ def test_the_windows_alone_improve_the_first_dive(threads):
     assert savings["windows"] > 0.001 * result.cost and not result.message
 
 
+@pytest.mark.slow
 def test_on_a_very_large_map_the_windows_come_before_the_bound():
     def first_saving(early_meters):
-        tuning = {"windows": {"early_meters": early_meters, "early_seconds": 0.02}}
-        result = apenv.solve(apenv.generate("uniform"), iterations=10, tuning=tuning)
+        tuning = {"windows": {"early_meters": early_meters}}
+        result = apenv.solve(apenv.generate("uniform", meters=30_000), iterations=4, tuning=tuning)
         return next(one.saving for one in result.activities if one.name == "first_plans")
 
-    assert first_saving(1000) > first_saving(1001)
+    assert first_saving(30_000) > first_saving(30_001)

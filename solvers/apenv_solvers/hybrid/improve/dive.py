@@ -1,8 +1,10 @@
 """A Lagrangian diving heuristic: open the surest sites, let the rest adjust, and repeat."""
 
+from collections.abc import Generator
+
 import numpy as np
 
-from apenv.toolkit import ArrayOf, Floats, Ints, kernel
+from apenv.toolkit import ArrayOf, Floats, Ints, Mask, kernel
 from apenv_solvers.hybrid.bound.ascent import Ascent, ascend
 from apenv_solvers.hybrid.bound.cuts import Multiplier
 from apenv_solvers.hybrid.bound.relaxation import (
@@ -26,10 +28,19 @@ def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> 
 
     Each round takes so many primal-dual `steps`. A `varied` dive chooses partly by chance.
     """
+    sites = yield from choose_sites(search, root, steps, varied)
+    if sites is None:
+        return None
+    return (yield from finish_dive(search, sites, search.tuning.diving.polish if varied else 0))
+
+
+def choose_sites(
+    search: Search, root: Relaxation, steps: int, varied: bool = False
+) -> Generator[None, None, Mask | None]:
+    """The dive itself, which all threads can share."""
     rng, diving, context = search.rng, search.tuning.diving, search.context
     waste = diving.waste * (2 * rng.random()) if varied else diving.waste
     noise = diving.noise if varied else 0.0
-    polish = diving.polish if varied else 0
     network = _with_waste(search.network, root, waste, diving)
     # Its own list of links, since the root may go on between two rounds, or beside them.
     state, fixed = root.copy().with_own_space(network), all_free(network)
@@ -47,8 +58,12 @@ def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> 
             return None
         yield
 
-    del state
-    sites = (fixed == FIXED_OPEN) | (network.opening == 0)
+    sites: Mask = (fixed == FIXED_OPEN) | (network.opening == 0)
+    return sites
+
+
+def finish_dive(search: Search, sites: Mask, polish: int = 0) -> Steps:
+    """Make a plan on its sites, which is work for one thread."""
     plan = yield from plan_on_sites(search, sites, polish)
     if plan and (plan.used & ~sites).any():
         plan = (yield from plan_on_sites(search, plan.used, polish)) or plan

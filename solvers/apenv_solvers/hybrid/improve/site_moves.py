@@ -17,16 +17,12 @@ from apenv_solvers.hybrid.work import WORK
 Steps = Generator[None, None, Plan | None]
 
 
-def drop_from_nearest(search: Search, all_meters: int) -> Steps:
-    """Open every meter's nearest site, and close sites greedily.
-
-    That may take longer with more meters in all the parts, since their dives are then further off.
-    """
+def drop_from_nearest(search: Search, budget: float) -> Steps:
+    """Open every meter's nearest site, and close sites greedily, within a `budget` of work."""
     network = search.network
     sites = search.plan.used.copy() if search.plan else np.ones(network.n_sites, bool)
     sites[network.by_meter.other[network.by_meter.start[:-1]]] = True
     walk = _walk(network, sites)
-    budget = network.n_meters * all_meters
     return (
         yield from _drop(
             search, walk, np.arange(network.n_sites), search.tuning.walking.fullest, budget
