@@ -13,6 +13,7 @@ import apenv
 from support import ROOT, SEARCH, WINDOWS
 
 pytestmark = pytest.mark.slow
+EXPANSION = "apenv/APExpansion-v0"
 
 
 @pytest.fixture
@@ -93,7 +94,7 @@ def test_move_policy_takes_any_number_of_rows(name, options, new_model):
     assert model.predict(single, deterministic=True)[0].tolist() == actions[1]
 
 
-@pytest.mark.parametrize("name", [SEARCH, WINDOWS])
+@pytest.mark.parametrize("name", [SEARCH, WINDOWS, EXPANSION])
 def test_a_normalised_mask_is_refused_with_the_remedy(name, new_model):
     from stable_baselines3.common.vec_env import VecNormalize
 

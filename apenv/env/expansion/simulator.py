@@ -107,7 +107,7 @@ class ExpansionSimulator(Simulator):
         space = spaces.Dict(
             moves=spaces.Box(-1, 1, (candidates, len(MOVE_FEATURES))),
             state=spaces.Box(-1, 1, (len(STATE_FEATURES),)),
-            action_mask=spaces.Box(0, 1, (candidates,), np.int8),
+            action_mask=spaces.MultiBinary(candidates),
         )
         super().__init__(count, candidates, space, **options)
         self.towns: dict[int, _Town] = {}
