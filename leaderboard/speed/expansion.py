@@ -80,7 +80,7 @@ def cities(networks: Path, folder: Path) -> None:
     files = networks / "florianopolis/poles.csv", networks / "florianopolis/meters.csv"
     city = apenv.import_csv(*files, reach=100, demand=1, capacity=100, install_cost=1)
     apenv.write(city, folder / "florianopolis.npz")
-    apenv.write_plan(city, apenv.solve(city, time_limit=3).assignment, folder / "plan.json")
+    apenv.write_plan(city, apenv.solve(city, "tabu", time_limit=5).assignment, folder / "plan.json")
     plan = "--plan", folder / "plan.json", "--runs", 25, "--out", folder / "risks.csv"
     command("200 years of a plan for Florianópolis", folder / "florianopolis.npz", *plan)
 
