@@ -97,15 +97,15 @@ def test_links_lead_somewhere(page):
 @pytest.mark.slow
 def test_the_notebook_runs(tmp_path):
     pytest.importorskip("torch")
-    shutil.copy(ROOT / "examples/train_search.py", tmp_path)
+    shutil.copy(ROOT / "examples/train.py", tmp_path)
     cells = json.loads((ROOT / "examples/first_policy.ipynb").read_text(encoding="utf-8"))["cells"]
     code = [cell for cell in cells if cell["cell_type"] == "code"]
     assert all(cell["outputs"] for cell in code)
     script = "\n".join("".join(cell["source"]) for cell in code)
-    for whole, short in (("MINUTES = 3", "MINUTES = 0.1"), ("seeds = 30", "seeds = 2")):
+    for whole, short in (("STEPS = 120_000", "STEPS = 4000"), ("seeds = 10", "seeds = 2")):
         assert whole in script
         script = script.replace(whole, short)
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, **running_in(tmp_path)
     )
-    assert done.returncode == 0 and "% on 50 instances" in done.stdout, done.stderr
+    assert done.returncode == 0 and "% on 10 instances" in done.stdout, done.stderr
