@@ -107,7 +107,10 @@ def test_a_process_that_can_start_no_thread_gets_the_same_plan():
 
 
 @pytest.mark.parametrize("ending", ["time", "gap", "ctrl-c"])
-def test_a_run_ends_with_its_plan_and_leaves_no_thread(ending):
+def test_a_run_ends_with_its_plan_and_leaves_no_thread(ending, request):
+    # A shell starts a background job with Ctrl-C ignored.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     instance, before = nearly_full(4000), set(threading.enumerate())
     submit_bound, began = apenv.Run.submit_bound, time.monotonic()
     interrupts = [signal.SIGINT] if ending == "ctrl-c" else []
@@ -119,9 +122,9 @@ def test_a_run_ends_with_its_plan_and_leaves_no_thread(ending):
 
     options = {"time": {"time_limit": 0.5}, "gap": {"stop_at_gap": 5}}.get(ending, {})
     with patch.object(apenv.Run, "submit_bound", interrupting):
-        result = apenv.solve(instance, threads=3, **{"time_limit": 3600} | options)
+        result = apenv.solve(instance, threads=3, **{"time_limit": 120} | options)
     assert result.status == "feasible" and result.interrupted == (ending == "ctrl-c")
-    assert set(threading.enumerate()) <= before and time.monotonic() - began < 600
+    assert set(threading.enumerate()) <= before and time.monotonic() - began < 100
 
 
 @pytest.mark.parametrize("threads", [0, -1, 1.5, "many", 10**6])
