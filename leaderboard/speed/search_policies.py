@@ -1,4 +1,4 @@
-"""The table and the chart of docs/policies.md, from the results of the suite `search`.
+"""The table and the chart of docs/policies-v0.md, from the results of the suite `search`.
 
 python leaderboard/speed/search_policies.py results/search [--against tabu_rule] [--plot FILE]
 
