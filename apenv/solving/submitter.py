@@ -52,7 +52,7 @@ def run_evaluator() -> None:
     instance = generate("rural")
     Evaluator(instance).neighbourhood(np.ones(instance.n_sites, bool))
     # `cover` needs its kernel only where some link is forbidden.
-    Evaluator(Instance([1, 1], [1, 1], [1], [[0], [np.inf]])).cover([False, False], [0, 1])
+    Evaluator(Instance([1, 1], [1, 1], [1], [[0.0], [np.inf]])).cover([False, False], [0, 1])
 
 
 def _run_walk() -> None:

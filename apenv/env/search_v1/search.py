@@ -173,7 +173,7 @@ class WindowSearch:
         The policy is `network.compiled(shape.candidates)`. Return the number of steps taken.
         """
         # The kernel checks no index, so other sizes would overwrite memory.
-        check_compiled(policy, *self.seen.moves.shape, len(self.seen.state))
+        check_compiled(policy, self.shape.candidates, len(MOVE_FEATURES), len(STATE_FEATURES))
         before, draws = int(self.progress["steps"]), np.array(draws, float).ravel()
         if len(draws):
             _advance(self._problem, self._search, 0, policy, draws)

@@ -165,7 +165,7 @@ def _first_plans(search: Search, all_meters: int) -> Iterator[None]:
     work -= clock[0] - began
     is_large = all_meters >= search.tuning.windows.early_meters
     if search.plan and is_large and search.tuning.sharing.windows:
-        steps = Windows(search, None, np.count_nonzero(search.plan.used)).steps()
+        steps = Windows(search, None, int(search.plan.used.sum())).steps()
         while work > 0:
             began = float(clock[0])
             next(steps)
