@@ -198,7 +198,7 @@ class Expansion:
         return digest.hexdigest()[:20]
 
     def checked_open_mask(self, values: Any) -> Mask:
-        """A read-only mask of the instance's sites. Any entry for the fallback is ignored."""
+        """The `values` as a read-only mask of the sites. An entry for the fallback is ignored."""
         sites = self.instance.n_sites
         with_entry = isinstance(values, np.ndarray) and values.shape == (self.fallback + 1,)
         mask = as_mask(values[:sites] if with_entry else values, sites).copy()
@@ -206,7 +206,7 @@ class Expansion:
         return read_only(mask)
 
     def padded(self, of_sites: np.ndarray, value: float) -> np.ndarray:
-        """A copy of an array over the instance's sites, with this `value` for the fallback."""
+        """A copy of an array `of_sites`, with this `value` for the fallback."""
         longer = np.resize(of_sites, self.network.n_sites)
         longer[self.fallback] = value
         return longer

@@ -69,13 +69,15 @@ def risk_map(instance: Instance, lost: Floats, aps: Ints, costs: Floats, title: 
     style: dict[str, Any] = {"cmap": "YlOrRd", "vmin": 0, "vmax": lost.max() or 1, "linewidths": 0}
     style["rasterized"] = instance.n_meters > CROWDED
     axes.set_facecolor("0.8")
-    meters = axes.scatter(*instance.meter_xy[order].T, s=dot, c=lost[order], **style)
+    across, up = instance.meter_xy[order].T
+    meters = axes.scatter(across, up, s=dot, c=lost[order], **style)
     label = "share of its years in which a meter is lost"
     figure.colorbar(meters, label=label, format=PercentFormatter(1), shrink=0.7)
     sizes = np.clip(8000 / max(len(aps), 1), 50, 220) * (0.05 + costs / (costs.max(initial=0) or 1))
     style = {"marker": "^", "facecolors": "none", "edgecolors": "navy", "linewidths": 0.8}
     label = "AP: the larger, the more its failure costs"
-    axes.scatter(*instance.site_xy[aps].T, s=sizes, label=label, **style)
+    across, up = instance.site_xy[aps].T
+    axes.scatter(across, up, s=sizes, label=label, **style)
     for name, site in zip(names, aps[worst[:_LABELLED_APS]], strict=False):
         style = {"textcoords": "offset points", "parse_math": False, "fontsize": 8, "color": "navy"}
         style["bbox"] = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -80,13 +81,15 @@ def cities(networks: Path, folder: Path) -> None:
     files = networks / "florianopolis/poles.csv", networks / "florianopolis/meters.csv"
     city = apenv.import_csv(*files, reach=100, demand=1, capacity=100, install_cost=1)
     apenv.write(city, folder / "florianopolis.npz")
-    apenv.write_plan(city, apenv.solve(city, "tabu", time_limit=5).assignment, folder / "plan.json")
+    assignment = apenv.solve(city, "tabu", time_limit=5).assignment
+    assert assignment is not None
+    apenv.write_plan(city, assignment, folder / "plan.json")
     plan = "--plan", folder / "plan.json", "--runs", 25, "--out", folder / "risks.csv"
     command("200 years of a plan for Florianópolis", folder / "florianopolis.npz", *plan)
 
     files = networks / "cambridge/poles.geojson", networks / "cambridge/lights.geojson"
-    options = {"reach": 100, "demand": 1, "capacity": 200, "install_cost": 1000, "hops": 2}
-    city = apenv.import_csv(*files, **options, cost_per_metre=0.01, fallback_cost=150)
+    options: dict[str, Any] = {"reach": 100, "demand": 1, "capacity": 200, "install_cost": 1000}
+    city = apenv.import_csv(*files, **options, hops=2, cost_per_metre=0.01, fallback_cost=150)
     apenv.write(city, folder / "cambridge.npz")
     command("Cambridge's eight years by forecast", folder / "cambridge.npz", "--runs", 1)
 
