@@ -2,7 +2,7 @@
 
     threads.py speed METERS    two threads against one, on new draws of the test bed
     threads.py serial METERS   the serial shares, and what they leave for sixteen cores
-    threads.py memory          the peak on `metro`
+    threads.py memory          the peak on `metro`, up to a gap of 1.5%
 
 `speed` needs two idle cores, and takes twice the test bed's budgets.
 """
@@ -97,9 +97,9 @@ class Stopwatch:
         """The kernel, with its time noted."""
 
         def timed(*arguments: Any) -> Any:
-            began = time.perf_counter()
+            began = time.process_time()
             outcome = kernel(*arguments)
-            self.in_kernels += time.perf_counter() - began
+            self.in_kernels += time.process_time() - began
             return outcome
 
         return timed
@@ -135,7 +135,7 @@ def serial(instances: Draws) -> None:
 def memory(threads: int | None) -> None:
     """Each count of threads in a process of its own."""
     if threads:
-        apenv.solve(apenv.generate("metro"), time_limit=10, threads=threads)
+        apenv.solve(apenv.generate("metro"), stop_at_gap=1.5, time_limit=120, threads=threads)
         print(f"threads={threads}: {peak_mb():.0f} MB")
         return
     for count in (1, 2, CORES):
