@@ -44,7 +44,7 @@ SIMULATION = (
     "future, which is the same for all. A run's plan is its schedule of APs, and its cost is "
     "discounted over all years. The harness checks it by playing it again, and it counts only if "
     "every year was planned within the time limit. The record is the best schedule that a search "
-    "found when it knew the future, so no strategy can expect a gap of 0. The bound is from the LP "
+    "found in hindsight, so no strategy can expect a gap of 0. The bound is from the LP "
     "over all years. The economics are assumptions, and traffic and latency are not simulated."
 )
 _MOST_BUDGETS = 6
