@@ -1,5 +1,6 @@
 import csv
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -54,7 +55,10 @@ def test_a_plans_risks_take_capacity_into_account(simulate, tmp_path, places):
     assert rows_of("risks.csv")[0]["id"] == "'=big" and (tmp_path / "risks.png").exists()
 
 
-def test_ctrl_c_keeps_the_runs_so_far(simulate, tmp_path):
+def test_ctrl_c_keeps_the_runs_so_far(simulate, tmp_path, request):
+    # A shell starts a background job with Ctrl-C ignored.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     (tmp_path / "impatient.py").write_text(
         "import signal\n"
         "calls = []\n"

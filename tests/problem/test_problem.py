@@ -113,7 +113,8 @@ def test_generated_instances_have_a_plan(scenario):
         instance = apenv.generate(scenario, seed)
         value = apenv.Evaluator(instance).evaluate(np.ones(instance.n_sites, bool))
         assert apenv.verify(instance, value.assignment).feasible
-        in_reach_of_all = scenario not in "plc uniform villages streets feeders district".split()
+        short_reach = "plc uniform villages streets feeders district town".split()
+        in_reach_of_all = scenario not in short_reach
         assert instance.links.complete == in_reach_of_all
         assert instance.backhaul_cost.any() == (scenario == "clustered")
 
