@@ -66,12 +66,9 @@ def _run_plan_searches() -> None:
 
 def _run_bound() -> None:
     list(islice(Root(_ring()).tighten(), 30))
-
-
-def _run_slices() -> None:
-    # A team that has not started its threads leaves all jobs to this one.
-    search = _ring(Tuning(threading=Threading(slice_meters=1)), threads=2)
-    list(Root(search).run(1, (0.0, 1.0)))
+    # A team that has not started its threads leaves all slices to this one.
+    sliced = _ring(Tuning(threading=Threading(slice_meters=1)), threads=2)
+    list(Root(sliced).run(1, (0.0, 1.0)))
 
 
 def _run_all() -> None:
@@ -79,15 +76,9 @@ def _run_all() -> None:
     list(islice(solve_part(3, _ring()), 20))
 
 
-# A second core takes the parts from the back, so the longest comes last.
-_PARTS = (
-    compile_walk,
-    _run_presolve,
-    _run_plan_searches,
-    _run_slices,
-    _run_bound,
-    compile_window_search,
-)
+# A second core takes the parts from the back. The windows follow the walk, since the two share most
+# of their subroutines, which another process would have to compile again.
+_PARTS = (compile_walk, compile_window_search, _run_presolve, _run_plan_searches, _run_bound)
 
 
 @prepared_by(WarmUp(*_PARTS, then=_run_all))
