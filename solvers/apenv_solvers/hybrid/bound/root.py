@@ -67,6 +67,8 @@ class Root:
             rising = True
             while rising:
                 yield from self.run(chunks, self._tuning.stretch, most_nodes)
+                if not most_nodes:
+                    self._pack_exactly()
                 bounds.append(self.latest.bound)
                 rising = bounds[-1] - bounds[-3] > self._tuning.stalled * abs(
                     search.cost - bounds[-1]
@@ -78,6 +80,18 @@ class Root:
         """The same again and again, with longer runs each time."""
         for length in count(1):
             yield from self.tighten(length)
+
+    def _pack_exactly(self) -> None:
+        """One pass with exact knapsacks, under the best multipliers of a run without them.
+
+        It gives about half of what a run of such passes would, which on a large part is far off.
+        """
+        search, state = self._search, self._state.copy()
+        for multipliers in (state.meters, state.cuts.multipliers):
+            multipliers["value"] = multipliers["best"]
+        ascent = Ascent(1, search.cutoff, search.tuning.knapsacks.exact)
+        dual = ascend(search.context, search.network, state, all_free(search.network), ascent)
+        search.prove(dual.bound)
 
     def _renew_cuts(self, steps: int, scale: int) -> Iterator[None]:
         """Keep the cuts with a multiplier, and add those that the recent mean plan violates."""
