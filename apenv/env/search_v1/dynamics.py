@@ -67,7 +67,7 @@ def _step(problem: Problem, search: Search, action: int) -> None:
         _arrive(problem, search, leaving, entering, starting)
     elif leaving != NONE:
         window.sites[leaving].failures += 1
-        window.tries[place_of_set(window, leaving, entering)] = REFUSED
+        window.visits[place_of_set(window, leaving, entering)] = REFUSED
 
     # Where the incumbent has no LP solution, by rounding or for the alarm, the window is void.
     void = (starting and not made) or window.work.alarm[0] != 0
@@ -86,8 +86,8 @@ def _forget_window(problem: Problem, search: Search) -> None:
     forget_problem(problem, window.work)
     status.steps = status.best_step = status.key = status.cuts = 0
     status.packed_in_vain = False
-    for place in range(len(window.tries)):
-        window.tries[place] = 0
+    for place in range(len(window.visits)):
+        window.visits[place] = 0
 
     cost = room_worth = demand = 0.0
     for meter in incumbent.region.meters[: status.meters]:

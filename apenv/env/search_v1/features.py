@@ -275,7 +275,7 @@ def _move_columns(
         rest_fits=squash(rest_fits, 2 * scales.mean_demand),
         least_slack=squash(min(move.slack, slack), 2 * scales.mean_demand),
         reverses=_flag(reverses),
-        tried=squash(np.float64(window.tries[place_of_set(window, leaving, entering)]), 1.0),
+        tried=squash(np.float64(window.visits[place_of_set(window, leaving, entering)]), 1.0),
     )
 
 

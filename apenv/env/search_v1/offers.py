@@ -110,7 +110,7 @@ def _append(
     if (
         saving == -np.inf
         or slack < 0
-        or window.tries[place_of_set(window, leaving, entering)] == REFUSED
+        or window.visits[place_of_set(window, leaving, entering)] == REFUSED
     ):
         return count
     move = window.listed[count]

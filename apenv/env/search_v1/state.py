@@ -17,7 +17,7 @@ from apenv.problem.links import Indices, Rows
 
 # Repair considers this many sites for a meter.
 _CHOICES = 8
-# The length of `Window.tries`. It is a power of two, and far above a window's steps.
+# The length of `Window.visits`. It is a power of two, and far above a window's steps.
 _SETS = 4096
 # Beyond this many cuts in one window, each new one replaces the oldest.
 _MOST_CUTS = 32
@@ -201,7 +201,7 @@ class Window(Bundle):
     sites: ArrayOf[WindowSite]
     work: Workspace
     offers: ArrayOf[Candidate]  # The move of each action.
-    tries: np.ndarray  # How often each open set has been visited, by its hash.
+    visits: np.ndarray  # How often each open set has been visited, by its hash.
 
     # Sets of sites, as a row of bits each.
     reach: np.ndarray  # For each meter, the sites that it has links to.
@@ -239,7 +239,7 @@ class Window(Bundle):
             sites=WindowSite.zeros(sites),
             work=Workspace.sized(sites, meters, links, alarm, incremental=True, choices=_CHOICES),
             offers=Candidate.zeros(candidates),
-            tries=np.zeros(_SETS, np.uint8),
+            visits=np.zeros(_SETS, np.uint8),
             reach=np.zeros((meters, words), np.uint64),
             near=np.zeros((sites, words), np.uint64),
             reachable=np.zeros((sites, words), np.uint64),
@@ -272,7 +272,7 @@ class Window(Bundle):
         log = self.work.log
         logged_sites = (log.head, log.scope, log.flow_sites, log.plan_sites)
         logged = (logged_sites, log.meters, log.plan_meters, log.share_numbers, log.shares)
-        walk = (self.offers, self.tries, self.reach, self.cuts, self.cut_rooms, logged)
+        walk = (self.offers, self.visits, self.reach, self.cuts, self.cut_rooms, logged)
         return [
             *arrays_in((self.status, self.space, self.sites, walk)),
             *self.work.lasting_arrays(),

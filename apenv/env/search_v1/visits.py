@@ -16,8 +16,8 @@ REFUSED = np.iinfo(np.uint8).max
 
 @subroutine
 def place_of_set(window: Window, leaving: int, entering: int) -> int:
-    """Where `window.tries` counts the set that a move leads to."""
-    return (window.status.key ^ _key(leaving) ^ _key(entering)) & (len(window.tries) - 1)
+    """Where `window.visits` counts the set that a move leads to."""
+    return (window.status.key ^ _key(leaving) ^ _key(entering)) & (len(window.visits) - 1)
 
 
 @subroutine
@@ -25,8 +25,8 @@ def note_visit(window: Window, leaving: int, entering: int) -> bool:
     """Follow a move that was made. Return whether its set is new."""
     place = place_of_set(window, leaving, entering)
     window.status.key ^= _key(leaving) ^ _key(entering)
-    window.tries[place] = min(window.tries[place] + 1, REFUSED - 1)
-    return window.tries[place] == 1
+    window.visits[place] = min(window.visits[place] + 1, REFUSED - 1)
+    return window.visits[place] == 1
 
 
 @subroutine
