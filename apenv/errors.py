@@ -91,7 +91,9 @@ def describe(error: BaseException) -> str:
     """An exception in one line, with the place where it was raised."""
     if isinstance(error, ProgramError):
         return str(error)
-    frame = traceback.extract_tb(error.__traceback__)[-1]
+    # Our own error may only pass on one from a user's file, whose place is the one to look at.
+    origin = error.__cause__ if isinstance(error, InputError) else None
+    frame = traceback.extract_tb((origin and origin.__traceback__) or error.__traceback__)[-1]
     file = frame.filename.replace("\\", "/").rpartition("/")[2]
     return f"{type(error).__name__}: {error} ({file}, line {frame.lineno})"
 

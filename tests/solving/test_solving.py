@@ -11,6 +11,7 @@ import pytest
 
 import apenv
 from apenv import InputError
+from apenv.errors import describe
 from apenv.solving import registry
 from support import ROOT, cli
 
@@ -200,3 +201,10 @@ def test_an_installed_plugin_works_beside_a_broken_one(tmp_path):
     arguments = "bench rural --solver nearest --solver broken --iterations 3"
     table = cli(*arguments.split(), **options).stdout
     assert "nearest   100%" in table and "broken      0%" in table
+
+
+def test_a_failed_import_is_placed_in_the_users_file(tmp_path):
+    (file := tmp_path / "model.py").write_text("import math\nsolver = policy\n")
+    with pytest.raises(apenv.InputError) as caught:
+        apenv.solve(apenv.generate("rural"), f"{file}:solver")
+    assert describe(caught.value).endswith("name 'policy' is not defined (model.py, line 2)")
