@@ -131,7 +131,7 @@ def _why_reused(decisions: dict[str, _Decision]) -> str:
         return ""
     flag = f"--rerun {printable(shlex.quote(labels[0])) if len(labels) == 1 else 'NAME'}"
     return (
-        f"Reused {counted(total, 'stored row')}:\n{_lines(lines)}\n"
+        f"Reused {counted(total, 'stored row')} of solvers with your files:\n{_lines(lines)}\n"
         f"apenv cannot see all that a solver depends on. If anything else has changed, add {flag}"
     )
 
