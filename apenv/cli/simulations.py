@@ -201,14 +201,15 @@ def _print(found: dict[str, Any], title: str) -> None:
     money = f",.{max(3 - math.floor(math.log10(cost['mean'] or 1)), 0)}f"
     error = "" if cost["standard_error"] is None else f" ± {cost['standard_error']:{money}}"
     print(printable(title))
-    print(f"The discounted cost is {cost['mean']:{money}}{error} on average,", end=" ")
-    print(f"and {cost['low']:{money}} to {cost['high']:{money}} in 8 runs of 10.\n")
+    print(f"The discounted cost is {cost['mean']:{money}}{error} on average.")
+    print(f"Its 10th and 90th percentiles are {cost['low']:{money}} and {cost['high']:{money}}.\n")
 
     def spread(row: dict[str, Any], key: str, format: str) -> list[str]:
         low, median, high = (f"{row[f'{key}_{end}']:{format}}" for end in ("low", "median", "high"))
         return [median, f"{low} to {high}"]
 
-    header = ("year", "meters", "APs", "median cost", "in 8 of 10", "median unserved", "in 8 of 10")
+    middle = "10th to 90th"
+    header = ("year", "meters", "APs", "median cost", middle, "median unserved", middle)
     rows = (
         [
             *(f"{row[key]:,.0f}" for key in ("year", "connected_median", "aps_median")),
