@@ -109,7 +109,7 @@ def _solve(instance: Instance, context: Context) -> None:
     parts = Parts(start, context, partial(solve_part, instance.n_meters))
     presolve = context.tally("presolve")
     presolve.work = float(network.work[0])
-    presolve.saving = start.cost - parts.cost if max(start.cost, parts.cost) < math.inf else 0.0
+    presolve.saving = start.cost - parts.cost if parts.cost < start.cost < math.inf else 0.0
     presolve.bound_rise = parts.bound if parts.bound < math.inf else 0.0
     try:
         while not parts.finished and not run.exhausted():
