@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 from importlib.resources import files
 
+import numpy as np
 import pytest
 
 import apenv
@@ -61,3 +62,20 @@ def test_every_name_for_harness_authors_is_documented(module):
         if thing.__doc__
     }
     assert set(names) - described <= set(re.findall(r"`(\w+)", page))
+
+
+@pytest.mark.slow
+def test_a_budget_of_steps_gives_the_same_numbers_on_an_older_processor():
+    """NumPy's logarithms and powers end in other digits there, which an iteration can amplify."""
+    program = """
+import gymnasium, apenv
+from apenv_baselines.search.inputs import graph_of
+print(gymnasium.make("apenv/APSearch-v1", scenario="plc").reset(seed=0)[1]["bound"])
+print(graph_of(apenv.generate("plc")).site_inputs[:, 0].tolist())
+"""
+    newer = " ".join(np.show_config(mode="dicts")["SIMD Extensions"]["found"])
+    here, there = (
+        subprocess.check_output([sys.executable, "-c", program], env=os.environ | variables)
+        for variables in ({}, {"NPY_DISABLE_CPU_FEATURES": newer})
+    )
+    assert here == there

@@ -369,14 +369,14 @@ def test_a_seeded_episode_in_windows():
         observation, reward, *_, info = env.step(action)
         steps.append((info["lp_cost"], reward, info["accepted"], info["new_window"]))
     costs = first, info["best_cost"], info["bound"]
-    assert costs == pytest.approx((131.230148597, 125.309894449, 120.852454221))
-    assert np.sum(steps, axis=0) == pytest.approx([10108.841225, 17.936641, 67, 2])
+    assert costs == pytest.approx((131.230148597, 126.960404457, 120.854468418))
+    assert np.sum(steps, axis=0) == pytest.approx([10168.166284, 11.317004, 68, 2])
     sums = [observation[key].sum(dtype=float) for key in sorted(observation)]
-    assert sums == pytest.approx([48, 375.278676, 8.434864])
+    assert sums == pytest.approx([48, 410.345245, 8.5801])
 
 
 def test_window_weights_of_version_1():
     instance, weights = apenv.generate("streets", meters=500), SAMPLES / "ppo_window-v1.json"
     ranked = apenv.policy_solver(MoveNetwork.read(weights), env=WINDOWS, batched=True)
-    assert apenv.solve(instance, ranked, iterations=100).cost == pytest.approx(125.296832)
+    assert apenv.solve(instance, ranked, iterations=100).cost == pytest.approx(125.50454)
     assert apenv.solve(instance, "ppo_window", iterations=100, weights=weights).cost < 126

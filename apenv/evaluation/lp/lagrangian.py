@@ -21,7 +21,8 @@ from apenv.problem.verification import CAPACITY_TOLERANCE
 _STEPS = 100
 # From the first step to the last: the profit over which a meter goes from left to taken, in typical
 # multipliers; a site's step size; and the least and the most share by which a multiplier changes.
-_SCHEDULE = np.geomspace((0.2, 1.5, 0.1, 0.8), (0.005, 10.0, 0.003, 0.05), _STEPS)
+# It is rounded because NumPy's last digit depends on the processor, and the steps amplify that.
+_SCHEDULE = np.geomspace((0.2, 1.5, 0.1, 0.8), (0.005, 10.0, 0.003, 0.05), _STEPS).round(6)
 # The step sizes for the multipliers of capacity and of the number of sites.
 _PRICE_STEP, _BONUS_STEP = 0.3, 0.05
 # The weight of the latest step in a site's means.

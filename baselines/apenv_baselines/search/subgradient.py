@@ -11,7 +11,8 @@ import numpy as np
 from apenv.toolkit import ArrayOf, Fields, Floats, Indices, Ints, kernel
 
 # The step sizes, in units of a meter's typical cost, with a look at the clock after each row.
-_STEPS = np.geomspace(0.5, 0.01, 200).reshape(-1, 10)
+# They are rounded because NumPy's last digit depends on the processor, and the steps amplify that.
+_STEPS = np.geomspace(0.5, 0.01, 200).round(6).reshape(-1, 10)
 # The newest subgradient's weight in a multiplier's direction.
 _NEWEST = 0.3
 # A price's step against a multiplier's.
