@@ -270,6 +270,8 @@ YEARS = Task(
     options=("candidates", *ASSUMPTIONS),
     mixture=town_mixture,
     validate=validate_over_years,
+    envs=192,
+    trace_decay=0.7,
     measure="relative cost",
     sharing_a_future=8,
 )
@@ -405,8 +407,8 @@ class Family:
 class PairedFamily(Family):
     """A family whose environments play whole episodes in groups, each group in one future.
 
-    Futures differ far more than good policies do, and no critic can foresee them. So an episode is
-    judged by how its return compares with the others of its group, which have had the same luck.
+    Futures differ far more than good policies do, and no critic can foresee them. So a year is
+    judged by how it compares with the same year of the others in its group, who had the same luck.
     """
 
     def reset(self, seed: int) -> None:
@@ -415,36 +417,65 @@ class PairedFamily(Family):
     @torch.no_grad()
     def play(self, policy: Any, critic: nn.Module) -> Tensors:
         """Play an episode in each environment, and return what an update needs of them."""
-        envs, size, steps = self.envs.unwrapped.envs, self.task.sharing_a_future, []
+        envs, size = self.envs.unwrapped.envs, self.task.sharing_a_future
         seen = {}
         for number, env in enumerate(envs):
             if number % size == 0:
                 env.reset(seed=int(self.rng.integers(2**62)))
                 shared = {"instance": env.instance, "future": int(self.rng.integers(2**32, 2**63))}
             seen[number] = env.reset(options=shared)[0]
+
+        # Each year's reward, and the state in which it began. The last column is for the end.
+        years = envs[0].expansion.years
+        rewards = np.zeros((len(envs), years + 1), np.float32)
+        states = np.zeros((*rewards.shape, len(seen[0]["state"])), np.float32)
+        states[:, 0] = [one["state"] for one in seen.values()]
+        year, steps = np.zeros(len(envs), int), []
         while playing := list(seen):
             keys = seen[playing[0]]
             batch = tensors({key: np.stack([seen[one][key] for one in playing]) for key in keys})
-            logits, rewards = policy(batch), []
+            logits = policy(batch)
             moves = draw(logits, SAMPLED_MOVES)
-            for number, action in zip(playing, moves[:, 0].tolist(), strict=True):
-                seen[number], reward, terminated, truncated, _ = envs[number].step(action)
-                rewards.append(reward)
-                if terminated or truncated:
-                    del seen[number]
             step = {
                 "env": torch.tensor(playing),
+                "year": torch.tensor(year[playing]),
                 "logp": logits.log_softmax(1).gather(1, moves),
-                "reward": torch.tensor(rewards),
             }
-            steps.append(step | policy.remember(batch, moves))
+            earned = []
+            for number, action in zip(playing, moves[:, 0].tolist(), strict=True):
+                seen[number], reward, terminated, truncated, info = envs[number].step(action)
+                earned.append(reward)
+                rewards[number, year[number]] += reward
+                if info["year"] > year[number]:
+                    year[number] += 1
+                    states[number, year[number]] = seen[number]["state"]
+                if terminated or truncated:
+                    del seen[number]
+            steps.append(step | policy.remember(batch, moves) | {"reward": torch.tensor(earned)})
         batch = {key: torch.cat([step[key] for step in steps]) for key in steps[0]}
 
-        returns = torch.zeros(len(envs)).index_add(0, batch["env"], batch["reward"])
-        advantages = [
-            (one - one.mean()) / (one.std(correction=0) + 1e-8) for one in returns.split(size)
-        ]
-        return batch | {"advantage": torch.cat(advantages)[batch["env"]]}
+        # In units of an AP's price, so that one critic serves all towns.
+        prices = np.float32([[env.expansion.prices.mean() or 1] for env in envs])
+        by_year = self.judge(critic, torch.tensor(states), torch.tensor(rewards / prices))
+        return batch | {key: value[batch["env"], batch["year"]] for key, value in by_year.items()}
+
+    def judge(self, critic: nn.Module, states: Tensor, rewards: Tensor) -> Tensors:
+        """Generalised advantage estimation over the years, less the mean of each group."""
+        values = critic(states)[..., 0]
+        values[:, -1] = 0.0
+        advantages = torch.zeros_like(values)
+        for year in reversed(range(values.shape[1] - 1)):
+            later = values[:, year + 1] + self.task.trace_decay * advantages[:, year + 1]
+            advantages[:, year] = rewards[:, year] + later - values[:, year]
+        groups = advantages.unflatten(0, (-1, self.task.sharing_a_future))
+        groups = groups - groups.mean(1, keepdim=True)
+        spread = groups.std((1, 2), keepdim=True) + 1e-8
+        return {
+            "state": states,
+            # So the critic learns only how the states of a group differ, which is all that counts.
+            "target": values + groups.flatten(0, 1),
+            "advantage": (groups / spread).flatten(0, 1),
+        }
 
 
 # 6. Learning.
