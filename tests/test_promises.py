@@ -186,14 +186,14 @@ def test_suites_of_version_4():
 @pytest.mark.filterwarnings("error")
 def test_suites_and_results_of_strategies():
     rows = read_rows(SAMPLES / "results-v1-expansion.jsonl")
-    assert rows[0].schedule == [[5, 13]] * 3 and checked(rows) == rows
+    assert rows[0].schedule == [[6, 11]] * 3 and checked(rows) == rows
     jobs = plan_jobs(load_suite(SAMPLES / "suite-v4-expansion.toml"))
     assert [job.about["fingerprint"] for job in jobs] == [row.fingerprint for row in rows]
 
 
 @pytest.mark.parametrize(
     ("suite", "digest"),
-    [("expansion", "fee9ae4d9281a099c0ee"), ("expansion-validation", "84bbb3d7d9e734113daf")],
+    [("expansion", "fc8f0fe64cbaa6d949b1"), ("expansion-validation", "84bbb3d7d9e734113daf")],
 )
 def test_the_instances_and_futures_of_the_expansion_suites(suite, digest):
     specs = list_instances(load_suite(suite))
@@ -201,19 +201,31 @@ def test_the_instances_and_futures_of_the_expansion_suites(suite, digest):
     assert hashlib.sha256(repr(cases).encode()).hexdigest()[:20] == digest
 
 
-def test_a_seeded_episode_over_the_years():
-    env, rewards = gymnasium.make("apenv/APExpansion-v0"), 0.0
+@pytest.mark.parametrize(
+    ("assumptions", "totals", "column_sums"),
+    [
+        ({}, (126.71663844663681, 144.32443673092712), [325.241554, 3.778431]),
+        (
+            {"district_growth": 0.2},
+            (124.76425960697401, 146.27681557058992),
+            [311.331506, 3.765177],
+        ),
+    ],
+)
+def test_a_seeded_episode_over_the_years(assumptions, totals, column_sums):
+    env, rewards = gymnasium.make("apenv/APExpansion-v0", **assumptions), 0.0
     env.reset(seed=7)
     for action in (1, 2, 1, 5, 1, 21, 0, 1, 17, 1, 0, 3, 0):
         observation, reward, *_, info = env.step(action)
         rewards += reward
-    assert (info["cost"], rewards) == pytest.approx((124.76425960697401, 146.27681557058992))
+    assert (info["cost"], rewards) == pytest.approx(totals)
     sums = [observation[key].sum(dtype=float) for key in ("moves", "state")]
-    assert sums == pytest.approx([311.331506, 3.765177])
+    assert sums == pytest.approx(column_sums)
 
 
 def test_expansion_weights_of_version_1():
-    expansion, weights = apenv.Expansion(apenv.generate("town")), SAMPLES / "ppo_expansion-v1.json"
+    expansion = apenv.Expansion(apenv.generate("town"), district_growth=0.2)
+    weights = SAMPLES / "ppo_expansion-v1.json"
     outcome = apenv.simulate(expansion, "ppo_expansion", weights=weights, temperature=0.1)
     assert outcome.cost == pytest.approx(198.554393)
 

@@ -71,7 +71,7 @@ class Expansion:
     connected: float | ArrayLike = 0.4
     growth: float = 0.04
     district_size: float = 1 / 6
-    district_growth: float = 0.2
+    district_growth: float = 0.5
     noise: float = 3.0
     noise_spread: float = 7.2
     channel: Channel | None = None

@@ -101,7 +101,7 @@ def test_every_instance_and_every_fresh_key_has_its_own_future():
     suite = load_suite("expansion")
     suites = suite, suite.changed(fresh="key"), load_suite("expansion-validation")
     futures = [spec.group.futures[0] for one in suites for spec in list_instances(one)]
-    assert len(set(futures)) == len(futures) == 240
+    assert len(set(futures)) == len(futures) == 440
 
 
 @pytest.mark.parametrize("name", ["expansion"])

@@ -21,7 +21,7 @@ def forecast(
     situation: Situation,
     *,
     ahead: NonNegativeInt = 2,
-    spare: Annotated[float, Field(ge=0, lt=1)] = 0.05,
+    spare: Annotated[float, Field(ge=0, lt=1)] = 0.1,
     thrift: PositiveFloat = 1.4,
     patience: PositiveInt = 12,
 ) -> Mask:

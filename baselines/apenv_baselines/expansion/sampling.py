@@ -17,7 +17,7 @@ def sampling(
     situation: Situation,
     *,
     futures: PositiveInt = 48,
-    horizon: PositiveInt = 3,
+    horizon: PositiveInt = 4,
     thrift: PositiveFloat = 1.0,
     tries: PositiveInt = 5,
 ) -> Mask:
