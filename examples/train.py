@@ -732,6 +732,7 @@ def run(task: Task, options: argparse.Namespace) -> None:
         parameters = {name: settings.pop(name) for name in settings.keys() - set(task.options)}
         sources = choose_sources(task, options, parameters)
         envs = max(task.envs // len(sources), LEAST_ENVS)
+        envs -= envs % (task.sharing_a_future or 1)
         kind = PairedFamily if task.sharing_a_future else Family
         families = [kind(task, source, settings, envs, options.validation) for source in sources]
         curve = train(task, families, options).curve

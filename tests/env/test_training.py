@@ -165,3 +165,28 @@ def test_ctrl_c_ends_the_command_and_loses_nothing(tmp_path):
         process.send_signal(signal.SIGINT)
     assert process.returncode == 0 and MoveNetwork.read(tmp_path / "w.json", WINDOWS)
     assert torch.load(tmp_path / "w.checkpoint")["steps"] == curve(tmp_path / "w.csv")["steps"][-1]
+
+
+def test_building_over_the_years_is_learned_and_repeats(script):
+    """Three sources, so that their environments do not divide into whole groups."""
+    words = "--scenarios town uniform streets --set meters=60 --set years=3 --validation 4"
+    for name in "ab":
+        options = script.new_parser("", f"{name}.json").parse_args(f"{words} --steps 5000".split())
+        script.run(replace(script.YEARS, envs=30), options)
+    assert Path("a.json").read_text() == Path("b.json").read_text()
+    first, *_, last = curve("a.csv")["town"]
+    assert last < first
+    expansion = apenv.Expansion(apenv.generate("town"))
+    outcome = apenv.simulate(expansion, "ppo_expansion", weights="a.json", temperature=1)
+    assert outcome.years[-1].open_mask.any()
+
+
+def test_luck_that_a_group_shares_is_no_advantage(script):
+    family = script.PairedFamily.__new__(script.PairedFamily)
+    family.task = replace(script.YEARS, sharing_a_future=2)
+    critic, states = script.new_critic(1), torch.zeros(4, 3, 1)
+    # The first of each pair earns one more in its first year. The second pair is far luckier.
+    rewards = torch.tensor([[1.0, 0, 0], [0, 0, 0], [51, 90, 0], [50, 90, 0]])
+    advantages = family.judge(critic, states, rewards)["advantage"].detach().numpy()
+    assert advantages[:2] == pytest.approx(advantages[2:], abs=1e-3)
+    assert advantages[0, 0] > 1 and advantages[:, 1] == pytest.approx(0, abs=1e-3)
