@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 import apenv
 from apenv import Evaluator, InputError, Instance, Walk
 from apenv.evaluation import undo
-from apenv.toolkit import NoPlanError
+from apenv.toolkit import Assignment, NoPlanError
 from proofs import mixed_instance
 from support import instances, recomputed_cost
 
@@ -214,3 +214,17 @@ def test_work_repeats_and_grows_with_effort():
         walk.polish(rounds)
         works.append(walk.work)
     assert 0 < works[0] == works[1] < works[2]
+
+
+def test_a_region_grows_from_its_seed_and_follows_a_reassignment():
+    instance = apenv.generate("streets", meters=200)
+    plan = apenv.solve(instance, "tabu", iterations=1).assignment.copy()
+    lists = Assignment.of(instance.links.by_meter, instance.demand, instance.capacity, plan)
+    for _ in range(2):
+        sites, meters, border = lists.grow(int(plan[0]), 3, 1, np.full(8, 0.5))
+        assert plan[0] in sites and len(sites) >= 3 and not {*sites} & {*border}
+        assert sorted(meters) == np.flatnonzero(np.isin(plan, sites)).tolist()
+        # The first two sites trade all their meters.
+        first, second = plan == sites[0], plan == sites[1]
+        plan[first], plan[second] = sites[1], sites[0]
+        lists.reassign(sites, meters, plan[meters])

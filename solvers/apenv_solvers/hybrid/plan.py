@@ -1,13 +1,11 @@
 """A plan with its loads and costs, its greedy completion, and the recombination of two."""
 
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
 from apenv.toolkit import (
     CAPACITY_TOLERANCE,
-    Assignment,
     Floats,
     Ints,
     Mask,
@@ -15,7 +13,7 @@ from apenv.toolkit import (
     kernel,
     subroutine,
 )
-from apenv_solvers.hybrid.network import NOWHERE, Network, Subproblem, join, signed
+from apenv_solvers.hybrid.network import NOWHERE, Network, join, signed
 from apenv_solvers.hybrid.work import WORK
 
 # Half of what `verify` allows, so that summing in another order cannot change the verdict.
@@ -34,7 +32,9 @@ class Plan:
         problem = (network.by_meter, network.demand, network.capacity)
         valid = _tally(*problem, assignment, self.link_cost, self.load, self.used)
         network.work[0] += WORK.call + WORK.row * network.n_meters
-        self.cost = self._total() if valid else np.inf
+        self.cost = np.inf
+        if valid:
+            self.cost = float(self.link_cost.sum() + network.opening[self.used].sum())
 
     @classmethod
     def completed(cls, network: Network, partial: Ints) -> "Plan":
@@ -44,32 +44,10 @@ class Plan:
         return cls(network, assignment)
 
     def copied_to(self, network: Network) -> "Plan":
-        """A plan to change at will, for the same network under another count of work."""
+        """The same plan, for the same network under another count of work."""
         twin = copy(self)
-        vars(twin).pop("lists", None)
-        twin.network, twin.assignment = network, self.assignment.copy()
-        twin.link_cost, twin.load, twin.used = map(copy, (self.link_cost, self.load, self.used))
+        twin.network = network
         return twin
-
-    @cached_property
-    def lists(self) -> Assignment:
-        """For growing regions."""
-        network = self.network
-        return Assignment.of(network.by_meter, network.demand, network.room, self.assignment)
-
-    def patch(self, subproblem: Subproblem, better: "Plan", freed: Ints) -> None:
-        """Take a subproblem's plan for its meters, which are all those of the `freed` sites."""
-        self.lists.reassign(freed, subproblem.meters, subproblem.sites[better.assignment])
-        self.load[freed], self.used[freed] = 0.0, False
-        self.load[subproblem.sites] += better.load
-        self.used[subproblem.sites] |= better.used
-        self.link_cost[subproblem.meters] = better.link_cost
-        self.assignment[subproblem.meters] = subproblem.sites[better.assignment]
-        # Summed afresh: taking away a huge cost would leave its rounding error behind.
-        self.cost = self._total()
-
-    def _total(self) -> float:
-        return float(self.link_cost.sum() + self.network.opening[self.used].sum())
 
 
 def recombined(first: Plan, second: Plan) -> Plan:

@@ -19,21 +19,15 @@ PROOF = 1e-9
 
 
 class Search:
-    """The best plan and bound so far, and the tools to improve them.
+    """The best plan and bound so far, and the tools to improve them."""
 
-    Only plans under `cost_to_beat` count. By default that is more than any plan can cost.
-    """
-
-    def __init__(
-        self, network: Network, context: Context, cost_to_beat: float | None = None
-    ) -> None:
+    def __init__(self, network: Network, context: Context) -> None:
         self.network, self.context, self.tuning = network, context, context.tuning
         self.plan: Plan | None = None
         self.bound = 0.0
-        if cost_to_beat is None:
-            dearest = network.by_meter.cost[network.by_meter.start[1:] - 1]
-            cost_to_beat = 2 * float(network.opening.sum() + dearest.sum()) or 1.0
-        self._ceiling = cost_to_beat
+        # More than any plan can cost.
+        dearest = network.by_meter.cost[network.by_meter.start[1:] - 1]
+        self._ceiling = 2 * float(network.opening.sum() + dearest.sum()) or 1.0
         unit = _common_divisor(network.opening, network.by_meter.cost, network.alarm)
         # Every plan costs a multiple of this, unless it is 0.
         # A share of a unit this small would be rounded to a whole one.

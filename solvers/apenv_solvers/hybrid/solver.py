@@ -23,7 +23,6 @@ from apenv_solvers.hybrid.bound.tree import prove
 from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
 from apenv_solvers.hybrid.improve.dive import choose_sites, dive, finish_dive
-from apenv_solvers.hybrid.improve.regions import Regions
 from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules, race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.improve.site_moves import drop_from_nearest, tabu
@@ -58,8 +57,7 @@ def _run_presolve() -> None:
 
 def _run_plan_searches() -> None:
     search = _ring()
-    search.offer(plan := Plan.completed(search.network, np.full(3, NOWHERE)))
-    plan.lists.grow(int(plan.assignment[0]), 1, 1, np.zeros(1))
+    search.offer(Plan.completed(search.network, np.full(3, NOWHERE)))
     for steps in (cover(search), anneal_best(search)):
         list(islice(steps, 20))
 
@@ -132,7 +130,7 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
     yield from solve_apart(search, root.dual, partial(solve_part, all_meters))
 
     few_sites = root.open_sites <= tuning.branching.most_open or not search.plan
-    shortlist = Shortlist(bounding, tuning.shortlisting.rounds) if few_sites else None
+    shortlist = Shortlist(bounding) if few_sites else None
     steps = prove(bounding, root, shortlist.consider) if shortlist else root.tighten_for_ever()
     bound = Activity("bound", bounding, steps, 1 if few_sites else slices)
     # Spare threads make cuts meanwhile. A small part's tree is of no use before there is a plan.
@@ -189,7 +187,7 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
     def dives(fork: Search) -> Iterator[None]:
         polishing = shortlist
         if shortlist and shortlist.search is not fork:
-            polishing = Shortlist(fork, tuning.shortlisting.rounds)
+            polishing = Shortlist(fork)
         while True:
             plan = yield from dive(fork, guide.settled, tuning.diving.steps, varied=True)
             if plan and polishing:
@@ -199,8 +197,6 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
     learned = Activity("windows", fork, windows.steps(), windows.width)
     learned.worth = min(guide.open_sites / tuning.sharing.full_windows, 1.0)
     yield learned
-    regions = Regions(fork := search.fork(), guide)
-    yield Activity("regions", fork, regions.steps(), regions.width)
     yield alone("dives", dives, slice_count(search.context, search.network))
     covering = plan is not None and opening_costs_rule(plan, tuning.covering)
     if covering:

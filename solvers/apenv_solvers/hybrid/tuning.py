@@ -10,18 +10,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from apenv import InputError
 from apenv.toolkit import unknown
 
 _MOST = 10**6
-
-
-def _rising(ends: tuple[int, int]) -> tuple[int, int]:
-    if ends[0] >= ends[1]:
-        raise ValueError("the first number must be less than the second")
-    return ends
 
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -32,8 +26,6 @@ Factor = Annotated[float, Field(ge=1, le=_MOST)]
 Progress = Annotated[float, Field(ge=0, le=3)]
 Whole = Annotated[int, Field(ge=0, le=_MOST)]
 Count = Annotated[int, Field(ge=1, le=_MOST)]
-# From the first number up to, but without, the second.
-Range = Annotated[tuple[Count, Count], AfterValidator(_rising)]
 
 
 class Splitting(NamedTuple):
@@ -100,9 +92,8 @@ class PolyakSteps(NamedTuple):
 
 
 class Knapsacks(NamedTuple):
-    """The nodes that a knapsack gets: in a region, for a first look, and for the best bound."""
+    """The nodes that a knapsack gets: for a first look, and for the best bound."""
 
-    rough: Count = 30
     quick: Count = 150
     exact: Count = 2000
 
@@ -207,25 +198,6 @@ class Covering(NamedTuple):
     compared: Count = 500
 
 
-class Growth(NamedTuple):
-    """Regions, which are small enough that a short tree nearly solves them."""
-
-    # One has at least this many open sites and meters, each drawn from its range.
-    sites: Range = (3, 8)
-    meters: Range = (30, 70)
-    # The unused sites on offer, for each freed one.
-    newcomers: Amount = 1.0
-    # The most urgent share of the open sites are seeds before urgency is worked out again.
-    sweep: Part = 0.3
-    # Even the smallest region gets this many unused sites.
-    more_newcomers: Whole = 5
-    # Chance adds up to this share of the opening cost to their rank, which varies equal sites.
-    noise: Share = 0.02
-    # The nodes of a region's tree, and the steps of each.
-    nodes: Whole = 12
-    steps: Count = 15
-
-
 class Windowing(NamedTuple):
     """The learned search."""
 
@@ -269,13 +241,8 @@ class Shortlisting(NamedTuple):
 
     # Polyak steps that may rule a set out before any plan is made.
     steps: Count = 20
-    # The first rounds of polish. They double with each return, up to so many times as long.
+    # The rounds of polish that a set's plan gets.
     rounds: Count = 60
-    rounds_in_region: Count = 30
-    longest: Count = 32
-    # A first search is hoped to close this share of a set's gap, taken as at most that wide.
-    optimism: Share = 0.5
-    widest_gap: Share = 0.03
 
 
 class Repacking(NamedTuple):
@@ -285,7 +252,7 @@ class Repacking(NamedTuple):
     # With more meters, or more room, single moves fill a site well, and the tree needs the work.
     least_full: Share = 0.9
     most_meters: Positive = 10
-    # With fewer open sites, a region is most of the plan.
+    # With fewer open sites, a window is most of the plan.
     least_open: Whole = 20
     # Two sites are a pair if some meter is within this many regrets of its best at both.
     reach: Positive = 3.0
@@ -311,7 +278,6 @@ class Sharing(NamedTuple):
     # With fewer APs than `full_windows`, a few windows are the whole part, and they get less.
     windows: Amount = 0.8
     full_windows: Count = 40
-    regions: Amount = 0.1
     dives: Amount = 0.1
     cover: Amount = 0.6
     bound: Amount = 0.4
@@ -364,7 +330,6 @@ class Tuning:
     diving: Diving = Diving()
     walking: Walking = Walking()
     covering: Covering = Covering()
-    regions: Growth = Growth()
     windows: Windowing = Windowing()
     branching: Branching = Branching()
     shortlisting: Shortlisting = Shortlisting()

@@ -16,10 +16,10 @@ class Work(NamedTuple):
     item: float = 25.0
     node: float = 35.0
     score: float = 2.0
-    # Python's part in a call of a kernel, a turn with nothing to do, and in a region or a move.
+    # Python's part in a call of a kernel, in a turn with nothing to do, and in a tabu move.
     call: float = 30e3
     idle: float = 100e3
-    region: float = 200e3
+    move: float = 200e3
     # A site of a cluster; a pair of sites while annealing, and one of its exchanges.
     cluster: float = 15e3
     pair: float = 60.0

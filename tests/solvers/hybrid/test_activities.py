@@ -23,7 +23,7 @@ SHAPES = {
 }
 NOT_SHARES = {"full_windows", "earned", "bound_worth", "forgetting", "trifle"}
 REACHES = {
-    "roomy": {"windows", "regions", "dives", "bound"},
+    "roomy": {"windows", "dives", "bound"},
     "full": {"annealing", "rivals"},
     "cover": {"cover"},
     "ample": {"tabu"},

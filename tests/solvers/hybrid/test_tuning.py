@@ -22,12 +22,12 @@ def test_the_defaults_are_in_their_ranges_and_survive_json():
 
 
 def test_there_are_three_ways_to_say_the_same():
-    tuning = Tuning(diving={"steps": 5}, regions={"newcomers": 2})
-    assert tuning == Tuning.of({"diving.steps": 5, "regions.newcomers": 2.0})
-    assert tuning == Tuning.of({"diving": {"steps": 5}, "regions": {"newcomers": 2}})
+    tuning = Tuning(diving={"steps": 5}, cutting={"speed": 3})
+    assert tuning == Tuning.of({"diving.steps": 5, "cutting.speed": 3.0})
+    assert tuning == Tuning.of({"diving": {"steps": 5}, "cutting": {"speed": 3}})
     assert tuning == eval(repr(tuning)) == pickle.loads(pickle.dumps(tuning))
-    assert tuning.regions.sites == DEFAULTS.regions.sites
-    assert type(tuning.regions.newcomers) is float
+    assert tuning.cutting.sizes == DEFAULTS.cutting.sizes
+    assert type(tuning.cutting.speed) is float
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_there_are_three_ways_to_say_the_same():
         ({"diving.steps": 0}, "diving.steps=0: .* greater than or equal to 1"),
         ({"diving.steps": 1.5}, "valid integer"),
         ({"diving.noise": float("nan")}, "diving.noise=nan"),
-        ({"regions.sites": [8, 3]}, "less than the second"),
+        ({"cutting.sizes": []}, "at least 1 item"),
         ({"diving": 5}, "takes a dictionary"),
         ("fast", "expected a dictionary"),
     ],

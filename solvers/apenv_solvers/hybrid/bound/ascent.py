@@ -48,8 +48,6 @@ class Dual(NamedTuple):
     multipliers: Floats  # The meters', and then the cuts'.
     fractional_bound: float  # With sites open in part, and so weaker.
     reduced_cost: Floats  # Forcing a site against its sign adds this to `fractional_bound`.
-    price: Floats  # Of a unit of each site's room.
-    demand_price: float  # Of a unit of room anywhere, from the row for the total demand.
     is_plan: bool  # Whether the last step served each meter once, at its multiplier's `site`.
 
 
@@ -67,16 +65,14 @@ def ascend(
     else:
         slices = slices_of(network, count)
         best = _ascend_in_slices(context.team, slices, network, state, fixed, ascent, rules)
-        outcome = best, best, 0.0, False
-    bound, fractional_bound, demand_price, is_plan = outcome
+        outcome = best, best, False
+    bound, fractional_bound, is_plan = outcome
     network.spend(WORK.call)
     return Dual(
         bound=bound,
         multipliers=np.append(state.meters["best"], state.cuts.multipliers["best"]),
         fractional_bound=fractional_bound,
         reduced_cost=state.sites["reduced_cost"].copy(),
-        price=state.sites["price"].copy(),
-        demand_price=demand_price,
         is_plan=is_plan,
     )
 
@@ -90,11 +86,11 @@ def _ascend(
     ascent: Ascent,
     whole: Slice,
     rules: StepRules,
-) -> tuple[float, float, float, bool]:
+) -> tuple[float, float, bool]:
     sites, meters, cuts = state.sites, state.meters, state.cuts.multipliers
     polyak = rules.polyak
     best = best_fractional = -np.inf
-    best_price, is_plan = 0.0, False
+    is_plan = False
     step_size, failures = polyak.step_size, 0
     patience = polyak.patience + ascent.steps // polyak.steps_per_patience
     boost, drift = 1.0, 0.0
@@ -102,9 +98,9 @@ def _ascend(
     for step in range(ascent.steps):
         bound, fractional, price = solve_relaxation(network, state, fixed, ascent.most_nodes, whole)
         if bound == np.inf or network.alarm[0]:
-            return bound, bound, 0.0, False
+            return bound, bound, False
         if bound > best:
-            best, best_fractional, best_price = bound, fractional, price
+            best, best_fractional = bound, fractional
             failures = 0
             _keep_as_best(sites, meters, cuts, network.room, price)
         else:
@@ -132,7 +128,7 @@ def _ascend(
         else:
             surplus, total = surplus_of(meters)
             dual_step(meters, cuts, progress, surplus / total if total else 0.0, rules)
-    return best, best_fractional, best_price, is_plan
+    return best, best_fractional, is_plan
 
 
 @subroutine

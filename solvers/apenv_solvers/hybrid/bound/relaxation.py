@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from apenv.toolkit import ArrayOf, Fields, Floats, Index, Ints, Mask, Rows, kernel, subroutine
+from apenv.toolkit import ArrayOf, Fields, Floats, Index, Mask, Rows, kernel, subroutine
 from apenv_solvers.hybrid.bound.cuts import NO_CUTS, Cuts, Multiplier
 from apenv_solvers.hybrid.bound.knapsack import Knapsack, pack
 from apenv_solvers.hybrid.bound.slices import Slice
@@ -415,23 +415,21 @@ def _take_links_without_profit(
                 meter.site = rows.other[link]
 
 
-def site_profits(network: Network, meters: Ints, multipliers: Floats, price: Floats) -> Floats:
-    """What each site would earn from these meters, after paying the `price` of its room.
+def site_profits(network: Network, multipliers: Floats) -> Floats:
+    """What each site would earn from all the meters, if it had room for them.
 
     It is above 0 for every site that has a link to one of them within its multiplier.
     """
     profits = np.zeros(network.n_sites)
-    _add_profits(network.by_meter, network.demand, meters, multipliers, price, profits)
+    _add_profits(network.by_meter, multipliers, profits)
     return profits
 
 
 @kernel
-def _add_profits(
-    rows: Rows, demands: Floats, meters: Ints, multipliers: Floats, price: Floats, profits: Floats
-) -> None:
-    for meter in meters:
+def _add_profits(rows: Rows, multipliers: Floats, profits: Floats) -> None:
+    for meter in range(len(rows.start) - 1):
         for link in range(rows.start[meter], rows.start[meter + 1]):
             site, profit = rows.other[link], multipliers[meter] - rows.cost[link]
             if profit < 0:
                 break
-            profits[site] += max(profit - price[site] * demands[meter], SMALLEST)
+            profits[site] += max(profit, SMALLEST)

@@ -17,7 +17,7 @@ from apenv_solvers.hybrid.work import WORK
 class Root:
     """Runs of primal-dual steps, each of a few chunks, between which other activities may work."""
 
-    dual: Dual  # The best of the last run without cuts. It guides the regions.
+    dual: Dual  # The best of the last run without cuts.
     latest: Dual  # The best of the last run.
     settled: Relaxation  # The state at the end of that run, from which dives and trees start.
 

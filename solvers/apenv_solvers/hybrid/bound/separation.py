@@ -57,8 +57,8 @@ def violated_cuts(
     """
     network, context, cutting = search.network, search.context, search.tuning.cutting
     plan = _mean_plan(network, state, steps, cutting.least_usage)
-    multipliers, no_price = state.meters["best"].copy(), np.zeros(network.n_sites)
-    whole_profit = site_profits(network, np.arange(network.n_meters), multipliers, no_price)
+    multipliers = state.meters["best"].copy()
+    whole_profit = site_profits(network, multipliers)
     # Sites are numbered by neighbourhood, so each thread takes a stretch of the map.
     seeds = np.flatnonzero(_is_fractional(plan.openness, cutting.doubt))
     separators = [

@@ -1,4 +1,4 @@
-"""The drop heuristic and tabu search, on a `Walk`. Unlike a region, a move has no border."""
+"""The drop heuristic and tabu search, on a `Walk`. Unlike a window, a move has no border."""
 
 import math
 from collections.abc import Generator, Iterator
@@ -96,7 +96,7 @@ def tabu(search: Search) -> Iterator[None]:
         sites[:] = search.plan.used
         spent = 0.0
         for moves, _ in enumerate(TabuSearch(search.context.run, walk, offer)):
-            network.spend(WORK.region + walk.work - spent)
+            network.spend(WORK.move + walk.work - spent)
             spent = walk.work
             yield
             if moves >= search.tuning.walking.least_moves and (sites != search.plan.used).any():
