@@ -76,14 +76,25 @@ def assess(runs: Runs, plan: Ints, seed: int) -> Risks:
         _without_failures(expansion, seed + run, int((run + 0.5) * expansion.years / count))
         for run in range(count)
     ]
-    walk = YearWalk(expansion, years, np.full(count, 1 / count), standing, usable=standing)
-    aps, cost, unserved = np.flatnonzero(standing), walk.cost, walk.unserved.mean()
+    aps = np.flatnonzero(standing)
+    extras = np.mean([_extras_of_failures(expansion, year, aps) for year in years], axis=0)
+    return Risks(runs, plan, aps, *np.maximum(extras, 0.0))
+
+
+def _extras_of_failures(expansion: Expansion, year: Conditions, aps: Ints) -> Floats:
+    """Two rows: what each AP's failure adds to this year's cost, and to its unserved meters.
+
+    One walk for all years would do, but one year alone stays in the processor's cache.
+    """
+    standing = expansion.first_open_mask
+    walk = YearWalk(expansion, [year], [1.0], standing, usable=standing)
+    cost, unserved = walk.cost, walk.unserved[0]
     extras = np.zeros((2, len(aps)))
     for place, site in enumerate(aps):
         walk.flip([site])
-        extras[:, place] = walk.cost - cost, walk.unserved.mean() - unserved
+        extras[:, place] = walk.cost - cost, walk.unserved[0] - unserved
         walk.undo()
-    return Risks(runs, plan, aps, *np.maximum(extras, 0.0))
+    return extras
 
 
 def _without_failures(expansion: Expansion, seed: int, year: int) -> Conditions:
