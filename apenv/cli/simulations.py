@@ -197,8 +197,7 @@ def _draw(years: "Table", risks: "Risks | None", title: str, path: Path) -> None
 
 def _print(found: dict[str, Any], title: str) -> None:
     cost = found["cost"]
-    # Four digits for a run's cost, and as many decimals for all other money.
-    money = f",.{max(3 - math.floor(math.log10(cost['mean'] or 1)), 0)}f"
+    money = _four_digits(cost["mean"])
     error = "" if cost["standard_error"] is None else f" ± {cost['standard_error']:{money}}"
     print(printable(title))
     print(f"The discounted cost is {cost['mean']:{money}}{error} on average.")
@@ -224,12 +223,19 @@ def _print(found: dict[str, Any], title: str) -> None:
         formats |= {"share_of_runs": ".0%", "price": money}
         _print_list("The order of building", found["order"], formats, _LISTED_SITES)
     else:
-        formats = {"ap": "", **dict(zip(_RISKS, (",", ",.1f", money), strict=True))}
+        # One failure costs far less than a whole run, and would be rounded away in its format.
+        extra = _four_digits(max((row["cost_if_it_fails"] for row in found["aps"]), default=0))
+        formats = {"ap": "", **dict(zip(_RISKS, (",", ",.1f", extra), strict=True))}
         _print_list("The APs whose failure costs most", found["aps"], formats, _LISTED_RISKS)
         formats = {"meter": "", "planned_ap": "", "share_of_years_lost": ".0%"}
         _print_list("The meters most often lost", found["meters"], formats, _LISTED_RISKS)
     if found["interrupted"]:
         print("\nInterrupted, so these are the runs that had ended.")
+
+
+def _four_digits(amount: float) -> str:
+    """The format that shows this amount with at least four digits."""
+    return f",.{max(3 - math.floor(math.log10(amount or 1)), 0)}f"
 
 
 def _print_list(heading: str, rows: "Table", formats: dict[str, str], most: int) -> None:
