@@ -11,14 +11,17 @@ The log holds one epoch. `UndoStack` keeps copies of it, so that a walk can undo
 """
 
 from collections import deque
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from apenv.evaluation.state.lp import FlowSite, Share
 from apenv.evaluation.state.plan import PlanMeter
 from apenv.evaluation.state.undo_log import UndoLog
 from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.jit import subroutine, view
-from apenv.kernels.structs import copy_record, overwrite
+from apenv.kernels.structs import copy_record
 from apenv.problem.links import Indices
 
 MOST_BYTES = 128 * 2**20
@@ -104,12 +107,8 @@ def roll_back(work: Workspace) -> None:
         copy_record(flow.shares[log.share_numbers[place]], log.shares[place])
 
 
-class _Entry(NamedTuple):
-    """A copy of the log."""
-
-    head: bytes
-    lists: list[bytes]  # NumPy would copy records field by field, which is far slower.
-    size: int
+# A copy of the log: its head, and then the used part of each of its arrays.
+_Entry = list[bytes]
 
 
 class UndoStack:
@@ -122,21 +121,24 @@ class UndoStack:
 
     def push(self) -> None:
         """Copy the log."""
-        head: Any = self._log.head
-        lists = [part.tobytes() for part in self._lists()]
-        entry = _Entry(head.tobytes(), lists, _OVERHEAD + sum(map(len, lists)))
+        head = self._log.head
+        sites, meters, shares = head["sites"].item(), head["meters"].item(), head["shares"].item()
+        lengths = (1, sites, sites, sites, meters, meters, shares, shares)
+        entry = [
+            memory[: length * size].tobytes()
+            for (memory, size), length in zip(self._memories, lengths, strict=True)
+        ]
         self._entries.append(entry)
-        self._bytes += entry.size
+        self._bytes += _size_of(entry)
         while self._bytes > MOST_BYTES and len(self._entries) > 1:
-            self._bytes -= self._entries.popleft().size
+            self._bytes -= _size_of(self._entries.popleft())
 
     def pop(self) -> None:
         """Write the newest copy back into the log, ready for `roll_back`."""
         entry = self._entries.pop()
-        self._bytes -= entry.size
-        overwrite(self._log.head, entry.head)
-        for part, copy in zip(self._lists(), entry.lists, strict=True):
-            overwrite(part, copy)
+        self._bytes -= _size_of(entry)
+        for (memory, _), copy in zip(self._memories, entry, strict=True):
+            memory[: len(copy)] = copy
 
     def clear(self) -> None:
         """Drop all copies."""
@@ -146,16 +148,23 @@ class UndoStack:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def _lists(self) -> tuple[Any, ...]:
-        """The parts of the log's arrays that are in use."""
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of the stack has another log, and must find its memory anew."""
+        return {name: value for name, value in vars(self).items() if name != "_memories"}
+
+    @cached_property
+    def _memories(self) -> list[tuple[memoryview, int]]:
+        """The bytes of each of the log's arrays, and those of one element.
+
+        Slicing the arrays themselves would take longer than a small move does.
+        """
         log = self._log
-        sites, meters, shares = (log.head[name].item() for name in ("sites", "meters", "shares"))
-        return (
-            log.scope[:sites],
-            log.flow_sites[:sites],
-            log.plan_sites[:sites],
-            log.meters[:meters],
-            log.plan_meters[:meters],
-            log.share_numbers[:shares],
-            log.shares[:shares],
-        )
+        of_sites = (log.scope, log.flow_sites, log.plan_sites)
+        of_meters = (log.meters, log.plan_meters)
+        of_shares = (log.share_numbers, log.shares)
+        arrays: tuple[Any, ...] = (log.head, *of_sites, *of_meters, *of_shares)
+        return [(np.ndarray(one.nbytes, np.uint8, one).data, one.itemsize) for one in arrays]
+
+
+def _size_of(entry: _Entry) -> int:
+    return _OVERHEAD + sum(map(len, entry))
