@@ -6,11 +6,12 @@ front. If it finds a kernel missing from the cache, helper processes take parts 
 leave their machine code in the cache. Where no helper can be started, this process does them all.
 """
 
+import gc
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import numba
 from numba.core import event
@@ -24,6 +25,7 @@ from apenv.processes.serving import Emit
 Part = Callable[[], object]
 # What this process has run already.
 _warm: set[Part] = set()
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 class WarmUp:
@@ -32,15 +34,19 @@ class WarmUp:
     Args:
         *parts: Functions at the top level of a module, or other warm-ups. They may run in any
             order, so no two should need the same kernel.
+        early: A quick function whose kernels a later part needs. A helper begins with it, so that
+            they are in the cache by then.
         then: A function to run after them all, which may use any of their kernels.
     """
 
-    def __init__(self, *parts: Part, then: Part | None = None) -> None:
+    def __init__(self, *parts: Part, early: Part | None = None, then: Part | None = None) -> None:
         self._parts: list[Part] = []
+        self._early: list[Part] = [early] if early else []
         self._afterwards: list[Part] = []
         for part in parts:
             if isinstance(part, WarmUp):
                 self._parts += part._parts
+                self._early += part._early
                 self._afterwards += part._afterwards
             else:
                 self._parts.append(part)
@@ -48,7 +54,7 @@ class WarmUp:
             self._afterwards.append(then)
 
     def __call__(self) -> None:
-        parts = [part for part in dict.fromkeys(self._parts) if part not in _warm]
+        parts = [part for part in dict.fromkeys(self._parts + self._early) if part not in _warm]
         if len(parts) > 1:
             _Team(parts).work()
         # What helpers have compiled is only loaded here.
@@ -58,8 +64,21 @@ class WarmUp:
 
 def _run_once(part: Part) -> None:
     if part not in _warm:
-        part()
+        with _collecting_seldom():
+            part()
         _warm.add(part)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """numba makes millions of objects, and Python's collector would scan them again and again."""
+    thresholds = gc.get_threshold()
+    if 0 < thresholds[0] < _OBJECTS_PER_COLLECTION:
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class _Team(event.Listener):
@@ -139,4 +158,4 @@ class _QueueEmpty(Exception):
 
 def _run_quietly(_: Emit, part: Part) -> None:
     jit.keep_quiet()
-    part()
+    _run_once(part)

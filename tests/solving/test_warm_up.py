@@ -1,5 +1,6 @@
 """A plug-in with two tiny kernels, compiled in fresh processes, stands for all solvers."""
 
+import gc
 import json
 import os
 import subprocess
@@ -90,6 +91,13 @@ def test_each_part_runs_once_and_what_comes_afterwards_runs_last():
     WarmUp(inner, second, third)()
     inner()
     assert calls == ["a", "b", "c", "z"]
+
+
+def test_an_early_part_is_queued_last_where_a_helper_begins():
+    calls, thresholds = [], gc.get_threshold()
+    first, second, early = (lambda name=name: calls.append(name) for name in "abz")
+    WarmUp(WarmUp(first, early=early), second)()
+    assert calls == ["a", "b", "z"] and gc.get_threshold() == thresholds
 
 
 def test_a_part_that_failed_is_tried_again():

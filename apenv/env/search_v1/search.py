@@ -253,6 +253,10 @@ class WindowSearch:
         solver["effort"] = 0.0
 
     def _begin_window(self) -> None:
+        self._cut_window()
+        _advance(self._problem, self._search, START, _NO_POLICY, _NO_DRAWS)
+
+    def _cut_window(self) -> None:
         draws = self.rng.random(_DRAWS_PER_WINDOW)
         aps = self.shape.aps
         if self.progress["aps"] > aps:
@@ -269,7 +273,6 @@ class WindowSearch:
         _copy_window(self._incumbent, self._window, sites, draws)
         self._window.status["length"] = max(round(self.shape.steps * aps / self.shape.aps), 1)
         self._problem = self._window.problem()
-        _advance(self._problem, self._search, START, _NO_POLICY, _NO_DRAWS)
 
     def _allocate(self, size: WindowSize) -> None:
         # A window has a few tables of sites by sites, and two of sites by meters.

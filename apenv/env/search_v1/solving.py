@@ -7,6 +7,7 @@ from apenv.env.move_network import MoveNetwork
 from apenv.env.search_v1.features import MOVE_FEATURES, STATE_FEATURES
 from apenv.env.search_v1.search import WindowSearch, WindowShape
 from apenv.env.starts import starting_plan
+from apenv.evaluation.evaluator import Evaluator
 from apenv.generators.generation import generate
 from apenv.problem.instance import Instance
 from apenv.solving.run import Run
@@ -53,12 +54,33 @@ def search_in_windows(instance: Instance, run: Run, network: MoveNetwork) -> Non
             run.submit(search.best_assignment)
 
 
-def _run_windows() -> None:
+def _tiny_search(kind: type[WindowSearch]) -> WindowSearch:
     instance = generate("rural")
     nearest = instance.links.by_meter.other[instance.links.by_meter.start[:-1]]
-    search = WindowSearch(instance, nearest, np.random.default_rng(0), WindowShape(steps=1))
-    search.step(0)
+    return kind(instance, nearest, np.random.default_rng(0), WindowShape(steps=1))
+
+
+class _Unplayed(WindowSearch):
+    """Cuts its first window and goes no further, so it needs every kernel but the step's."""
+
+    def _begin_window(self) -> None:
+        self._cut_window()
+
+
+def _run_cutting() -> None:
+    _tiny_search(_Unplayed)
+
+
+def _run_pricing() -> None:
+    instance = generate("rural")
+    Evaluator(instance).evaluate(np.ones(instance.n_sites, bool))
+
+
+def _run_windows() -> None:
+    _tiny_search(WindowSearch).step(0)
 
 
 # Compiles or loads the kernels of `WindowSearch`, and of its start; for `prepared_by`.
-compile_window_search = WarmUp(compile_walk, _run_windows)
+# The step shares most of its subroutines with the pricing, so one process should compile both.
+# They take longest, and all else is left to helpers.
+compile_window_search = WarmUp(_run_pricing, _run_windows, compile_walk, early=_run_cutting)

@@ -74,9 +74,8 @@ def _run_all() -> None:
     list(islice(solve_part(3, _ring()), 20))
 
 
-# A second core takes the parts from the back. The windows follow the walk, since the two share most
-# of their subroutines, which another process would have to compile again.
-_PARTS = (compile_walk, compile_window_search, _run_presolve, _run_plan_searches, _run_bound)
+# A second core takes the parts from the back, so the longest of our own comes last.
+_PARTS = (compile_window_search, compile_walk, _run_presolve, _run_plan_searches, _run_bound)
 
 
 @prepared_by(WarmUp(*_PARTS, then=_run_all))
