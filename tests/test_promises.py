@@ -70,6 +70,17 @@ def test_the_instances_and_budgets_of_the_test_bed(suite, digest):
     assert hashlib.sha256(" ".join(facts).encode()).hexdigest()[:20] == digest
 
 
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [("transfer", "25248f93aaeb29a93de8"), ("transfer-validation", "88a9b1eab6d41281ee7d")],
+)
+def test_the_instances_and_budgets_of_transfer(name, digest):
+    suite, known = load_suite(name), {one.name: one.fingerprint for one in list_records(name)}
+    facts = (f"{g.name} {known[g.name]} {g.seeds} {g.parameters}" for g in suite.instances)
+    assert hashlib.sha256(" ".join(facts).encode()).hexdigest()[:20] == digest
+    assert suite.steps_per_site == 8
+
+
 def test_programs_that_use_the_matrix():
     instance = apenv.generate("plc", sites=20, meters=30)
     fields = instance.fields()

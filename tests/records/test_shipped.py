@@ -31,7 +31,16 @@ def test_the_plans_for_generated_instances(collection):
         assert record.size == (instance.n_sites, instance.n_meters, len(instance.links))
 
 
-@pytest.mark.parametrize("suite", ["smoke", "paper", "hard", "search-validation"])
+@pytest.mark.parametrize(
+    "suite",
+    [
+        "smoke",
+        "paper",
+        "hard",
+        "search-validation",
+        pytest.param("transfer-validation", marks=pytest.mark.slow),
+    ],
+)
 def test_a_suite_has_a_plan_and_a_bound_for_each_instance(suite):
     for listed in list_instances(load_suite(suite)):
         record = find_record(listed.load())
