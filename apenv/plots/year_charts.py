@@ -30,9 +30,11 @@ def years_chart(rows: list[dict[str, Any]], title: str) -> Figure:
         )
         axes.plot(years, median, "o-", markersize=4, label="median", clip_on=False, zorder=3)
         if len(years) > 1:
-            axes.fill_between(years, low, high, alpha=0.25, linewidth=0, label="8 runs in 10")
+            axes.fill_between(
+                years, low, high, alpha=0.25, linewidth=0, label="10th to 90th percentile"
+            )
         else:
-            axes.vlines(years, low, high, alpha=0.25, linewidth=12, label="8 runs in 10")
+            axes.vlines(years, low, high, alpha=0.25, linewidth=12, label="10th to 90th percentile")
         axes.set(ylabel=label, ylim=(0, 1.1 * max(high) or 1))
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10), integer=key != "cost"))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
