@@ -92,8 +92,10 @@ def describe(error: BaseException) -> str:
     if isinstance(error, ProgramError):
         return str(error)
     # Our own error may only pass on one from a user's file, whose place is the one to look at.
-    origin = error.__cause__ if isinstance(error, InputError) else None
-    frame = traceback.extract_tb((origin and origin.__traceback__) or error.__traceback__)[-1]
+    origin = error
+    if isinstance(error, InputError) and error.__cause__ and error.__cause__.__traceback__:
+        origin = error.__cause__
+    frame = traceback.extract_tb(origin.__traceback__)[-1]
     file = frame.filename.replace("\\", "/").rpartition("/")[2]
     return f"{type(error).__name__}: {error} ({file}, line {frame.lineno})"
 

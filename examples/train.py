@@ -456,10 +456,10 @@ class PairedFamily(Family):
 
         # In units of an AP's price, so that one critic serves all towns.
         prices = np.float32([[env.expansion.prices.mean() or 1] for env in envs])
-        by_year = self.judge(critic, torch.tensor(states), torch.tensor(rewards / prices))
+        by_year = self.advantages(critic, torch.tensor(states), torch.tensor(rewards / prices))
         return batch | {key: value[batch["env"], batch["year"]] for key, value in by_year.items()}
 
-    def judge(self, critic: nn.Module, states: Tensor, rewards: Tensor) -> Tensors:
+    def advantages(self, critic: nn.Module, states: Tensor, rewards: Tensor) -> Tensors:
         """Generalised advantage estimation over the years, less the mean of each group."""
         values = critic(states)[..., 0]
         values[:, -1] = 0.0
@@ -467,6 +467,7 @@ class PairedFamily(Family):
         for year in reversed(range(values.shape[1] - 1)):
             later = values[:, year + 1] + self.task.trace_decay * advantages[:, year + 1]
             advantages[:, year] = rewards[:, year] + later - values[:, year]
+        # The axes are now the group, the episode in it, and the year.
         groups = advantages.unflatten(0, (-1, self.task.sharing_a_future))
         groups = groups - groups.mean(1, keepdim=True)
         spread = groups.std((1, 2), keepdim=True) + 1e-8
@@ -732,8 +733,10 @@ def run(task: Task, options: argparse.Namespace) -> None:
         parameters = {name: settings.pop(name) for name in settings.keys() - set(task.options)}
         sources = choose_sources(task, options, parameters)
         envs = max(task.envs // len(sources), LEAST_ENVS)
-        envs -= envs % (task.sharing_a_future or 1)
-        kind = PairedFamily if task.sharing_a_future else Family
+        kind = Family
+        if task.sharing_a_future:
+            kind = PairedFamily
+            envs -= envs % task.sharing_a_future  # Whole groups only.
         families = [kind(task, source, settings, envs, options.validation) for source in sources]
         curve = train(task, families, options).curve
     except (apenv.InputError, OSError) as error:

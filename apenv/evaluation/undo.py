@@ -123,6 +123,7 @@ class UndoStack:
         """Copy the log."""
         head = self._log.head
         sites, meters, shares = head["sites"].item(), head["meters"].item(), head["shares"].item()
+        # In the order of `_memories`: the head, and the arrays of sites, meters and shares.
         lengths = (1, sites, sites, sites, meters, meters, shares, shares)
         entry = [
             memory[: length * size].tobytes()

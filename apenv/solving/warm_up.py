@@ -25,6 +25,7 @@ from apenv.processes.serving import Emit
 Part = Callable[[], object]
 # What this process has run already.
 _warm: set[Part] = set()
+# While a part runs, the garbage collector waits for so many new objects.
 _OBJECTS_PER_COLLECTION = 100_000
 
 

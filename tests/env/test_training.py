@@ -187,6 +187,6 @@ def test_luck_that_a_group_shares_is_no_advantage(script):
     critic, states = script.new_critic(1), torch.zeros(4, 3, 1)
     # The first of each pair earns one more in its first year. The second pair is far luckier.
     rewards = torch.tensor([[1.0, 0, 0], [0, 0, 0], [51, 90, 0], [50, 90, 0]])
-    advantages = family.judge(critic, states, rewards)["advantage"].detach().numpy()
+    advantages = family.advantages(critic, states, rewards)["advantage"].detach().numpy()
     assert advantages[:2] == pytest.approx(advantages[2:], abs=1e-3)
     assert advantages[0, 0] > 1 and advantages[:, 1] == pytest.approx(0, abs=1e-3)

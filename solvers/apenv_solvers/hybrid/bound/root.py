@@ -84,7 +84,8 @@ class Root:
     def _pack_exactly(self) -> None:
         """One pass with exact knapsacks, under the best multipliers of a run without them.
 
-        It gives about half of what a run of such passes would, which on a large part is far off.
+        On a large part, the runs with exact knapsacks begin late or never. This one pass gives
+        about half of the rise in the bound that such a run would.
         """
         search, state = self._search, self._state.copy()
         for multipliers in (state.meters, state.cuts.multipliers):
