@@ -11,6 +11,8 @@ from apenv.problem.arrays import Ints
 
 # Each pass of the greedy drop tries this share of the drops that might pay, the best ones.
 _DROPPED_IN_A_PASS = 0.2
+# A lazy pass tries more, since it puts many of them back.
+_TRIED_IN_A_LAZY_PASS = 0.3
 # A setback is a drop that does not pay, and each that does makes up for one. After this many,
 # and one more for each reach that fits on the map, the greedy drop ends: sites are then so full
 # that every further try disturbs much of the map.
@@ -51,36 +53,52 @@ def drop_greedily(
     setbacks: int | None = None,
     fullest: float = math.inf,
     most_work: float = math.inf,
+    lazy: bool = False,
 ) -> Iterator[int]:
     """Close sites while that pays, by their saving per unit of capacity. Yield each pass's tries.
 
     `noise` is the share by which that order is blurred. It ends once the drops that fail are
     `setbacks` ahead, or the demand is more than the share `fullest` of the open capacity, or
     `walk.work` is above `most_work`.
+
+    A pass ranks the sites once, but each drop leaves less to save for its neighbours. With `lazy`,
+    a site that no longer earns its place in the pass stays open, and queues again further back.
+    This lazy greedy rule spreads the drops over the map, which makes them better and quicker.
     """
     instance, hopeful, demand = walk.instance, walk.open_mask, walk.instance.demand.sum()
     room = np.clip(instance.capacity, 1e-100, max(demand, 1e-100))
     if setbacks is None:
         setbacks = _SETBACKS + instance.n_sites * instance.n_meters // len(instance.links)
     behind, open_room = 0, room[hopeful].sum()
+    # A site's rate is its saving per unit of capacity. A failed try shows that it is below this.
+    most_rates = np.full(instance.n_sites, np.inf)
 
     def ended() -> bool:
         too_full = demand / fullest > max(open_room, 0)
         return bool(behind >= setbacks or alarm[0] or too_full or walk.work > most_work)
 
     while not ended():
-        savings = walk.lp_cost - walk.flip_bounds()
-        sites = np.flatnonzero(hopeful & (savings > 0))
+        rates = np.minimum((walk.lp_cost - walk.flip_bounds()) / room, most_rates)
+        sites = np.flatnonzero(hopeful & (rates > 0))
         if not sites.size:
             break
-        blurred = savings[sites] / room[sites] * (1 + noise * rng.random(len(sites)))
-        best = np.argsort(-blurred, kind="stable")[: math.ceil(_DROPPED_IN_A_PASS * len(sites))]
-        for site in sites[best].tolist():
+        blurred = rates[sites] * (1 + noise * rng.random(len(sites)))
+        count = math.ceil((_TRIED_IN_A_LAZY_PASS if lazy else _DROPPED_IN_A_PASS) * len(sites))
+        best = sites[np.argsort(-blurred, kind="stable")[:count]]
+        least_rate = rates[best[-1]] if lazy else 0.0
+        cost_before = walk.cost
+        for site in best.tolist():
             if ended():
                 break
-            hopeful[site] = False
-            dropped = move_if_it_pays(walk, (), (site,), walk.lp_cost)
-            behind = max(behind - 1, 0) if dropped else behind + 1
-            if dropped:
+            if move_if_it_pays(walk, (), (site,), walk.lp_cost - least_rate * room[site]):
+                hopeful[site] = False
+                behind = max(behind - 1, 0)
                 open_room -= room[site]
-        yield len(best)
+            elif lazy:
+                most_rates[site] = least_rate
+            else:
+                hopeful[site] = False
+                behind += 1
+        # After a pass that has put all its sites back, any drop that pays will do.
+        lazy = lazy and walk.cost < cost_before
+        yield count

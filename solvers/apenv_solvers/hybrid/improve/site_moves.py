@@ -22,12 +22,9 @@ def drop_from_nearest(search: Search, budget: float) -> Steps:
     network = search.network
     sites = search.plan.used.copy() if search.plan else np.ones(network.n_sites, bool)
     sites[network.by_meter.other[network.by_meter.start[:-1]]] = True
-    walk = _walk(network, sites)
-    return (
-        yield from _drop(
-            search, walk, np.arange(network.n_sites), search.tuning.walking.fullest, budget
-        )
-    )
+    walk, fullest = _walk(network, sites), search.tuning.walking.fullest
+    numbers = np.arange(network.n_sites)
+    return (yield from _drop(search, walk, numbers, fullest, budget, below=search.cost))
 
 
 def plan_on_sites(search: Search, sites: Mask, polish: int = 0) -> Steps:
@@ -53,10 +50,12 @@ def _drop(
     fullest: float,
     budget: float,
     polish: int = 0,
+    below: float = math.inf,
 ) -> Steps:
     """Close the walk's sites greedily, which have these `numbers` in the search's network.
 
     It stops when the open sites are so full, or when it has done more work than its `budget`.
+    Making a plan takes a pass over the map, so none is made until the walk costs `below` this.
     """
     if not walk:
         return None
@@ -65,13 +64,18 @@ def _drop(
     def passes() -> Iterator[int]:
         """The moves tried in each: none for the first plan, then the drops, then the polish."""
         yield 0
-        setbacks = search.tuning.walking.setbacks
         yield from drop_greedily(
-            walk, network.alarm, rng, setbacks=setbacks, fullest=fullest, most_work=budget
+            walk,
+            network.alarm,
+            rng,
+            setbacks=search.tuning.walking.setbacks,
+            fullest=fullest,
+            most_work=budget,
+            lazy=True,
         )
         yield walk.polish(polish, seed=int(rng.integers(2**31))) if polish else 0
 
-    best, least_cost, spent = None, math.inf, 0.0
+    best, least_cost, spent = None, below, 0.0
     for tried in passes():
         if walk.cost < least_cost:
             least_cost = walk.cost
