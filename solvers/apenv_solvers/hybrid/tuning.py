@@ -111,6 +111,9 @@ class Rooting(NamedTuple):
     stretch: tuple[Progress, Progress] = (0.7, 1.3)
     # Runs of one kind end when the last two have closed less than this share of the gap.
     stalled: Share = 0.04
+    # Between runs come exact steps, so many at a time, while they close this share of the gap.
+    exact_steps: Count = 2
+    least_exact_rise: Part = 0.005
     # The steps and ambition of the Polyak ascents that prepare a tree.
     polyak_rounds: tuple[tuple[Count, Positive], ...] = ((40, 0.02), (60, 0.005))
 

@@ -1,7 +1,7 @@
 """The root node: the Lagrangian bound of a whole part, by primal-dual steps and relax-and-cut."""
 
 from collections.abc import Iterator
-from itertools import count, pairwise
+from itertools import chain, count, pairwise, repeat
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Root:
             while rising:
                 yield from self.run(chunks, self._tuning.stretch, most_nodes)
                 if not most_nodes:
-                    self._pack_exactly()
+                    yield from self._pack_exactly()
                 bounds.append(self.latest.bound)
                 rising = bounds[-1] - bounds[-3] > self._tuning.stalled * abs(
                     search.cost - bounds[-1]
@@ -78,21 +78,27 @@ class Root:
 
     def tighten_for_ever(self) -> Iterator[None]:
         """The same again and again, with longer runs each time."""
+        yield from self._pack_exactly()
         for length in count(1):
             yield from self.tighten(length)
 
-    def _pack_exactly(self) -> None:
-        """One pass with exact knapsacks, under the best multipliers of a run without them.
+    def _pack_exactly(self) -> Iterator[None]:
+        """Steps with exact knapsacks while they pay, from the best of a run without them.
 
-        On a large part, the runs with exact knapsacks begin late or never. This one pass gives
-        about half of the rise in the bound that such a run would.
+        On a large part, whole runs with exact knapsacks begin late or never. On some networks a few
+        steps give most of their rise, and on others only the first is worth its time.
         """
-        search, state = self._search, self._state.copy()
+        search, tuning, state = self._search, self._tuning, self._state.copy()
         for multipliers in (state.meters, state.cuts.multipliers):
             multipliers["value"] = multipliers["best"]
-        ascent = Ascent(1, search.cutoff, search.tuning.knapsacks.exact)
-        dual = ascend(search.context, search.network, state, all_free(search.network), ascent)
-        search.prove(dual.bound)
+        fixed, calmest = all_free(search.network), (tuning.stretch[1], tuning.stretch[1])
+        for steps in chain([1], repeat(tuning.exact_steps)):
+            before = search.bound
+            ascent = Ascent(steps, search.cutoff, search.tuning.knapsacks.exact, stretch=calmest)
+            search.prove(ascend(search.context, search.network, state, fixed, ascent).bound)
+            if search.bound - before <= tuning.least_exact_rise * abs(search.cost - search.bound):
+                return
+            yield
 
     def _renew_cuts(self, steps: int, scale: int) -> Iterator[None]:
         """Keep the cuts with a multiplier, and add those that the recent mean plan violates."""
