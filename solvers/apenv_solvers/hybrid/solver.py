@@ -145,20 +145,9 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
 
 def _first_plans(search: Search, all_meters: int) -> Iterator[None]:
     """Plans for those who cannot wait for the first dive, which will replace them."""
-    walking, network, clock = search.tuning.walking, search.network, search.network.work
     # They may take longer with more meters in all the parts, as the dives are then further off.
-    work = min(float(all_meters) ** 2, 1e9 * walking.first_seconds) * network.n_meters / all_meters
-    began = float(clock[0])
-    yield from drop_from_nearest(search, work)
-    work -= clock[0] - began
-    is_large = all_meters >= search.tuning.windows.early_meters
-    if search.plan and is_large and search.tuning.sharing.windows:
-        steps = Windows(search, None, int(search.plan.used.sum())).steps()
-        while work > 0:
-            began = float(clock[0])
-            next(steps)
-            work -= clock[0] - began
-            yield
+    work = min(float(all_meters) ** 2, 1e9 * search.tuning.walking.first_seconds)
+    yield from drop_from_nearest(search, work * search.network.n_meters / all_meters)
 
 
 def _first_dive(
@@ -192,7 +181,7 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
             if plan and polishing:
                 polishing.consider(plan.used, guide.dual.multipliers)
 
-    windows = Windows(fork := search.fork(), guide, guide.open_sites)
+    windows = Windows(fork := search.fork(), guide)
     learned = Activity("windows", fork, windows.steps(), windows.width)
     learned.worth = min(guide.open_sites / tuning.sharing.full_windows, 1.0)
     yield learned

@@ -214,10 +214,6 @@ class Windowing(NamedTuple):
     sweeps: Positive = 3.0
     # For several threads, the map is cut into districts of at least this many APs.
     district_aps: Count = 40
-    # From so many meters up, the first dive is seconds away, so it also works on the first plans,
-    # before there is a bound. The policy is then told that the gap is this wide.
-    early_meters: Count = 150_000
-    assumed_gap: Share = 0.04
 
 
 class Branching(NamedTuple):

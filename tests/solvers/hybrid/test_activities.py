@@ -70,16 +70,3 @@ def test_the_windows_alone_improve_the_first_dive(threads):
     result = apenv.solve(instance, iterations=12 // threads, threads=threads, tuning=tuning)
     savings = {activity.name: activity.saving for activity in result.activities}
     assert savings["windows"] > 0.001 * result.cost and not result.message
-
-
-@pytest.mark.slow
-def test_on_a_very_large_map_the_windows_come_before_the_bound():
-    # With short reach the drops are quick, and leave work for the windows.
-    instance = apenv.generate("uniform", meters=30_000, loss_budget=40, install_cost=1)
-
-    def first_saving(early_meters):
-        tuning = {"windows": {"early_meters": early_meters}}
-        result = apenv.solve(instance, iterations=4, tuning=tuning)
-        return next(one.saving for one in result.activities if one.name == "first_plans")
-
-    assert first_saving(30_000) > first_saving(30_001)

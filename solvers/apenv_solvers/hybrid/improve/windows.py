@@ -37,14 +37,11 @@ class _Start(NamedTuple):
 
 
 class Windows:
-    """Cuts the map into districts that share no site, and runs one search in each.
+    """Cuts the map into districts that share no site, and runs one search in each."""
 
-    Without a `root`, the policy has only the plan to go by.
-    """
-
-    def __init__(self, search: Search, root: Root | None, open_sites: float) -> None:
+    def __init__(self, search: Search, root: Root) -> None:
         self._search, self._root, self._tuning = search, root, search.tuning.windows
-        threads, most = search.context.team.threads, open_sites // self._tuning.district_aps
+        threads, most = search.context.team.threads, root.open_sites // self._tuning.district_aps
         # More districts than threads, so that those which join late still find one.
         self._districts = 1 if threads == 1 else int(np.clip(most, 1, 2 * threads))
         self.width = min(self._districts, threads)
@@ -67,10 +64,8 @@ class Windows:
         search, team, plan = self._search, self._search.context.team, self._search.plan
         assert plan
         assignment, first_cost = plan.assignment.copy(), plan.cost
-        share = search.bound / (plan.cost or 1.0) if self._root else 1 - self._tuning.assumed_gap
-        start = _Start(
-            search.network, assignment, self._guide(plan), shape, int(self._sweeps), share
-        )
+        share = search.bound / (plan.cost or 1.0)
+        start = _Start(search.network, assignment, self._guide(), shape, int(self._sweeps), share)
         bands = self._bands(plan)
         jobs = list(zip(bands, search.rng.spawn(len(bands)), strict=True))
         districts = team.map(lambda job: _District(start, *job), jobs)
@@ -109,11 +104,9 @@ class Windows:
             search.offer(recombined(found, best))
         return found.cost
 
-    def _guide(self, plan: Plan) -> LagrangianBound:
-        nothing = np.zeros(plan.network.n_sites)
-        if not self._root:
-            return LagrangianBound(0.0, plan.used.astype(float), nothing, nothing, nothing)
+    def _guide(self) -> LagrangianBound:
         sites = self._root.settled.sites
+        nothing = np.zeros(len(sites))
         return LagrangianBound(0.0, sites["openness"], -sites["net_cost"], sites["price"], nothing)
 
     def _bands(self, plan: Plan) -> list[Mask]:
