@@ -8,7 +8,9 @@ import apenv
 from apenv_solvers.hybrid.bound.root import Root
 from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.network import Network
+from apenv_solvers.hybrid.plan import Plan
 from apenv_solvers.hybrid.search import Search
+from apenv_solvers.hybrid.tuning import Tuning
 from proofs import campaign, crowded_instance
 
 
@@ -49,6 +51,23 @@ def test_cuts_round_up_each_village():
     links += np.random.default_rng(0).random(links.shape) / 1000
     _, before, after = tightened(apenv.Instance(np.ones(8), np.full(8, 10), np.ones(50), links))
     assert before < 5.02 and 5.9 < after < 6.02
+
+
+def test_exact_steps_go_on_while_they_raise_a_large_parts_bound():
+    instance = apenv.generate("metro", sites=1000, meters=5000, side=1750)
+    result = apenv.solve(instance, iterations=2)
+
+    def bound_with(numbers):
+        run, tuning = apenv.Run(instance, iterations=1), Tuning(root=numbers)
+        search = Search(Network.of(instance, run.alarm), Context(run, tuning))
+        search.offer(Plan(search.network, result.assignment))
+        root = Root(search)
+        list(root.run(2, (0.0, 1.0)))
+        list(root._pack_exactly())
+        return search.bound
+
+    one_step, usual = bound_with({"least_exact_rise": 1}), bound_with({})
+    assert 1.0005 * one_step < usual < result.cost
 
 
 def test_no_claim_is_false_where_cuts_act():
