@@ -181,7 +181,7 @@ class Walking(NamedTuple):
     setbacks: Count = 20
     fullest: Part = 0.992
     # The plans before the first dive get at most this much work, in nominal seconds.
-    first_seconds: Amount = 4.0
+    first_seconds: Amount = 2.0
     # After a dive, drops end with so much work, and leave the rest to the windows.
     seconds_per_meter: Positive = 1.5e-5
     # The tabu search makes this many moves before it follows the best plan to other sites.
