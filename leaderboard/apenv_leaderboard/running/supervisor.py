@@ -9,8 +9,9 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from apenv import Status
@@ -168,18 +169,28 @@ def _check_machine(spec: RunSpec, outcome: Outcome, kills_before: int) -> None:
 
 
 def run_locally(jobs: Sequence[Job], workers: Workers, count: int) -> FinishedJobs:
-    """Each job's outcome as it finishes, with `count` running at a time."""
-    threads = ThreadPoolExecutor(count)
-    try:
+    """Each job's outcome as it finishes, with `count` running at a time.
+
+    The next job starts only when the caller has dealt with that outcome. Checking one takes a core,
+    which would otherwise be taken from a timed run.
+    """
+    threads, waiting = ThreadPoolExecutor(count), iter(jobs)
+    running: dict[Future[dict[str, Any]], Job] = {}
+
+    def start(number: int) -> None:
         try:
-            futures = {
-                threads.submit(workers.run, job.spec, job.cached.id, job.cached.pickled): job
-                for job in jobs
-            }
+            for job in islice(waiting, number):
+                started = threads.submit(workers.run, job.spec, job.cached.id, job.cached.pickled)
+                running[started] = job
         except RuntimeError as error:
             raise MachineryError(f"cannot watch {count} workers: {error}") from None
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+
+    try:
+        start(count)
+        while running:
+            finished = next(as_completed(running))
+            yield running.pop(finished), finished.result()
+            start(1)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         workers.close()

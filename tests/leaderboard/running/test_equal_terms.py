@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -258,3 +259,15 @@ def test_the_latex_table_compiles_whatever_the_names(folder):
         == 0
     )
     assert r"{\textbackslash{}input\{/none\} \$a\_b" in Path("out/results.tex").read_text("utf-8")
+
+
+def test_no_run_shares_its_core_with_the_checking_of_the_last(folder):
+    overlaps = []
+
+    def dawdle(done, total):
+        (folder / "log.txt").unlink(missing_ok=True)
+        time.sleep(0.3)
+        overlaps.append((folder / "log.txt").exists())
+
+    rows = run_suite(suite("writes", repetitions=3), "out", workers=1, on_progress=dawdle)
+    assert len(rows) == 3 and overlaps == [False] * 4
