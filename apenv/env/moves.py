@@ -94,3 +94,13 @@ class Actions:
             return Move("open" if number < sites else "close", number % sites)
         site, rank = divmod(number - 2 * sites, width)
         return Move("swap", site, int(self.neighbors[site, rank]))
+
+
+def only_action(answer: object) -> int:
+    """The action in a policy's answer to a batch of one observation."""
+    actions = np.asarray(answer)
+    if actions.shape != (1,) or actions.dtype.kind not in "iu":
+        raise InputError(
+            f"a batch of one observation needs one action, a whole number; got {actions!r:.60}"
+        )
+    return int(actions[0])

@@ -12,6 +12,8 @@ import numpy as np
 
 from apenv.env.episodes import NoStartError
 from apenv.env.features import Observation
+from apenv.env.move_network import MoveNetwork
+from apenv.env.moves import only_action
 from apenv.env.planning.referee import PlanningReferee
 from apenv.env.referee import Referee
 from apenv.env.search_v0.referee import SearchV0Referee
@@ -127,10 +129,7 @@ def _referee(name: str, instance: Instance, run: Run, **options: Any) -> Referee
 
 def _in_batch_of_one(policy: Policy, observation: Observation, mask: np.ndarray) -> int:
     batch = {key: value[None] for key, value in (observation | {"action_mask": mask}).items()}
-    actions = np.asarray(policy(batch))
-    if actions.shape != (1,):
-        raise InputError(f"a batch of one observation needs one action, got shape {actions.shape}")
-    return int(actions[0])
+    return only_action(policy(batch))
 
 
 def _play(
@@ -160,6 +159,11 @@ def _run_search() -> None:
     SearchV0Referee.environment(instance=generate("rural"), move_features=True).reset()
 
 
+def _run_network() -> None:
+    seen = {"moves": np.zeros((1, 1, 1)), "state": np.zeros((1, 1)), "action_mask": np.ones((1, 1))}
+    MoveNetwork.linear(SEARCH_V1, np.zeros(1), 1)(seen, np.random.default_rng(0))
+
+
 # Compiles or loads the kernels of `APPlanning-v0`; for `prepared_by`.
 compile_environment = WarmUp(_run_planning)
 # Compiles or loads the kernels of `APSearch-v0`; for `prepared_by`.
@@ -169,4 +173,4 @@ _WARM_UPS = {
     SEARCH: compile_search,
     SEARCH_V1: compile_window_search,
 }
-compile_environments = WarmUp(*_WARM_UPS.values())
+compile_environments = WarmUp(*_WARM_UPS.values(), _run_network)

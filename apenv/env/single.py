@@ -61,7 +61,10 @@ class OpenSetEnv(gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin an episode. `options` may set its `instance`, `start` and `max_steps`."""
+        """Begin an episode. `options` may set its `instance`, `max_steps` and `start`.
+
+        `APExpansion-v0` takes a `future` in place of a `start`.
+        """
         self.begin(seed, options)
         return self._batch.observe(self._row), self.info()
 

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from apenv.env.expansion.offers import END
 from apenv.env.expansion.planner import CANDIDATES, YearPlanner
+from apenv.env.moves import only_action
 from apenv.errors import InputError, check_count
 from apenv.expansion.model import Expansion
 from apenv.expansion.simulation import Strategy, compile_years
@@ -60,10 +59,8 @@ def policy_strategy(
 def _chosen(policy: Callable[..., Any], planner: YearPlanner) -> int:
     desk = planner.desk
     seen = {"moves": desk.moves, "state": desk.state, "action_mask": desk.action_mask}
-    actions = np.asarray(policy({key: value[None].copy() for key, value in seen.items()}))
-    if actions.shape != (1,) or actions.dtype.kind not in "iu":
-        raise InputError(f"a batch of one observation needs one action, got {actions!r:.60}")
-    if not (0 <= (action := int(actions[0])) < len(desk.action_mask) and desk.action_mask[action]):
+    action = only_action(policy({key: value[None].copy() for key, value in seen.items()}))
+    if not (0 <= action < len(desk.action_mask) and desk.action_mask[action]):
         raise InputError(f"the policy chose the action {action}, which is not on offer")
     return action
 

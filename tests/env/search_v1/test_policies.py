@@ -205,3 +205,10 @@ def test_a_search_refuses_what_its_kernels_could_not_take():
     for policy in (shipped_network(), shipped_network().compiled(8), narrow.compiled(64)):
         with pytest.raises(apenv.InputError, match="compiled"):
             new_search().play(policy, np.zeros(3))
+
+
+@pytest.mark.parametrize("answer", [[1.7], [np.nan], [None], [0, 0]])
+def test_a_batched_policys_answer_must_be_one_whole_number(answer):
+    solver = apenv.policy_solver(lambda seen: answer, env=WINDOWS, batched=True)
+    with pytest.raises(apenv.InputError, match="needs one action, a whole number"):
+        apenv.solve(URBAN, solver, iterations=5)
