@@ -20,7 +20,7 @@ from apenv.formats.importers.fallback import with_fallback
 from apenv.generators.stream import Stream
 from apenv.kernels.bundles import arrays_in
 from apenv.problem.arrays import Floats, Ints, Mask, as_mask, read_only
-from apenv.problem.channel import Channel
+from apenv.problem.channel import Channel, as_channel
 from apenv.problem.instance import Instance, check_instance
 from apenv.problem.limits import MAX_VALUE
 from apenv.problem.links import Links
@@ -96,8 +96,8 @@ class Expansion:
         if self.fallback_cost is not None:
             price = check_number("fallback_cost", self.fallback_cost, most=MAX_VALUE)
             checked["fallback_cost"] = price
-        if not isinstance(self.channel, Channel | None):
-            raise InputError(f"channel must be an apenv.Channel, got {self.channel!r}")
+        if self.channel is not None:
+            checked["channel"] = as_channel(self.channel)
         if self.standing is not None:
             checked["standing"] = self.checked_open_mask(self.standing)
         vars(self).update(checked)
@@ -112,15 +112,7 @@ class Expansion:
     @classmethod
     def configured(cls, instance: Instance, assumptions: Mapping[str, Any]) -> "Expansion":
         """From an `instance` and `assumptions` by name, among which may be a channel's fields."""
-        of_channel = {field.name for field in fields(Channel)}
-        for name in sorted(assumptions.keys() - {*ASSUMPTIONS, *of_channel}):
-            raise unknown("assumption", name, [*ASSUMPTIONS, *of_channel])
-        own = {name: assumptions[name] for name in assumptions.keys() - of_channel}
-        if radio := {name: assumptions[name] for name in assumptions.keys() & of_channel}:
-            if "channel" in own or "loss_budget" not in radio:
-                raise InputError(f"{min(radio)} goes with loss_budget, and in place of channel")
-            own["channel"] = Channel(**radio)
-        return cls(instance, **own)
+        return cls(instance, **keywords_of(assumptions))
 
     @property
     def fallback(self) -> int:
@@ -269,6 +261,19 @@ class Expansion:
 
 
 ASSUMPTIONS = tuple(field.name for field in fields(Expansion) if field.kw_only)
+
+
+def keywords_of(assumptions: Mapping[str, Any]) -> dict[str, Any]:
+    """The `assumptions` as keywords of `Expansion`, with any fields of a channel made into one."""
+    of_channel = {field.name for field in fields(Channel)}
+    for name in sorted(assumptions.keys() - {*ASSUMPTIONS, *of_channel}):
+        raise unknown("assumption", name, [*ASSUMPTIONS, *of_channel])
+    own = {name: assumptions[name] for name in assumptions.keys() - of_channel}
+    if radio := {name: assumptions[name] for name in assumptions.keys() & of_channel}:
+        if "channel" in own or "loss_budget" not in radio:
+            raise InputError(f"{min(radio)} goes with loss_budget, and in place of channel")
+        own["channel"] = Channel(**radio)
+    return own
 
 
 def check_expansion(value: object) -> Expansion:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from apenv.errors import InputError, check_count, check_number
-from apenv.problem.channel import Channel
+from apenv.problem.channel import Channel, as_channel
 from apenv.problem.limits import MAX_METERS, check_size
 from apenv.problem.pricing import COST_PER_METRE
 
@@ -77,8 +77,7 @@ class Scenario:
             check_number("capacity_ratio", self.capacity_ratio, positive=True)
         if self.headroom is not None:
             check_number("headroom", self.headroom, most=100.0)
-        if not isinstance(self.channel, Channel):
-            raise InputError(f"channel must be an apenv.Channel, got {self.channel!r}")
+        vars(self)["channel"] = as_channel(self.channel)
         if self.channel.reach == math.inf:
             check_size(self.sites, self.meters)
         for field in fields(self):

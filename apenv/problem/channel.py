@@ -1,12 +1,13 @@
 """The power-line channel, and the links that it forbids."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from apenv.errors import check_number
+from apenv.errors import InputError, check_number
 from apenv.problem.arrays import Floats, Mask
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -92,3 +93,13 @@ class Channel:
         """Whether links of so many `metres` meet both limits."""
         lengths = np.asarray(metres, float)
         return (lengths <= self.reach) & (lengths < math.inf)
+
+
+def as_channel(given: object) -> Channel:
+    """A channel, or a dictionary of its fields, which is how an environment's spec stores it."""
+    if isinstance(given, Channel):
+        return given
+    names = {field.name for field in fields(Channel)}
+    if isinstance(given, Mapping) and given.keys() <= names:
+        return Channel(**given)
+    raise InputError(f"channel must be an apenv.Channel, got {given!r}")

@@ -60,6 +60,13 @@ def test_a_spec_with_a_file_survives_json(name, option, tmp_path):
     assert again.unwrapped.instance == LISTED[3]
 
 
+def test_a_spec_with_a_channel_survives_json(name):
+    env = gymnasium.make(name, scenario="rural", channel=apenv.Channel(loss_budget=300))
+    again = gymnasium.make(gymnasium.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    env.reset(seed=0), again.reset(seed=0)
+    assert again.unwrapped.instance == env.unwrapped.instance
+
+
 def test_options_too_large_for_memory_are_refused_at_once(name):
     huge = {"max_sites": 400_000, "swap_neighbors": None}
     huge = {"candidates": 10**11} if name == WINDOWS else huge

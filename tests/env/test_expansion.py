@@ -97,14 +97,40 @@ def test_a_snapshot_brings_back_the_same_years_and_says_so():
     assert_equal(started().set_state(pickle.loads(pickle.dumps(snapshot)))[0], observation)
 
 
-@pytest.mark.parametrize("by_copy", [False, True])
-def test_looking_ahead_in_another_environment_is_noticed(by_copy):
-    env = started()
-    scout = copy.deepcopy(env) if by_copy else started()
-    if not by_copy:
-        scout.set_state(env.get_state())
+def pickled(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy, pickled])
+def test_looking_ahead_from_a_snapshot_in_another_environment_is_noticed(copied):
+    env, scout = started(), started()
+    scout.set_state(copied(env.get_state()))
     scout.step(0)
     assert env.step(0)[4]["looked_ahead"]
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, pickled])
+def test_looking_ahead_in_a_copy_of_the_environment_is_noticed(copied):
+    env = started()
+    copied(env).step(0)
+    assert env.step(0)[4]["looked_ahead"]
+
+
+def test_a_snapshot_that_was_stored_as_bytes_is_no_way_to_look_ahead():
+    env = started()
+    stored = pickle.dumps(env.get_state())
+    assert not env.set_state(pickle.loads(stored))[1]["looked_ahead"]
+    env.step(0)
+    assert env.set_state(pickle.loads(stored))[1]["looked_ahead"]
+
+
+def test_a_channel_sets_both_the_links_and_the_noise():
+    channel = apenv.Channel(loss_budget=80)
+    env = gymnasium.make("apenv/APExpansion-v0", scenario="plc", channel=channel).unwrapped
+    env.reset(seed=0)
+    seed = int(env.instance.name.split("-")[1])
+    assert env.instance == apenv.generate("plc", seed, channel=channel)
+    assert env.expansion.channel == channel
 
 
 def test_a_redrawn_snapshot_has_another_future_and_spoils_nothing():

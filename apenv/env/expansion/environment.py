@@ -60,6 +60,7 @@ class APExpansionEnv(OpenSetEnv):
     Args:
         scenario: The family from which each reset draws; `town` by default. Its parameters may be
             given too, and so may the keywords of `Expansion`, such as `years` and `failure`.
+            A `channel` is both, so it sets the links and the noise that they bear.
         split: `train` draws instances and futures with seeds from 2³² up, and `test` below that,
             where benchmarks' seeds lie.
         instance: One instance or the name of its file, in place of a scenario.
@@ -115,6 +116,8 @@ class _ExpansionStarter(EpisodeStarter):
             assumptions = {name: getattr(expansion, name) for name in ASSUMPTIONS}
         if scenario is None and all(options.get(key) is None for key in ("instance", "instances")):
             scenario = "town"
+        if scenario is not None and assumptions.get("channel") is not None:
+            options["channel"] = assumptions["channel"]  # It is a scenario's parameter too.
         super().__init__(scenario, **options)
         self._assumptions, self._futures = assumptions, SEED_RANGES[options.get("split", "train")]
         self._expansions: dict[int, Expansion] = {}

@@ -1,8 +1,10 @@
 """The simulator of `APExpansion-v0`: for each environment a planner, and its future."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
+from uuid import UUID, uuid4
+from weakref import WeakValueDictionary
 
 import numpy as np
 from gymnasium import spaces
@@ -39,9 +41,23 @@ class Future:
     key: int
     years_shown: int = 0
     looked_ahead: bool = False
+    name: UUID = field(default_factory=uuid4)  # By which its copies find it.
 
-    def __deepcopy__(self, _: object) -> Self:
-        return self
+    def __reduce__(self) -> tuple[Any, ...]:
+        _COPIED[self.name] = self
+        return _rejoined, (self.key, self.years_shown, self.looked_ahead, self.name)
+
+
+# The futures that have been copied or pickled, for as long as anything in this process holds them.
+_COPIED: WeakValueDictionary[UUID, Future] = WeakValueDictionary()
+
+
+def _rejoined(key: int, years_shown: int, looked_ahead: bool, name: UUID) -> Future:
+    """The original of a copy, which learns whatever the copy has shown elsewhere."""
+    future = _COPIED.setdefault(name, Future(key, name=name))
+    future.years_shown = max(future.years_shown, years_shown)
+    future.looked_ahead |= looked_ahead
+    return future
 
 
 class Snapshot(NamedTuple):
