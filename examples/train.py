@@ -15,9 +15,11 @@ Ctrl-C ends the training after the present update, and loses nothing.
 
 import argparse
 import csv
+import json
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,12 +33,12 @@ from rich.progress import Progress
 
 import apenv
 from apenv.errors import check_count, check_number, import_extra, located
-from apenv.expansion.model import ASSUMPTIONS
+from apenv.expansion.model import ASSUMPTIONS, keywords_of
 from apenv.harness.commands import SCENARIOS, check_output, pairs
 from apenv.harness.pictures import own_style, save_figure
 from apenv.records import find_record
 from apenv.toolkit import MoveNetwork
-from apenv_leaderboard.running.listing import list_instances
+from apenv_leaderboard.running.listing import InstanceSpec, list_instances
 from apenv_leaderboard.suite import load_suite
 
 try:
@@ -287,6 +289,8 @@ class Source(NamedTuple):
     name: str
     options: dict[str, Any]
     validation: Iterator[apenv.Instance]
+    # What a suite says of the years. These hold in validation too.
+    assumptions: Mapping[str, Any] = {}
 
 
 def from_scenario(name: str, parameters: dict[str, Any]) -> Source:
@@ -323,10 +327,20 @@ def training_instance(
     return apenv.generate(scenario, int(rng.integers(2**32, 2**63)), **parameters)
 
 
-def from_suite(name: str, parameters: dict[str, Any]) -> Source:
-    """Its scenarios get new seeds, so that they remain a fair test. Its files are as they are."""
-    suite = load_suite(name)
-    specs = list_instances(suite)
+def from_suite(task: Task, name: str, parameters: dict[str, Any]) -> Iterator[Source]:
+    """One source for each set of assumptions in the suite, since an environment has only one."""
+    suite, groups = load_suite(name), defaultdict(list)
+    for spec in list_instances(suite):
+        assumed = (spec.group.expansion or {}) if task.env == YEARS.env else {}
+        groups[json.dumps(assumed, sort_keys=True)].append(spec)
+    for number, (assumed, specs) in enumerate(groups.items(), 1):
+        title = suite.name if len(groups) == 1 else f"{suite.name}-{number}"
+        source = from_specs(title, specs, parameters)
+        yield source._replace(assumptions=keywords_of(json.loads(assumed)))
+
+
+def from_specs(name: str, specs: list[InstanceSpec], parameters: dict[str, Any]) -> Source:
+    """Scenarios get new seeds, so that they remain a fair test. Files are as they are."""
     loaded = {spec.name: spec.load() for spec in specs if not spec.group.scenario}
 
     def draw_instance(rng: np.random.Generator) -> apenv.Instance:
@@ -335,7 +349,7 @@ def from_suite(name: str, parameters: dict[str, Any]) -> Source:
             return loaded[spec.name]
         return training_instance(spec.group.scenario, spec.group.parameters | parameters, rng)
 
-    return from_function(suite.name, draw_instance)
+    return from_function(name, draw_instance)
 
 
 # 5. Playing.
@@ -347,6 +361,7 @@ class Family:
     def __init__(
         self, task: Task, source: Source, options: dict[str, Any], envs: int, validation: int
     ) -> None:
+        options = {**source.assumptions, **options}
         self.task, self.name, self.options = task, source.name, options
         own_length = options.keys() & {"max_steps", "steps_per_site"}
         usual = {
@@ -701,7 +716,7 @@ def choose_sources(
 ) -> list[Source]:
     sources = [from_scenario(name, parameters) for name in options.scenarios]
     if options.suite:
-        sources.append(from_suite(options.suite, parameters))
+        sources += from_suite(task, options.suite, parameters)
     if options.files:
         if parameters and not sources:
             raise apenv.InputError(

@@ -181,6 +181,21 @@ def test_building_over_the_years_is_learned_and_repeats(script):
     assert outcome.years[-1].open_mask.any()
 
 
+def test_a_suites_assumptions_hold_in_training(script):
+    Path("s.toml").write_text(
+        'solvers = ["forecast"]\ninstances = [\n'
+        '{ name = "short", scenario = "rural", expansion = { years = 2, loss_budget = 300 } },\n'
+        '{ name = "frail", scenario = "rural", expansion = { years = 3, failure = 0.9 } },\n]'
+    )
+    assumed = []
+    for source in script.from_suite(script.YEARS, "s.toml", {}):
+        family = script.Family(script.YEARS, source, {"years": 1} if assumed else {}, 1, 1)
+        family.reset(0)
+        expansion = family.envs.unwrapped.envs[0].expansion
+        assumed.append((expansion.years, expansion.failure, expansion.channel))
+    assert assumed == [(2, 0.05, apenv.Channel(loss_budget=300)), (1, 0.9, None)]
+
+
 def test_luck_that_a_group_shares_is_no_advantage(script):
     family = script.PairedFamily.__new__(script.PairedFamily)
     family.task = replace(script.YEARS, sharing_a_future=2)
