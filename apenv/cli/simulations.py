@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from apenv.expansion.statistics import Runs, Table
 
 _LISTED_RISKS, _LISTED_SITES = 10, 40
-_ORDER = ("site", "year", "earliest_year", "latest_year", "share_of_runs", "price")
+_ORDER = ("site", "action", "year", "earliest_year", "latest_year", "share_of_runs", "price")
 _RISKS = ("planned_meters", "meters_lost_if_it_fails", "cost_if_it_fails")
 _RISKS_OF_METERS = ("planned_ap", "share_of_years_lost")
 
@@ -80,7 +80,8 @@ def simulate(
     name = plan.name if plan else strategy or DEFAULT_STRATEGY
     # Whatever a plug-in prints is not a result.
     with redirect_stdout(sys.stderr):
-        made = _run(expansion, build_nothing if plan else name, options.pairs(param), runs, seed)
+        chooser, futures = build_nothing if plan else name, range(seed, seed + runs)
+        made, failure = _run(expansion, chooser, options.pairs(param), futures, fixed)
     with doing("trying each AP's failure"):
         risks = None if fixed is None else assess(made, fixed, seed)
 
@@ -102,6 +103,8 @@ def simulate(
             print(json.dumps(found))
         else:
             _print(found, title)
+    if failure:
+        raise failure
 
 
 def _check_outputs(tables: list[Path | None], plot: Path | None, *inputs: Any) -> None:
@@ -137,8 +140,13 @@ def _expansion(instance: Instance, plan: Ints | None, assumptions: dict[str, Any
 
 
 def _run(
-    expansion: "Expansion", strategy: Any, parameters: dict[str, Any], runs: int, seed: int
-) -> "Runs":
+    expansion: "Expansion",
+    strategy: Any,
+    parameters: dict[str, Any],
+    futures: range,
+    plan: Ints | None,
+) -> tuple["Runs", InputError | None]:
+    """The runs that have ended, and the strategy's failure if that has cut them short."""
     from apenv.expansion.outcome import Outcome
     from apenv.expansion.simulation import play, prepared
     from apenv.expansion.statistics import Runs
@@ -147,25 +155,34 @@ def _run(
         choose = prepared(strategy, parameters)
     made, years, began = Runs(expansion), list[Any](), time.monotonic()
 
+    def place() -> str:
+        return f"run {len(made) + 1} of {len(futures)}, year {len(years) + 1} of {expansion.years}"
+
     def progress() -> str:
         done, seconds = len(made) * expansion.years + len(years), time.monotonic() - began
-        left = f", about {seconds * (runs * expansion.years / done - 1):.0f} s left" if done else ""
-        return f"run {len(made) + 1} of {runs}, year {len(years) + 1} of {expansion.years}{left}"
+        if not done:
+            return place()
+        return (
+            f"{place()}, about {seconds * (len(futures) * expansion.years / done - 1):.0f} s left"
+        )
 
     with live_line(progress), suppress(KeyboardInterrupt):
-        for future in range(seed, seed + runs):
+        for future in futures:
             try:
-                for year in play(expansion, choose, future, np.random.default_rng(future)):
+                for year in play(expansion, choose, future, np.random.default_rng(future), plan):
                     years.append(year)
-            except InputError:
-                raise
-            except Exception as error:
-                raise InputError(f"{strategy} failed: {describe(error)}") from error
+            except (Exception, SystemExit) as error:
+                cause = error if isinstance(error, InputError) else describe(error)
+                failure = InputError(f"{strategy} failed in {place()} (seed {future}): {cause}")
+                if not made:
+                    raise failure from error
+                failure.__cause__ = error
+                return made, failure
             made.add(Outcome(expansion, tuple(years)))
             years.clear()
     if not made:
         raise KeyboardInterrupt
-    return made
+    return made, None
 
 
 def _write(found: dict[str, Any], out: Path | None, by_year: Path | None) -> None:
@@ -221,7 +238,10 @@ def _print(found: dict[str, Any], title: str) -> None:
     if "order" in found:
         formats = {"site": "", "year": "", "earliest_year": "", "latest_year": ""}
         formats |= {"share_of_runs": ".0%", "price": money}
-        _print_list("The order of building", found["order"], formats, _LISTED_SITES)
+        built = [row for row in found["order"] if row["action"] == "build"]
+        _print_list("The order of building", built, formats, _LISTED_SITES)
+        if removed := [row for row in found["order"] if row["action"] == "remove"]:
+            _print_list("The APs that are removed", removed, formats, _LISTED_SITES)
     else:
         # One failure costs far less than a whole run, and would be rounded away in its format.
         extra = _four_digits(max((row["cost_if_it_fails"] for row in found["aps"]), default=0))

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from apenv.errors import InputError, check_count, located
+from apenv.evaluation.state.problem import NONE
 from apenv.evaluation.state.workspace import Workspace
 from apenv.expansion.model import Expansion, check_expansion
 from apenv.expansion.outcome import Outcome, Year
 from apenv.expansion.situation import Situation
-from apenv.expansion.years import Conditions, assign, blank_problem
+from apenv.expansion.years import Conditions, assign, blank_problem, follow_plan
 from apenv.generators.generation import generate
-from apenv.problem.arrays import Mask, as_sites, length, read_only
+from apenv.problem.arrays import Ints, Mask, as_sites, length, read_only
+from apenv.problem.verification import CAPACITY_TOLERANCE
 from apenv.processes.import_path import only_paths
 from apenv.solving.parameters import check_parameters
 from apenv.solving.registry import STRATEGIES, load_solver
@@ -85,11 +87,18 @@ def prepared(strategy: str | Strategy, parameters: dict[str, Any]) -> Strategy:
 
 
 def play(
-    expansion: Expansion, choose: Strategy, seed: int, rng: np.random.Generator
+    expansion: Expansion,
+    choose: Strategy,
+    seed: int,
+    rng: np.random.Generator,
+    plan: Ints | None = None,
 ) -> Iterator[Year]:
-    """Each year in turn, in the future of this `seed`. The strategy gets `rng`."""
+    """Each year in turn, in the future of this `seed`.
+
+    The strategy gets `rng`, and the `Ledger` gets the `plan`.
+    """
     today, *future = expansion.future(seed)
-    ledger, open_mask, past = Ledger(expansion), expansion.first_open_mask, list[Year]()
+    ledger, open_mask, past = Ledger(expansion, plan), expansion.first_open_mask, list[Year]()
     for conditions in future:
         answer = choose(Situation(expansion, open_mask, today, tuple(past), rng))
         with located(f"the strategy's answer for year {len(past) + 1}"):
@@ -100,11 +109,16 @@ def play(
 
 
 class Ledger:
-    """Assigns a year's meters, and sums its costs. Use one per thread."""
+    """Assigns a year's meters, and sums its costs. Use one per thread.
 
-    def __init__(self, expansion: Expansion) -> None:
+    A solver's `plan` may fill APs more tightly than rounding an LP can. So if there is one, the
+    meters follow it in each year in which that is cheaper.
+    """
+
+    def __init__(self, expansion: Expansion, plan: Ints | None = None) -> None:
         links = expansion.network.links
         self._expansion = expansion
+        self._plan = None if plan is None else np.array(plan, np.int64)
         self._problem = blank_problem(expansion.model.network)
         self._work = Workspace.sized(*links.shape, len(links))
         self._fallback_costs = links.row(expansion.fallback)
@@ -113,8 +127,7 @@ class Ledger:
         """The year in which the APs of `after` stand, where those of `before` did."""
         expansion, prices = self._expansion, self._expansion.prices
         self._work.open_mask[: len(after)] = after
-        assignment = np.empty(expansion.instance.n_meters, np.int64)
-        costs = assign(expansion.model, conditions, self._problem, self._work, assignment)
+        assignment, costs = self._assign(conditions)
         return Year(
             expansion,
             after,
@@ -127,6 +140,19 @@ class Ledger:
             fallback_cost=costs[1],
         )
 
+    def _assign(self, conditions: Conditions) -> tuple[Ints, tuple[float, float]]:
+        """A site for each meter, and the costs of the links and of the fallback."""
+        expansion, problem = self._expansion, self._problem
+        assignment = np.empty(expansion.instance.n_meters, np.int64)
+        costs = assign(expansion.model, conditions, problem, self._work, assignment)
+        if self._plan is None:
+            return assignment, costs
+        # Half of what `verify` allows, so that summing in another order cannot change its verdict.
+        room = problem.capacity * (1 + CAPACITY_TOLERANCE / 2)
+        planned = np.full_like(assignment, NONE)
+        planned_costs = follow_plan(problem, self._plan, expansion.fallback, room, planned)
+        return (planned, planned_costs) if sum(planned_costs) <= sum(costs) else (assignment, costs)
+
     def cost_of_nothing(self, conditions: Conditions) -> float:
         """What a year would cost if nothing had been built or removed since the start."""
         first = self._expansion.first_open_mask
@@ -136,7 +162,9 @@ class Ledger:
 
 
 def _run_years() -> None:
-    simulate(Expansion(generate("rural"), years=1), build_nothing)
+    expansion = Expansion(generate("rural"), years=1)
+    any_plan = np.zeros(expansion.instance.n_meters, np.int64)
+    next(play(expansion, build_nothing, 0, np.random.default_rng(0), any_plan))
 
 
 # Compiles or loads the kernels of `simulate`.

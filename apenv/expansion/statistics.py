@@ -11,6 +11,8 @@ from apenv.problem.arrays import Floats
 # Eight runs in ten lie between the first and the last of these percentiles.
 PERCENTILES = {"low": 10, "median": 50, "high": 90}
 Table = list[dict[str, Any]]
+# A site, and "build" or "remove".
+_Change = tuple[int, str]
 
 
 class Runs:
@@ -18,14 +20,14 @@ class Runs:
 
     def __init__(self, expansion: Expansion) -> None:
         self.expansion = expansion
-        # For each run: its cost, each year's figures, and the year in which each AP was built.
-        self._runs: list[tuple[float, dict[str, list[float]], dict[int, int]]] = []
+        # For each run: its cost, each year's figures, and the first year of each change.
+        self._runs: list[tuple[float, dict[str, list[float]], dict[_Change, int]]] = []
         # For each meter, in how many years it was unserved, and in how many connected.
         self._years_of_meters = np.zeros((2, expansion.instance.n_meters), np.int64)
 
     def add(self, outcome: Outcome) -> None:
         """Count one more run."""
-        years, built = outcome.years, dict[int, int]()
+        years, changes = outcome.years, dict[_Change, int]()
         figures: dict[str, list[float]] = {
             "connected": [len(year.assignment) for year in years],
             "aps": [year.open_mask.sum() for year in years],
@@ -36,11 +38,11 @@ class Runs:
         for number, year in enumerate(years, 1):
             counts[0, year.unserved] += 1
             counts[1] += year.conditions.connected
-            for site in np.flatnonzero(year.open_mask & ~stood).tolist():
-                built.setdefault(site, number)
+            for site in np.flatnonzero(year.open_mask != stood).tolist():
+                changes.setdefault((site, "remove" if stood[site] else "build"), number)
             stood = year.open_mask
         # Together and last, so that Ctrl-C leaves no run half counted.
-        self._runs, self._years_of_meters = [*self._runs, (outcome.cost, figures, built)], counts
+        self._runs, self._years_of_meters = [*self._runs, (outcome.cost, figures, changes)], counts
 
     def __len__(self) -> int:
         return len(self._runs)
@@ -63,21 +65,22 @@ class Runs:
         return rows
 
     def order_of_building(self) -> Table:
-        """A row for each site that any run built on, by its median year and then by how often."""
-        years: dict[int, list[int]] = {}
-        for _, _, built in self._runs:
-            for site, year in built.items():
-                years.setdefault(site, []).append(year)
+        """A row for each AP that any run built or removed, by median year and then how often."""
+        years: dict[_Change, list[int]] = {}
+        for _, _, changes in self._runs:
+            for change, year in changes.items():
+                years.setdefault(change, []).append(year)
         rows: Table = [
             {
                 "site": self.expansion.instance.site_id(site),
+                "action": action,
                 "year": sorted(own)[(len(own) - 1) // 2],
                 "earliest_year": min(own),
                 "latest_year": max(own),
                 "share_of_runs": len(own) / len(self),
                 "price": float(self.expansion.prices[site]),
             }
-            for site, own in sorted(years.items())
+            for (site, action), own in sorted(years.items())
         ]
         return sorted(rows, key=lambda row: (row["year"], -row["share_of_runs"]))
 

@@ -11,7 +11,7 @@ import numpy as np
 from apenv.evaluation.packing.plan import move_meter, overload, sum_plan
 from apenv.evaluation.packing.repair import NO_REPAIR
 from apenv.evaluation.pricing import evaluate
-from apenv.evaluation.state.problem import Problem
+from apenv.evaluation.state.problem import NONE, Problem
 from apenv.evaluation.state.workspace import Workspace
 from apenv.kernels.bundles import Bundle
 from apenv.kernels.jit import kernel, routine, subroutine
@@ -186,6 +186,32 @@ def assign(
             fallback_cost += in_plan.cost
         else:
             link_cost += in_plan.cost
+    return link_cost, fallback_cost
+
+
+@kernel
+def follow_plan(
+    problem: Problem, plan: Ints, fallback: int, room: Floats, assignment: Ints
+) -> tuple[float, float]:
+    """Assign the meters of a year that `assign` has written, and move as few as can be.
+
+    A meter stays at its site of the `plan` if that works and has room. The others then take the
+    cheapest site with `room` left. `assignment` starts as NONE. Return the same costs as `assign`.
+    """
+    link_cost = fallback_cost = 0.0
+    for as_planned in (True, False):
+        for meter in range(len(plan)):
+            demand = problem.demand[meter]
+            for link in range(problem.start[meter], problem.start[meter + 1]):
+                site = problem.site[link]
+                wanted = not as_planned or (site == plan[meter] and site != fallback)
+                if wanted and assignment[meter] == NONE and demand <= room[site]:
+                    assignment[meter] = site
+                    room[site] -= demand
+                    if site == fallback:
+                        fallback_cost += problem.cost[link]
+                    else:
+                        link_cost += problem.cost[link]
     return link_cost, fallback_cost
 
 

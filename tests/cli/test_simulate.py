@@ -55,6 +55,47 @@ def test_a_plans_risks_take_capacity_into_account(simulate, tmp_path, places):
     assert rows_of("risks.csv")[0]["id"] == "'=big" and (tmp_path / "risks.png").exists()
 
 
+def test_a_plan_that_fills_its_aps_loses_no_meter_in_a_calm_year(simulate):
+    # Every AP is exactly full, in a way that rounding the LP does not find.
+    rng = np.random.default_rng(0)
+    demand, plan = rng.uniform(1, 9, 60), np.arange(60) % 12
+    instance = apenv.Instance([1] * 12, np.bincount(plan, demand), demand, rng.random((12, 60)))
+    apenv.write(instance, "town.json"), apenv.write_plan(instance, plan, "plan.json")
+    calm = [*CALM, "--assume=failure=0", "--assume=fallback_cost=1000", "--years=1", "--runs=1"]
+    found = json.loads(simulate("town.json", "--plan", "plan.json", *calm, "--json"))
+    assert not found["meters"]
+    assert found["cost"]["mean"] == pytest.approx(
+        0.05 * 12 + 0.25 * instance.link_cost[plan, np.arange(60)].sum()
+    )
+
+
+def test_the_order_of_building_names_the_aps_that_are_removed(simulate, tmp_path):
+    (tmp_path / "fickle.py").write_text(
+        "import numpy as np\n"
+        "def strategy(situation):\n"
+        "    return np.arange(len(situation.open_mask)) == situation.year\n"
+    )
+    text = simulate("rural", "--strategy=fickle.py:strategy", "--years=2", "--out=order.csv")
+    changes = [(row["year"], row["action"], row["site"]) for row in rows_of("order.csv")]
+    assert changes == [("1", "build", "0"), ("2", "remove", "0"), ("2", "build", "1")]
+    assert "The APs that are removed" in text
+
+
+@pytest.mark.parametrize("ending", ["1 / 0", "raise SystemExit(0)", "return None"])
+def test_a_strategy_that_fails_late_leaves_the_runs_so_far(simulate, tmp_path, ending):
+    (tmp_path / "fails_late.py").write_text(
+        "calls = []\n"
+        "def strategy(situation):\n"
+        "    calls.append(situation)\n"
+        "    if len(calls) == 11:\n"
+        f"        {ending}\n"
+        "    return situation.open_mask\n"
+    )
+    with pytest.raises(apenv.InputError, match=r"failed in run 2 of 20, year 3 of 8 \(seed 1\)"):
+        simulate("rural", "--strategy", "fails_late.py:strategy", "--by-year", "years.csv")
+    assert len(rows_of("years.csv")) == 8
+
+
 def test_ctrl_c_keeps_the_runs_so_far(simulate, tmp_path, request):
     # A shell starts a background job with Ctrl-C ignored.
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
