@@ -29,13 +29,21 @@ def fallback_prices(instance: Instance) -> Floats:
     The least that serving a meter could cost is its link, plus its part of an AP that is full or
     serves every meter in reach. A meter for which that is less than the median gets the median.
     """
-    start, meter, cost = instance.links.by_site
+    _, meter, cost = instance.links.by_site
     site = instance.links.by_site.owners()
+    price = building_prices(instance)[site]
+
+    def least_for_each_meter(of_links: Floats) -> Floats:
+        least = np.full(instance.n_meters, np.inf)
+        np.minimum.at(least, meter, of_links)
+        return least
+
+    # Public files forbid a link by a huge cost. It is out of reach if a new AP would be cheaper.
+    in_reach = cost <= least_for_each_meter(cost + price)[meter]
+    reached = np.bincount(site, in_reach, instance.n_sites).clip(min=1)
     with np.errstate(all="ignore"):
-        part = np.fmax(instance.demand[meter] / instance.capacity[site], 1 / np.diff(start)[site])
-        served = cost + building_prices(instance)[site] * part
-    least = np.full(instance.n_meters, np.inf)
-    np.minimum.at(least, meter, np.where(part <= 1, served, np.inf))
+        part = np.fmax(instance.demand[meter] / instance.capacity[site], 1 / reached[site])
+        least = least_for_each_meter(np.where(part <= 1, cost + price * part, np.inf))
     known = (least > 0) & (least < np.inf)
     typical = np.median(least[known]) if known.any() else 1.0
     prices = _FALLBACK_PREMIUM * np.where(known, np.maximum(least, typical), typical)

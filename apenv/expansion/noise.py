@@ -19,7 +19,7 @@ def noise_margins(instance: Instance, channel: Channel | None, site: Ints, meter
 
     An instance does not store the channel that it was made with. Without one, or without lengths,
     attenuation is in proportion to the length, and the longest link just meets the budget. Without
-    coordinates, a link's cost stands for its length.
+    coordinates, what a link costs above the cheapest stands for its length.
     """
     budget = ASSUMED_BUDGET if channel is None else channel.loss_budget
     if budget is None or not len(site):
@@ -27,7 +27,9 @@ def noise_margins(instance: Instance, channel: Channel | None, site: Ints, meter
     metres = _metres(instance, site, meter)
     if metres is not None and channel is not None:
         return budget - channel.loss_db(metres)
-    lengths = instance.links.cost_of(site, meter) if metres is None else metres
+    if (lengths := metres) is None:
+        costs = instance.links.cost_of(site, meter)
+        lengths = costs - costs.min()
     return budget * (1 - lengths / (lengths.max() or 1.0))
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import apenv
-from apenv.expansion.simulation import build_nothing, replay
+from apenv.expansion.simulation import build_nothing, play, replay
 from apenv.formats.importers.fallback import with_fallback
 from expansions import CALM, at_random, expansions
 from support import instances, linprog_cost
@@ -127,11 +127,43 @@ def test_a_link_is_down_while_attenuation_and_noise_exceed_the_budget(scenario):
 
 def test_without_a_budget_or_lengths_the_longest_link_just_meets_60_db():
     instance = apenv.generate("plc")
-    for own in (instance, instance.replace(site_xy=None, meter_xy=None)):
+    least, most = instance.links.cost.min(), instance.links.cost.max()
+    without_places = instance.replace(site_xy=None, meter_xy=None)
+    for own, halfway in ((instance, most / 2), (without_places, (least + most) / 2)):
         expansion = apenv.Expansion(own, connected=1, failure=0, noise=30, noise_spread=0)
         year = apenv.simulate(expansion, build_nothing).years[0]
-        short = instance.link_cost <= instance.links.cost.max() / 2
+        short = instance.link_cost <= halfway
         assert (np.isfinite(year.instance.link_cost[:-1]) == short).all()
+
+
+def test_links_of_equal_cost_bear_the_usual_noise():
+    instance = apenv.Instance([1] * 3, [9] * 3, [1] * 20, np.ones((3, 20)))
+    for year in apenv.simulate(apenv.Expansion(instance, failure=0), build_nothing).years:
+        assert np.isfinite(year.instance.link_cost).all()
+
+
+def test_a_link_that_a_huge_cost_forbids_does_not_cheapen_the_fallback():
+    allowed = np.arange(40) // 4 == np.arange(10)[:, None]
+    expansions = [
+        apenv.Expansion(apenv.Instance([100] * 10, [40] * 10, [1] * 40, np.where(allowed, 1, huge)))
+        for huge in (1e4, np.inf)
+    ]
+    for expansion in expansions:
+        assert expansion.network.link_cost[-1] == pytest.approx(1.25 * (1 + 100 / 4))
+
+
+@given(expansions(), SEEDS, st.data())
+def test_following_a_plan_gives_valid_years_that_are_no_dearer(expansion, seed, data):
+    sites, meters = expansion.instance.links.shape
+    plan = data.draw(st.lists(st.integers(0, sites - 1), min_size=meters, max_size=meters))
+    plain, planned = (
+        play(expansion, at_random, seed, np.random.default_rng(0), given) for given in (None, plan)
+    )
+    for without, year in zip(plain, planned, strict=True):
+        paid = expansion.padded(year.open_mask, True)
+        check = apenv.verify(year.instance, year.assignment, paid)
+        assert check.feasible and year.cost <= without.cost * (1 + 1e-12)
+        assert check.cost == pytest.approx(year.upkeep_cost + year.link_cost + year.fallback_cost)
 
 
 def test_a_relayed_link_is_judged_by_its_meters_own_hop(street):
