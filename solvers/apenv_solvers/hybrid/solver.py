@@ -195,7 +195,8 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
         yield alone("tabu", tabu)
     if plan and packing_rules(plan, tuning.repacking):
         yield alone("annealing", anneal_best)
-        yield Activity("rivals", shortlist.search, race(shortlist.search, shortlist))
+        if np.count_nonzero(plan.used) > tuning.repacking.few_open:
+            yield Activity("rivals", shortlist.search, race(shortlist.search, shortlist))
 
 
 def _publish(parts: Parts, run: Run) -> None:

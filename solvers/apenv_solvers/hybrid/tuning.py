@@ -251,8 +251,8 @@ class Repacking(NamedTuple):
     # With more meters, or more room, single moves fill a site well, and the tree needs the work.
     least_full: Share = 0.9
     most_meters: Positive = 10
-    # With fewer open sites, a window is most of the plan.
-    least_open: Whole = 20
+    # With so few open sites it runs whatever their meters, but only on the best plan's sites.
+    few_open: Whole = 20
     # Two sites are a pair if some meter is within this many regrets of its best at both.
     reach: Positive = 3.0
     # From where most meters stay at their best site, down to where hardly any trade is made.

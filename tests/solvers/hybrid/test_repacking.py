@@ -68,7 +68,7 @@ def test_links_get_no_dearer_where_scales_are_mixed():
             assert after <= before * (1 + 1e-9) + 1e-9 * links[links < math.inf].max()
 
 
-def test_it_runs_only_on_full_sites_with_few_meters():
+def test_it_runs_only_on_full_sites_that_are_few_or_have_few_meters():
     def rules(instance, planted):
         return packing_rules(Plan(search_for(instance).network, planted), Repacking())
 
@@ -76,4 +76,5 @@ def test_it_runs_only_on_full_sites_with_few_meters():
     roomy = apenv.Instance(full.opening_cost, 2 * full.capacity, full.demand, full.links)
     assert rules(full, planted)
     assert not rules(roomy, planted)
-    assert not rules(*brimful(0, 4, 160))
+    assert rules(*brimful(0, 4, 160))
+    assert not rules(*brimful(0, 24, 480))

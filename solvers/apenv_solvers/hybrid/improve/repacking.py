@@ -25,11 +25,15 @@ _MOST_EXCHANGES = 256
 
 
 def packing_rules(plan: Plan, repacking: Repacking) -> bool:
-    """Whether the plan's sites are full, and have so few meters that each one matters."""
+    """Whether the plan's sites are full, and single meters matter.
+
+    They do if each site has few meters. With few sites they do too, because the best sites are
+    soon found, and only the packing is left to improve.
+    """
     network, sites = plan.network, np.count_nonzero(plan.used)
     full = network.demand.sum() >= repacking.least_full * network.room[plan.used].sum()
-    few = network.n_meters <= repacking.most_meters * sites
-    return bool(full and few and sites > repacking.least_open and np.ptp(network.demand) > 0)
+    few = network.n_meters <= repacking.most_meters * sites or sites <= repacking.few_open
+    return bool(full and few and np.ptp(network.demand) > 0)
 
 
 class Annealed:
