@@ -6,7 +6,7 @@ EXTRAS ?= dev,cluster,grid
 BIN := $(VENV)/bin
 comma := ,
 TOOLS := $(VENV)/.installed-$(subst $(comma),-,$(EXTRAS))
-SPEED := evaluator compiling environment windows trained steering policies time_limits scaling importing relaying page expansion
+SPEED := evaluator compiling environment windows trained steering policies time_limits first_seconds scaling importing relaying page expansion
 
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
