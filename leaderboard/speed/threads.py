@@ -4,7 +4,8 @@
     threads.py serial METERS   the serial shares, and what they leave for sixteen cores
     threads.py memory          the peak on `metro`, up to a gap of 1.5%
 
-`speed` needs two idle cores, and takes twice the test bed's budgets.
+`speed` needs two idle cores, and takes twice the test bed's budgets. Give it several seeds: the gap
+falls so slowly that a little luck in it is worth much time.
 """
 
 import argparse
@@ -146,12 +147,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed", "serial", "memory"])
     parser.add_argument("number", type=int, nargs="?")
-    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--seed", type=int, nargs="+", default=[100], help="one or several")
     parser.add_argument("--designs", type=int, help="only the first so many")
     options = parser.parse_args()
     prepare(hybrid)
     if options.what == "memory":
         memory(options.number)
     else:
-        chosen = islice(draws(options.number or 10_000, [options.seed]), options.designs)
+        chosen = islice(draws(options.number or 10_000, options.seed), options.designs)
         {"speed": speed, "serial": serial}[options.what](chosen)
