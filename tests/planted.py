@@ -72,3 +72,16 @@ def _town(rng, aps, per_ap, headroom, opening, reach):
     opening_cost = opening * rng.uniform(0.9, 1.1, sites)
     links = np.where(allowed, length, np.inf)
     return Planted(apenv.Instance(opening_cost, np.ceil(headroom * load), demand, links), plan)
+
+
+def barely_fitting(rng, aps, per_ap, headroom):
+    """There are no other sites than the plan's, so that any plan at all is hard to find."""
+    site_xy = rng.random((aps, 2)) * aps**0.5
+    plan = rng.integers(aps, size=aps * per_ap)
+    meter_xy = site_xy[plan] + rng.normal(0, 0.8, (len(plan), 2))
+    length = np.linalg.norm(site_xy[:, None] - meter_xy, axis=2)
+    links = np.where(length <= np.maximum(1.6, length[plan, np.arange(len(plan))]), length, np.inf)
+
+    demand = rng.integers(1, 50, len(plan))
+    capacity = headroom * np.maximum(np.bincount(plan, demand, aps), 1)
+    return Planted(apenv.Instance(rng.uniform(1, 5, aps), capacity, demand, links), plan)

@@ -8,10 +8,11 @@ short budget is a quarter of the long one, and is read from the same run's trace
 """
 
 import argparse
+import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,11 @@ from apenv.solving.solve import execute, prepare
 from apenv_solvers.hybrid.solver import hybrid
 from apenv_solvers.hybrid.tuning import Sharing
 from tests.networks import town
+from tests.planted import barely_fitting
 
-KINDS = ("generated", "large", "public", "real", "ample", "avella")
+KINDS = ("generated", "large", "public", "real", "ample", "avella", "barely")
+# The APs, the meters of each, and the capacity as a multiple of the planted load.
+BARELY_FITTING = ((30, 10, 1.002), (66, 30, 1.0007))
 # Each public set's files, of which the seeds take one after another, and its seconds.
 PUBLIC = {
     "public": [
@@ -92,6 +96,23 @@ def print_rows(kind: str, options: argparse.Namespace) -> None:
         print(f"| {kind} | {names} | {len(rows)} | {cells} |", flush=True)
 
 
+def print_first_plans(options: argparse.Namespace) -> None:
+    """Dives end with the first plan, so what they earn is counted in runs that find one."""
+    pairs = Counter[tuple[bool, bool]]()
+    for seed, (aps, per_ap, headroom) in product(range(options.seeds), BARELY_FITTING):
+        instance = barely_fitting(np.random.default_rng(seed), aps, per_ap, headroom).instance
+        found = []
+        for tuning in ({}, {"sharing.dives": 0}):
+            budget = {"time_limit": 2 * options.scale, "stop_at_cost": sys.float_info.max}
+            run = RunInProcessorTime(instance, seed=seed, **budget)
+            found.append(execute(hybrid, instance, run, {"tuning": tuning}).assignment is not None)
+        pairs[found[0], found[1]] += 1
+    print(
+        f"Of {pairs.total()} instances that barely fit, {pairs[True, True]} get a plan either way, "
+        f"{pairs[True, False]} only with dives, and {pairs[False, True]} only without"
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -103,4 +124,7 @@ if __name__ == "__main__":
     prepare(hybrid)
     print("| Instances | Switched off | Pairs | Cost, short | Cost, long | Bound |")
     for kind in options.kinds:
-        print_rows(kind, options)
+        if kind == "barely":
+            print_first_plans(options)
+        else:
+            print_rows(kind, options)

@@ -22,7 +22,7 @@ from apenv_solvers.hybrid.bound.slices import slice_count
 from apenv_solvers.hybrid.bound.tree import prove
 from apenv_solvers.hybrid.context import Context
 from apenv_solvers.hybrid.improve.cover import cover, opening_costs_rule
-from apenv_solvers.hybrid.improve.dive import choose_sites, dive, finish_dive
+from apenv_solvers.hybrid.improve.dive import choose_sites, dive_for_a_plan, finish_dive
 from apenv_solvers.hybrid.improve.repacking import anneal_best, packing_rules, race
 from apenv_solvers.hybrid.improve.shortlist import Shortlist
 from apenv_solvers.hybrid.improve.site_moves import drop_from_nearest, tabu
@@ -139,7 +139,7 @@ def solve_part(all_meters: int, search: Search) -> Iterator[None]:
     # The root may move on while other activities run, so they see it as it was between rounds.
     guide = copy(root)
     for _ in take_turns(search, [bound, *_plan_searches(search, guide, shortlist)]):
-        guide.dual, guide.settled = root.dual, root.settled
+        guide.settled = root.settled
         yield
 
 
@@ -172,20 +172,13 @@ def _plan_searches(search: Search, guide: Root, shortlist: Shortlist | None) -> 
         fork = search.fork()
         return Activity(name, fork, steps(fork), width)
 
-    def dives(fork: Search) -> Iterator[None]:
-        polishing = shortlist
-        if shortlist and shortlist.search is not fork:
-            polishing = Shortlist(fork)
-        while True:
-            plan = yield from dive(fork, guide.settled, tuning.diving.steps, varied=True)
-            if plan and polishing:
-                polishing.consider(plan.used, guide.dual.multipliers)
-
     windows = Windows(fork := search.fork(), guide)
     learned = Activity("windows", fork, windows.steps(), windows.width)
     learned.worth = min(guide.open_sites / tuning.sharing.full_windows, 1.0)
     yield learned
-    yield alone("dives", dives, slice_count(search.context, search.network))
+    if plan is None:
+        dives = partial(dive_for_a_plan, root=guide)
+        yield alone("dives", dives, slice_count(search.context, search.network))
     covering = plan is not None and opening_costs_rule(plan, tuning.covering)
     if covering:
         yield alone("cover", cover)

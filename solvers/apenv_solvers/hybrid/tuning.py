@@ -277,6 +277,7 @@ class Sharing(NamedTuple):
     # With fewer APs than `full_windows`, a few windows are the whole part, and they get less.
     windows: Amount = 0.8
     full_windows: Count = 40
+    # They run only until there is a plan.
     dives: Amount = 0.1
     cover: Amount = 0.6
     bound: Amount = 0.4
@@ -313,8 +314,8 @@ class Threading(NamedTuple):
 class Tuning:
     """All tuning numbers, in groups. Give only those that are to differ from the defaults.
 
-        Tuning(diving={"steps": 5}, sharing={"dives": 0})
-        Tuning.of({"diving.steps": 5, "sharing.dives": 0})
+        Tuning(diving={"first_steps": 5}, sharing={"annealing": 0})
+        Tuning.of({"diving.first_steps": 5, "sharing.annealing": 0})
 
     Raises:
         InputError: For an unknown name, or a value of the wrong type or out of its range.

@@ -2,6 +2,7 @@
 
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 import apenv
 from apenv_solvers.hybrid.presolve import loose_parts
 from apenv_solvers.hybrid.tuning import Sharing
-from planted import Shape, planted
+from planted import Shape, barely_fitting, planted
 from proofs import false_claims
 from support import recomputed_cost
 
@@ -23,17 +24,18 @@ SHAPES = {
 }
 NOT_SHARES = {"full_windows", "earned", "bound_worth", "forgetting", "trifle"}
 REACHES = {
-    "roomy": {"windows", "dives", "bound"},
+    "roomy": {"windows", "bound"},
     "full": {"annealing", "rivals"},
     "cover": {"cover"},
     "ample": {"tabu"},
     "towns": {"loose parts"},
-    "city": {"bound", "dives"},
+    "city": {"bound"},
 }
 
 
 def test_the_shapes_are_to_reach_every_activity():
-    assert set().union(*REACHES.values()) >= set(Sharing._fields) - NOT_SHARES
+    # Dives need an instance that leaves no room, and have a test of their own.
+    assert set().union(*REACHES.values(), {"dives"}) >= set(Sharing._fields) - NOT_SHARES
 
 
 @pytest.mark.hypothesis
@@ -60,6 +62,24 @@ def test_every_activity_keeps_plans_valid_and_claims_true(shape, threads):
 
     check()
     assert reached >= REACHES[shape]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_dives_go_on_where_the_first_finds_no_plan(threads):
+    reached = set()
+    for seed in range(3):
+        case = barely_fitting(np.random.default_rng(seed), aps=30, per_ap=10, headroom=1.002)
+        result = apenv.solve(case.instance, iterations=60 // threads, threads=threads)
+        reached.update(activity.name for activity in result.activities)
+        assert "rejected" not in result.message
+        assert 0 < result.lower_bound <= case.cost
+    assert "dives" in reached
+
+
+def test_no_dive_follows_a_plan():
+    result = apenv.solve(apenv.generate("tight"), iterations=40)
+    names = {activity.name for activity in result.activities}
+    assert {"first_dive", "windows"} <= names and "dives" not in names
 
 
 @pytest.mark.parametrize("threads", [1, 3])

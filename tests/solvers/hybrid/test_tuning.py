@@ -48,12 +48,13 @@ def test_a_bad_number_is_refused_by_name(tiny, tuning, cause):
         apenv.solve(tiny, tuning=tuning)
 
 
-@pytest.mark.parametrize("change", [{"primal_dual.braking": 0.1}, {"sharing.dives": 0}])
+@pytest.mark.parametrize("change", [{"primal_dual.braking": 0.1}, {"sharing.windows": 0}])
 def test_a_number_changes_the_search(change):
     instance = apenv.generate("tight")
     usual, tuned = (apenv.solve(instance, iterations=20, tuning=one) for one in ({}, change))
     assert usual.activities != tuned.activities
-    assert ("dives" in [one.name for one in tuned.activities]) == ("sharing.dives" not in change)
+    names = [activity.name for activity in tuned.activities]
+    assert ("windows" in names) == ("sharing.windows" not in change)
 
 
 @pytest.mark.slow
@@ -82,11 +83,11 @@ def test_the_savings_lead_from_the_first_plan_to_the_last():
 
 @pytest.mark.slow
 def test_the_command_takes_threads_and_numbers_and_shows_the_activities():
-    tuning = 'tuning={"sharing.dives": 0}'
+    tuning = 'tuning={"sharing.windows": 0}'
     command = ["solve", "tight", "--iterations", 9, "--threads", 2, "--param", tuning]
     printed = json.loads(cli(*command, "--activities", "--json").stdout)
     result = apenv.solve(
-        apenv.generate("tight"), iterations=9, threads=2, tuning={"sharing.dives": 0}
+        apenv.generate("tight"), iterations=9, threads=2, tuning={"sharing.windows": 0}
     )
     assert printed["activities"] == [activity._asdict() for activity in result.activities]
     assert "first_dive" in cli(*command, "--activities").stdout

@@ -1,6 +1,6 @@
 """A Lagrangian diving heuristic: open the surest sites, let the rest adjust, and repeat."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from apenv_solvers.hybrid.bound.relaxation import (
     Site,
     all_free,
 )
-from apenv_solvers.hybrid.improve.site_moves import Steps, plan_on_sites
+from apenv_solvers.hybrid.bound.root import Root
+from apenv_solvers.hybrid.improve.site_moves import plan_on_sites
 from apenv_solvers.hybrid.network import Network
 from apenv_solvers.hybrid.plan import recombined
 from apenv_solvers.hybrid.search import Search
@@ -23,21 +24,21 @@ from apenv_solvers.hybrid.tuning import Diving
 from apenv_solvers.hybrid.work import WORK
 
 
-def dive(search: Search, root: Relaxation, steps: int, varied: bool = False) -> Steps:
-    """Make and offer a plan, unless the bound shows on the way that it would be no better.
-
-    Each round takes so many primal-dual `steps`. A `varied` dive chooses partly by chance.
-    """
-    sites = yield from choose_sites(search, root, steps, varied)
-    if sites is None:
-        return None
-    return (yield from finish_dive(search, sites, search.tuning.diving.polish if varied else 0))
+def dive_for_a_plan(search: Search, root: Root) -> Iterator[None]:
+    """Dive again until there is a plan. From then on, the windows make better use of the work."""
+    diving = search.tuning.diving
+    while not search.plan:
+        sites = yield from choose_sites(search, root.settled, diving.steps, varied=True)
+        yield from finish_dive(search, sites, diving.polish)
 
 
 def choose_sites(
     search: Search, root: Relaxation, steps: int, varied: bool = False
-) -> Generator[None, None, Mask | None]:
-    """The dive itself, which all threads can share."""
+) -> Generator[None, None, Mask]:
+    """The dive itself, which all threads can share.
+
+    Each round takes so many primal-dual `steps`. A `varied` dive chooses partly by chance.
+    """
     rng, diving, context = search.rng, search.tuning.diving, search.context
     waste = diving.waste * (2 * rng.random()) if varied else diving.waste
     noise = diving.noise if varied else 0.0
@@ -53,23 +54,20 @@ def choose_sites(
         opened += count
         if count < diving.stragglers * opened:
             lag = 0.0
-        bound = ascend(context, network, state, fixed, ascent).bound
-        if varied and bound >= search.cutoff:
-            return None
+        ascend(context, network, state, fixed, ascent)
         yield
 
     sites: Mask = (fixed == FIXED_OPEN) | (network.opening == 0)
     return sites
 
 
-def finish_dive(search: Search, sites: Mask, polish: int = 0) -> Steps:
+def finish_dive(search: Search, sites: Mask, polish: int = 0) -> Iterator[None]:
     """Make a plan on its sites, which is work for one thread."""
     plan = yield from plan_on_sites(search, sites, polish)
     if plan and (plan.used & ~sites).any():
         plan = (yield from plan_on_sites(search, plan.used, polish)) or plan
     if plan:
         search.offer(recombined(plan, search.plan or plan))
-    return plan
 
 
 def _with_waste(network: Network, root: Relaxation, waste: float, diving: Diving) -> Network:
