@@ -1,6 +1,7 @@
 """`stop_at_gap` and `stop_at_cost`."""
 
 import json
+import sys
 
 import pytest
 
@@ -90,3 +91,13 @@ def test_the_command_takes_both():
     command = ["solve", "tight", "--time-limit", FOR_EVER, "--json"]
     assert 0 < json.loads(cli(*command, "--stop-at-gap", 20).stdout)["gap"] <= 0.2
     assert len(json.loads(cli(*command, "--stop-at-cost", 1e9).stdout)["trace"]) == 1
+
+
+@pytest.mark.parametrize("goal", ["stop_at_cost", "stop_at_gap"])
+def test_no_goal_is_met_without_a_plan(goal):
+    instance = apenv.Instance([1000], [1], [1], [[0]])
+    run = apenv.Run(instance, iterations=1, **{goal: sys.float_info.max})
+    run.submit_bound(500)
+    assert not run.good_enough
+    run.submit([0])
+    assert run.good_enough
