@@ -239,8 +239,9 @@ class Run:
 
     def _stop_if_good_enough(self) -> None:
         cost, bound = self.best_cost, self.lower_bound
+        # Without a plan the cost is infinite. A huge goal can overflow, and would then seem met.
         if cost == math.inf:
-            return  # A huge goal may overflow to infinity, which having no plan must not meet.
+            return
         # Summed in another order, the same plan may cost a little more than the user's figure.
         cheap = self._stop_at_cost is not None and cost <= self._stop_at_cost * (1 + _ROUNDING)
         certified = False

@@ -10,7 +10,7 @@ short budget is a quarter of the long one, and is read from the same run's trace
 import argparse
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice, product
 from pathlib import Path
@@ -96,20 +96,30 @@ def print_rows(kind: str, options: argparse.Namespace) -> None:
         print(f"| {kind} | {names} | {len(rows)} | {cells} |", flush=True)
 
 
+def finds_a_plan(instance: apenv.Instance, seconds: float, seed: int, tuning: Any) -> bool:
+    """Any plan will do, so the run stops at the first."""
+    any_cost = sys.float_info.max
+    run = RunInProcessorTime(instance, time_limit=seconds, seed=seed, stop_at_cost=any_cost)
+    return execute(hybrid, instance, run, {"tuning": tuning}).assignment is not None
+
+
 def print_first_plans(options: argparse.Namespace) -> None:
     """Dives end with the first plan, so what they earn is counted in runs that find one."""
-    pairs = Counter[tuple[bool, bool]]()
+    either_way = only_with = only_without = 0
     for seed, (aps, per_ap, headroom) in product(range(options.seeds), BARELY_FITTING):
         instance = barely_fitting(np.random.default_rng(seed), aps, per_ap, headroom).instance
-        found = []
-        for tuning in ({}, {"sharing.dives": 0}):
-            budget = {"time_limit": 2 * options.scale, "stop_at_cost": sys.float_info.max}
-            run = RunInProcessorTime(instance, seed=seed, **budget)
-            found.append(execute(hybrid, instance, run, {"tuning": tuning}).assignment is not None)
-        pairs[found[0], found[1]] += 1
+        with_dives = finds_a_plan(instance, 2 * options.scale, seed, {})
+        without_dives = finds_a_plan(instance, 2 * options.scale, seed, {"sharing.dives": 0})
+        if with_dives and without_dives:
+            either_way += 1
+        elif with_dives:
+            only_with += 1
+        elif without_dives:
+            only_without += 1
+    instances = options.seeds * len(BARELY_FITTING)
     print(
-        f"Of {pairs.total()} instances that barely fit, {pairs[True, True]} get a plan either way, "
-        f"{pairs[True, False]} only with dives, and {pairs[False, True]} only without"
+        f"Of {instances} instances that barely fit, {either_way} get a plan either way, "
+        f"{only_with} only with dives, and {only_without} only without"
     )
 
 

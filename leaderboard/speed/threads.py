@@ -4,8 +4,8 @@
     threads.py serial METERS   the serial shares, and what they leave for sixteen cores
     threads.py memory          the peak on `metro`, up to a gap of 1.5%
 
-`speed` needs two idle cores, and takes twice the test bed's budgets. Give it several seeds: the gap
-falls so slowly that a little luck in it is worth much time.
+`speed` needs two idle cores, and takes twice the test bed's budgets. Give it several seeds. The gap
+falls slowly, so a small error in the gap is a large error in the time.
 """
 
 import argparse
